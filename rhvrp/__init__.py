@@ -1,0 +1,56 @@
+"""Robust routing of mixed fleets under uncertain demand."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rhvrp.errors import InputError
+    from rhvrp.model import CheckReport, Instance, Plan, Result, Route, VehicleType, check
+    from rhvrp.search import solve
+    from rhvrp.uncertainty import (
+        Box,
+        Budget,
+        Cardinality,
+        Discrete,
+        Ellipsoid,
+        Factor,
+        Nominal,
+        UncertaintySet,
+        paper_set,
+    )
+
+__all__ = [
+    "Box",
+    "Budget",
+    "Cardinality",
+    "CheckReport",
+    "Discrete",
+    "Ellipsoid",
+    "Factor",
+    "InputError",
+    "Instance",
+    "Nominal",
+    "Plan",
+    "Result",
+    "Route",
+    "UncertaintySet",
+    "VehicleType",
+    "check",
+    "paper_set",
+    "solve",
+]
+
+# Lightest first. Names load on first use, so that `rhvrp --help` does not wait for numba.
+_HOMES = ("errors", "model", "uncertainty", "formats", "search", "bounds")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if hasattr(module := import_module(f"rhvrp.{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'rhvrp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,16 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where, what, and what to do, in one line."""
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a mistyped name, with the closest known one as a suggestion."""
+    choices = list(known)
+    close = get_close_matches(str(name).lower(), choices, n=1)
+    advice = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(choices)}."
+    return InputError(f'unknown {what} "{name}". {advice}')

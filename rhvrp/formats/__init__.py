@@ -1,0 +1,1 @@
+"""Readers and writers, and the catalogue of named instances."""

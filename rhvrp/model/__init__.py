@@ -1,0 +1,23 @@
+"""Instances, plans and results, and the plain checker of a plan."""
+
+from rhvrp.model.checker import CheckReport, RouteReport, check
+from rhvrp.model.fleet import LOAD_TOLERANCE, VehicleType, fits
+from rhvrp.model.instance import MAX_CUSTOMERS, Instance
+from rhvrp.model.plan import Plan, Route
+from rhvrp.model.result import CurvePoint, Result, Status
+
+__all__ = [
+    "LOAD_TOLERANCE",
+    "MAX_CUSTOMERS",
+    "CheckReport",
+    "CurvePoint",
+    "Instance",
+    "Plan",
+    "Result",
+    "Route",
+    "RouteReport",
+    "Status",
+    "VehicleType",
+    "check",
+    "fits",
+]

@@ -1,0 +1,61 @@
+"""Proofs of infeasibility that need no search."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rhvrp.model.arrays import BoolArray
+from rhvrp.model.fleet import fits
+from rhvrp.model.instance import Instance
+
+if TYPE_CHECKING:
+    from rhvrp.uncertainty import UncertaintySet
+
+
+def evident_infeasibility(instance: Instance, uncertainty: UncertaintySet) -> str | None:
+    """Why no plan can exist, if one customer or a total of demands already shows it."""
+    access = instance.allowed & np.array([vehicle.count != 0 for vehicle in instance.fleet])
+    return _lone_customer(instance, uncertainty, access) or _total(instance, uncertainty, access)
+
+
+def _lone_customer(instance: Instance, demands: UncertaintySet, access: BoolArray) -> str | None:
+    largest = (access * [vehicle.capacity for vehicle in instance.fleet]).max(axis=1)
+    relief = np.maximum(-demands.least_gain, 0.0)
+    from_others = relief.sum() - relief
+    for index, demand in enumerate(demands.most_gain):
+        customer = instance.customer_label(index + 1)
+        if not access[index].any():
+            return f"customer {customer} allows only vehicle types of which the fleet has none"
+        if not fits(demand - from_others[index], largest[index]):
+            return (
+                f"customer {customer} may demand {demand:.10g}, "
+                f"but the largest vehicle that can serve it carries {largest[index]:.10g}"
+            )
+    return None
+
+
+def _total(instance: Instance, demands: UncertaintySet, access: BoolArray) -> str | None:
+    """Test the whole fleet, then each part of it to which some customers are confined."""
+    supply = np.array(
+        [math.inf if v.count is None else v.count * v.capacity for v in instance.fleet]
+    )
+    parts = [access.any(axis=0)]
+    if demands.monotone:
+        parts += list(np.unique(access, axis=0)[:64])
+    for types in parts:
+        confined = np.flatnonzero(~access[:, ~types].any(axis=1)) + 1
+        capacity = float(supply[types].sum())
+        if capacity < math.inf and not fits(demand := demands.worst_case_load(confined), capacity):
+            who = "the customers"
+            if len(confined) < instance.num_customers:
+                names = ", ".join(instance.vehicle_label(int(k) + 1) for k in np.flatnonzero(types))
+                who = f"the customers who allow only vehicle types {names}"
+            scale = math.ceil(demand / capacity * 1e4 - 1e-6) / 1e4
+            return (
+                f"{who} may demand {demand:.10g} in all, but their fleet carries {capacity:.10g}; "
+                f"capacities would have to be scaled by at least {scale:g}"
+            )
+    return None

@@ -1,0 +1,76 @@
+"""The clock, the curve and the stop request of one run."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from rhvrp.model.result import CurvePoint, Result
+
+
+class Monitor:
+    """Tells a solver when to stop, and records its improvements. The clock starts at creation."""
+
+    def __init__(
+        self,
+        time_limit: float | None,
+        on_progress: Callable[[CurvePoint], None] | None = None,
+        should_stop: Callable[[], bool] | None = None,
+    ) -> None:
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.curve: list[CurvePoint] = []
+        self.interrupted = False
+        self._on_progress = on_progress
+        self._should_stop = should_stop
+        self._start = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.time_limit - self.elapsed)
+
+    def expired(self) -> bool:
+        """Whether the time is up, or a stop was requested."""
+        if self._should_stop is not None and self._should_stop():
+            self.interrupted = True
+        return self.interrupted or self.elapsed >= self.time_limit
+
+    def record(self, cost: float | None = None, lower_bound: float | None = None) -> None:
+        """Add a point to the curve if the cost or the bound is better than the last."""
+        last = self.curve[-1] if self.curve else CurvePoint(0.0, None)
+        cost = min((c for c in (cost, last.cost) if c is not None), default=None)
+        bound = max((b for b in (lower_bound, last.lower_bound) if b is not None), default=None)
+        if (cost, bound) != (last.cost, last.lower_bound):
+            self.curve.append(CurvePoint(self.elapsed, cost, bound))
+            if self._on_progress is not None:
+                self._on_progress(self.curve[-1])
+
+    def stamp(self, result: Result) -> Result:
+        """The result with this run's curve and time."""
+        return replace(
+            result, curve=tuple(self.curve), seconds=self.elapsed, interrupted=self.interrupted
+        )
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a stop request; a second one raises as usual."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def request_stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, request_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
