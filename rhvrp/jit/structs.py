@@ -1,0 +1,179 @@
+"""Mutable records that Python builds and kernels receive by pointer.
+
+A named tuple of arrays is copied word by word at each call, and a jitclass cannot be cached. A
+struct is one block of C memory that both sides read and write:
+
+    @struct
+    class Tabu:
+        until: Ints2D
+        iteration: int = 0
+
+Fields are `int`, `float`, `bool`, the array types below, or other structs. A kernel may set
+scalar fields. Only Python may point a field at another array or struct.
+"""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar, dataclass_transform, get_args, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+from numpy.typing import NDArray
+
+Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
+Flags2D = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
+Floats = Annotated[NDArray[np.float64], types.float64[::1]]
+Floats2D = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Floats3D = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
+Ints = Annotated[NDArray[np.int64], types.int64[::1]]
+Ints2D = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+Ints3D = Annotated[NDArray[np.int64], types.int64[:, :, ::1]]
+
+Class = TypeVar("Class", bound=type)
+
+_SCALARS = {
+    bool: (types.boolean, ctypes.c_bool),
+    float: (types.float64, ctypes.c_double),
+    int: (types.int64, ctypes.c_int64),
+}
+
+
+class _StructType(types.Type):  # type: ignore[misc]
+    """numba's view of a struct: each field's type and byte offset."""
+
+    def __init__(self, name: str, fields: dict[str, tuple[Any, int]]) -> None:
+        self.fields = fields
+        super().__init__(name)
+
+    @property
+    def key(self) -> object:
+        return self.name, tuple(self.fields.items())
+
+
+@dataclass_transform(kw_only_default=True)
+def struct(cls: Class) -> Class:
+    """Make the annotated class a struct, built with keyword arguments like a dataclass."""
+    hints = get_type_hints(cls, include_extras=True)
+    kinds = {name: _field_kind(hint) for name, hint in hints.items()}
+    c_fields = [(name, c_type) for name, (_, c_type) in kinds.items()]
+    layout = type("Layout", (ctypes.Structure,), {"_fields_": c_fields})
+    fields = {name: (kind, getattr(layout, name).offset) for name, (kind, _) in kinds.items()}
+
+    def allocate(kind: type, **_: object) -> object:
+        self: Any = object.__new__(kind)
+        self._block = layout()
+        self._address = ctypes.addressof(self._block)
+        return self
+
+    record: Any = dataclass(kw_only=True, eq=False)(cls)
+    record.__new__ = allocate
+    record._numba_type_ = _StructType(f"{cls.__module__}.{cls.__name__}", fields)
+    for name, (kind, _) in fields.items():
+        setattr(record, name, _field(name, kind))
+    return cls
+
+
+def _field_kind(hint: Any) -> tuple[Any, Any]:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if isinstance(nested := getattr(hint, "_numba_type_", None), _StructType):
+        return nested, ctypes.c_void_p
+    array = get_args(hint)[1]
+    return array, ctypes.c_ssize_t * (5 + 2 * array.ndim)
+
+
+def _field(name: str, kind: Any) -> property:
+    if not isinstance(kind, types.Array | _StructType):
+        return property(
+            lambda self: getattr(self._block, name),
+            lambda self, value: setattr(self._block, name, value),
+        )
+
+    def point_at(self: Any, value: Any) -> None:
+        encode: Callable[..., Any] = _array_words if isinstance(kind, types.Array) else _address
+        setattr(self._block, name, encode(name, kind, value))
+        self.__dict__[name] = value  # keeps the memory alive
+
+    return property(lambda self: self.__dict__[name], point_at)
+
+
+def _address(name: str, kind: Any, value: Any) -> int:
+    if getattr(value, "_numba_type_", None) != kind:
+        raise TypeError(f"{name} must be a {kind}")
+    return int(value._address)
+
+
+def _array_words(name: str, kind: Any, array: NDArray[Any]) -> tuple[int, ...]:
+    """numba's layout of an array, with no owner. The data is shared, never copied."""
+    if (array.dtype, array.ndim, array.flags.c_contiguous) != (str(kind.dtype), kind.ndim, True):
+        raise TypeError(f"{name} must be an {kind}, not {array.dtype} of shape {array.shape}")
+    return (0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides)
+
+
+register_model(_StructType)(models.OpaqueModel)
+
+
+@unbox(_StructType)  # type: ignore[untyped-decorator]
+def _unbox(_: _StructType, value: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(value, "_address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
+    key = _StructType
+
+    def generic_resolve(self, record: _StructType, name: str) -> Any:
+        return record.fields[name][0] if name in record.fields else None
+
+
+def _pointer_into(builder: Any, block: Any, offset: int, target: Any) -> Any:
+    byte = builder.gep(block, [ir.IntType(64)(offset)], inbounds=True)
+    return builder.bitcast(byte, target.as_pointer())
+
+
+def _load_constant(builder: Any, block: Any, offset: int, target: Any) -> Any:
+    """Load what no kernel changes, word by word, so that LLVM may hoist or drop each load."""
+    if isinstance(target, ir.Aggregate):
+        value = target(ir.Undefined)
+        for index, element in enumerate(target.elements):
+            part = _load_constant(builder, block, offset, element)
+            value = builder.insert_value(value, part, index)
+            offset += 8 * getattr(element, "count", 1)
+        return value
+    word = builder.load(_pointer_into(builder, block, offset, target))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word
+
+
+@lower_getattr_generic(_StructType)  # type: ignore[untyped-decorator]
+def _get(context: Any, builder: Any, record: _StructType, block: Any, name: str) -> Any:
+    kind, offset = record.fields[name]
+    stored = context.get_data_type(kind)
+    if isinstance(kind, types.Array | _StructType):
+        return _load_constant(builder, block, offset, stored)
+    return context.unpack_value(builder, kind, _pointer_into(builder, block, offset, stored))
+
+
+@lower_setattr_generic(_StructType)  # type: ignore[untyped-decorator]
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    kind, offset = signature.args[0].fields[name]
+    if isinstance(kind, types.Array | _StructType):
+        raise TypeError(f"a kernel cannot point {name} elsewhere")
+    value = context.cast(builder, args[1], signature.args[1], kind)
+    field = _pointer_into(builder, args[0], offset, context.get_data_type(kind))
+    context.pack_value(builder, kind, value, field)
