@@ -1,0 +1,31 @@
+"""Sets whose worst case is the same vector for every route."""
+
+from numpy.typing import ArrayLike
+
+from rhvrp.model.arrays import FloatArray, IntArray, float_array
+from rhvrp.uncertainty.base import UncertaintySet
+from rhvrp.uncertainty.loads import SUM, Loads, new_loads
+
+
+class Box(UncertaintySet):
+    """Every demand may reach its `upper` limit at once."""
+
+    def __init__(self, upper: ArrayLike) -> None:
+        self.upper = self.least_gain = self.most_gain = float_array("upper", upper, (None,))
+
+    def loads(self, slots: int) -> Loads:
+        return new_loads(SUM, slots, self.upper[:, None])
+
+    def _worst_case_demand(self, members: IntArray) -> FloatArray:
+        return self.upper.copy()
+
+    def _parameters(self) -> tuple[object, ...]:
+        return (self.upper,)
+
+
+class Nominal(Box):
+    """No uncertainty: the one vector `demand`."""
+
+    def __init__(self, demand: ArrayLike) -> None:
+        super().__init__(float_array("demand", demand, (None,)))
+        self.demand = self.upper

@@ -1,0 +1,38 @@
+"""Discrete sets. A slot keeps its load in each scenario: O(D) per update, in vectors."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rhvrp.errors import InputError
+from rhvrp.jit import inline
+from rhvrp.jit.vectors import largest_after_swap
+from rhvrp.model.arrays import FloatArray, IntArray, float_array
+from rhvrp.uncertainty.base import UncertaintySet
+from rhvrp.uncertainty.loads import DISCRETE, Loads, new_loads
+
+
+class Discrete(UncertaintySet):
+    """The convex hull of `scenarios`, which has a row per scenario and a column per customer."""
+
+    def __init__(self, scenarios: ArrayLike) -> None:
+        self.scenarios = float_array("scenarios", scenarios, (None, None))
+        if not len(self.scenarios):
+            raise InputError("a discrete set needs at least one scenario.")
+        self.least_gain = self.scenarios.min(axis=0)
+        self.most_gain = self.scenarios.max(axis=0)
+
+    def loads(self, slots: int) -> Loads:
+        # Loads are never negative, so the scenarios of zeros that fill the last vector never win.
+        return new_loads(DISCRETE, slots, self.scenarios.T)
+
+    def _worst_case_demand(self, members: IntArray) -> FloatArray:
+        worst: FloatArray = self.scenarios[np.argmax(self.scenarios[:, members].sum(axis=1))]
+        return worst.copy()
+
+    def _parameters(self) -> tuple[object, ...]:
+        return (self.scenarios,)
+
+
+@inline
+def load_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
+    return largest_after_swap(loads.tally[slot], loads.terms[leaving], loads.terms[joining])

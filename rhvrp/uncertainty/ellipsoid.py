@@ -1,0 +1,129 @@
+"""Ellipsoids.
+
+With a covariance of low rank plus a diagonal, a slot keeps its own variance and its loadings:
+O(F) per update, and O(1) when axis-parallel. With a dense one it keeps each customer's covariance
+with the slot: O(1) to try a swap, and O(n) to make it.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rhvrp.errors import InputError
+from rhvrp.jit import inline
+from rhvrp.model.arrays import FloatArray, IntArray, float_array
+from rhvrp.uncertainty.base import UncertaintySet
+from rhvrp.uncertainty.loads import DENSE, LOW_RANK, Loads, new_loads, swap_terms, total_after
+
+_NOMINAL, _VARIANCE = range(2)
+
+
+class Ellipsoid(UncertaintySet):
+    """Demands `nominal + Sigma^(1/2) @ xi`, for xi of length at most 1.
+
+    Give Sigma whole as `covariance`, or as `loadings @ loadings.T + diag(std**2)`, which is faster.
+    `std` alone gives an axis-parallel ellipsoid.
+    """
+
+    def __init__(
+        self,
+        nominal: ArrayLike,
+        covariance: ArrayLike | None = None,
+        *,
+        std: ArrayLike | None = None,
+        loadings: ArrayLike | None = None,
+    ) -> None:
+        if (covariance is None) == (std is None and loadings is None):
+            raise InputError("an ellipsoid needs either a covariance, or std or loadings or both.")
+        self.nominal = float_array("nominal", nominal, (None,))
+        n = len(self.nominal)
+        self.std = float_array("std", np.zeros(n) if std is None else std, (n,))
+        self.loadings = float_array(
+            "loadings", np.zeros((n, 0)) if loadings is None else loadings, (n, None), signed=True
+        )
+        self.covariance = None if covariance is None else _covariance(covariance, n)
+        if self.covariance is None:
+            variance = self.std**2 + (self.loadings**2).sum(axis=1)
+            hedges = (self.loadings < 0).any()
+        else:
+            variance = np.maximum(self.covariance.diagonal(), 0.0)
+            hedges = (self.covariance < 0).any()
+        self.most_gain = self.nominal + np.sqrt(variance)
+        self.least_gain = self.nominal - np.sqrt(variance) if hedges else self.nominal
+
+    def loads(self, slots: int) -> Loads:
+        if self.covariance is not None:
+            return new_loads(
+                DENSE,
+                slots,
+                np.column_stack([self.nominal, np.zeros((len(self.nominal), 2)), self.covariance]),
+            )
+        terms = np.column_stack([self.nominal, self.std**2, self.loadings])
+        return new_loads(LOW_RANK, slots, terms)
+
+    def _worst_case_demand(self, members: IntArray) -> FloatArray:
+        if self.covariance is not None:
+            direction = self.covariance[members].sum(axis=0)
+            variance = direction[members].sum()
+        else:
+            exposure = self.loadings[members].sum(axis=0)
+            direction = self.loadings @ exposure
+            direction[members] += self.std[members] ** 2
+            variance = exposure @ exposure + (self.std[members] ** 2).sum()
+        demand: FloatArray = self.nominal + (direction / math.sqrt(variance) if variance > 0 else 0)
+        return demand
+
+    def _parameters(self) -> tuple[object, ...]:
+        return self.nominal, self.covariance, self.std, self.loadings
+
+
+def _covariance(values: ArrayLike, n: int) -> FloatArray:
+    matrix = float_array("covariance", values, (n, n), signed=True)
+    noise = 1e-9 * (np.abs(matrix).max(initial=0.0) or 1.0)
+    for row, column in np.argwhere(np.abs(matrix - matrix.T) > noise)[:1]:
+        raise InputError(
+            f"the covariance is not symmetric: it is {matrix[row, column]:g} between customers "
+            f"{row + 1} and {column + 1}, but {matrix[column, row]:g} the other way."
+        )
+    symmetric = (matrix + matrix.T) / 2
+    try:
+        np.linalg.cholesky(symmetric + noise * np.eye(n))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "the covariance is not positive semidefinite: its smallest eigenvalue is "
+            f"{np.linalg.eigvalsh(symmetric)[0]:.3g}. Shrink it towards its diagonal."
+        ) from None
+    symmetric.flags.writeable = False
+    return symmetric
+
+
+@inline
+def low_rank_load_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
+    variance = total_after(loads, slot, leaving, joining, _VARIANCE)
+    for column in range(_VARIANCE + 1, loads.width):
+        exposure = total_after(loads, slot, leaving, joining, column)
+        variance += exposure * exposure
+    return total_after(loads, slot, leaving, joining, _NOMINAL) + math.sqrt(max(variance, 0.0))
+
+
+@inline
+def _dense_variance_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
+    terms, tally = loads.terms, loads.tally
+    left, joined = _VARIANCE + 1 + leaving, _VARIANCE + 1 + joining
+    own = terms[joining, joined] + terms[leaving, left] - 2 * terms[joining, left]
+    variance: float = tally[slot, _VARIANCE] + 2 * (tally[slot, joined] - tally[slot, left]) + own
+    return variance
+
+
+@inline
+def dense_load_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
+    variance = _dense_variance_after(loads, slot, leaving, joining)
+    return total_after(loads, slot, leaving, joining, _NOMINAL) + math.sqrt(max(variance, 0.0))
+
+
+@inline
+def dense_swap(loads: Loads, slot: int, leaving: int, joining: int) -> None:
+    variance = _dense_variance_after(loads, slot, leaving, joining)
+    swap_terms(loads, slot, leaving, joining)
+    loads.tally[slot, _VARIANCE] = variance
