@@ -71,7 +71,7 @@ def struct(cls: Class) -> Class:
     layout = type("Layout", (ctypes.Structure,), {"_fields_": c_fields})
     fields = {name: (kind, getattr(layout, name).offset) for name, (kind, _) in kinds.items()}
 
-    def allocate(kind: type, **_: object) -> object:
+    def allocate(kind: type, /, **_: object) -> object:
         self: Any = object.__new__(kind)
         self._block = layout()
         self._address = ctypes.addressof(self._block)
@@ -117,7 +117,7 @@ def _address(name: str, kind: Any, value: Any) -> int:
 
 def _array_words(name: str, kind: Any, array: NDArray[Any]) -> tuple[int, ...]:
     """numba's layout of an array, with no owner. The data is shared, never copied."""
-    if (array.dtype, array.ndim, array.flags.c_contiguous) != (str(kind.dtype), kind.ndim, True):
+    if array.dtype != str(kind.dtype) or array.ndim != kind.ndim or not array.flags.c_contiguous:
         raise TypeError(f"{name} must be an {kind}, not {array.dtype} of shape {array.shape}")
     return (0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides)
 

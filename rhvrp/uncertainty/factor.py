@@ -90,7 +90,8 @@ def _cheapest_undoing(exposures: Floats, rising: bool, excess: float) -> float:
 
 @inline
 def _sift_down(heap: Floats, parent: int, size: int) -> None:
-    while (child := 2 * parent + 1) < size:
+    while 2 * parent + 1 < size:
+        child = 2 * parent + 1
         if child + 1 < size and heap[child + 1] < heap[child]:
             child += 1
         if heap[parent] <= heap[child]:
