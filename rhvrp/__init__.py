@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rhvrp.errors import InputError
+    from rhvrp.formats import read
     from rhvrp.model import CheckReport, Instance, Plan, Result, Route, VehicleType, check
     from rhvrp.search import solve
     from rhvrp.uncertainty import (
@@ -37,6 +38,7 @@ __all__ = [
     "VehicleType",
     "check",
     "paper_set",
+    "read",
     "solve",
 ]
 

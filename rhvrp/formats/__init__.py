@@ -1,1 +1,7 @@
-"""Readers and writers, and the catalogue of named instances."""
+"""Reading and writing instances, plans, sets and demand histories."""
+
+from rhvrp.formats.generator import generate
+from rhvrp.formats.instances import read
+from rhvrp.formats.patterns import expand
+
+__all__ = ["expand", "generate", "read"]

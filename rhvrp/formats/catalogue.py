@@ -1,0 +1,120 @@
+"""The named instances: the paper's 74, other public benchmarks, and the generated demos."""
+
+import csv
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from importlib.resources import files
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from platformdirs import user_data_path
+
+from rhvrp.formats.generator import generate
+from rhvrp.formats.text import FileError
+from rhvrp.model import Instance, VehicleType
+
+DEMOS: dict[str, Callable[[], Instance]] = {
+    "demo-tiny": partial(generate, 8, 1, num_types=2, route_size=3),
+    "demo-mix": partial(generate, 25, 2, route_size=5),
+    "demo-fleet": partial(generate, 30, 3, route_size=6, limited_fleet=True),
+    "demo-sites": partial(generate, 30, 4, route_size=6, limited_fleet=True, site_dependent=True),
+    "demo-depots": partial(generate, 40, 5, num_types=1, num_depots=3, route_size=6),
+}
+
+_LIMITED = range(13, 21)
+_UNLIMITED = (3, 4, 5, 6, *_LIMITED)
+_GOLDEN = {
+    "hvrpfd": _LIMITED,
+    "hvrpd": _LIMITED,
+    "fsmfd": _UNLIMITED,
+    "fsmf": _UNLIMITED,
+    "fsmd": _UNLIMITED,
+}
+_CORDEAU = {"sdvrp": (*range(1, 11), 13, 14, 23), "mdvrp": (*range(1, 8), 12, 15)}
+
+PAPER: dict[str, str] = {
+    **{f"{v}-{k}": f"golden/Taillard_{k:02}.txt" for v in _GOLDEN for k in _GOLDEN[v]},
+    **{f"{v}-{k}": f"{v}/p{k:02}.txt" for v in _CORDEAU for k in _CORDEAU[v]},
+}
+"""The file of each of the paper's instances, under the data folder."""
+
+
+class MissingBenchmarkError(FileError):
+    """A catalogue name whose file is not at hand."""
+
+
+class Source(NamedTuple):
+    """Where a benchmark file is published."""
+
+    repo: str
+    commit: str
+    path: str
+    sha256: str
+
+
+@cache
+def manifest() -> dict[str, Source]:
+    """The files that can be downloaded, by their paths under the data folder."""
+    text = (files("rhvrp.formats") / "manifest.csv").read_text(encoding="utf-8")
+    return {row.pop("file"): Source(**row) for row in csv.DictReader(text.splitlines())}
+
+
+@cache
+def benchmarks() -> dict[str, str]:
+    """The file of each named benchmark. Those outside the paper go by their files' names."""
+    paths = map(PurePosixPath, manifest())
+    others = [p for p in paths if p.parts[0] in ("xh", "dlp", "cvrp")]
+    return PAPER | {p.stem: str(p) for p in others if p.suffix in (".vrp", ".txt")}
+
+
+def names() -> list[str]:
+    return [*DEMOS, *benchmarks()]
+
+
+def find_name(text: str) -> str | None:
+    """The catalogue's spelling of a name, in whatever letter case it was typed."""
+    return next((name for name in names() if name.lower() == text.lower()), None)
+
+
+def data_folder() -> Path:
+    """`$RHVRP_DATA`, or else the user's data folder."""
+    return Path(os.environ.get("RHVRP_DATA") or user_data_path("rhvrp")).expanduser()
+
+
+def local_file(name: str) -> Path | None:
+    """The benchmark's file, if it is there. Cordeau publishes his without an ending."""
+    path = data_folder() / benchmarks()[name]
+    return next((p for p in (path, path.with_suffix("")) if p.is_file()), None)
+
+
+def is_available(name: str) -> bool:
+    return name in DEMOS or local_file(name) is not None
+
+
+def benchmark_file(name: str) -> Path:
+    if path := local_file(name):
+        return path
+    advice = "Run `rhvrp data fetch`, or set RHVRP_DATA to the folder that holds the benchmarks."
+    if benchmarks()[name] not in manifest():
+        advice = "`rhvrp data fetch` has no source for it; put Cordeau's file there yourself."
+    raise MissingBenchmarkError(
+        f"{name}: {data_folder() / benchmarks()[name]} is missing. {advice}"
+    )
+
+
+def fleet_of(name: str, instance: Instance) -> list[VehicleType]:
+    """The fleet of a named variant. Five variants share each of Golden's files."""
+    variant = name.split("-")[0]
+    if variant not in _GOLDEN:
+        return list(instance.fleet)
+    return [
+        replace(
+            vehicle,
+            count=vehicle.count if variant.startswith("hvrp") else None,
+            fixed_cost=0.0 if variant in ("hvrpd", "fsmd") else vehicle.fixed_cost,
+            cost_per_distance=1.0 if variant == "fsmf" else vehicle.cost_per_distance,
+        )
+        for vehicle in instance.fleet
+    ]
