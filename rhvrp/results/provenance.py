@@ -1,0 +1,47 @@
+"""Which code, and which machine, made a row."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+SCHEMA_VERSION = 1
+"""The version of a sweep's stored format."""
+
+_SOLVER_PACKAGES = ("model", "jit", "uncertainty", "search", "bounds")
+
+
+@cache
+def solver_hash(package: Path = Path(__file__).parent.parent) -> str:
+    """A hash of all the source that can change a plan or a bound."""
+    sha = hashlib.sha256()
+    for folder in _SOLVER_PACKAGES:
+        names = sorted(p.relative_to(package).as_posix() for p in (package / folder).rglob("*.py"))
+        for name in names:
+            if not name.startswith("uncertainty/fitting/"):
+                source = (package / name).read_bytes().replace(b"\r\n", b"\n")
+                sha.update(name.encode() + b"\0" + source + b"\0")
+    return sha.hexdigest()[:12]
+
+
+@cache
+def provenance() -> dict[str, object]:
+    """The columns that describe this process."""
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "package_version": version("rhvrp"),
+        "solver_hash": solver_hash(),
+        "host": platform.node(),
+        "cpu": cpu_name(),
+    }
+
+
+def cpu_name() -> str:
+    """The processor's model."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        lines = []
+    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(models, None) or platform.processor() or platform.machine()

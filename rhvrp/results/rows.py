@@ -1,0 +1,51 @@
+"""Results as rows: plain dictionaries with the columns of the schema."""
+
+import json
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from rhvrp.model import Plan, Result, Route
+from rhvrp.results.cell import Cell
+from rhvrp.results.provenance import provenance
+
+Row = dict[str, Any]
+
+
+def result_row(cell: Cell, result: Result) -> Row:
+    """The row of a run that has just ended in this process."""
+    return {
+        **cell.columns(),
+        "status": result.status,
+        "cost": result.cost,
+        "lower_bound": result.lower_bound,
+        "reason": result.reason,
+        "distance_rule": result.distance_rule or None,
+        "routes": [{**vars(route), "customers": list(route.customers)} for route in result.routes],
+        "curve": [point._asdict() for point in result.curve],
+        "seconds": result.seconds,
+        "iterations": int(result.iterations),
+        "counters": json.dumps({name: int(count) for name, count in result.counters.items()}),
+        "interrupted": result.interrupted,
+        "attempts": 1,
+        "started_at": datetime.now(UTC) - timedelta(seconds=result.seconds),
+        **provenance(),
+    }
+
+
+def error_row(cell: Cell, cause: str, seconds: float = 0.0) -> Row:
+    """The row of a run that failed after so many seconds."""
+    printable = cause.encode(errors="backslashreplace").decode()
+    failure = Result(
+        method=cell.method, status="error", distance_rule="", reason=printable, seconds=seconds
+    )
+    return result_row(cell, failure)
+
+
+def plan_of(row: Row) -> Plan:
+    """The plan in a row's `routes`."""
+    return Plan(Route(route["vehicle_type"], route["customers"]) for route in row["routes"])
+
+
+def to_json(row: Row) -> str:
+    """The row as one JSON object, with its start time in ISO 8601."""
+    return json.dumps(row, default=datetime.isoformat)

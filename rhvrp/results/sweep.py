@@ -1,0 +1,131 @@
+"""Reading a sweep's folder, also while a driver writes to it."""
+
+import json
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rhvrp.errors import InputError, unknown_name
+from rhvrp.model import Instance
+from rhvrp.model.arrays import BoolArray
+from rhvrp.results.files import DamagedFileError, parquet_files, read_table
+from rhvrp.results.instances import instance_path, read_instance
+from rhvrp.results.schema import CELL_SCHEMA, SCHEMA
+
+PLANNED = "planned.parquet"
+ABSENT_FIELD = b"rhvrp.absent_instances"
+RANKING = ("key", "status", "started_at")
+"""The columns that decide which of a cell's rows counts."""
+
+_INPUTS = ("instance", "instance_digest", "set", "set_digest")
+
+
+class Sweep:
+    """A sweep's folder. Reading never changes it.
+
+    Attributes:
+        damaged: the files that the last reading had to leave out.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if not (self.folder / "runs").is_dir():
+            raise InputError(
+                f"{self.folder} is not a sweep: it has no runs folder. "
+                "Give the folder that was `out` in `rhvrp run`."
+            )
+        self.damaged: list[Path] = []
+
+    def rows(self, columns: Sequence[str] | None = None) -> pa.Table:
+        """One row per cell, without those of an instance or set file that was edited since."""
+        table = self._read(columns)
+        return table.filter(self._is_current(table)).select(columns or SCHEMA.names)
+
+    def outdated(self, columns: Sequence[str] | None = None) -> pa.Table:
+        """The rows that `rows` leaves out, of earlier versions of an instance or set file."""
+        table = self._read(columns)
+        return table.filter(~self._is_current(table)).select(columns or SCHEMA.names)
+
+    @cached_property
+    def planned(self) -> pa.Table:
+        """The cells of the latest `rhvrp run`, with the columns that identify a row."""
+        try:
+            return read_table(self.folder / PLANNED, CELL_SCHEMA)
+        except (FileNotFoundError, DamagedFileError):
+            return CELL_SCHEMA.empty_table()
+
+    def missing(self) -> pa.Table:
+        """The planned cells that have no row yet. A failed cell has one, with status `error`."""
+        stored = self._read(["key"])["key"].combine_chunks()
+        return self.planned.filter(pc.invert(pc.is_in(self.planned["key"], stored)))
+
+    @property
+    def absent_instances(self) -> list[str]:
+        """The instances that the latest run left out, because their files were not at hand."""
+        return list(json.loads((self.planned.schema.metadata or {}).get(ABSENT_FIELD, "[]")))
+
+    def instance(self, digest: str) -> Instance | None:
+        """The instance of a row's `instance_digest`, unscaled; None if its copy is lost."""
+        try:
+            return read_instance(instance_path(self.folder, digest))
+        except (FileNotFoundError, DamagedFileError):
+            return None
+
+    def _read(self, columns: Sequence[str] | None) -> pa.Table:
+        for name in columns or ():
+            if name not in SCHEMA.names:
+                raise unknown_name("column", name, SCHEMA.names)
+        names = list(dict.fromkeys([*(columns or SCHEMA.names), *RANKING, *_INPUTS]))
+        tables = self._read_files(names)
+        table = pa.concat_tables([SCHEMA.empty_table().select(names), *tables])
+        return table.filter(rows_that_count(table))
+
+    def _read_files(self, columns: Sequence[str]) -> list[pa.Table]:
+        """Compaction writes the merged file first, so a file that vanishes has a successor."""
+        self.damaged = []
+        tables, seen = [], set[Path]()
+        while True:
+            vanished = False
+            for path in sorted(set(parquet_files(self.folder / "runs")) - seen):
+                seen.add(path)
+                try:
+                    tables.append(read_table(path, SCHEMA, columns))
+                except FileNotFoundError:
+                    vanished = True
+                except DamagedFileError:
+                    self.damaged.append(path)
+            if not vanished:
+                return tables
+
+    def _is_current(self, table: pa.Table) -> BoolArray:
+        """A name stands for the content that was planned last, or else that ran last."""
+        versions = table.group_by(list(_INPUTS)).aggregate([("started_at", "max")])
+        planned = self.planned.group_by(list(_INPUTS)).aggregate([])
+        instances, sets = {}, {}
+        for row in [*versions.sort_by("started_at_max").to_pylist(), *planned.to_pylist()]:
+            instances[row["instance"]] = row["instance_digest"]
+            sets[row["instance_digest"], row["set"]] = row["set_digest"]
+        digests = set(instances.values())
+        set_versions = {(digest, version) for (digest, _), version in sets.items()}
+        pairs = zip(*(table[c].to_pylist() for c in ("instance_digest", "set_digest")), strict=True)
+        return np.array([pair[0] in digests and pair in set_versions for pair in pairs], dtype=bool)
+
+
+def rows_that_count(table: pa.Table) -> BoolArray:
+    """Mark one row per key: a result before an error, and then the one that started last."""
+    ranking = table.select(["key", "started_at"]).append_column(
+        "failed", pc.equal(table["status"], "error")
+    )
+    order = pc.sort_indices(
+        ranking, [("key", "ascending"), ("failed", "ascending"), ("started_at", "descending")]
+    ).to_numpy()
+    counts = np.ones(len(table), dtype=bool)
+    if len(table) > 1:
+        keys = table["key"].take(order)
+        counts[order[1:]] = pc.not_equal(keys[1:], keys[:-1]).to_numpy()
+    return counts
