@@ -1,6 +1,6 @@
 """What all compiled code is made of: kernels, the structs that they work on, and randomness."""
 
-from rhvrp.jit.compile import compiling, inline, kernel
+from rhvrp.jit.compile import compiling, inline, kernel, view
 from rhvrp.jit.random import Rng, below, shuffle, uniform
 from rhvrp.jit.structs import (
     Flags,
@@ -31,4 +31,5 @@ __all__ = [
     "shuffle",
     "struct",
     "uniform",
+    "view",
 ]

@@ -39,7 +39,12 @@ def inline(function: Function) -> Function:
     return _compiled(function, forceinline=True)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def view(function: Function) -> Function:
+    """Pasted into its callers before typing, so it alone may return a slice of an array."""
+    return _compiled(function, inline="always")
+
+
+def _compiled(function: Function, **options: object) -> Function:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(function)
     resolve_call = dispatcher.get_call_template

@@ -1,0 +1,1 @@
+"""Our own search: annealed ruin and recreate over fleet mixes, with set partitioning."""

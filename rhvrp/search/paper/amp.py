@@ -1,0 +1,38 @@
+"""Adaptive memory programming: Algorithm 2 of the paper."""
+
+from rhvrp.search.construction import Builder, construct, insert_leftovers, new_builder
+from rhvrp.search.paper.params import AmpParams
+from rhvrp.search.paper.reference_set import (
+    ReferenceSet,
+    add_provisional_route,
+    new_reference_set,
+    replace_worst,
+)
+from rhvrp.search.paper.state import new_tabu
+from rhvrp.search.paper.tabu import tabu_search
+from rhvrp.search.routes import close_all
+from rhvrp.search.run import Run
+
+BRIEF_PARAMS = AmpParams(tabu_patience=5, reference_size=2)
+
+
+def search(run: Run, params: AmpParams) -> None:
+    """The starting plan, if there is one, gives the first plan of the reference set."""
+    builder, tabu = new_builder(run, int(params.shortlist)), new_tabu(run, params)
+    memory = new_reference_set(run.problem, int(params.reference_size))
+    for _ in range(int(params.reference_size)):
+        if run.over() or not construct(run, builder):
+            return
+        replace_worst(memory, run.routes, tabu_search(run, tabu))
+        close_all(run.routes)
+    while not run.over() and _build_provisional(run, builder, memory, float(params.reuse)):
+        replace_worst(memory, run.routes, tabu_search(run, tabu))
+        close_all(run.routes)
+
+
+def _build_provisional(run: Run, builder: Builder, memory: ReferenceSet, reuse: float) -> bool:
+    while add_provisional_route(builder, memory, reuse):
+        if run.over():
+            return False
+    insert_leftovers(builder)
+    return True

@@ -1,0 +1,110 @@
+"""Relocate, exchange and 2-opt, within and between routes, around one customer.
+
+A move between routes is first priced with a lower limit on its loads, which takes no call to the
+set. Few moves pass that screen.
+"""
+
+from rhvrp.jit import inline, kernel
+from rhvrp.search.paper.evaluation import (
+    is_promising,
+    least_price,
+    outcome,
+    try_between,
+    try_reversal,
+    try_within,
+)
+from rhvrp.search.paper.state import Segment, Tabu
+from rhvrp.search.routes import UNROUTED
+from rhvrp.uncertainty.kernel import load_after
+from rhvrp.uncertainty.loads import NOBODY
+
+
+@inline
+def _alone(tabu: Tabu, customer: int) -> Segment:
+    position = tabu.position[customer]
+    return Segment(tabu.routes.route_of[customer], position, position + 1)
+
+
+@inline
+def _gap_beside(tabu: Tabu, customer: int, other: int) -> Segment:
+    """The gap before or behind `other`, whichever is the shorter detour for the customer."""
+    routes, problem = tabu.routes, tabu.routes.problem
+    route, position = routes.route_of[other], tabu.position[other]
+    layer, stops, leg = problem.layer[routes.vehicle[route]], routes.stops[route], routes.leg[route]
+    arriving, onward = problem.distance_into[layer, customer], problem.distance[layer, customer]
+    before = arriving[stops[position - 1]] + onward[other] - leg[position - 1]
+    behind = arriving[other] + onward[stops[position + 1]] - leg[position]
+    position += behind < before
+    return Segment(route, position, position)
+
+
+@kernel
+def relocate(tabu: Tabu, customer: int, empty_route: int) -> None:
+    """Move the customer next to a neighbour, or into the empty route."""
+    routes, problem = tabu.routes, tabu.routes.problem
+    moved = _alone(tabu, customer)
+    lighter = load_after(routes.loads, moved.route, customer, NOBODY)
+    source = outcome(tabu, moved, Segment(moved.route, 1, 1), lighter)
+    source_price = least_price(tabu, source)
+    for other in problem.neighbours[customer, : tabu.neighbours]:
+        gap = _gap_beside(tabu, customer, other)
+        if gap.route == moved.route:
+            try_within(tabu, moved, gap)
+            continue
+        target = outcome(tabu, gap, moved, routes.load[gap.route] + problem.least_gain[customer])
+        if is_promising(tabu, source, target, source_price):
+            try_between(tabu, moved, gap)
+    if empty_route != UNROUTED and source.size:
+        gap = Segment(empty_route, 1, 1)
+        target = outcome(tabu, gap, moved, problem.most_gain[customer])
+        if is_promising(tabu, source, target, source_price):
+            try_between(tabu, moved, gap)
+
+
+@kernel
+def exchange(tabu: Tabu, customer: int) -> None:
+    """Let the customer and a neighbour trade places."""
+    routes, problem = tabu.routes, tabu.routes.problem
+    a = _alone(tabu, customer)
+    lighter = load_after(routes.loads, a.route, customer, NOBODY)
+    for other in problem.neighbours[customer, : tabu.neighbours]:
+        b = _alone(tabu, other)
+        if a.route == b.route:
+            try_within(tabu, a, b)
+        elif routes.size[a.route] + routes.size[b.route] > 2:
+            change = problem.least_gain[customer] - problem.most_gain[other]
+            result_a = outcome(tabu, a, b, lighter + problem.least_gain[other])
+            result_b = outcome(tabu, b, a, routes.load[b.route] + change)
+            if is_promising(tabu, result_a, result_b, least_price(tabu, result_a)):
+                try_between(tabu, a, b)
+
+
+@inline
+def _carried_from(tabu: Tabu, route: int, position: int) -> tuple[float, float]:
+    """The typical demand of the route before the position, and from it on."""
+    stops = tabu.routes.stops[route]
+    head = tabu.carried[stops[position - 1]] if position > 1 else 0.0
+    return head, tabu.carried[stops[tabu.routes.size[route]]] - head
+
+
+@kernel
+def two_opt(tabu: Tabu, customer: int) -> None:
+    """Link the customer to a neighbour, by a reversal in one route or by trading two tails."""
+    routes = tabu.routes
+    route, position = routes.route_of[customer], tabu.position[customer]
+    a = Segment(route, position + 1, routes.size[route] + 1)
+    head_a, tail_a = _carried_from(tabu, route, a.start)
+    for other in routes.problem.neighbours[customer, : tabu.neighbours]:
+        other_route, start = routes.route_of[other], tabu.position[other]
+        if other_route == route:
+            later = start > position
+            try_reversal(
+                tabu, Segment(route, min(start, a.start), start + 1 if later else position)
+            )
+            continue
+        b = Segment(other_route, start, routes.size[other_route] + 1)
+        head_b, tail_b = _carried_from(tabu, other_route, start)
+        result_a = outcome(tabu, a, b, head_a + tail_b)
+        result_b = outcome(tabu, b, a, head_b + tail_a)
+        if is_promising(tabu, result_a, result_b, least_price(tabu, result_a)):
+            try_between(tabu, a, b)

@@ -1,0 +1,138 @@
+"""The state of a tabu search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, Rng, kernel, struct
+from rhvrp.search.paper.params import TabuParams
+from rhvrp.search.problem import Problem
+from rhvrp.search.routes import Routes
+from rhvrp.search.run import Run
+from rhvrp.search.snapshot import Snapshot, new_snapshot
+
+TABU_BITS = 15
+
+
+class Segment(NamedTuple):
+    """The customers at positions `start` to `stop` - 1 of a route; a gap if the two are equal."""
+
+    route: int
+    start: int
+    stop: int
+
+
+@struct
+class Move:
+    """Two segments trade places, and their routes take new vehicles; or the first is reversed."""
+
+    delta: float = math.inf
+    reverses: bool = False
+    route_a: int = 0
+    start_a: int = 0
+    stop_a: int = 0
+    vehicle_a: int = 0
+    route_b: int = 0
+    start_b: int = 0
+    stop_b: int = 0
+    vehicle_b: int = 0
+
+
+@struct
+class Tabu:
+    """A tabu search over `routes`.
+
+    Attributes:
+        best: this search's best plan. Its cost is the paper's penalised cost.
+        feasible: the cheapest feasible plan of all searches so far.
+        move: the best admissible move of the present scan.
+        position: each customer's place in its route.
+        reach: the distance from the route's first customer to this one; `reach_back`, the reverse.
+        carried: the typical demand of the route up to and including this customer.
+        price: each route's cost with penalties, as moves see it.
+        opening: per route, each type's fixed cost, or infinity if the route cannot change to it.
+        barred: per side of a move and type, the customers who would bar it.
+        forbidden_until: by hash of an edge, the iteration from which it may come back.
+        weight: the penalty that moves see per unit of overload; `load_penalty` ranks plans.
+        aspiration: a tabu move is allowed if its delta is below this.
+        stalled: the iterations since `best` improved.
+    """
+
+    routes: Routes
+    rng: Rng
+    best: Snapshot
+    feasible: Snapshot
+    move: Move
+    position: Ints
+    reach: Floats
+    reach_back: Floats
+    carried: Floats
+    price: Floats
+    opening: Floats2D
+    barred: Ints2D
+    forbidden_until: Ints
+    tenure: int
+    patience: int
+    neighbours: int
+    oscillate: bool
+    dearest_leg: float
+    load_penalty: float
+    site_penalty: float
+    weight: float
+    aspiration: float = 0.0
+    iteration: int = 0
+    stalled: int = 0
+    evaluations: int = 0
+    overloaded: bool = False
+
+
+def new_tabu(run: Run, params: TabuParams) -> Tabu:
+    problem, routes = run.problem, run.routes
+    nodes, slots = len(routes.route_of), len(routes.order)
+    dearest_leg = _dearest_leg(problem)
+    scale = dearest_leg + 0.01 * float(problem.fixed_cost.max()) or 1.0
+    per_load = scale / float(problem.limit.max())
+    return Tabu(
+        routes=routes,
+        rng=run.rng,
+        best=new_snapshot(routes),
+        feasible=new_snapshot(routes),
+        move=Move(),
+        position=np.zeros(nodes, np.int64),
+        reach=np.zeros(nodes),
+        reach_back=np.zeros(nodes),
+        carried=np.zeros(nodes),
+        price=np.zeros(slots),
+        opening=np.zeros((slots, problem.num_types)),
+        barred=np.zeros((2, problem.num_types), np.int64),
+        forbidden_until=np.zeros(2**TABU_BITS, np.int64),
+        tenure=int(params.tabu_tenure),
+        patience=int(params.tabu_patience),
+        neighbours=min(int(params.neighbours), problem.neighbours.shape[1]),
+        oscillate=params.oscillate,
+        dearest_leg=dearest_leg,
+        load_penalty=params.load_penalty * per_load,
+        site_penalty=params.site_penalty * scale,
+        weight=params.load_penalty * per_load,
+    )
+
+
+@kernel
+def leg_cost(problem: Problem, origin: int, target: int) -> float:
+    """The cost of the leg on the vehicle type that drives it most cheaply."""
+    cost = math.inf
+    for vehicle in range(problem.num_types):
+        length = problem.distance[problem.layer[vehicle], origin, target]
+        cost = min(cost, problem.rate[vehicle] * length)
+    return cost
+
+
+@kernel
+def _dearest_leg(problem: Problem) -> float:
+    dearest = 0.0
+    for origin in range(1, problem.num_customers + 1):
+        for target in range(1, problem.num_customers + 1):
+            if problem.rate[0] * problem.distance[0, origin, target] > dearest:
+                dearest = max(dearest, leg_cost(problem, origin, target))
+    return dearest

@@ -1,0 +1,116 @@
+"""An instance and its set, as the arrays that the search kernels read."""
+
+import numpy as np
+
+from rhvrp.jit import Flags2D, Floats, Floats2D, Floats3D, Ints, Ints2D, inline, kernel, struct
+from rhvrp.model import LOAD_TOLERANCE, Instance
+from rhvrp.uncertainty import UncertaintySet
+
+MAX_NEIGHBOURS = 100
+
+
+@struct
+class Problem:
+    """Node 0 is the first depot, 1..n are the customers, and further depots follow.
+
+    Vehicle types count from 0 here.
+
+    Attributes:
+        distance: one matrix, or a *layer* per vehicle type.
+        distance_into: the same transposed, so that both directions are read along a row.
+        neighbours: each customer's nearest customers, the nearest first.
+        limit: the largest load that fits each type, the tolerance included.
+        network: equal for types with the same depot and layer, on which a route is equally long.
+        restricted: whether any customer bars any type.
+        typical: a vector in the set. Its sum over a route is at most the worst-case load.
+        overload_step: added to every overload, so that a slight one is not nearly free.
+    """
+
+    num_customers: int
+    num_types: int
+    distance: Floats3D
+    distance_into: Floats3D
+    neighbours: Ints2D
+    limit: Floats
+    fixed_cost: Floats
+    rate: Floats
+    count: Ints
+    depot: Ints
+    layer: Ints
+    network: Ints
+    allowed: Flags2D
+    restricted: bool
+    least_gain: Floats
+    most_gain: Floats
+    typical: Floats
+    overload_step: float
+
+
+def new_problem(instance: Instance, uncertainty: UncertaintySet) -> Problem:
+    n, fleet = instance.num_customers, instance.fleet
+    distance = _distances(instance)
+    symmetric = instance.matrix is None or np.array_equal(distance, distance.swapaxes(1, 2))
+    depot = np.array([v.depot and n + v.depot for v in fleet])
+    layer = np.arange(len(fleet)) % len(distance)
+    neighbours = np.zeros((n + 1, min(n - 1, MAX_NEIGHBOURS)), np.int64)
+    distance_into = distance if symmetric else distance.swapaxes(1, 2).copy()
+    _find_neighbours(distance[0], distance_into[0], neighbours, np.zeros(MAX_NEIGHBOURS))
+    return Problem(
+        num_customers=n,
+        num_types=len(fleet),
+        distance=distance,
+        distance_into=distance_into,
+        neighbours=neighbours,
+        limit=np.array([v.capacity * (1 + LOAD_TOLERANCE) for v in fleet]),
+        fixed_cost=np.array([v.fixed_cost for v in fleet]),
+        rate=np.array([v.cost_per_distance for v in fleet]),
+        count=np.array([n if v.count is None else min(v.count, n) for v in fleet]),
+        depot=depot,
+        layer=layer,
+        network=depot * len(fleet) + layer,
+        allowed=np.ascontiguousarray(np.insert(instance.allowed, 0, True, axis=0)),
+        restricted=not instance.allowed.all(),
+        least_gain=np.insert(uncertainty.least_gain, 0, 0.0),
+        most_gain=np.insert(uncertainty.most_gain, 0, 0.0),
+        typical=np.insert(uncertainty.worst_case_demand(range(1, n + 1)), 0, 0.0),
+        overload_step=0.02 * float(uncertainty.most_gain.mean()),
+    )
+
+
+def _distances(instance: Instance) -> Floats3D:
+    matrices, depots = instance.distance_matrices(), instance.num_depots
+    if depots == 1:
+        return matrices
+    order = np.array([0, *range(depots, instance.num_nodes), *range(1, depots)])
+    return np.ascontiguousarray(matrices[:, order[:, None], order])
+
+
+@kernel
+def _find_neighbours(out: Floats2D, back: Floats2D, neighbours: Ints2D, gaps: Floats) -> None:
+    """Keep each customer's nearest others in order, by the distance there and back."""
+    n, wanted = len(neighbours) - 1, neighbours.shape[1]
+    for customer in range(1, n + 1):
+        found = 0
+        for other in range(1, n + 1):
+            gap = out[customer, other] + back[customer, other]
+            if other == customer or (found == wanted and gap >= gaps[found - 1]):
+                continue
+            found = min(found + 1, wanted)
+            place = found - 1
+            while place > 0 and gaps[place - 1] > gap:
+                gaps[place] = gaps[place - 1]
+                neighbours[customer, place] = neighbours[customer, place - 1]
+                place -= 1
+            gaps[place], neighbours[customer, place] = gap, other
+
+
+@inline
+def overload(problem: Problem, vehicle: int, load: float) -> float:
+    excess: float = load - problem.limit[vehicle]
+    return excess + problem.overload_step if excess > 0 else 0.0
+
+
+@inline
+def trip_cost(problem: Problem, vehicle: int, length: float) -> float:
+    cost: float = problem.fixed_cost[vehicle] + problem.rate[vehicle] * length
+    return cost
