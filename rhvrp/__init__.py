@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rhvrp.bounds import bound
     from rhvrp.errors import InputError
     from rhvrp.formats import read
     from rhvrp.model import CheckReport, Instance, Plan, Result, Route, VehicleType, check
@@ -36,6 +37,7 @@ __all__ = [
     "Route",
     "UncertaintySet",
     "VehicleType",
+    "bound",
     "check",
     "paper_set",
     "read",

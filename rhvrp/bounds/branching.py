@@ -1,0 +1,84 @@
+"""Strong branching on numbers of vehicles, assignments to types, and edges."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rhvrp.bounds.flow import ZERO, Flow
+from rhvrp.bounds.master import BRANCH, Master
+from rhvrp.bounds.rows import EdgeTerm, Row, VisitTerm, unit
+from rhvrp.bounds.tree import NodeType
+from rhvrp.model.arrays import FloatArray, IntArray
+
+_TRIAL_ITERATIONS = 150
+
+
+class Split(NamedTuple):
+    """Two rows, one of which every plan satisfies, and the gain that each is expected to bring."""
+
+    sides: tuple[Row, Row]
+    gains: FloatArray
+
+
+def vehicle_splits(flow: Flow, capacities: FloatArray) -> list[tuple[Row, Row]]:
+    """On the number of vehicles of each type, and of all types from each capacity upwards."""
+    groups = np.vstack([capacities >= np.unique(capacities)[:, None], np.eye(len(capacities))])
+    depot, splits = unit(flow.num_nodes, 0), []
+    for index in _most_fractional(groups @ flow.vehicles, len(groups)):
+        if not (groups[:index] == groups[index]).all(axis=1).any():
+            count = Row(BRANCH, 0.0, visits=VisitTerm(groups[index], depot))
+            splits.append(_sides(count, groups[index] @ flow.vehicles))
+    return splits
+
+
+def customer_splits(flow: Flow, lengths: FloatArray, limit: int) -> list[tuple[Row, Row]]:
+    """On assignments and edges. `lengths` favours the far customers and the long edges."""
+    assignments = list(_assignment_splits(flow, lengths[0, 1:], (limit + 1) // 2))
+    return assignments + list(_edge_splits(flow, lengths, limit - len(assignments)))
+
+
+def strongest(master: Master, splits: list[tuple[Row, Row]]) -> Split:
+    """The split whose two gains, over the LP's present columns, have the largest product."""
+    objectives = master.estimates([side for split in splits for side in split], _TRIAL_ITERATIONS)
+    gains = np.minimum(objectives, master.run.cutoff) - master.solution.objective
+    pairs = np.maximum(gains, ZERO).reshape(-1, 2)
+    best = int(pairs.prod(axis=1).argmax())
+    return Split(splits[best], pairs[best])
+
+
+def children(node: NodeType, split: Split) -> list[NodeType]:
+    """The more promising child comes last, and so is solved first."""
+    return [
+        replace(node, rows=(*node.rows, split.sides[side]), depth=node.depth + 1)
+        for side in np.argsort(-split.gains)
+    ]
+
+
+def _assignment_splits(flow: Flow, remoteness: FloatArray, limit: int) -> Iterator[tuple[Row, Row]]:
+    shares = flow.visits[:, 1:]
+    for index in _most_fractional(shares, limit, remoteness):
+        kind, customer = divmod(int(index), flow.num_nodes - 1)
+        term = VisitTerm(unit(flow.num_types, kind), unit(flow.num_nodes, customer + 1))
+        yield _sides(Row(BRANCH, 0.0, visits=term), shares[kind, customer])
+
+
+def _edge_splits(flow: Flow, lengths: FloatArray, limit: int) -> Iterator[tuple[Row, Row]]:
+    for index in _most_fractional(np.triu(flow.total), limit, lengths):
+        tail, head = divmod(int(index), flow.num_nodes)
+        ends = unit(flow.num_nodes, tail), unit(flow.num_nodes, head)
+        edge = Row(BRANCH, 0.0, (EdgeTerm(np.ones(flow.num_types), *ends),))
+        yield _sides(edge, flow.total[tail, head])
+
+
+def _most_fractional(values: FloatArray, limit: int, weights: FloatArray | None = None) -> IntArray:
+    distance = np.abs(values - np.round(values))
+    fractional = np.flatnonzero(distance > ZERO)
+    score = distance if weights is None else distance * np.sqrt(weights + ZERO)
+    return fractional[np.argsort(-score.ravel()[fractional], kind="stable")[:limit]]
+
+
+def _sides(quantity: Row, value: float) -> tuple[Row, Row]:
+    return quantity.at_most(math.floor(value)), replace(quantity, lower=math.ceil(value))

@@ -1,0 +1,76 @@
+"""The choice of the cuts that enter an LP, and the pool of those that left one."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from rhvrp.bounds.cuts import flow_cuts
+from rhvrp.bounds.cuts.capacity import CapacityCuts
+from rhvrp.bounds.cuts.comb import comb
+from rhvrp.bounds.cuts.framed import framed_capacity
+from rhvrp.bounds.fleet import Fleet
+from rhvrp.bounds.flow import Flow
+from rhvrp.bounds.params import TreeParams
+from rhvrp.bounds.rows import Inequality, Row
+from rhvrp.bounds.run import Run
+
+Separator = Callable[[Flow], Iterable[Row]]
+"""Proposes valid rows. They need not be violated."""
+
+_LEAST_VIOLATION = 0.01
+_POOL_SIZE = 1000
+
+
+def separators(fleet: Fleet) -> dict[str, Separator]:
+    """Every family over edges, by name."""
+    capacity = CapacityCuts(fleet)
+    return {
+        "capacity": capacity.capacity,
+        "fleet_capacity": capacity.fleet_capacity,
+        "cover": capacity.cover,
+        "subtour": flow_cuts.subtour,
+        "fractional_capacity": partial(flow_cuts.fractional_capacity, fleet),
+        "multistar": partial(flow_cuts.multistar, fleet),
+        "comb": comb,
+        "framed_capacity": partial(framed_capacity, fleet),
+    }
+
+
+class CutPool:
+    """Separates the families that the parameters switch on. Each cut holds for every plan."""
+
+    def __init__(self, run: Run, params: TreeParams, per_family: int) -> None:
+        self._run, self._per_family = run, per_family
+        self._separators: dict[str, Separator] = {}
+        self._retired: dict[int, Row] = {}
+        for family, separate in separators(run.fleet).items():
+            if hasattr(params, switch := f"{family}_cuts"):
+                run.counters[switch] += 0
+                if getattr(params, switch):
+                    self._separators[family] = separate
+
+    def violated(self, flow: Flow) -> list[Row]:
+        """The most violated cuts of the pool and of each family."""
+        cuts = {row.key: row for row in self._best(flow, self._retired.values())}
+        for key in cuts:
+            del self._retired[key]
+        for family, separate in self._separators.items():
+            self._run.checkpoint()
+            new = self._best(flow, (row for row in separate(flow) if row.key not in cuts))
+            self._run.counters[f"{family}_cuts"] += len(new)
+            cuts |= {row.key: row for row in new}
+        return list(cuts.values())
+
+    def retire(self, rows: Iterable[Inequality]) -> None:
+        self._retired |= {row.key: row for row in rows if isinstance(row, Row)}
+        for key in list(self._retired)[:-_POOL_SIZE]:
+            del self._retired[key]
+
+    def _best(self, flow: Flow, candidates: Iterable[Row]) -> list[Row]:
+        rows = list({row.key: row for row in candidates}.values())
+        if not rows:
+            return []
+        violations = flow.violations(rows)
+        order = np.argsort(-violations, kind="stable")[: self._per_family]
+        return [rows[index] for index in order if violations[index] > _LEAST_VIOLATION]

@@ -1,0 +1,1 @@
+"""Branch-and-cut on the paper's formulation over edges."""

@@ -1,0 +1,137 @@
+"""The paper's branch-and-cut."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rhvrp.bounds import branching
+from rhvrp.bounds.cuts.pool import CutPool
+from rhvrp.bounds.edges.edge_master import EdgeMaster
+from rhvrp.bounds.flow import Flow
+from rhvrp.bounds.integral import accept_or_cut
+from rhvrp.bounds.master import BRANCH
+from rhvrp.bounds.params import BranchCutParams
+from rhvrp.bounds.rows import Row, VisitTerm, unit
+from rhvrp.bounds.run import Run
+from rhvrp.bounds.tree import Node, Tree
+from rhvrp.bounds.walks import Walks
+
+_FIRST_NEIGHBOURS = 4
+_ROOT_STALL, _NODE_STALL = (5, 0.01), (1, 0.01)
+"""Cutting ends when so many rounds together close less than this share of the gap."""
+
+_PROBING_ROUNDS = 5
+
+
+class BranchCut:
+    """One search tree over the edge formulation."""
+
+    def __init__(self, run: Run, params: BranchCutParams) -> None:
+        self._run, self._params = run, params
+        self._tree = Tree[Node](run, params.node_limit)
+        self._cuts = CutPool(run, params, per_family=max(30, run.network.num_nodes // 2))
+        self._lengths = run.network.lengths()
+        run.counters["removed_types"] += 0
+
+    def solve(self) -> None:
+        network = self._run.network
+        arcs = np.isfinite(network.costs)
+        if network.symmetric:
+            arcs = np.triu(arcs)
+        near = np.zeros(arcs.shape[1:], bool)
+        nearest = np.argsort(self._lengths[:, 1:], axis=1)[:, :_FIRST_NEIGHBOURS] + 1
+        np.put_along_axis(near, nearest, True, axis=1)
+        near[0] = True
+        columns = Walks.of_arcs(*np.nonzero(arcs & (near | near.T)))
+        root = Node(bound=self._run.lower_bound * network.scale, arcs=arcs, columns=columns)
+        self._tree.explore(root, self._solve_node)
+
+    def _solve_node(self, node: Node) -> list[Node]:
+        master = self._master(node)
+        flow = self._cut(node, master)
+        if flow is None:
+            return []
+        if node.depth == 0 and self._params.preprocessing and self._remove_types(node, master):
+            return [node]
+        splits = branching.vehicle_splits(flow, self._run.fleet.capacities)
+        splits += branching.customer_splits(flow, self._lengths, self._params.strong_branching)
+        split = branching.strongest(master, splits[: self._params.strong_branching])
+        master.save(node)
+        return branching.children(node, split)
+
+    def _master(self, node: Node) -> EdgeMaster:
+        master = EdgeMaster(self._run)
+        master.load(node)
+        return master
+
+    def _cut(self, node: Node, master: EdgeMaster) -> Flow | None:
+        """Add cuts until they stall. Return the fractional flow, or None if the node is done."""
+        rounds, share = _NODE_STALL if node.depth else _ROOT_STALL
+        history: list[float] = []
+        while True:
+            self._tree.raise_bound(node, self._optimise(node, master))
+            if node.bound >= self._run.cutoff:
+                return None
+            flow, objective = master.flow(), master.solution.objective
+            gap = min(self._run.cutoff - objective, 0.1 * objective)
+            stalled = len(history) >= rounds and objective - history[-rounds] <= share * gap
+            if flow.integral:
+                cuts = accept_or_cut(self._run, flow)
+                if not cuts:
+                    return None
+                cuts += self._cuts.violated(flow)
+            elif stalled or not (cuts := self._cuts.violated(flow)):
+                return flow
+            # Dropping only after a gain rules out cycling.
+            if history and objective > history[-1] + 1e-6:
+                self._cuts.retire(master.tidy(self._edge_limit, patience=2))
+            history.append(objective)
+            master.add_rows(cuts)
+
+    @property
+    def _edge_limit(self) -> int:
+        return self._run.network.num_nodes * (4 + 2 * len(self._run.fleet))
+
+    def _optimise(self, node: Node, master: EdgeMaster) -> float:
+        """Solve the LP over all the node's arcs, and close those that are too dear to be used."""
+        while True:
+            master.solve()
+            bound, reduced = master.price(node.arcs)
+            if bound >= self._run.cutoff:
+                return bound
+            if len(missing := master.missing_edges(reduced)):
+                master.add_columns(missing)
+            elif not master.feasible:
+                master.raise_penalty()
+            else:
+                node.arcs = bound + reduced < self._run.cutoff
+                return bound
+
+    def _remove_types(self, node: Node, master: EdgeMaster) -> bool:
+        """Close each vehicle type whose use would lift the bound above the best plan."""
+        plan = self._run.plan
+        if plan is None:
+            return False
+        master.save(node)
+        num_types, depot = len(self._run.fleet), unit(self._run.network.num_nodes, 0)
+        idle = set(range(num_types)) - {route.vehicle_type - 1 for route in plan.routes}
+        removed = False
+        for kind in sorted(idle):
+            used = Row(BRANCH, 1.0, visits=VisitTerm(unit(num_types, kind), depot))
+            if node.arcs[kind].any() and self._too_dear(replace(node, rows=(*node.rows, used))):
+                node.arcs = node.arcs & (np.arange(num_types) != kind)[:, None, None]
+                node.rows += (used.at_most(0.0),)
+                removed = True
+        self._run.counters["removed_types"] = int((~node.arcs.any(axis=(1, 2))).sum())
+        return removed
+
+    def _too_dear(self, probe: Node) -> bool:
+        master = self._master(probe)
+        for _ in range(_PROBING_ROUNDS):
+            bound = self._optimise(probe, master)
+            if bound >= self._run.cutoff:
+                return True
+            if bound - probe.bound < (self._run.cutoff - probe.bound) / 3:
+                break
+            master.add_rows(self._cuts.violated(master.flow()))
+        return False

@@ -1,0 +1,43 @@
+"""The fleet as the bounds see it: who may serve whom, and what a route can hold."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from rhvrp.bounds.load_model import load_models
+from rhvrp.model import Instance, fits
+from rhvrp.model.arrays import BoolArray
+from rhvrp.uncertainty import UncertaintySet
+
+
+class Fleet:
+    """Vehicle types count from 0. Node 0 is each type's own depot, and node i is customer i.
+
+    Attributes:
+        relief: the most that further customers can lower the load of a part of a route.
+        room: for each type, the largest worst-case load of any part of a route.
+        access: types x nodes, true where the type can serve the node.
+        counts: the most routes of each type in a plan.
+    """
+
+    def __init__(self, instance: Instance, uncertainty: UncertaintySet) -> None:
+        self.uncertainty = uncertainty
+        self.capacities = np.array([vehicle.capacity for vehicle in instance.fleet])
+        distinct, which = np.unique(self.capacities, return_inverse=True)
+        models = load_models(uncertainty, distinct)
+        self.models = [models[index] for index in which]
+        self.relief = float(np.maximum(-uncertainty.least_gain, 0.0).sum())
+        self.room = np.array([model.limit for model in self.models]) + self.relief
+        n = instance.num_customers
+        available = np.array([n if v.count is None else v.count for v in instance.fleet])
+        serves = instance.allowed.T & (uncertainty.most_gain <= self.room[:, None])
+        self.counts = np.minimum(available, serves.sum(axis=1))
+        self.access: BoolArray = np.column_stack([self.counts > 0, serves])
+        self.access[self.counts == 0] = False
+
+    def __len__(self) -> int:
+        return len(self.capacities)
+
+    def carries(self, kind: int, customers: Iterable[int]) -> bool:
+        """Whether the type can carry these customers in the true set."""
+        return fits(self.uncertainty.worst_case_load(customers), self.capacities[kind])

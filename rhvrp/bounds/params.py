@@ -1,0 +1,75 @@
+"""The parameters of the two bounds."""
+
+from dataclasses import dataclass, fields
+
+from rhvrp.errors import InputError
+from rhvrp.model.arrays import whole_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeParams:
+    """What both bounds share.
+
+    Attributes:
+        capacity_cuts: the robust heterogeneous rounded capacity inequalities.
+        fleet_capacity_cuts: the robust fleet-dependent capacity inequalities.
+        cover_cuts: the robust cover inequalities.
+        strong_branching: how many candidates are tried at a node; 1 takes the first untried.
+        node_limit: how many nodes to solve; 1 gives the root's bound, and None has no limit.
+        memory_limit_mb: how much memory the run may take.
+    """
+
+    capacity_cuts: bool = True
+    fleet_capacity_cuts: bool = True
+    cover_cuts: bool = True
+    strong_branching: int = 8
+    node_limit: int | None = None
+    memory_limit_mb: int = 2048
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.type is bool and not isinstance(value, bool):
+                raise InputError(f"{field.name} is {value!r}, but must be true or false.")
+        self._require_whole("strong_branching", 1, 1000)
+        self._require_whole("memory_limit_mb", 64)
+        if self.node_limit is not None:
+            self._require_whole("node_limit", 1)
+
+    def _require_whole(self, name: str, *limits: int) -> None:
+        object.__setattr__(self, name, whole_number(name, getattr(self, name), *limits))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchCutParams(TreeParams):
+    """A switch for each further family of cuts, and for the removal of vehicle types."""
+
+    subtour_cuts: bool = True
+    fractional_capacity_cuts: bool = True
+    multistar_cuts: bool = True
+    comb_cuts: bool = True
+    framed_capacity_cuts: bool = True
+    preprocessing: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchPriceParams(TreeParams):
+    """The parameters of branch-and-price.
+
+    Attributes:
+        subset_row_cuts: the subset-row inequalities with limited memory.
+        ng_size: how many neighbours each customer remembers at first.
+        enumeration_limit: the most routes that an enumeration may list; 0 turns it off.
+        mip_columns: with this few routes left, HiGHS finishes the node as a MIP.
+    """
+
+    subset_row_cuts: bool = True
+    ng_size: int = 8
+    enumeration_limit: int = 200_000
+    mip_columns: int = 2000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_whole("ng_size", 1, 32)
+        self._require_whole("enumeration_limit", 0)
+        self._require_whole("mip_columns", 0)

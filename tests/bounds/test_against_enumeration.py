@@ -1,0 +1,62 @@
+"""Both bounds against the optimum by enumeration."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import rhvrp
+from rhvrp.bounds import BOUNDS
+from support.bound_problems import ALL_KINDS, awkward_problem, poor_plan
+from support.random_problems import VARIANTS, enumerated_optimum
+
+pytestmark = pytest.mark.parametrize("method", BOUNDS)
+
+
+def assert_proves(result, optimum):
+    if optimum == math.inf:
+        assert result.status == "infeasible"
+    else:
+        assert result.status == "optimal"
+        assert result.cost == pytest.approx(optimum, rel=1e-6)
+    assert_valid(result, optimum)
+
+
+def assert_valid(result, optimum):
+    bounds = [result.lower_bound, *(point.lower_bound for point in result.curve)]
+    assert all(bound <= optimum * (1 + 1e-9) for bound in bounds if bound is not None)
+
+
+@pytest.mark.parametrize("kind", ALL_KINDS)
+def test_proves_the_optimum_from_a_poor_plan_or_none(method, kind):
+    for seed, variant in itertools.product(range(2), VARIANTS):
+        instance, uncertainty = awkward_problem(kind, variant, seed)
+        start = poor_plan(instance, uncertainty, np.random.default_rng(0)) if seed else None
+        result = rhvrp.bound(instance, uncertainty, method=method, start=start, time_limit=None)
+        assert_proves(result, enumerated_optimum(instance, uncertainty))
+
+
+@pytest.mark.parametrize("kind", ALL_KINDS)
+def test_branching_alone_proves_the_optimum(method, kind):
+    switches = vars(BOUNDS[method]())
+    params = {name: False for name, value in switches.items() if value is True}
+    if "enumeration_limit" in switches:
+        params |= {"enumeration_limit": 0, "ng_size": 2}
+    for variant in VARIANTS:
+        instance, uncertainty = awkward_problem(kind, variant, seed=2, n=5)
+        result = rhvrp.bound(instance, uncertainty, method=method, params=params, time_limit=None)
+        assert_proves(result, enumerated_optimum(instance, uncertainty))
+
+
+@pytest.mark.parametrize("kind", ["budget", "low_rank", "hedged_factor"])
+def test_bound_is_valid_wherever_the_run_is_stopped(method, kind):
+    instance, uncertainty = awkward_problem(kind, "fsm", seed=3, n=7)
+    optimum = enumerated_optimum(instance, uncertainty)
+    for polls in (0, 1, 3, 5, 8, 13, 21, 34, 55, 89):
+        answers = itertools.chain([False] * polls, itertools.repeat(True))
+        result = rhvrp.bound(instance, uncertainty, method=method, should_stop=answers.__next__)
+        assert result.lower_bound > 0
+        assert_valid(result, optimum)
+    for seconds in (1e-6, 0.003, 0.02):
+        assert_valid(rhvrp.bound(instance, uncertainty, method=method, time_limit=seconds), optimum)
