@@ -1,0 +1,35 @@
+"""`rhvrp sync`: bring MLflow up to date with a sweep's Parquet rows."""
+
+import sys
+from pathlib import Path
+
+from rhvrp.runners.arguments import Parser
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(
+        "sync",
+        "Write the runs of a sweep that MLflow lacks, and its report. Repeating it adds nothing.",
+        "rhvrp sync sweeps/demo --uri http://localhost:5000",
+    )
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a sweep's folder")
+    parser.add_argument(
+        "--uri", help="the tracking store (default: $MLFLOW_TRACKING_URI, or else DIR/mlflow.db)"
+    )
+    parser.add_argument(
+        "--experiment", help="its experiment (default: the one used before, or else rhvrp)"
+    )
+    arguments = parser.parse(argv)
+
+    from rhvrp.results import Sweep
+    from rhvrp.runners.tracking import sync
+    from rhvrp.runners.tracking.destination import Destination
+
+    cells = len(Sweep(arguments.folder).rows(["key"]))
+    destination = Destination.of(arguments.folder, arguments.uri, arguments.experiment)
+    outcome = sync(destination)
+    if outcome.failure is not None:
+        print(f"MLflow is behind: {outcome.failure}.", file=sys.stderr)
+        return 1
+    print(f"{destination.describe()} has all {cells:,} runs; {outcome.written:,} were written now.")
+    return 0

@@ -1,0 +1,70 @@
+"""Where a sweep's runs go, and how they are told from other sweeps' runs there."""
+
+import json
+import os
+import shlex
+import uuid
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Self
+
+from rhvrp.runners.tracking.credentials import redact
+
+DATABASE = "mlflow.db"
+DEFAULT_EXPERIMENT = "rhvrp"
+IDENTITY_FILE = "tracking.json"
+IDENTITY_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A tracking store. Without a `uri` it is the sweep's own `mlflow.db`."""
+
+    sweep_dir: Path
+    uri: str | None = field(default=None, repr=False)
+    experiment: str | None = None
+
+    @classmethod
+    def of(cls, sweep_dir: Path, uri: str | None = None, experiment: object = None) -> Self:
+        """The store that the user named, or else that of `$MLFLOW_TRACKING_URI`."""
+        uri = uri or os.environ.get("MLFLOW_TRACKING_URI")
+        name = None if experiment is None else str(experiment)
+        return cls(Path(sweep_dir), str(uri) if uri else None, name)
+
+    def describe(self) -> str:
+        return str(self.sweep_dir / DATABASE) if self.uri is None else self.redact(self.uri)
+
+    def redact(self, text: str) -> str:
+        return redact(text, self.uri)
+
+    def sync_command(self) -> str:
+        words = ["rhvrp", "sync", str(self.sweep_dir)]
+        if self.uri not in (None, os.environ.get("MLFLOW_TRACKING_URI")):
+            words += ["--uri", self.describe()]
+        return shlex.join(words)
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What stays the same when a sweep's folder is moved or renamed. It holds no URI."""
+
+    sweep_id: str
+    experiment: str
+
+
+def remember_identity(sweep_dir: Path, experiment: str | None) -> Identity:
+    """The sweep's identity, made on first use. A given `experiment` replaces the stored one."""
+    path = sweep_dir / IDENTITY_FILE
+    try:
+        fields = json.loads(path.read_text(encoding="utf-8"))
+        stored = Identity(str(fields["sweep_id"]), str(fields["experiment"]))
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        stored = None
+    known = stored or Identity(uuid.uuid4().hex, DEFAULT_EXPERIMENT)
+    identity = Identity(known.sweep_id, experiment or known.experiment)
+    if identity != stored:
+        draft = path.with_suffix(".tmp")
+        text = json.dumps({"version": IDENTITY_VERSION, **asdict(identity)}, indent=2)
+        draft.write_text(text + "\n", encoding="utf-8")
+        draft.replace(path)
+    return identity
