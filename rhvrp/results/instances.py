@@ -1,5 +1,6 @@
 """A copy of each instance, so that a sweep's folder can be read without the original files."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from rhvrp.model import Instance, VehicleType
 from rhvrp.model.arrays import FloatArray
-from rhvrp.results.files import read_table, write_table
+from rhvrp.results.files import DamagedFileError, parquet_files, read_table, write_table
 from rhvrp.results.schema import INSTANCE_SCHEMA
 
 
@@ -54,6 +55,15 @@ def read_instance(path: Path) -> Instance:
         ids=stored["ids"],
         regions=stored["regions"],
     )
+
+
+def stored_names(sweep: Path) -> list[dict[str, str]]:
+    """The `name`, `digest` and `source` of each readable copy, oldest first."""
+    found = []
+    for path in sorted(parquet_files(sweep / "instances"), key=lambda path: path.stat().st_mtime):
+        with suppress(DamagedFileError):
+            found += read_table(path, INSTANCE_SCHEMA, ["name", "digest", "source"]).to_pylist()
+    return found
 
 
 def _matrix(table: pa.Table, shape: list[int] | None) -> FloatArray | None:

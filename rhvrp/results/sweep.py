@@ -51,6 +51,10 @@ class Sweep:
         table = self._read(columns)
         return table.filter(~self._is_current(table)).select(columns or SCHEMA.names)
 
+    def all_rows(self, columns: Sequence[str] | None = None) -> pa.Table:
+        """`rows` and `outdated` together."""
+        return self._read(columns).select(columns or SCHEMA.names)
+
     @cached_property
     def planned(self) -> pa.Table:
         """The cells of the latest `rhvrp run`, with the columns that identify a row."""

@@ -1,0 +1,44 @@
+defaults:
+  - _self_
+  - cluster: local
+  - tracking: mlflow
+  - optional method@method.ils: ils
+  - optional method@method.amp: amp
+  - optional method@method.hybrid: hybrid
+  - optional method@method.branch_cut: branch_cut
+  - optional method@method.branch_price: branch_price
+  - experiment: null
+
+# The problems: instances x sets x alphas x betas x set_seed x capacity_scale.
+instances: []            # catalogue names, files or globs
+sets: [nominal]          # the paper's sets by name, or set files
+alphas: [0.1]
+betas: null              # null: the paper's value for each set
+set_seed: 0              # draws the discrete set's sample; may be a list
+capacity_scale: 1.0      # may be a list
+
+# How instance files are read.
+fleet: null              # a fleet table, for customer tables
+matrix: null             # a road matrix, for customer tables
+distance_rule: null
+ignore: []               # features outside the model to leave out, such as time_windows
+skip_missing: false      # true: name the benchmarks that are not at hand, and run the others
+
+# The runs of each problem: algorithms x seeds, and then each bound once.
+algorithms: null         # null: the default search
+seeds: [0]
+time_limit: 10           # seconds for each search
+iterations: null         # if set, it replaces time_limit, and plans are reproducible
+bounds: []
+bound_time_limit: 60
+method: {}               # parameters, as in method.ils.tabu_tenure=20
+
+# Several grids in one sweep: a name, and the keys above in which that grid differs.
+grids: {}
+
+out: null                # null: sweeps/ and the experiment's name
+workers: null            # null: every core
+dry_run: false           # true: say what would run, and how long it would take
+retries: 2               # further attempts at a cell whose worker or node is lost
+hard_limit: null         # seconds after which a cell is killed; null: twice its time limit plus 60
+rerun_other_code: false  # true: archive the rows of other solver code, and run their cells again

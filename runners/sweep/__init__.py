@@ -1,0 +1,1 @@
+"""A sweep from start to end: config, grid, schedule, Ray actors, stored rows."""

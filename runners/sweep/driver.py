@@ -1,0 +1,113 @@
+"""The driver's loop: start cells, store their rows, and retry what was lost."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from rhvrp.results import Cell, Row
+from rhvrp.results.store import Store
+from rhvrp.runners.sweep.backlog import Backlog
+from rhvrp.runners.sweep.pool import Event, Finished, Improved, Lost, Pool
+from rhvrp.runners.sweep.progress import Progress
+from rhvrp.runners.sweep.schedule import Schedule
+from rhvrp.runners.sweep.settings import Settings
+from rhvrp.runners.sweep.stopping import HaltError
+
+if TYPE_CHECKING:
+    from rhvrp.runners.tracking import Tracker
+
+logger = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.1
+WRITE_RETRY_SECONDS = 1.0
+
+
+@dataclass
+class Driver:
+    """Runs a backlog on a pool. A row is on the disk before anyone else hears of it."""
+
+    backlog: Backlog
+    settings: Settings
+    pool: Pool
+    store: Store
+    tracker: "Tracker"
+    progress: Progress
+    _losses: Counter[str] = field(default_factory=Counter, init=False)
+    _unsaved: list[Row] = field(default_factory=list, init=False)
+    _write_error: OSError | None = field(default=None, init=False)
+    _next_write: float = field(default=0.0, init=False)
+
+    def __post_init__(self) -> None:
+        self._schedule = Schedule(self.backlog.cells, self.backlog.duration)
+
+    def run(self, should_stop: Callable[[], object] = lambda: False) -> None:
+        """Return when every cell has its row, or when asked to stop."""
+        try:
+            while self._has_work() and not should_stop():
+                self._resize()
+                for event in self.pool.poll(POLL_SECONDS):
+                    # A signal to the whole process group also ends the workers. That is no fault.
+                    if not (isinstance(event, Lost) and should_stop()):
+                        self._handle(event)
+                self._start_cells()  # Before the write, so that no core waits for the disk.
+                if time.monotonic() >= self._next_write:
+                    self._save()
+                self.progress.refresh(self.pool)
+        finally:
+            self._save()
+            self.pool.close()
+        if self._write_error is not None:
+            raise HaltError(
+                f"cannot write to {self.store.folder}: {self._write_error.strerror}. "
+                "Make room, and run the same command again."
+            )
+
+    def _has_work(self) -> bool:
+        """While the disk fails, running cells go on: it may recover before they end."""
+        return bool(self._schedule.running if self._write_error else self._schedule.demand)
+
+    def _resize(self) -> None:
+        demand = self._schedule.demand
+        self.pool.roster.resize(min(demand, self.settings.workers or demand))
+
+    def _start_cells(self) -> None:
+        while self.pool.roster.idle and self._schedule.ready and not self._write_error:
+            cell = self._schedule.take()
+            best = self.backlog.starts.get(cell.problem.key) if cell.kind == "bound" else None
+            self.pool.submit(cell, best.plan if best else None, self.settings.hard_limit_of(cell))
+
+    def _handle(self, event: Event) -> None:
+        match event:
+            case Improved(cell, points):
+                self.tracker.progress(cell.columns(), points)
+            case Lost(cell, row) if self._losses[cell.key] < self.settings.retries:
+                logger.warning("%s starts again: %s", cell, row["reason"])
+                self._losses[cell.key] += 1
+                self._schedule.retry(cell)
+            case Finished(cell, row) | Lost(cell, row):
+                self._finish(cell, row)
+
+    def _finish(self, cell: Cell, row: Row) -> None:
+        row["attempts"] = self._losses.pop(cell.key, 0) + 1
+        if cell.kind == "search" and self._schedule.holds_bound(cell.problem.key):
+            self.backlog.offer_start(row)
+        self._schedule.finish(cell)
+        self._unsaved.append(row)
+        self.progress.finished(cell, row)
+
+    def _save(self) -> None:
+        if not self._unsaved:
+            return
+        try:
+            self.store.append(self._unsaved)
+        except OSError as error:
+            if self._write_error is None:
+                logger.warning("No new cell starts until rows can be written: %s.", error.strerror)
+            self._write_error, self._next_write = error, time.monotonic() + WRITE_RETRY_SECONDS
+            return
+        saved, self._unsaved, self._write_error = self._unsaved, [], None
+        for row in saved:
+            self.tracker.log(row)

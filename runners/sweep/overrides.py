@@ -1,0 +1,87 @@
+"""The command line's `key=value` words, made ready for Hydra."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice, product
+from math import prod
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from rhvrp.errors import InputError
+from rhvrp.runners.sweep.settings import AXES
+
+MOST_VALUES = 1_000_000
+MOST_CONFIGS = 1_000
+
+_PLAIN = re.compile(r"[\w.+-]*|(['\"]).*\1", re.ASCII)
+
+
+def expand_overrides(words: Sequence[str], multirun: bool) -> list[list[str]]:
+    """The overrides of each config to compose: one config, or with `multirun` their product.
+
+    A sweep over one of the grid's own axes, such as `seeds=range(20)`, becomes a list instead.
+    """
+    choices = [_choices(_parse(word), multirun) for word in words]
+    if (count := prod(map(len, choices))) > MOST_CONFIGS:
+        raise InputError(f"--multirun would compose {count:,} configs; the limit is 1,000.")
+    return [list(combination) for combination in product(*choices)]
+
+
+def key_of(word: str) -> str:
+    """The dotted key of an override."""
+    return word.partition("=")[0].lstrip("+~")
+
+
+def value_of(word: str) -> object:
+    """The value of an override that is no sweep."""
+    return _parse(word).value()
+
+
+def _parse(word: str) -> Override:
+    key, equals, value = word.partition("=")
+    if not equals and not word.startswith("~"):
+        raise InputError(f'"{word}" is not of the form key=value. See `rhvrp run --help`.')
+    if key.startswith("grids.") and key.count(".") > 1:
+        key = f"++{key}"  # A grid holds only the keys in which it differs.
+    try:
+        return OverridesParser.create().parse_override(key + equals + value)
+    except HydraException as error:
+        cause = str(error).splitlines()[0]
+    if not value.startswith(("'", '"', "{", "range(", "choice(")):
+        try:
+            return OverridesParser.create().parse_override(f"{key}={_quoted(value)}")
+        except HydraException:
+            pass
+    raise InputError(f'cannot read "{word}": {cause}. Write a list as key=[a,b].')
+
+
+def _quoted(value: str) -> str:
+    """Hydra's grammar rejects accents, brackets, `=` and `~` outside quotes. Paths have them."""
+    if value.startswith("["):
+        if not value.endswith("]"):
+            return value
+        return f"[{','.join(_quoted(item.strip()) for item in value[1:-1].split(','))}]"
+    return value if _PLAIN.fullmatch(value) else QuotedString(value, Quote.single).with_quotes()
+
+
+def _choices(override: Override, multirun: bool) -> list[str]:
+    word = override.input_line or ""
+    if not override.is_sweep_override():
+        return [word]
+    key = word.partition("=")[0]
+    try:
+        values = list(islice(override.sweep_string_iterator(), MOST_VALUES + 1))
+    except (HydraException, ValueError):
+        raise InputError(f'"{word}" is no list of values. Use a,b or range(a,b).') from None
+    if not 0 < len(values) <= MOST_VALUES:
+        raise InputError(f'"{word}" must give between 1 and {MOST_VALUES:,} values.')
+    if key.rpartition(".")[2] in AXES and not any(value.startswith("[") for value in values):
+        return [f"{key}=[{','.join(values)}]"]
+    if not multirun:
+        raise InputError(
+            f'"{word}" gives several values. Add --multirun to run them all, '
+            f"or put quotes inside if it is one: \"{key}='a,b'\"."
+        )
+    return [f"{key}={value}" for value in values]

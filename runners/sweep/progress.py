@@ -1,0 +1,121 @@
+"""Showing a sweep's progress: a bar on a terminal, a line now and then in a log."""
+
+import logging
+import math
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from rich import progress as bars
+from rich.console import Console
+
+from rhvrp.results import Cell, Row
+from rhvrp.runners.sweep.backlog import Backlog
+from rhvrp.runners.sweep.heartbeat import Heartbeat, remove_heartbeat, write_heartbeat
+from rhvrp.runners.sweep.wording import counted, span
+
+if TYPE_CHECKING:
+    from rhvrp.runners.sweep.pool import Pool
+
+logger = logging.getLogger(__name__)
+
+REFRESH_SECONDS = 0.5
+LOG_SECONDS = 30.0
+FAILURES_SHOWN = 10
+
+CACHE_LOAD_SECONDS = 4.0
+"""A warm-up that takes longer than this is compiling."""
+
+
+class Progress:
+    """Counts finished cells, and keeps the display and the heartbeat fresh."""
+
+    def __init__(self, backlog: Backlog, total: int, folder: Path) -> None:
+        self.finished_now = self.failed = 0
+        self._backlog, self._total, self._folder = backlog, total, folder
+        self._work_left = sum(map(backlog.duration, backlog.cells))
+        self._expected = self._taken = 0.0
+        self._next_refresh, self._next_log = 0.0, time.monotonic() + LOG_SECONDS
+        self._warming_for = 0.0
+        console = Console(stderr=True)
+        self._bar = bars.Progress(
+            bars.SpinnerColumn(),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("{task.description}"),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._task = self._bar.add_task("starting Ray", total=total, completed=self.done)
+
+    def __enter__(self) -> Self:
+        write_heartbeat(self._folder, Heartbeat())
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+        remove_heartbeat(self._folder)
+
+    @property
+    def done(self) -> int:
+        return self._total - len(self._backlog.cells) + self.finished_now
+
+    def finished(self, cell: Cell, row: Row) -> None:
+        self.finished_now += 1
+        self._work_left -= self._backlog.duration(cell)
+        if row["status"] == "error":
+            self.failed += 1
+            if self.failed <= FAILURES_SHOWN:
+                logger.warning("%s failed: %s", cell, row["reason"])
+        else:
+            self._expected += self._backlog.duration(cell)
+            self._taken += row["seconds"]
+
+    def refresh(self, pool: "Pool") -> None:
+        now = time.monotonic()
+        if now < self._next_refresh:
+            return
+        self._next_refresh = now + REFRESH_SECONDS
+        heartbeat = self._heartbeat(pool)
+        write_heartbeat(self._folder, heartbeat)
+        warming = bool(pool.roster.count("warming"))
+        self._warming_for += REFRESH_SECONDS * (warming and not heartbeat.workers)
+        if self._warming_for >= CACHE_LOAD_SECONDS:
+            self._warming_for = -math.inf
+            logger.info("Compiling the solvers. This happens once on each machine.")
+        state = self._describe(heartbeat, warming)
+        self._bar.update(self._task, completed=self.done, description=state)
+        if self._bar.disable and now >= self._next_log:
+            self._next_log = now + LOG_SECONDS
+            logger.info("%s of %s done; %s.", f"{self.done:,}", counted(self._total, "cell"), state)
+
+    def _heartbeat(self, pool: "Pool") -> Heartbeat:
+        jobs, workers = list(pool.jobs.values()), pool.roster.count("ready")
+        running = [
+            {"cell": str(job.cell), "seconds": job.age, **job.member.identity._asdict()}
+            for job in jobs
+        ]
+        seconds_left = None
+        if jobs and (self._expected or all(self._backlog.can_estimate(job.cell) for job in jobs)):
+            # Bounds often end early, and an iteration limit's duration is only a guess.
+            pace = self._taken / self._expected if self._expected else 1.0
+            durations = [pace * self._backlog.duration(job.cell) for job in jobs]
+            rests = [max(0.0, whole - job.age) for whole, job in zip(durations, jobs, strict=True)]
+            queued = pace * self._work_left - sum(durations)
+            seconds_left = max((queued + sum(rests)) / workers, *rests)
+        return Heartbeat(workers, running, seconds_left)
+
+    def _describe(self, heartbeat: Heartbeat, warming: bool) -> str:
+        if not heartbeat.workers:
+            return "warming up" if warming else "waiting for a worker"
+        parts = [counted(heartbeat.workers, "worker")]
+        if heartbeat.seconds_left is not None:
+            parts.append(f"about {span(heartbeat.seconds_left)} left")
+        if self.failed:
+            parts.append(f"{self.failed:,} failed")
+        return ", ".join(parts)

@@ -1,0 +1,76 @@
+"""The order in which cells run."""
+
+import heapq
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Sequence
+
+from rhvrp.results import Cell
+
+Duration = Callable[[Cell], float]
+
+
+class Schedule:
+    """Hands out long cells first, and each bound as soon as its problem's searches have ended.
+
+    A search counts as long as itself plus the bound that waits for it.
+    """
+
+    def __init__(self, cells: Sequence[Cell], duration: Duration) -> None:
+        self._searches_left = Counter(cell.problem.key for cell in cells if cell.kind == "search")
+        self._held: dict[str, list[Cell]] = defaultdict(list)
+        self._urgent: deque[Cell] = deque()
+        free: list[Cell] = []
+        for cell in cells:
+            waits = cell.kind == "bound" and cell.problem.key in self._searches_left
+            (self._held[cell.problem.key] if waits else free).append(cell)
+        after = {problem: max(map(duration, held)) for problem, held in self._held.items()}
+        # The sort is stable, so a problem's searches stay together and free its bound early.
+        free.sort(key=lambda cell: -duration(cell) - after.get(cell.problem.key, 0.0))
+        self._free = deque(free)
+        self._extra_bounds = sum(len(held) - 1 for held in self._held.values())
+        self.running = 0
+
+    @property
+    def ready(self) -> int:
+        """How many cells could start now."""
+        return len(self._urgent) + len(self._free)
+
+    @property
+    def demand(self) -> int:
+        """The most cores that the sweep can still use. A bound takes over its search's core."""
+        return self.running + self.ready + self._extra_bounds
+
+    def holds_bound(self, problem: str) -> bool:
+        """Whether a bound still waits for this problem's searches."""
+        return problem in self._held
+
+    def take(self) -> Cell:
+        """The next cell, which is running until it is passed to `finish` or `retry`."""
+        self.running += 1
+        return (self._urgent or self._free).popleft()
+
+    def retry(self, cell: Cell) -> None:
+        self.running -= 1
+        self._urgent.appendleft(cell)
+
+    def finish(self, cell: Cell) -> None:
+        self.running -= 1
+        if cell.kind == "search":
+            problem = cell.problem.key
+            self._searches_left[problem] -= 1
+            if not self._searches_left[problem] and problem in self._held:
+                self._extra_bounds -= len(self._held[problem]) - 1
+                self._urgent.extend(self._held.pop(problem))
+
+
+def wall_seconds(cells: Sequence[Cell], duration: Duration, workers: int) -> float:
+    """How long the cells take on so many workers, found by playing the schedule through."""
+    schedule, now = Schedule(cells, duration), 0.0
+    running: list[tuple[float, str, Cell]] = []
+    while schedule.demand:
+        while schedule.ready and len(running) < workers:
+            cell = schedule.take()
+            heapq.heappush(running, (now + duration(cell), cell.key, cell))
+        now, _, cell = heapq.heappop(running)
+        schedule.finish(cell)
+    return now

@@ -1,0 +1,94 @@
+"""A sweep's state, read from its folder."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from rhvrp.results import Cell, Problem, Row, Sweep
+from rhvrp.results.provenance import solver_hash
+from rhvrp.runners.cli import printable
+from rhvrp.runners.sweep.heartbeat import Heartbeat, read_heartbeat
+from rhvrp.runners.sweep.tables import print_table
+from rhvrp.runners.sweep.wording import counted, other_code_notice, span
+
+LINES_SHOWN = 10
+
+_STATUSES = ("optimal", "feasible", "infeasible", "no_plan", "error")
+_PROBLEM = [field.name for field in fields(Problem) if field.init]
+
+
+def print_status(folder: Path) -> bool:
+    """Describe the latest run's cells. Return whether none has failed."""
+    sweep, heartbeat = Sweep(folder), read_heartbeat(folder)
+    stored = sweep.rows(["key", "method", "status", "reason", "solver_hash"]).to_pylist()
+    rows = {row["key"]: row for row in stored}
+    planned = sweep.planned.select(["key", "method", "time_limit"]).to_pylist() or stored
+    by_method: dict[str, Counter[str]] = defaultdict(Counter)
+    for cell in planned:
+        by_method[cell["method"]][rows.get(cell["key"], {"status": "left"})["status"]] += 1
+    total = sum(by_method.values(), Counter[str]())
+    done = len(planned) - total["left"] - total["error"]
+    print(
+        f"{printable(str(folder))}: {done:,} of {counted(len(planned), 'cell')} done, "
+        f"{total['error']:,} failed, {total['left']:,} left.\n"
+    )
+    columns = (*_STATUSES, "left")
+    lines = [[m, *(f"{n[c]:,}" if n[c] else "" for c in columns)] for m, n in by_method.items()]
+    print_table(["method", *columns], lines)
+    left = [cell for cell in planned if cell["key"] not in rows]
+    for line in (
+        *_activity(heartbeat, left, total["error"]),
+        *_failures(sweep, [rows[c["key"]] for c in planned if c["key"] in rows]),
+        *_remarks(sweep, stored, len(stored) - len(planned) + len(left)),
+    ):
+        print(printable(line))
+    return not total["error"]
+
+
+def _activity(heartbeat: Heartbeat | None, left: Sequence[Row], failed: int) -> Iterator[str]:
+    if seconds := sum(cell["time_limit"] or 0 for cell in left):
+        yield f"The time limits of the cells that are left add up to {span(seconds)}."
+    if heartbeat is None:
+        advice = " The same `rhvrp run` command completes the sweep." if left or failed else ""
+        yield f"No driver is running.{advice}"
+        return
+    wait = "" if heartbeat.seconds_left is None else f", about {span(heartbeat.seconds_left)} left"
+    yield (
+        f"Running on {heartbeat.host} as process {heartbeat.pid}, "
+        f"with {counted(heartbeat.workers, 'worker')}{wait}."
+    )
+    for job in heartbeat.running[:LINES_SHOWN]:
+        yield f"  {job['cell']}: {span(job['seconds'])} on {job['host']}, process {job['pid']}"
+
+
+def _failures(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
+    """A line per cause, with one of its cells."""
+    keys_by_cause = defaultdict(list)
+    for row in rows:
+        if row["status"] == "error":
+            keys_by_cause[row["reason"]].append(row["key"])
+    if not keys_by_cause:
+        return
+    cells = sweep.rows(["key", "method", "seed", *_PROBLEM])
+    for cause, keys in sorted(keys_by_cause.items(), key=lambda item: -len(item[1]))[:LINES_SHOWN]:
+        (row,) = cells.slice(cells["key"].index(keys[0]).as_py(), 1).to_pylist()
+        problem = Problem(**{name: row[name] for name in _PROBLEM})
+        others = f" and {len(keys) - 1:,} more" if keys[1:] else ""
+        cell = Cell(problem=problem, method=row["method"], seed=row["seed"])
+        yield f"Failed: {cell}{others}: {cause}"
+
+
+def _remarks(sweep: Sweep, stored: Sequence[Row], unplanned: int) -> Iterator[str]:
+    if unplanned:
+        yield f"The folder also holds {counted(unplanned, 'row')} of earlier commands."
+    if outdated := len(sweep.outdated(["key"])):
+        yield f"Left out: {counted(outdated, 'row')} of instances or set files since edited."
+    if sweep.absent_instances:
+        yield f"Not at hand, and left out: {', '.join(sweep.absent_instances)}."
+    for path in sweep.damaged:
+        yield f"{path} is damaged. The next run sets it aside, and runs its cells again."
+    code = Counter(row["solver_hash"] for row in stored if row["status"] != "error")
+    del code[solver_hash()]
+    if code:
+        yield other_code_notice(code, solver_hash())

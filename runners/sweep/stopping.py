@@ -1,0 +1,79 @@
+"""Ctrl-C, SIGTERM and a closed terminal: all end a sweep promptly and leave no process."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Self
+
+import psutil
+
+GRACE_SECONDS = 4.0
+
+
+class HaltError(Exception):
+    """The sweep cannot go on, through no fault of its input: there is no disk, or no worker."""
+
+
+class StopSignals:
+    """Turns a signal into KeyboardInterrupt, and ends the process if the clean-up then stalls.
+
+    Attributes:
+        received: the number of the first signal, or None.
+    """
+
+    def __init__(self) -> None:
+        self.received: int | None = None
+        self._deferring = False
+        self._previous: dict[int, Any] = {}
+        self._last_resort = threading.Timer(GRACE_SECONDS, self._end_everything)
+        self._last_resort.daemon = True
+
+    def __enter__(self) -> Self:
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        # Under nohup, SIGHUP is ignored and must stay so.
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)
+        if threading.current_thread() is threading.main_thread():
+            self._previous = {number: signal.signal(number, self._handle) for number in numbers}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._last_resort.cancel()
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+    @property
+    def exit_code(self) -> int:
+        """What a shell reports for a command that the signal ended."""
+        return 128 + (self.received or signal.SIGINT)
+
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        """Within the block a signal only sets `received`; the interrupt follows at its end."""
+        self._deferring = True
+        try:
+            yield
+        finally:
+            self._deferring = False
+        if self.received:
+            raise KeyboardInterrupt
+
+    def _handle(self, number: int, _frame: object) -> None:
+        if self.received is None:
+            self.received = number
+            self._last_resort.start()
+            if not self._deferring:
+                raise KeyboardInterrupt
+
+    def _end_everything(self) -> None:
+        kill(psutil.Process().children(recursive=True))
+        os._exit(self.exit_code)
+
+
+def kill(processes: Iterable[psutil.Process]) -> None:
+    """End those of the processes that still run. psutil guards against reused ids."""
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()

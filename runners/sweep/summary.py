@@ -1,0 +1,100 @@
+"""The table at the end of a sweep."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rhvrp.analysis.published import published_cost
+from rhvrp.results import Cell, Problem, Row
+from rhvrp.runners.sweep.tables import print_table
+
+COLUMNS = ("key", "status", "cost", "lower_bound")
+MOST_PROBLEMS_LISTED = 30
+
+
+@dataclass
+class _Runs:
+    """The rows of one problem."""
+
+    problem: Problem
+    rows: list[tuple[Cell, Row]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.published = published_cost(Cell(problem=self.problem, method="").columns())
+
+    def extremes(self) -> tuple[float | None, float | None]:
+        """The lowest cost and the highest bound."""
+        costs = [row["cost"] for _, row in self.rows if row["cost"] is not None]
+        bounds = [row["lower_bound"] for _, row in self.rows if row["lower_bound"] is not None]
+        return min(costs, default=None), max(bounds, default=None)
+
+
+def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
+    """A line per problem, if they are few, and then a line per method."""
+    keys = pa.array([cell.key for cell in cells], pa.string())
+    rows = stored.take(pc.index_in(keys, stored["key"].combine_chunks())).to_pylist()
+    problems: dict[str, _Runs] = {}
+    for cell, row in zip(cells, rows, strict=True):
+        if row["key"] is not None:
+            if cell.problem.key not in problems:
+                problems[cell.problem.key] = _Runs(cell.problem)
+            problems[cell.problem.key].rows.append((cell, row))
+    if len(problems) <= MOST_PROBLEMS_LISTED:
+        header = ["problem", "best cost", "lower bound", "proven gap", "published", "status"]
+        print_table(header, map(_problem_line, problems.values()))
+    header = ["method", "runs", "plans", "failed", "above best", "above published", "proven gap"]
+    print_table(header, _method_lines(list(problems.values())))
+
+
+def _problem_line(runs: _Runs) -> list[str]:
+    cost, bound = runs.extremes()
+    statuses = {row["status"] for _, row in runs.rows}
+    order = ("optimal", "feasible", "infeasible", "no_plan", "error")
+    figures = ["" if value is None else f"{value:,.2f}" for value in (cost, bound, runs.published)]
+    gap = _percent([_proven_gap(cost, bound)])
+    status = next(status for status in order if status in statuses)
+    return [str(runs.problem), *figures[:2], gap, figures[2], status]
+
+
+def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:
+    """Each gap is the mean over the method's runs for which it is known."""
+    gaps = defaultdict(list)
+    for runs in problems:
+        best, bound = runs.extremes()
+        for cell, row in runs.rows:
+            cost = row["cost"]
+            proven = _proven_gap(cost, row["lower_bound"] if cell.kind == "bound" else bound)
+            figures = (_above(cost, best), _above(cost, runs.published), proven)
+            outcome = (cost is not None, row["status"] == "error")
+            gaps[cell.method, cell.parameters].append((*outcome, *figures))
+    for (method, parameters), entries in gaps.items():
+        plans, failed, *columns = zip(*entries, strict=True)
+        label = _label(method, parameters, [other for name, other in gaps if name == method])
+        counts = [f"{len(entries):,}", f"{sum(plans):,}", f"{sum(failed):,}" if any(failed) else ""]
+        yield [label, *counts, *map(_percent, columns)]
+
+
+def _label(method: str, parameters: str, variants: Sequence[str]) -> str:
+    """The method, with the parameters in which its variants differ."""
+    others = [json.loads(variant) for variant in variants]
+    own = json.loads(parameters).items()
+    differing = [f"{k}={v}" for k, v in own if any(other.get(k) != v for other in others)]
+    return " ".join([method, *differing])
+
+
+def _above(cost: float | None, reference: float | None) -> float | None:
+    return cost / reference - 1 if cost is not None and reference else None
+
+
+def _proven_gap(cost: float | None, bound: float | None) -> float | None:
+    return max(0.0, 1 - bound / cost) if cost and bound is not None else None
+
+
+def _percent(shares: Iterable[float | None]) -> str:
+    known = [share for share in shares if share is not None]
+    return f"{fmean(known):z.2%}" if known else ""
