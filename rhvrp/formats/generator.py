@@ -64,14 +64,15 @@ def generate(
 def _depot_places(count: int) -> FloatArray:
     angles = 2 * np.pi * (np.arange(count) + 0.25) / count
     radius = 0.0 if count == 1 else 0.28 * _SIDE
-    return np.round(_SIDE / 2 + radius * np.column_stack([np.cos(angles), np.sin(angles)]), 1)
+    places: FloatArray = _SIDE / 2 + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return places.round(1)
 
 
 def _customer_places(count: int, rng: np.random.Generator) -> FloatArray:
     centres = rng.uniform(0.15 * _SIDE, 0.85 * _SIDE, (2 + round(math.sqrt(count) / 3), 2))
     clustered = rng.choice(centres, count) + rng.normal(0, 0.06 * _SIDE, (count, 2))
     scattered = rng.uniform(0, _SIDE, (count, 2))
-    return np.round(np.where(rng.random((count, 1)) < 0.5, clustered, scattered), 1)
+    return np.where(rng.random((count, 1)) < 0.5, clustered, scattered).round(1)
 
 
 def _capacities(sizes: int, middle: float) -> list[float]:

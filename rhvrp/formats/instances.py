@@ -1,43 +1,128 @@
-"""Reading an instance, whatever its format, and expanding patterns to instances."""
+"""Reading an instance, whatever its format."""
 
+import os
 from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import dropwhile
 from pathlib import Path
 
+from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats import catalogue
 from rhvrp.formats.cordeau import read_cordeau
 from rhvrp.formats.duhamel import read_duhamel
-from rhvrp.formats.lines import split_lines
+from rhvrp.formats.lines import Line, split_lines, to_number
 from rhvrp.formats.sections import has_keywords
+from rhvrp.formats.tables import customers
+from rhvrp.formats.tables.instance import read_tables
+from rhvrp.formats.tables.sheets import is_workbook, text_sheets
+from rhvrp.formats.tables.table import first_rows
 from rhvrp.formats.taillard import read_taillard
-from rhvrp.formats.text import PathLike, decode, located, read_bytes
+from rhvrp.formats.text import PathLike, decode, error_at, located, quoted, read_bytes
 from rhvrp.formats.unsupported import Ignored
 from rhvrp.formats.vrplib import read_vrplib
 from rhvrp.model import Instance
+from rhvrp.model.distance import RULES
 
 # These formats have no keywords, but each starts with its own count of numbers.
 _BY_HEADER_LENGTH = {1: read_taillard, 4: read_cordeau, 6: read_duhamel}
+_SNIFFED_CHARACTERS = 100_000
 
 
-def read(source: PathLike, *, ignore: str | Iterable[str] = ()) -> Instance:
-    """Read an instance from a file or by its catalogue name."""
-    if name := catalogue.find_name(str(source)):
-        return _named(name, Ignored(ignore))
-    return _read_file(Path(source), Ignored(ignore))
+def read(
+    source: PathLike,
+    *,
+    fleet: PathLike | None = None,
+    matrix: PathLike | None = None,
+    distance_rule: str | None = None,
+    ignore: str | Iterable[str] = (),
+) -> Instance:
+    """Read an instance from a file, or by its catalogue name. The content tells the format.
+
+    Args:
+        fleet: the table of vehicles that goes with a table of customers.
+        matrix: a table of road distances, used instead of that table's coordinates.
+        distance_rule: `euclidean`, `rounded`, `rounded_up` or `great_circle`, to overrule the file.
+        ignore: features outside the model to leave out rather than refuse: `time_windows`,
+            `duration`, `pickups`, another that an error has named, or `all`.
+    """
+    if is_table(source):
+        if fleet is None:
+            raise error_at(source, "a table of customers needs a table of vehicles. Add --fleet.")
+        instance = read_tables(Path(source), fleet, matrix, Ignored(ignore))
+    elif fleet is not None or matrix is not None:
+        raise error_at(
+            source, "--fleet and --matrix go with a table of customers, but this is none."
+        )
+    elif name := catalogue.find_name(str(source)):
+        instance = _named(name, Ignored(ignore))
+    else:
+        instance = _benchmark(Path(source), Ignored(ignore))
+    if distance_rule is not None:
+        _set_rule(instance, distance_rule, source)
+    return instance
+
+
+def is_table(source: PathLike) -> bool:
+    """Whether this is a table of customers, which is the kind that takes a fleet and a matrix."""
+    if catalogue.find_name(str(source)):
+        return False
+    path = Path(source)
+    content = _content(path)
+    if is_workbook(content) or path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        return True
+    start = decode(content, path, has_names=False)[:_SNIFFED_CHARACTERS]
+    rows = (row for sheet in text_sheets(start, path) for row in first_rows(sheet))
+    if not any(customers.resemblance(row.cells) >= 1 for row in rows):
+        return False
+    lines = split_lines(start, path)
+    return not has_keywords(lines) and not (lines and _is_numbers(lines[0]))
+
+
+def _content(path: Path) -> bytes:
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110  (Path raises for a long name)
+        raise error_at(path, "this is a folder or a pipe, but an instance must be a file.")
+    try:
+        return read_bytes(path)
+    except InputError:
+        if path.suffix or len(path.parts) > 1 or len(path.name) > 100 or path.exists():
+            raise
+    close = get_close_matches(path.name, catalogue.names(), n=1)
+    advice = f'Did you mean "{close[0]}"?' if close else "See `rhvrp data list`."
+    raise error_at(path, f"no such file or catalogue name. {advice}")
 
 
 def _named(name: str, ignored: Ignored) -> Instance:
     if name in catalogue.DEMOS:
         instance = catalogue.DEMOS[name]()
     else:
-        instance = _read_file(catalogue.benchmark_file(name), ignored)
+        instance = _benchmark(catalogue.benchmark_file(name), ignored)
         instance.fleet = tuple(catalogue.fleet_of(name, instance))
     instance.name = name
     return instance
 
 
-def _read_file(path: Path, ignored: Ignored) -> Instance:
+def _benchmark(path: Path, ignored: Ignored) -> Instance:
     lines = split_lines(decode(read_bytes(path), path, has_names=False), path)
     with located(path):
         if has_keywords(lines):
             return read_vrplib(lines, path, ignored)
-        return _BY_HEADER_LENGTH[len(lines[0].words)](lines, path, ignored)
+        body = list(dropwhile(lambda line: to_number(line.words[0]) is None, lines))
+        if body and len(body[0].words) in _BY_HEADER_LENGTH:
+            return _BY_HEADER_LENGTH[len(body[0].words)](body, path, ignored)
+    raise error_at(
+        lines[0].place if lines else path,
+        f"no known format starts with {quoted(lines[0].text if lines else '')}. Expected VRPLIB, "
+        "the layout of Cordeau, Taillard or Duhamel, or a table with the columns id and demand.",
+    )
+
+
+def _is_numbers(line: Line) -> bool:
+    return all(to_number(word) is not None for word in line.words)
+
+
+def _set_rule(instance: Instance, rule: str, source: PathLike) -> None:
+    if rule not in RULES:
+        raise unknown_name("distance rule", rule, RULES)
+    if instance.matrix is not None:
+        raise error_at(source, "its distances come from a matrix, so no distance rule applies.")
+    instance.distance_rule = rule

@@ -1,0 +1,45 @@
+"""Seeded demand histories around an instance's demands, for examples, tests and benchmarks."""
+
+from typing import Literal
+
+import numpy as np
+
+from rhvrp.model import Instance
+from rhvrp.model.arrays import FloatArray, IntArray
+
+Pattern = Literal["independent", "regional", "skewed"]
+PATTERNS: tuple[Pattern, ...] = ("independent", "regional", "skewed")
+
+_VARIATION = 0.25
+_REGIONAL_CORRELATION = 0.6
+_SKEWED_LOG_STD = 0.4
+_NO_ORDER = 0.25
+
+
+def quadrants(instance: Instance) -> IntArray:
+    """Each customer's side of the first depot: 0 south-west, 1 south-east, 2 and 3 north."""
+    assert instance.coordinates is not None
+    beyond = instance.coordinates[instance.num_depots :] >= instance.coordinates[0]
+    return np.asarray(beyond @ [1, 2], dtype=np.int64)
+
+
+def generate_history(instance: Instance, days: int, pattern: Pattern, seed: int) -> FloatArray:
+    """A row per day, whose mean is the instance's demand.
+
+    `independent` demands are normal, with a standard deviation of a quarter of the mean.
+    `regional` ones also have a correlation of 0.6 within each quadrant. `skewed` ones are
+    independent and lognormal, and each customer orders nothing on a quarter of the days.
+    """
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal((days, instance.num_customers))
+    if pattern == "regional":
+        shared = rng.standard_normal((days, 4))[:, quadrants(instance)]
+        noise = _REGIONAL_CORRELATION**0.5 * shared + (1 - _REGIONAL_CORRELATION) ** 0.5 * noise
+    multiple = np.maximum(1 + _VARIATION * noise, 0.0)
+    if pattern == "skewed":
+        orders = rng.random(noise.shape) >= _NO_ORDER
+        multiple = (
+            orders * np.exp(_SKEWED_LOG_STD * (noise - _SKEWED_LOG_STD / 2)) / (1 - _NO_ORDER)
+        )
+    history: FloatArray = instance.demand * multiple
+    return history.round(1)

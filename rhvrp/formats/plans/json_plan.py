@@ -1,0 +1,110 @@
+"""Plans as JSON. What `solve --json` prints can be read as one too."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from rhvrp.errors import InputError
+from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
+from rhvrp.formats.tables.labels import Labels, customer_labels, depot_labels
+from rhvrp.formats.text import error_at, located, quoted
+from rhvrp.model import CheckReport, Instance, Route, RouteReport
+from rhvrp.model.arrays import LARGEST, number, whole_number
+
+VERSION = 1
+
+
+def route_names(instance: Instance, route: RouteReport) -> dict[str, object]:
+    """The planner's own words for a route, where the instance has any."""
+    if not instance.ids:
+        return {}
+    return {
+        "vehicle": instance.vehicle_label(route.vehicle_type),
+        "depot": depot_labels(instance).labels[instance.fleet[route.vehicle_type - 1].depot],
+        "ids": [instance.customer_label(customer) for customer in route.customers],
+    }
+
+
+def json_text(instance: Instance, report: CheckReport) -> str:
+    """One route to a line, so that the file is easy to read and to edit."""
+    head = {
+        "version": VERSION,
+        "instance": instance.name,
+        "distance_rule": instance.distance_rule,
+        "cost": report.cost,
+    }
+    routes = (
+        {"vehicle_type": r.vehicle_type, "customers": r.customers, "cost": r.cost}
+        | route_names(instance, r)
+        for r in report.routes
+    )
+    fields = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in head.items())
+    rows = ",\n".join(f"    {json.dumps(route, ensure_ascii=False)}" for route in routes)
+    return f'{{\n{fields}  "routes": [\n{rows}\n  ]\n}}\n'
+
+
+def read_json(text: str, path: Path, instance: Instance) -> PlanFile:
+    document = _parse(text, path)
+    if isinstance(document, list):
+        document = {"routes": document}
+    if not isinstance(document, dict) or not isinstance(document.get("routes"), list):
+        raise error_at(path, 'expected an object with a list of "routes".')
+    if whole_number("version", document.get("version", VERSION), 1) > VERSION:
+        raise error_at(path, f"this rhvrp reads plans up to version {VERSION}. Upgrade it.")
+    customers, vehicles, routes = customer_labels(instance), Vehicles(instance), []
+    for position, entry in enumerate(document["routes"], 1):
+        with located(f"{path}, route {position}"):
+            if not isinstance(entry, dict):
+                raise InputError('expected an object with "vehicle_type" and "customers".')
+            kind = _vehicle_type(entry, vehicles, instance.num_types)
+            routes.append((str(position), Route(kind, _customers(entry, customers))))
+    cost = document.get("cost")
+    return PlanFile.of(routes, None if cost is None else number("cost", cost, -LARGEST))
+
+
+def _parse(text: str, path: Path) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_distinct_keys, parse_int=_integer)
+    except json.JSONDecodeError as error:
+        raise error_at(f"{path}, line {error.lineno}", f"this is not JSON: {error.msg}.") from None
+    except RecursionError:
+        raise error_at(path, "its lists are nested too deeply.") from None
+
+
+def _integer(digits: str) -> float:
+    return int(digits) if len(digits) < 20 else float(digits)
+
+
+def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise InputError(f"an object has the key {quoted(key)} twice.")
+        entries[key] = value
+    return entries
+
+
+def _vehicle_type(entry: dict[str, Any], vehicles: Vehicles, num_types: int) -> int:
+    name, depot = str(entry.get("vehicle") or ""), str(entry.get("depot") or "")
+    if "vehicle_type" not in entry:
+        return vehicles.find(name, depot)
+    kind = whole_number("vehicle_type", entry["vehicle_type"], 1, num_types)
+    if name and vehicles.find(name, depot) != kind:
+        raise InputError(f'vehicle {quoted(name)} is not type {kind}. Remove "vehicle_type".')
+    return kind
+
+
+def _customers(entry: dict[str, Any], customers: Labels) -> list[int]:
+    given = [key for key in ("customers", "ids") if key in entry]
+    if not given or not all(isinstance(entry[key], list) for key in given):
+        raise InputError('expected a list of "customers" by number, or of "ids".')
+    by_id = [customers.index(str(label)) + 1 for label in entry.get("ids", [])]
+    by_number = [
+        customers.index(stop) + 1
+        if isinstance(stop, str)
+        else whole_number("a customer", stop, 1, len(customers))
+        for stop in entry.get("customers", [])
+    ]
+    if len(given) == 2 and by_id != by_number:
+        raise InputError('"customers" and "ids" disagree. Remove the one that is out of date.')
+    return by_id or by_number

@@ -1,0 +1,47 @@
+"""What all formats of plans have in common."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from rhvrp.errors import InputError
+from rhvrp.formats.tables.labels import depot_labels, vehicle_labels
+from rhvrp.formats.text import quoted
+from rhvrp.model import Instance, Plan, Route
+
+
+class PlanFile(NamedTuple):
+    """A plan, the file's own name for each of its routes, and the cost that the file states."""
+
+    plan: Plan
+    route_names: tuple[str, ...]
+    stated_cost: float | None = None
+
+    @classmethod
+    def of(cls, routes: Iterable[tuple[str, Route]], cost: float | None = None) -> "PlanFile":
+        used = [(name, route) for name, route in routes if route.customers]
+        return cls(Plan(route for _, route in used), tuple(name for name, _ in used), cost)
+
+
+class Vehicles:
+    """Finds the vehicle type that a name and a depot stand for."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._names, self._depots = vehicle_labels(instance), depot_labels(instance)
+
+    def find(self, name: str, depot: str = "") -> int:
+        """Either may be empty, as long as one type is left."""
+        kinds = list(range(1, self._instance.num_types + 1))
+        if name:
+            label = self._names.labels[self._names.index(name)]
+            kinds = [kind for kind in kinds if self._instance.vehicle_label(kind) == label]
+        if depot:
+            home = self._depots.index(depot)
+            kinds = [kind for kind in kinds if self._instance.fleet[kind - 1].depot == home]
+        if not kinds:
+            raise InputError(f"depot {quoted(depot)} has no vehicle {quoted(name)}.")
+        if len(kinds) > 1:
+            raise InputError(
+                f"the route needs a {'depot' if name else 'vehicle'}: there are several."
+            )
+        return kinds[0]

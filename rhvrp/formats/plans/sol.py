@@ -1,0 +1,88 @@
+"""VRPLIB's .sol files.
+
+A visit is a node's row, counting from 0 with the depots first. With a mixed fleet, `Route #k`
+is vehicle k, counting through the types in order; an unlimited type has one vehicle per customer.
+"""
+
+import re
+from bisect import bisect_left
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+
+from rhvrp.errors import InputError
+from rhvrp.formats.limits import MAX_VEHICLES
+from rhvrp.formats.lines import Line, split_lines, to_number
+from rhvrp.formats.plans.plan_file import PlanFile
+from rhvrp.formats.text import error_at, quoted
+from rhvrp.model import CheckReport, Instance, Route
+from rhvrp.model.arrays import LARGEST
+
+_ROUTE = re.compile(r"route ?#? ?([0-9]{1,16}) ?:(.*)", re.IGNORECASE)
+_COST = re.compile(r"(?:total )?cost\b ?[:=]? ?(.*)", re.IGNORECASE)
+
+
+def is_sol(text: str) -> bool:
+    return bool(re.search(r"^[ \t]*route[ \t#]*[0-9]+[ \t]*:", text, re.IGNORECASE | re.MULTILINE))
+
+
+def read_sol(text: str, path: Path, instance: Instance) -> PlanFile:
+    last_vehicles, cost = _last_vehicles(instance), None
+    routes: dict[int, Route] = {}
+    for line in split_lines(text, path):
+        if match := _ROUTE.fullmatch(line.text):
+            visits = replace(line, words=tuple(match[2].split()))
+            if (vehicle := int(match[1])) in routes:
+                raise line.error(f"there is a second route #{vehicle}.")
+            kind = _vehicle_type(vehicle, last_vehicles, visits)
+            routes[vehicle] = Route(kind, _customers(visits, instance))
+        elif match := _COST.fullmatch(line.text):
+            cost = replace(line, words=tuple(match[1].split())).number(0, "the cost", -LARGEST)
+        elif re.match("route ?[#0-9]", line.text.lower()) or to_number(line.words[0]) is not None:
+            raise line.error(f"expected `Route #1: 4 2 7`, but found {quoted(line.text)}.")
+    if not routes:
+        raise error_at(path, "there is no line like `Route #1: 4 2 7`.")
+    return PlanFile.of(((str(vehicle), route) for vehicle, route in routes.items()), cost)
+
+
+def sol_text(instance: Instance, report: CheckReport) -> str:
+    last_vehicles = _last_vehicles(instance)
+    taken, mixed = [0, *last_vehicles], instance.num_types > 1
+    visits: dict[int, list[int]] = {}
+    for route in report.routes:
+        kind = route.vehicle_type - 1
+        taken[kind] += 1
+        if mixed and taken[kind] > last_vehicles[kind]:
+            raise InputError("a .sol file cannot hold more routes than vehicles. Use .json.")
+        visits[taken[kind]] = [instance.node(customer) for customer in route.customers]
+    with_idle = mixed and last_vehicles[-1] <= MAX_VEHICLES
+    vehicles = range(1, last_vehicles[-1] + 1) if with_idle else sorted(visits)
+    lines = [" ".join([f"Route #{k}:", *map(str, visits.get(k, []))]) for k in vehicles]
+    return "\n".join([*lines, f"Cost: {report.cost:.12g}", ""])
+
+
+def _last_vehicles(instance: Instance) -> list[int]:
+    counts = (instance.num_customers if v.count is None else v.count for v in instance.fleet)
+    return list(accumulate(counts))
+
+
+def _vehicle_type(vehicle: int, last_vehicles: list[int], line: Line) -> int:
+    if len(last_vehicles) == 1 or not line.words:
+        return 1
+    if not 1 <= vehicle <= last_vehicles[-1]:
+        raise line.error(
+            f"route #{vehicle} means vehicle {vehicle}, but the fleet has {last_vehicles[-1]}."
+        )
+    return bisect_left(last_vehicles, vehicle) + 1
+
+
+def _customers(line: Line, instance: Instance) -> list[int]:
+    """Some programs list the depot at both ends."""
+    first, last = instance.num_depots, instance.num_nodes - 1
+    nodes = [line.whole(index, "visit") for index in range(len(line.words))]
+    if len(nodes) > 1 and nodes[0] == nodes[-1] < first:
+        nodes = nodes[1:-1]
+    for node in nodes:
+        if not first <= node <= last:
+            raise line.error(f"visit {node} is no customer: the customers are {first} to {last}.")
+    return [node - first + 1 for node in nodes]

@@ -1,0 +1,96 @@
+"""Plans as a table with a row for each stop."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+
+from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
+from rhvrp.formats.tables import headers
+from rhvrp.formats.tables.labels import customer_labels, depot_labels
+from rhvrp.formats.tables.sheets import Cell
+from rhvrp.formats.tables.table import Table, read_table
+from rhvrp.formats.text import error_at, located, quoted
+from rhvrp.model import CheckReport, Instance, Route
+
+_COLUMNS = {
+    "route": "routeid routeno routenumber routename tour tourid trip",
+    "id": headers.CUSTOMER_ID,
+    "vehicle": "vehicletype vehiclename truck fahrzeug",
+    "depot": "depotid",
+    "stop": "stopno stopnumber sequence seq position visit / order",
+}
+_REQUIRED = ("route", "id")
+
+
+def stop_rows(instance: Instance, report: CheckReport) -> list[list[Cell]]:
+    axes = ["lon", "lat"] if instance.distance_rule == "great_circle" else ["x", "y"]
+    # Beside a matrix, nothing tells whether the coordinates are degrees.
+    points = instance.coordinates if instance.matrix is None else None
+    header: list[Cell] = ["route", "vehicle", "depot", "stop", "id", "demand"]
+    rows, depots = [header if points is None else [*header, *axes]], depot_labels(instance).labels
+    for position, route in enumerate(report.routes, 1):
+        vehicle = instance.vehicle_label(route.vehicle_type)
+        depot = depots[instance.fleet[route.vehicle_type - 1].depot]
+        for stop, customer in enumerate(route.customers, 1):
+            point = [] if points is None else points[instance.node(customer)].tolist()
+            figures = map(_short, [float(instance.demand[customer - 1]), *point])
+            rows.append(
+                [position, vehicle, depot, stop, instance.customer_label(customer), *figures]
+            )
+    return rows
+
+
+def read_stops(path: Path, instance: Instance) -> PlanFile:
+    table = read_table(
+        path,
+        lambda headings: headers.resemblance(headings, _COLUMNS, _REQUIRED),
+        "plan",
+        "the columns route, vehicle and id",
+    )
+    table.name_columns(_COLUMNS, _REQUIRED)
+    customers, depots = customer_labels(instance), depot_labels(instance)
+    ids, vehicles = table.texts("id", needed=True), Vehicles(instance)
+    vehicle_names, depot_names = table.texts("vehicle"), table.texts("depot")
+    routes = []
+    for name, rows in _rows_by_route(table).items():
+        ends = [k for k in {rows[0], rows[-1]} if depots.find(ids[k]) is not None]
+        ends = [k for k in ends if customers.find(ids[k]) is None]
+        vehicle = _shared(table, "vehicle", {k: vehicle_names[k] for k in rows})
+        depot = _shared(table, "depot", {k: ids[k] if k in ends else depot_names[k] for k in rows})
+        with located(table.at(table.rows[rows[0]])):
+            kind = vehicles.find(vehicle, depot)
+        visits = []
+        for k in (k for k in rows if k not in ends):
+            with located(table.at(table.rows[k])):
+                visits.append(customers.index(ids[k]) + 1)
+        routes.append((name, Route(kind, visits)))
+    return PlanFile.of(routes)
+
+
+def _short(value: float) -> Cell:
+    return int(value) if value.is_integer() else value
+
+
+def _rows_by_route(table: Table) -> dict[str, list[int]]:
+    """The rows of each route, by their stop numbers, or else in the order of the file."""
+    names, stops = table.texts("route", needed=True), table.numbers("stop").tolist()
+    if all(map(math.isnan, stops)):
+        stops = list(range(len(names)))
+    rows = defaultdict(list)
+    for k, name in enumerate(names):
+        if math.isnan(stops[k]):
+            raise error_at(table.at(table.rows[k]), "stop is empty.")
+        rows[name].append(k)
+    keys = list(zip(names, stops, strict=True))
+    table.require_distinct("stop", keys, [f"{stop:g} of route {name}" for name, stop in keys])
+    return {name: sorted(members, key=stops.__getitem__) for name, members in rows.items()}
+
+
+def _shared(table: Table, what: str, texts: dict[int, str]) -> str:
+    """The value that a route's rows agree on. It may stand in just one of them."""
+    first = next(filter(None, texts.values()), "")
+    for k, text in texts.items():
+        if text and text.casefold() != first.casefold():
+            cause = f"{what} is {quoted(text)}, but {quoted(first)} earlier on the same route."
+            raise error_at(table.at(table.rows[k]), cause)
+    return first

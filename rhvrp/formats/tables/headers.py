@@ -1,0 +1,73 @@
+"""Column names, and the usual other words for them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from rhvrp.errors import InputError
+from rhvrp.formats.text import quoted
+
+Synonyms = Mapping[str, str]
+"""For each column, its other names. Those after a slash count only if none before it is there."""
+
+CUSTOMER_ID = (
+    "customerid clientid customerno customernumber customernr custid custno customercode storeid "
+    "siteid locationid nodeid stopid identifier kundennummer kundennr / "
+    "customer client code store site location node kunde / name customername / no nr number"
+)
+DEMAND = (
+    "demands nominaldemand meandemand averagedemand avgdemand bedarf demande / "
+    "quantity qty menge orderquantity ordersize order delivered delivery / "
+    "amount load weight volume pallets units"
+)
+
+_IN_BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
+_UNITS = r"kg|t|tons?|tonnes?|lbs?|l|litres?|liters?|m3|pallets?|units?|eur|usd|gbp|deg|km|m"
+_TRAILING_UNIT = re.compile(rf"(?<=\w)(?<!per)[\s_]+(?:in[\s_]+)?({_UNITS})$")
+_SCALES = {"kg": "kg", "lb": "lb", "lbs": "lb", "m3": "m3"}
+_SCALES |= dict.fromkeys(("t", "ton", "tons", "tonne", "tonnes"), "t")
+_SCALES |= dict.fromkeys(("l", "litre", "litres", "liter", "liters"), "l")
+_SCALES |= dict.fromkeys(("pallet", "pallets"), "pallets")
+
+
+def simplified(heading: str) -> str:
+    """The heading without letter case, accents, spaces, punctuation and unit."""
+    text = _TRAILING_UNIT.sub("", _IN_BRACKETS.sub("", heading[:200].casefold()).strip())
+    letters = unicodedata.normalize("NFKD", text.replace("/", "per"))
+    return "".join(character for character in letters if character.isalnum())
+
+
+def load_unit(heading: str) -> str | None:
+    """The unit of weight or volume that a heading ends in, if any."""
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKD", heading).casefold())
+    return _SCALES.get(words[-1]) if words else None
+
+
+def candidates(headings: Sequence[str], synonyms: Synonyms) -> dict[str, list[int]]:
+    """For each column that is there, the positions of the headings that name it best."""
+    names = [simplified(heading) for heading in headings]
+    found = {}
+    for column, others in synonyms.items():
+        for rank in (column.replace("_", ""), *others.split("/")):
+            words = rank.split()
+            if positions := [index for index, name in enumerate(names) if name in words]:
+                found[column] = positions
+                break
+    return found
+
+
+def match_columns(headings: Sequence[str], synonyms: Synonyms) -> dict[str, int]:
+    found = candidates(headings, synonyms)
+    for column, (first, *others) in found.items():
+        if others:
+            raise InputError(
+                f"both {quoted(headings[first])} and {quoted(headings[others[0]])} could be the "
+                f'column "{column}". Give that name to just one of them.'
+            )
+    return {column: positions[0] for column, positions in found.items()}
+
+
+def resemblance(headings: Sequence[str], synonyms: Synonyms, required: Sequence[str]) -> float:
+    """The share of the required columns that are there, and a little for each other one."""
+    found = candidates(headings, synonyms)
+    return sum(column in found for column in required) / len(required) + len(found) / 1000

@@ -1,0 +1,76 @@
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5 and 1'234.5.
+
+Only one spelling is in doubt: a single point or comma before exactly three digits. The other
+numbers of its column settle it, then those of the table, then the file's delimiter.
+"""
+
+import re
+from collections.abc import Iterable
+
+_DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+|(?=[{mark}][0-9]))"
+        rf"(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)?"
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_PLAIN = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | dict.fromkeys("$€£¥", "")
+)
+_OTHER = {".": ",", ",": "."}
+_USUAL_MARK = {",": ".", ";": ","}
+
+
+class Stored(str):
+    """The text of a number that a workbook stores as a number, so that its point is a point."""
+
+
+def parse(text: str, mark: str = ".") -> float | None:
+    """The number, if it is one. `mark` is the decimal mark to assume where there is doubt."""
+    if isinstance(text, Stored):
+        return float(text)
+    text = _plain(text)
+    for decimal in (mark, _OTHER[mark]):
+        if _SPELLINGS[decimal].fullmatch(text):
+            return float(re.sub(f"[{_OTHER[decimal]} ']", "", text).replace(",", "."))
+    return None
+
+
+def separator_in_doubt(text: str) -> str | None:
+    match = None if isinstance(text, Stored) else _DOUBTFUL.fullmatch(_plain(text))
+    return match[1] if match else None
+
+
+def evident_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that the numbers among the texts prove."""
+    marks = set()
+    for text in texts:
+        if ("." in text or "," in text) and not isinstance(text, Stored):
+            possible = [m for m, spelling in _SPELLINGS.items() if spelling.fullmatch(_plain(text))]
+            if len(possible) == 1:
+                marks.add(possible[0])
+    return marks
+
+
+def likely_mark(
+    separator: str, column: set[str], table_marks: set[str], delimiter: str | None
+) -> str | None:
+    """The decimal mark of a column that proves none itself, or None if it cannot be told."""
+    if len(table_marks) > 1:
+        return None
+    proven = next(iter(table_marks), None)
+    expected = proven or _USUAL_MARK.get(delimiter or "")
+    if delimiter == "," and expected == ".":
+        return "."
+    # Beside 950, a value of 1.200 is hardly one and a fifth.
+    beside_hundreds = any(text.isdecimal() and len(text.lstrip("0")) >= 3 for text in column)
+    if separator == (expected or "."):
+        return None if beside_hundreds else separator
+    return expected if proven or beside_hundreds else None
+
+
+def _plain(text: str) -> str:
+    return text.translate(_PLAIN).strip()

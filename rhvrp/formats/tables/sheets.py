@@ -1,0 +1,92 @@
+"""The cells of a CSV file or a workbook, as text."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from rhvrp.formats.text import decode, error_at, write_file
+
+Cell = str | float | int
+
+_DELIMITERS = (",", ";", "\t", "|")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+class Row(NamedTuple):
+    """A row that is not blank, numbered as a spreadsheet or an editor shows it."""
+
+    position: int
+    cells: list[str]
+
+
+class Sheet(NamedTuple):
+    """One way to read a file: a sheet of a workbook, or text split at one delimiter."""
+
+    place: str
+    title: str
+    delimiter: str | None
+    rows: Callable[[], Iterator[Row]]
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_sheets(content: bytes, path: Path) -> list[Sheet]:
+    if is_workbook(content):
+        from rhvrp.formats.tables.workbook import read_workbook
+
+        return read_workbook(content, path)
+    return text_sheets(decode(content, path), path)
+
+
+def text_sheets(text: str, path: Path) -> list[Sheet]:
+    declared = _DECLARED_DELIMITER.match(text)
+    return [
+        Sheet(str(path), "", delimiter, partial(_text_rows, text, delimiter, path))
+        for delimiter in _DELIMITERS
+        if not declared or declared[1] == delimiter
+    ]
+
+
+def write_table(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
+    """Write xlsx or CSV, by the file's ending. No text becomes a formula."""
+    if path.suffix.lower() == ".xlsx":
+        from rhvrp.formats.tables.workbook import workbook_bytes
+
+        write_file(path, workbook_bytes(rows))
+        return
+    text = io.StringIO()
+    csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
+    # Excel takes a file without the mark for the local code page.
+    write_file(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
+
+
+def _inert(cell: Cell) -> Cell:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+    tight = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
+    reader = csv.reader(io.StringIO(tight), delimiter=delimiter, skipinitialspace=True, strict=True)
+    position = 1
+    try:
+        for raw in reader:
+            cells = [_unwrapped(cell) if '"' in cell else cell.strip() for cell in raw]
+            if any(cells):
+                yield Row(position, cells)
+            position = reader.line_num + 1
+    except csv.Error as error:
+        place = f"{path}, row {position}"
+        raise error_at(place, f"the row cannot be split ({error}). Check its quotes.") from None
+
+
+def _unwrapped(cell: str) -> str:
+    """Exports write ="007" to make Excel keep the zeros."""
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell

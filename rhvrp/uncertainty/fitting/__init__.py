@@ -1,0 +1,6 @@
+"""Fitting a set to a demand history, and replaying a plan against one."""
+
+from rhvrp.uncertainty.fitting.calibration import Fit, fit
+from rhvrp.uncertainty.fitting.overflows import Overflows, Replay, replay
+
+__all__ = ["Fit", "Overflows", "Replay", "fit", "replay"]

@@ -1,0 +1,176 @@
+"""`rhvrp check`: cost any plan, and test it against a set or a demand history."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rhvrp.runners.arguments import Parser
+from rhvrp.runners.cli import printable
+from rhvrp.runners.commands import printing
+from rhvrp.runners.commands import problem as options
+from rhvrp.runners.commands.problem import Loaded
+
+if TYPE_CHECKING:
+    from rhvrp.formats.plans import PlanFile
+    from rhvrp.model import CheckReport, RouteReport
+    from rhvrp.uncertainty.fitting import Overflows, Replay
+
+
+@dataclass(frozen=True)
+class _Findings:
+    problem: Loaded
+    file: PlanFile
+    report: CheckReport
+    days: tuple[str, ...] = ()
+    replay: Replay | None = None
+
+
+def main(argv: list[str]) -> int:
+    arguments = _parser().parse(argv)
+    findings = _examine(options.load_problem(arguments), Path(arguments.plan), arguments.history)
+    if arguments.json:
+        print(_json(findings))
+    else:
+        _print(findings)
+    return 0 if findings.report.feasible else 1
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        "check",
+        "Cost a plan, and test that it holds for every demand in a set. Exit code 1 if not.",
+        "rhvrp check customers.csv plan.csv --fleet fleet.csv --history history.csv",
+    )
+    options.add_instance_options(parser)
+    parser.add_argument("plan", metavar="PLAN", help="a .json, .sol, .csv or .xlsx plan")
+    options.add_set_options(parser)
+    parser.add_argument("--history", metavar="TABLE", help="count the days on which it overflows")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _examine(problem: Loaded, plan_path: Path, history_path: str | None) -> _Findings:
+    from rhvrp.formats import read_history
+    from rhvrp.formats.plans import read_plan_file
+    from rhvrp.model import check
+    from rhvrp.uncertainty.fitting import replay
+
+    file = read_plan_file(plan_path, problem.instance)
+    report = check(problem.instance, file.plan, problem.uncertainty)
+    report = replace(report, violations=tuple(_renamed(v, file) for v in report.violations))
+    if history_path is None or not file.plan.routes:
+        return _Findings(problem, file, report)
+    days, demand = read_history(history_path, problem.instance)
+    return _Findings(problem, file, report, days, replay(problem.instance, file.plan, demand))
+
+
+def _renamed(violation: str, file: PlanFile) -> str:
+    """The checker counts the routes, but the user knows them by the file's names."""
+    return re.sub(r"^route (\d+)", lambda m: f"route {file.route_names[int(m[1]) - 1]}", violation)
+
+
+def _worst_case_demand(problem: Loaded, route: RouteReport) -> list[float]:
+    demand = problem.uncertainty.worst_case_demand(route.customers)
+    return [float(demand[customer - 1]) for customer in route.customers]
+
+
+def _print(findings: _Findings) -> None:
+    problem, report, names = findings.problem, findings.report, findings.file.route_names
+    print(printing.describe(problem), end="\n\n")
+    printing.print_table(printing.route_columns(problem.instance, report.routes, names))
+    print()
+    if findings.replay:
+        _print_replay(findings.replay, names)
+    else:
+        demands = [_spelled_demand(problem, route) for route in report.routes]
+        printing.print_table({"route": names, "worst-case demand": demands})
+    print()
+    for line in (*report.violations, *_about_stated_cost(findings.file.stated_cost, report.cost)):
+        print(printable(line))
+    verdict = printing.counted(len(report.violations), "violation")
+    routes = printing.counted(len(report.routes), "route")
+    print(f"{'feasible' if report.feasible else verdict}: cost {report.cost:.2f} on {routes}")
+
+
+def _spelled_demand(problem: Loaded, route: RouteReport) -> str:
+    pairs = zip(route.customers, _worst_case_demand(problem, route), strict=True)
+    label = problem.instance.customer_label
+    return ", ".join(f"{label(customer)}: {printing.figure(q)}" for customer, q in pairs)
+
+
+def _print_replay(replay: Replay, names: tuple[str, ...]) -> None:
+    rows = (*replay.routes, replay.plan)
+    printing.print_table(
+        {
+            "route": [*names, "whole plan"],
+            "peak load": [*map(printing.figure, replay.peak_loads), ""],
+            "overflow days": [str(len(row.days)) for row in rows],
+            "held": [f"{row.reliability:.1%}" for row in rows],
+            "95% interval": ["{:.1%} to {:.1%}".format(*row.interval) for row in rows],
+        }
+    )
+    print(
+        f"\nOver {printing.counted(replay.plan.total_days, 'day')}, a route held on "
+        f"{replay.route_reliability:.1%} on average, and all at once on "
+        f"{replay.plan.reliability:.1%}."
+    )
+
+
+def _about_stated_cost(stated: float | None, cost: float) -> list[str]:
+    if stated is None or abs(stated - cost) <= max(0.00501, 1e-9 * cost):
+        return []
+    note = f"The file states a cost of {stated:.12g}, but it is {cost:.2f} ({cost - stated:+.2f})."
+    if stated > 0 and cost > 0:
+        power = round(math.log10(stated) - math.log10(cost))
+        if 0 < abs(power) < 10 and math.isclose(stated, cost * 10.0**power, rel_tol=1e-3):
+            note += f" It seems to be in other units, by a factor of {10 ** abs(power):,}."
+    return [note]
+
+
+def _json(findings: _Findings) -> str:
+    from rhvrp.model import Result
+    from rhvrp.results import Cell, result_row, to_json
+
+    problem, report, stated = findings.problem, findings.report, findings.file.stated_cost
+    result = Result(
+        method="check",
+        status="feasible" if report.feasible else "infeasible",
+        distance_rule=problem.instance.distance_rule,
+        cost=report.cost,
+        reason=next(iter(report.violations), None),
+    )
+    routes = printing.json_routes(problem.instance, report.routes)
+    for fields, name, route in zip(routes, findings.file.route_names, report.routes, strict=True):
+        fields |= {"name": name, "worst_case_demand": _worst_case_demand(problem, route)}
+    extras = {
+        "kind": "check",
+        "routes": routes,
+        "feasible": report.feasible,
+        "violations": report.violations,
+        "stated_cost": stated,
+        "cost_difference": None if stated is None else report.cost - stated,
+        "history": findings.replay and _replay_fields(findings.replay, findings.days),
+    }
+    return to_json(result_row(Cell(problem=problem.identity, method="check"), result) | extras)
+
+
+def _replay_fields(replay: Replay, days: tuple[str, ...]) -> dict[str, object]:
+    def fields(overflows: Overflows) -> dict[str, object]:
+        return {
+            "overflow_days": len(overflows.days),
+            "reliability": overflows.reliability,
+            "interval": overflows.interval,
+            "dates": [days[day] for day in overflows.days],
+        }
+
+    peaks = zip(replay.routes, replay.peak_loads, strict=True)
+    return {
+        "days": len(days),
+        "route_reliability": replay.route_reliability,
+        "plan": fields(replay.plan),
+        "routes": [fields(route) | {"peak_load": peak} for route, peak in peaks],
+    }

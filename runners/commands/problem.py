@@ -1,0 +1,140 @@
+"""The options that name an instance and a set, which solve, check and fit share."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rhvrp.errors import InputError
+
+if TYPE_CHECKING:
+    from rhvrp.model import Instance
+    from rhvrp.results import Problem
+    from rhvrp.uncertainty import UncertaintySet
+
+logger = logging.getLogger("rhvrp.commands")
+
+_INPUTS = ("instance", "fleet", "matrix", "set_file", "history")
+
+
+def add_instance_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "instance", metavar="INSTANCE", help="a file, or a name such as demo-fleet or hvrpfd-13"
+    )
+    add = parser.add_argument_group("instance").add_argument
+    add("--fleet", metavar="TABLE", help="the vehicles that go with a table of customers")
+    add("--matrix", metavar="TABLE", help="road distances by id, instead of straight lines")
+    add("--capacity-scale", type=float, default=1.0, metavar="X", help="multiply every capacity")
+    add(
+        "--distance-rule",
+        metavar="RULE",
+        help="euclidean, rounded, rounded_up or great_circle, to overrule the file",
+    )
+    add(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="FEATURES",
+        help="leave out time_windows, duration, pickups or all, instead of refusing them",
+    )
+
+
+def add_set_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("uncertainty").add_argument
+    add(
+        "--set",
+        metavar="NAME",
+        help="nominal (default), budget, factor, ellipsoid, ellipsoid_axis, cardinality, "
+        "discrete or box",
+    )
+    add("--alpha", type=float, metavar="A", help="the share by which a demand may deviate (0.1)")
+    add("--beta", type=float, metavar="B", help="how far they may do so together (the paper's)")
+    add("--set-seed", type=int, metavar="N", help="the sample of the discrete set (0)")
+    add("--set-file", metavar="FILE", help="a set from `rhvrp fit`, or written by hand")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A problem as the command line states it. The capacities are scaled."""
+
+    instance: Instance
+    uncertainty: UncertaintySet
+    identity: Problem
+
+
+def read_instance(arguments: argparse.Namespace) -> Instance:
+    from rhvrp.formats import read
+
+    return read(
+        arguments.instance,
+        fleet=arguments.fleet,
+        matrix=arguments.matrix,
+        distance_rule=arguments.distance_rule,
+        ignore=arguments.ignore,
+    )
+
+
+def load_problem(arguments: argparse.Namespace) -> Loaded:
+    instance = read_instance(arguments)
+    scaled = instance.scaled(arguments.capacity_scale)
+
+    from rhvrp.results import Problem
+
+    uncertainty, columns = (_file_set if arguments.set_file else _named_set)(arguments, instance)
+    identity = Problem(
+        instance=instance.name,
+        instance_digest=instance.digest(),
+        num_customers=instance.num_customers,
+        num_types=instance.num_types,
+        capacity_scale=arguments.capacity_scale,
+        **columns,
+    )
+    return Loaded(scaled, uncertainty, identity)
+
+
+def require_writable(path: str, arguments: argparse.Namespace) -> None:
+    """Refuse, before any work is done, an output that would fail or would replace an input."""
+    target = Path(path)
+    for option in _INPUTS:
+        source = getattr(arguments, option, None)
+        if source and Path(source).resolve() == target.resolve():
+            raise InputError(f"{path}: this file is also an input. Choose another name.")
+    nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
+    if target.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file.")
+    if not os.access(nearest, os.W_OK) or (nearest != target and not nearest.is_dir()):
+        raise InputError(f"{path}: cannot write there, since {nearest} is read-only or no folder.")
+
+
+def _given(arguments: argparse.Namespace, *options: str) -> list[str]:
+    return [f"--{o.replace('_', '-')}" for o in options if getattr(arguments, o) is not None]
+
+
+def _file_set(
+    arguments: argparse.Namespace, instance: Instance
+) -> tuple[UncertaintySet, dict[str, Any]]:
+    from rhvrp.formats import read_set
+
+    if others := _given(arguments, "set", "alpha", "beta", "set_seed"):
+        raise InputError(f"--set-file states the whole set, so leave out {' and '.join(others)}.")
+    uncertainty = read_set(arguments.set_file, instance)
+    return uncertainty, {"set": Path(arguments.set_file).name, "set_digest": uncertainty.digest()}
+
+
+def _named_set(
+    arguments: argparse.Namespace, instance: Instance
+) -> tuple[UncertaintySet, dict[str, Any]]:
+    from rhvrp.uncertainty.paper import SetSpec
+
+    name = arguments.set or "nominal"
+    if name.lower().endswith((".yaml", ".yml", ".json")):
+        raise InputError(f"--set takes a name. For a file, pass --set-file {name}.")
+    spec = SetSpec.of(name, arguments.alpha, arguments.beta, arguments.set_seed or 0)
+    columns = {"alpha": spec.alpha, "beta": spec.beta, "set_seed": spec.set_seed}
+    if unused := _given(arguments, *(key for key, value in columns.items() if value is None)):
+        logger.warning("the %s set does not use %s.", name, " or ".join(unused))
+    return spec.build(instance), {"set": name, **columns}
