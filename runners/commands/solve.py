@@ -123,8 +123,16 @@ def _bound_cell(arguments: argparse.Namespace, problem: Loaded) -> Cell | None:
 
 def _start(arguments: argparse.Namespace, instance: Instance) -> Plan | None:
     from rhvrp.formats import read_plan
+    from rhvrp.model import check
+    from rhvrp.uncertainty import Nominal
 
-    return read_plan(arguments.start, instance) if arguments.start else None
+    if arguments.start is None:
+        return None
+    plan = read_plan(arguments.start, instance)
+    # Overloads are for the search to mend, so they are not counted here.
+    for violation in check(instance, plan, Nominal(0 * instance.demand)).violations:
+        raise InputError(f"{arguments.start}: cannot start from this plan: {violation}.")
+    return plan
 
 
 def _search(cell: Cell, problem: Loaded, start: Plan | None) -> Result:

@@ -70,11 +70,23 @@ def _budget(days: FloatArray, layout: Layout) -> Iterator[Shape]:
 
 
 def _factor(days: FloatArray, layout: Layout) -> Iterator[Shape]:
-    """Principal components, and one more factor that covers what they leave of a typical route."""
-    shared = principal_factors(days)
-    own = _share_of_routes(residual_std(days, shared), layout.routes)
-    mean, loadings = centre(days), np.column_stack([shared, own])
-    yield lambda size: Factor(mean, _readable(size * loadings))
+    """Principal components, and further factors that cover the residual."""
+    mean, shared = centre(days), principal_factors(days)
+    own = residual_std(days, shared)
+
+    def sized(loadings: FloatArray, size: float) -> Factor:
+        return Factor(mean, _readable(size * loadings))
+
+    for residual in _share_of_routes(own, layout.routes), _spread_over_signs(own):
+        yield partial(sized, np.column_stack([shared, residual]))
+
+
+def _spread_over_signs(own: FloatArray) -> FloatArray:
+    """Eight factors with Hadamard's signs. They partly cancel, so that a route's margin grows
+    like the square root of its length, which suits vehicles of very different sizes."""
+    pair = np.array([[1.0, 1.0], [1.0, -1.0]])
+    signs = np.kron(pair, np.kron(pair, pair))
+    return np.asarray(own[:, None] * signs[np.arange(len(own)) % len(signs)] / len(signs))
 
 
 def _share_of_routes(own: FloatArray, routes: list[IntArray]) -> FloatArray:
