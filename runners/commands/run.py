@@ -42,7 +42,7 @@ def _run(words: Sequence[str], multirun: bool, config_dir: Path | None, show: bo
     from rhvrp.runners.sweep import launch
     from rhvrp.runners.sweep.config import compose_config
     from rhvrp.runners.sweep.overrides import expand_overrides
-    from rhvrp.runners.sweep.stopping import HaltError, StopSignals
+    from rhvrp.runners.sweep.stopping import STOPPED, HaltError, StopSignals
 
     configs = [compose_config(each, config_dir) for each in expand_overrides(words, multirun)]
     if show:
@@ -57,15 +57,15 @@ def _run(words: Sequence[str], multirun: bool, config_dir: Path | None, show: bo
                 else:
                     succeeded &= launch.run(sweep, signals)
         except KeyboardInterrupt:
-            _say("stopped. Finished cells are stored, and the same command runs the rest.")
+            print(STOPPED, file=sys.stderr)
             return signals.exit_code
         except HaltError as error:
-            _say(f"error: {error}")
+            _fail(f"{error}")
             return 1
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
-            _say(f"error: {error.strerror}. Make room, and run the same command again.")
+            _fail(f"{error.strerror}. Make room, and run the same command again.")
             return 1
     return 0 if succeeded else 1
 
@@ -83,5 +83,5 @@ def _description() -> str:
     )
 
 
-def _say(message: str) -> None:
-    print(f"rhvrp: {message}", file=sys.stderr)
+def _fail(message: str) -> None:
+    print(f"rhvrp: error: {message}", file=sys.stderr)

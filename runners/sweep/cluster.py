@@ -7,7 +7,7 @@ import signal
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -16,6 +16,7 @@ import psutil
 
 from rhvrp.errors import InputError
 from rhvrp.runners.offline import LOOPBACK, stay_offline
+from rhvrp.runners.sweep.janitor import janitor
 from rhvrp.runners.sweep.stopping import kill
 
 ONE_THREAD = {
@@ -24,6 +25,9 @@ ONE_THREAD = {
 }
 
 _SMALLEST_OBJECT_STORE = 128 * 2**20
+
+# Ray makes its folder writable for everyone, so that must lie inside ours, which is not.
+_RAY_FOLDER = "r"
 
 # A socket's path has at most 107 bytes, and Ray adds about 70 to the temporary folder's.
 _LONGEST_TEMP_ROOT = 18
@@ -37,7 +41,7 @@ def local_ray(cores: int, input_bytes: int = 0) -> Iterator[None]:
     # With a token at hand, Ray writes none to the user's home. It keeps the first that it sees.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     real_home = {"HOME": os.path.expanduser("~")}  # noqa: PTH111  (Path.home may raise)
-    with _private_folder() as private:
+    with _private_folder() as private, ExitStack() as afterwards:
         # Unless its home holds this file, Ray asks cloud metadata addresses where it is running.
         (private / "ray_bootstrap_config.yaml").write_text("{}")
         try:
@@ -50,8 +54,9 @@ def local_ray(cores: int, input_bytes: int = 0) -> Iterator[None]:
                     num_gpus=0,
                     object_store_memory=_SMALLEST_OBJECT_STORE + 2 * input_bytes,
                     runtime_env={"env_vars": ONE_THREAD | real_home},
-                    _temp_dir=str(private),
+                    _temp_dir=str(private / _RAY_FOLDER),
                 )
+            afterwards.enter_context(janitor(private, _ray_processes(private)))
             yield
         finally:
             _shut_down(private)
@@ -109,15 +114,21 @@ def _shut_down(private: Path) -> None:
     """Ray leaves processes behind if it is stopped while starting, or if a worker hangs."""
     import ray
 
-    family = []
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if any(str(private) in argument for argument in child.cmdline()):
-                family += [child, *child.children(recursive=True)]
+    processes = _ray_processes(private)
     try:
         ray.shutdown()
     finally:
-        kill(family)
+        kill(processes)
+
+
+def _ray_processes(private: Path) -> list[psutil.Process]:
+    """Those of our children that belong to Ray, with their descendants."""
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(str(private / _RAY_FOLDER) in argument for argument in child.cmdline()):
+                found += [child, *child.children(recursive=True)]
+    return found
 
 
 def _require_listener(address: str) -> None:

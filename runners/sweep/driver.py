@@ -58,7 +58,6 @@ class Driver:
                 self.progress.refresh(self.pool)
         finally:
             self._save()
-            self.pool.close()
         if self._write_error is not None:
             raise HaltError(
                 f"cannot write to {self.store.folder}: {self._write_error.strerror}. "

@@ -62,7 +62,10 @@ class Job:
 
 
 class Pool:
-    """One cell per actor. Inputs travel through Ray, so workers need no shared disk."""
+    """One cell per actor. Inputs travel through Ray, so workers need no shared disk.
+
+    Ray ends the actors when the driver disconnects.
+    """
 
     def __init__(
         self, roster: Roster, inputs: Mapping[tuple[str, str | None], Inputs], watch_curves: bool
@@ -94,12 +97,6 @@ class Pool:
             elif call in self.roster.calls:
                 self.roster.advance(call)
         return [*events, *self._watch_jobs()]
-
-    def close(self) -> None:
-        """End all actors, with their cells."""
-        while self.jobs:
-            self.roster.dismiss(self.jobs.popitem()[1].member)
-        self.roster.resize(0)
 
     def _completed(self, timeout: float) -> list[Any]:
         calls = [*self.jobs, *self._looks, *self.roster.calls]

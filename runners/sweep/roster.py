@@ -18,8 +18,10 @@ logger = logging.getLogger(__name__)
 FEWEST_PENDING = 32
 """Actors without a core are what the autoscaler sees. A cluster may double at each step."""
 
-FAILED_STARTS = 5
-PAUSE_SECONDS = 5.0
+FAILED_STARTS = 4
+"""After so many in a row, a sweep without any worker gives up."""
+
+PAUSE_SECONDS = 1.0
 
 _RemoteWorker: Any = ray.remote(Worker)
 _OPTIONS = {"num_cpus": 1, "max_concurrency": 2, "enable_task_events": False}
@@ -127,14 +129,14 @@ class Roster:
 
     def _failed_to_start(self, member: Member, error: Exception) -> None:
         self.dismiss(member)
+        if time.monotonic() < self._paused_until:
+            return  # Actors that fail together, as on a lost node, count once.
         self._failed_starts += 1
-        if self._failed_starts < FAILED_STARTS:
-            return
-        self._paused_until = time.monotonic() + PAUSE_SECONDS
-        if self._failed_starts == FAILED_STARTS:
-            logger.warning("Workers fail to start: %s", short_cause(error))
-        if self._failed_starts > 2 * FAILED_STARTS and not self._warm_nodes:
-            raise HaltError(f"no worker could start: {short_cause(error)}")
+        self._paused_until = time.monotonic() + PAUSE_SECONDS * min(self._failed_starts, 30)
+        if self._failed_starts == 1:
+            logger.warning("A worker failed to start: %s", short_cause(error))
+        if self._failed_starts >= FAILED_STARTS and not self.count("ready"):
+            raise HaltError(f"no worker can start: {short_cause(error)}")
 
 
 def _nodes_with_cores() -> set[str]:
@@ -146,6 +148,8 @@ def short_cause(error: Exception) -> str:
     """Ray's account of a failure, in one line."""
     if isinstance(error, ray.exceptions.OutOfMemoryError):
         return "out of memory: Ray ended the worker to save its node"
+    if isinstance(error, ray.exceptions.ActorUnavailableError):
+        return "it or its node no longer answers"
     if isinstance(error, ray.exceptions.RayTaskError):
         return f"{type(error.cause).__name__}: {error.cause}"
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]

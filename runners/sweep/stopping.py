@@ -10,6 +10,9 @@ from typing import Any, Self
 import psutil
 
 GRACE_SECONDS = 4.0
+STOPPED = "rhvrp: stopped. Finished cells are stored, and the same command runs the rest."
+
+_SHOW_CURSOR = "\x1b[?25h\n"
 
 
 class HaltError(Exception):
@@ -68,7 +71,13 @@ class StopSignals:
                 raise KeyboardInterrupt
 
     def _end_everything(self) -> None:
-        kill(psutil.Process().children(recursive=True))
+        for process in psutil.Process().children(recursive=True):
+            with suppress(OSError):
+                # The janitor has a session of its own, and has work to do once we are gone.
+                if os.name == "nt" or os.getsid(process.pid) == os.getsid(0):
+                    kill([process])
+        with suppress(OSError):
+            os.write(2, f"{_SHOW_CURSOR if os.isatty(2) else ''}{STOPPED}\n".encode())
         os._exit(self.exit_code)
 
 

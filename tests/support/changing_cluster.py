@@ -1,0 +1,76 @@
+"""A sweep on a cluster that loses a node, is offered one with other code, and gains a good one.
+
+It starts Ray in cluster mode, so it must run in a loopback-only namespace.
+"""
+
+import os
+import shutil
+import socket
+import sys
+from importlib.resources import files
+from pathlib import Path
+from unittest.mock import patch
+
+from rhvrp.results import Sweep
+from support.live_sweeps import LiveSweep, wait_until
+
+SMALL = {"object_store_memory": 80 * 2**20}
+
+
+def edited_package(folder):
+    """A copy of rhvrp whose solver source differs by a comment."""
+    for name in ("rhvrp", "rhvrp.runners"):
+        shutil.copytree(files(name), folder / name.replace(".", "/"), dirs_exist_ok=True)
+    with (folder / "rhvrp/model/plan.py").open("a") as file:
+        file.write("# edited\n")
+    return folder
+
+
+def cores_asked_for(address):
+    from ray._raylet import GcsClient
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+    requests = get_cluster_resource_state(GcsClient(address)).pending_resource_requests
+    return sum(group.count * group.request.resources_bundle["CPU"] for group in requests)
+
+
+def play(sweep, cluster):
+    doomed = cluster.add_node(num_cpus=1, **SMALL)
+    sweep.script({"ils-2": "wait", "ils-3": "wait", "ils-4": "wait"})
+    sweep.start("cluster=existing", f"cluster.address={cluster.address}")
+    sweep.wait_for_waiting(2)
+    sweep.wait_for(lambda: cores_asked_for(cluster.address) == 8, "a demand for 8 more cores")
+
+    cluster.remove_node(doomed, allow_graceful=False)
+    sweep.wait_for(lambda: "starts again" in sweep.output, "the loss to be noticed")
+
+    other_code = f"{edited_package(sweep.root / 'edited')}{os.pathsep}{os.environ['PYTHONPATH']}"
+    with patch.dict(os.environ, PYTHONPATH=other_code):
+        stranger = cluster.add_node(num_cpus=1, **SMALL)
+    sweep.wait_for(lambda: "A worker is refused" in sweep.output, "the refusal")
+
+    newcomer = cluster.add_node(num_cpus=1, **SMALL)
+    assert sweep.wait_for_waiting(3)[-1]["node"] == newcomer.node_id
+    assert len(Sweep(sweep.out).rows()) == 2
+    sweep.release()
+    sweep.finish()
+    assert stranger.node_id not in {event["node"] for event in sweep.events(None)}
+    wait_until(lambda: not cores_asked_for(cluster.address), "the demand to be withdrawn")
+
+
+def main(root):
+    assert [name for _, name in socket.if_nameindex() if name.startswith(("e", "w"))] == []
+    from ray.cluster_utils import Cluster
+
+    head = {"num_cpus": 1, "include_dashboard": False, **SMALL}
+    cluster = Cluster(initialize_head=True, head_node_args=head)
+    sweep = LiveSweep(root, confined=False)
+    try:
+        play(sweep, cluster)
+    finally:
+        sweep.close()
+        cluster.shutdown()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,134 @@
+"""Sweeps in real processes, inside a loopback-only network namespace where there can be one."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import psutil
+import pyarrow.parquet as pq
+import pytest
+
+from rhvrp.runners.offline import LOOPBACK, QUIET
+
+PATIENCE = 600
+TESTS = Path(__file__).parent.parent
+GRID = ("instances=[demo-fleet]", "sets=[budget]", "algorithms=[ils]", "seeds=range(12)")
+GRID += ("iterations=200",)
+
+
+@cache
+def namespace():
+    """The words that start a command with loopback only, and with mounts of its own."""
+    for flags in ("-nm", "-rnm"):
+        words = ("unshare", flags, "sh", "-c", 'ip link set lo up && exec "$@"', "-")
+        with suppress(OSError):
+            if subprocess.run([*words, "true"], capture_output=True).returncode == 0:
+                return words
+    return ()
+
+
+def require_namespace():
+    if not namespace():
+        pytest.skip("needs `unshare` and `ip`, to confine Ray to loopback")
+
+
+def wait_until(condition, what, process=None):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert process is None or process.poll() is None, f"the driver ended before {what}"
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return found
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class LiveSweep:
+    """A sweep of GRID in `root/out`, whose workers follow a script."""
+
+    def __init__(self, root, confined=True):
+        self.root, self.out = root, root / "out"
+        self.prefix = list(namespace()) if confined else []
+        self.driver = None
+        self._family = []
+        self.script({})
+        (root / "output").touch()
+
+    def script(self, faults):
+        (self.root / "script.json").write_text(json.dumps(faults))
+
+    def environment(self):
+        """Without the offline settings, which the product must make for itself."""
+        dropped = {*QUIET, *LOOPBACK, "MLFLOW_TRACKING_URI", "CI", "PYTEST_CURRENT_TEST"}
+        kept = {k: v for k, v in os.environ.items() if not self.prefix or k not in dropped}
+        return kept | {"PYTHONPATH": str(TESTS), "SWEEP_CONTROL": str(self.root)}
+
+    def start(self, *overrides, wrapper=()):
+        command = [sys.executable, "-m", "support.scripted_solver", *GRID, "out=out", *overrides]
+        with (self.root / "output").open("w") as output:
+            self.driver = subprocess.Popen(
+                [*self.prefix, *wrapper, *command],
+                cwd=self.root,
+                env=self.environment(),
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+
+    def finish(self, code=0):
+        assert self.driver.wait(PATIENCE) == code, self.output
+        assert "Traceback" not in self.output
+
+    def run(self, *overrides, code=0, wrapper=()):
+        self.start(*overrides, wrapper=wrapper)
+        self.finish(code)
+
+    @property
+    def output(self):
+        return (self.root / "output").read_text()
+
+    def events(self, event):
+        path = self.root / "events"
+        lines = path.read_text().split("\n")[:-1] if path.exists() else []
+        return [line for line in map(json.loads, lines) if event in (line["event"], None)]
+
+    def wait_for(self, condition, what):
+        return wait_until(condition, what, self.driver)
+
+    def wait_for_waiting(self, count):
+        self.wait_for(lambda: len(self.events("waiting")) >= count, f"{count} waiting cells")
+        return self.events("waiting")
+
+    def release(self, cell="all"):
+        (self.root / f"go-{cell}").touch()
+
+    def family(self):
+        """The processes that the driver has started so far."""
+        self._family += psutil.Process(self.driver.pid).children(recursive=True)
+        return list(self._family)
+
+    def rows(self):
+        """The rows as any Parquet reader sees them, repeats included."""
+        return pq.read_table(self.out / "runs").to_pylist()
+
+    def plans(self):
+        return sorted((row["key"], row["status"], row["routes"]) for row in self.rows())
+
+    def close(self):
+        if self.driver is not None and self.driver.poll() is None:
+            self.family()
+            self.driver.kill()
+            self.driver.wait()
+        for process in self._family:
+            with suppress(psutil.Error):
+                process.kill()
