@@ -26,7 +26,7 @@ skip_missing: false      # true: name the benchmarks that are not at hand, and r
 
 # The runs of each problem: algorithms x seeds, and then each bound once.
 algorithms: null         # null: the default search
-seeds: [0]
+seeds: [0]               # or range(1, 21)
 time_limit: 10           # seconds for each search
 iterations: null         # if set, it replaces time_limit, and plans are reproducible
 bounds: []

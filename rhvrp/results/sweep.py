@@ -44,12 +44,18 @@ class Sweep:
     def rows(self, columns: Sequence[str] | None = None) -> pa.Table:
         """One row per cell, without those of an instance or set file that was edited since."""
         table = self._read(columns)
-        return table.filter(self._is_current(table)).select(columns or SCHEMA.names)
+        current, names = self._versions(table)
+        table = table.filter(current)
+        # A file that was renamed keeps its rows, which then go by the new name.
+        places = pc.index_in(table["instance_digest"], pa.array(names, pa.string()))
+        renamed = pa.array(names.values(), pa.string()).take(places)
+        table = table.set_column(table.column_names.index("instance"), "instance", renamed)
+        return table.select(columns or SCHEMA.names)
 
     def outdated(self, columns: Sequence[str] | None = None) -> pa.Table:
         """The rows that `rows` leaves out, of earlier versions of an instance or set file."""
         table = self._read(columns)
-        return table.filter(~self._is_current(table)).select(columns or SCHEMA.names)
+        return table.filter(~self._versions(table)[0]).select(columns or SCHEMA.names)
 
     def all_rows(self, columns: Sequence[str] | None = None) -> pa.Table:
         """`rows` and `outdated` together."""
@@ -106,18 +112,20 @@ class Sweep:
             if not vanished:
                 return tables
 
-    def _is_current(self, table: pa.Table) -> BoolArray:
-        """A name stands for the content that was planned last, or else that ran last."""
-        versions = table.group_by(list(_INPUTS)).aggregate([("started_at", "max")])
+    def _versions(self, table: pa.Table) -> tuple[BoolArray, dict[str, str]]:
+        """Which rows are current, and the name of each current instance digest.
+
+        A name stands for the content that was planned last, or else that ran last.
+        """
+        ran = table.group_by(list(_INPUTS)).aggregate([("started_at", "max")])
         planned = self.planned.group_by(list(_INPUTS)).aggregate([])
-        instances, sets = {}, {}
-        for row in [*versions.sort_by("started_at_max").to_pylist(), *planned.to_pylist()]:
-            instances[row["instance"]] = row["instance_digest"]
-            sets[row["instance_digest"], row["set"]] = row["set_digest"]
-        digests = set(instances.values())
-        set_versions = {(digest, version) for (digest, _), version in sets.items()}
+        history = [*ran.sort_by("started_at_max").to_pylist(), *planned.to_pylist()]
+        digests = {row["instance"]: row["instance_digest"] for row in history}
+        names = {digests[row["instance"]]: row["instance"] for row in history}
+        sets = {(row["instance_digest"], row["set"]): row["set_digest"] for row in history}
+        current = {(digest, version) for (digest, _), version in sets.items() if digest in names}
         pairs = zip(*(table[c].to_pylist() for c in ("instance_digest", "set_digest")), strict=True)
-        return np.array([pair[0] in digests and pair in set_versions for pair in pairs], dtype=bool)
+        return np.array([pair in current for pair in pairs], dtype=bool), names
 
 
 def rows_that_count(table: pa.Table) -> BoolArray:

@@ -24,6 +24,9 @@ logger = logging.getLogger(__name__)
 POLL_SECONDS = 0.1
 WRITE_RETRY_SECONDS = 1.0
 
+WRITE_GAP_SECONDS = 0.05
+"""Rows that arrive within this time of a write share the next one, which costs milliseconds."""
+
 
 @dataclass
 class Driver:
@@ -108,5 +111,6 @@ class Driver:
             self._write_error, self._next_write = error, time.monotonic() + WRITE_RETRY_SECONDS
             return
         saved, self._unsaved, self._write_error = self._unsaved, [], None
+        self._next_write = time.monotonic() + WRITE_GAP_SECONDS
         for row in saved:
             self.tracker.log(row)

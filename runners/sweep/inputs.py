@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class Library:
         self.absent: dict[str, None] = {}
         self.sources: dict[str, Source] = {}
         self._origins = {each["name"]: each["source"] for each in stored}
-        self._stored_names = {each["digest"]: each["name"] for each in stored}
+        self._stored = {(each["name"], each["digest"]) for each in stored}
         self._read: dict[str, Source] = {}
         self._set_paths: dict[str, Path] = {}
 
@@ -51,22 +52,29 @@ class Library:
         try:
             yield
         except InputError as error:
-            self.faults[str(error)] = None
+            self.faults[_in_keys(str(error))] = None
 
     def instances(self, grid: Grid) -> list[Source]:
         """The grid's instances that can be read, each once."""
-        names, found = [], []
+        names, found, faults = [], [], len(self.faults)
         for pattern in grid.instances:
             with self.collecting():
                 names += formats.expand([pattern])
-        for name in names:
+        companions = {"fleet": _absolute(grid.fleet), "matrix": _absolute(grid.matrix)}
+        unused = [key for key, path in companions.items() if path is not None]
+        # A glob over a folder of tables also matches the fleet and the matrix.
+        for name in (name for name in names if _absolute(name) not in companions.values()):
             with self.collecting():
                 try:
-                    found.append(self._instance(name, grid))
+                    options = companions if formats.is_table(name) else {}
+                    unused = [key for key in unused if key not in options]
+                    found.append(self._instance(name, grid, options))
                 except MissingBenchmarkError:
                     if not grid.skip_missing:
                         raise
                     self.absent[name] = None
+        if unused and len(self.faults) == faults:
+            self.faults[f"{unused[0]}= goes with a table of customers, but there is none."] = None
         return list(dict.fromkeys(found))
 
     def set_file(self, name: str, instance: Instance) -> tuple[str, UncertaintySet]:
@@ -77,11 +85,9 @@ class Library:
         label = next(each for each in labels if self._set_paths.setdefault(each, whole) == whole)
         return label, formats.read_set(path, instance)
 
-    def _instance(self, name: str, grid: Grid) -> Source:
-        options: dict[str, Any] = {"distance_rule": grid.distance_rule}
-        if not find_name(name):
-            options = {"fleet": _absolute(grid.fleet), "matrix": _absolute(grid.matrix), **options}
-        options = {option: value for option, value in options.items() if value is not None}
+    def _instance(self, name: str, grid: Grid, files: Mapping[str, Path | None]) -> Source:
+        given = {**files, "distance_rule": grid.distance_rule}
+        options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
         origin = " + ".join([find_name(name) or str(_absolute(name)), *map(str, options.values())])
         if origin not in self._read:
             instance = formats.read(name, ignore=grid.ignore, **options)
@@ -98,11 +104,23 @@ class Library:
         suffix = "".join(f"+{Path(option).stem}" for option in options)
         with_folder = f"{Path(name).resolve().parent.name}/{instance.name}{suffix}"
         labels = (instance.name, instance.name + suffix, with_folder)
-        free = (label for label in labels if self._origins.get(label, origin) == origin)
-        instance.name = self._stored_names.get(digest) or next(free, origin)
-        self._origins[instance.name] = origin
+        instance.name = next(
+            (label for label in labels if self._may_use(label, origin, digest)), origin
+        )
         self.sources[digest] = Source(instance, digest, origin)
         return self.sources[digest]
+
+    def _may_use(self, label: str, origin: str, digest: str) -> bool:
+        """Whether the label is new, or stood for this file before it was edited or moved."""
+        if any(source.instance.name == label for source in self.sources.values()):
+            return False
+        return self._origins.get(label, origin) == origin or (label, digest) in self._stored
+
+
+def _in_keys(message: str) -> str:
+    """The readers' advice names the options of `rhvrp solve`, which are keys here."""
+    message = re.sub(r"--(fleet|matrix)\b", r"\1=FILE", message)
+    return message.replace("--ignore ", "ignore=").replace("--distance-rule ", "distance_rule=")
 
 
 def _absolute(name: str | None) -> Path | None:

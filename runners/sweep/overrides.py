@@ -10,9 +10,8 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 from rhvrp.errors import InputError
-from rhvrp.runners.sweep.settings import AXES
+from rhvrp.runners.sweep.settings import AXES, MOST_VALUES, WHOLE_RANGE
 
-MOST_VALUES = 1_000_000
 MOST_CONFIGS = 1_000
 
 _PLAIN = re.compile(r"[\w.+-]*|(['\"]).*\1", re.ASCII)
@@ -45,6 +44,8 @@ def _parse(word: str) -> Override:
         raise InputError(f'"{word}" is not of the form key=value. See `rhvrp run --help`.')
     if key.startswith("grids.") and key.count(".") > 1:
         key = f"++{key}"  # A grid holds only the keys in which it differs.
+    if key.rpartition(".")[2] in AXES and WHOLE_RANGE.fullmatch(value):
+        value = f"'{value}'"  # Hydra would take seconds to compose a long list.
     try:
         return OverridesParser.create().parse_override(key + equals + value)
     except HydraException as error:

@@ -1,6 +1,7 @@
 """A composed config, checked and typed."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -19,6 +20,9 @@ AXES = (
     *("algorithms", "seeds", "bounds", "ignore"),
 )
 """The keys that take a list. One value stands for a list of one."""
+
+WHOLE_RANGE = re.compile(r"range\( *(\d{1,15}) *(?:, *(\d{1,15}) *(?:, *([1-9]\d*) *)?)?\)")
+MOST_VALUES = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +106,7 @@ def read_grids(config: Config) -> list[Grid]:
 def _grid(config: Config) -> Grid:
     def axis(check: Callable[[str, Any], T], key: str, may_be_empty: bool = False) -> list[T]:
         value = config.get(key)
-        values = value if isinstance(value, list) else [value]
+        values = _values(key, value)
         if may_be_empty and value is None:
             return []
         if not values and not may_be_empty:
@@ -135,6 +139,15 @@ def _grid(config: Config) -> Grid:
         bound_time_limit=positive_number("bound_time_limit", config.get("bound_time_limit")),
         method=_methods(config.get("method")),
     )
+
+
+def _values(key: str, value: object) -> list[Any]:
+    if isinstance(value, str) and (match := WHOLE_RANGE.fullmatch(value)):
+        numbers = range(*(int(number) for number in match.groups() if number))
+        if len(numbers) > MOST_VALUES:
+            raise InputError(f"{key} is {value}, but may have at most {MOST_VALUES:,} values.")
+        return list(numbers)
+    return value if isinstance(value, list) else [value]
 
 
 def _methods(value: object) -> dict[str, dict[str, object]]:

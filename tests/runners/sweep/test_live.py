@@ -225,3 +225,24 @@ def test_a_cluster_may_lose_and_gain_nodes_in_mid_sweep(sweep, undisturbed):
     assert scenario.returncode == 0, scenario.stderr[-3000:] + sweep.output
     assert sorted(row["attempts"] for row in sweep.rows()) == [1] * 11 + [2]
     assert_complete(sweep, undisturbed)
+
+
+def test_a_bound_starts_from_the_best_plan_and_a_running_curve_reaches_mlflow(sweep):
+    def has_a_live_curve():
+        query = """SELECT 1 FROM metrics JOIN runs USING (run_uuid) WHERE status = 'RUNNING'"""
+        store = f"file:{sweep.out}/mlflow.db?mode=ro"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(store, uri=True)) as database:
+            return database.execute(query).fetchone()
+
+    sweep.script({"ils-0": "wait"})
+    sweep.start("workers=2", "seeds=range(4)", "bounds=branch_cut", "bound_time_limit=0.3")
+    sweep.wait_for(has_a_live_curve, "a curve in MLflow")
+    sweep.release()
+    sweep.finish()
+
+    searches = [row for row in sweep.rows() if row["kind"] == "search"]
+    best = min(searches, key=lambda row: (row["cost"], row["key"]))
+    last = sweep.events("solving")[-1]
+    assert last["cell"] == "branch_cut-None"
+    assert last["start"] == [[r["vehicle_type"], r["customers"]] for r in best["routes"]]
+    assert [status for _, status in tracked_keys(sweep.out)] == ["FINISHED"] * 5
