@@ -1,5 +1,6 @@
 """Writing set files: YAML with a line for each customer, under the planner's ids."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,7 @@ def write_set(
     *,
     fitted: Mapping[str, object] | None = None,
 ) -> None:
-    """Write a set file. `fitted` records where the set came from; no reader acts on it."""
+    """Write a set file, as JSON if its name ends so. `fitted` only records where it came from."""
     uncertainty.require_size(instance.num_customers)
     labels: list[str] = [_Id(label) for label in customer_labels(instance).labels]
     family, head, columns = _contents(uncertainty, labels)
@@ -63,6 +64,9 @@ def write_set(
     }
     origin = {"fitted": dict(fitted)} if fitted else {}
     document = {"version": VERSION, "set": family, **origin, **head, "customers": customers}
+    if Path(path).suffix.lower() == ".json":
+        write_file(Path(path), json.dumps(document, ensure_ascii=False, indent=1) + "\n")
+        return
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9)
     write_file(Path(path), f"# {_MEANINGS[family]}\n{text}")
 

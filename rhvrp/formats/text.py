@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 logger = logging.getLogger("rhvrp.formats")
 
@@ -87,13 +89,21 @@ def decode(content: bytes, path: Path, *, has_names: bool = True) -> str:
             raise error_at(path, f"byte {error.start} is not valid {encoding}.") from None
         text = _western(content)
         if has_names:
-            logger.info("%s: not UTF-8, so read as Windows-1252. Check accented names.", path)
+            logger.warning(
+                "%s: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.",
+                path,
+            )
     if "\0" in text:
         raise error_at(path, "this is not a text file. Save it as text, CSV or xlsx.")
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n")
     if not text.strip():
         raise error_at(path, "the file is empty.")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return plain(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def plain(text: str) -> str:
+    """Texts that look the same are made the same: accents are composed, and spaces ordinary."""
+    return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -128,10 +138,12 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _western(content: bytes) -> str:
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    """Windows-1252, for the whole file or for the few stray bytes in a file of UTF-8."""
+    mixed = content.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    if len(re.findall("[\xa0-\u017f]", mixed)) <= strays:
+        mixed = content.decode("ascii", "surrogateescape")
+    return mixed.translate(_WINDOWS_1252)
 
 
 def _similar_file(path: Path) -> str:

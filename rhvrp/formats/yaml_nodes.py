@@ -79,12 +79,9 @@ def read_yaml(path: Path) -> Node:
 
 
 def _spaces_for_tabs(text: str) -> str:
-    """Editors and word processors indent with characters that YAML forbids there."""
-    lines = ((line, line.lstrip(" \t\xa0")) for line in text.split("\n"))
-    return "\n".join(
-        line[: len(line) - len(rest)].expandtabs(4).replace("\xa0", " ") + rest
-        for line, rest in lines
-    )
+    """Editors indent with tabs, which YAML forbids."""
+    lines = ((line, line.lstrip(" \t")) for line in text.split("\n"))
+    return "\n".join(line[: len(line) - len(rest)].expandtabs(4) + rest for line, rest in lines)
 
 
 def _node(event: yaml.Event, events: Iterator[yaml.Event], path: Path, depth: int) -> Node:

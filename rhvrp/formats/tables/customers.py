@@ -20,8 +20,8 @@ _COLUMNS = {
     "id": headers.CUSTOMER_ID,
     "x": "xcoord xcoordinate coordx xpos posx easting",
     "y": "ycoord ycoordinate coordy ypos posy northing",
-    "lat": "latitude breitengrad breite",
-    "lon": "longitude lng long langengrad lange",
+    "lat": "latitude breitengrad",
+    "lon": "longitude lng long langengrad",
     "demand": headers.DEMAND,
     "type": "nodetype locationtype kind role typ",
     "allowed": "allowedvehicles allowedvehicle allowedtypes allowedvehicletypes / vehicles access",
@@ -104,7 +104,8 @@ def _depot_flags(table: Table, ids: list[str]) -> np.ndarray:
     for row, label, kind in zip(table.rows, ids, table.texts("type"), strict=True):
         word = headers.simplified(kind)
         if word not in _DEPOT_WORDS + _CUSTOMER_WORDS:
-            raise error_at(table.at(row), f"type {quoted(kind)} is neither depot nor customer.")
+            advice = "If the column means something else, rename it."
+            raise error_at(table.at(row), f"type {quoted(kind)} is not depot or customer. {advice}")
         flags.append(word in _DEPOT_WORDS or (not word and headers.simplified(label) == "depot"))
     depots, customers = sum(flags), len(flags) - sum(flags)
     if not depots:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from rhvrp.formats.tables.headers import simplified
 from rhvrp.formats.tables.table import Table
@@ -13,6 +13,7 @@ _MONTHS = (
     *("jan|ene", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai", "jun|juin"),
     *("jul|juil", "aug|aou|ago", "sep", "oct|okt", "nov", "dec|dez|dic"),
 )
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
 _TIME = re.compile(r"(?:T|,? +)[0-9]{1,2}:[0-9]{2}.*")
 _DIGITS_OR_WORD = re.compile(r"[0-9]+|[^\W\d_]+")
 
@@ -60,6 +61,8 @@ def _date(text: str, day_first: bool) -> date | None:
     parts = _DIGITS_OR_WORD.findall(_TIME.sub("", text[:100]))
     numbers = [part for part in parts if part[0] in "0123456789"]
     months = [month for part in parts if (month := _month(part))]
+    if re.fullmatch(r"[34][0-9]{4}(?:[.,][0-9]+)?", text):
+        return _SPREADSHEET_EPOCH + timedelta(days=int(text[:5]))
     if len(parts) == 1 and len(text) == 8 and numbers:
         numbers = [text[:4], text[4:6], text[6:]]
     if months and len(numbers) == 2:

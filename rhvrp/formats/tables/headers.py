@@ -43,6 +43,10 @@ def load_unit(heading: str) -> str | None:
     return _SCALES.get(words[-1]) if words else None
 
 
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(rf"[(\[]?(?:{_UNITS}|[-°€$£]|degrees)[)\]]?", text.casefold()))
+
+
 def candidates(headings: Sequence[str], synonyms: Synonyms) -> dict[str, list[int]]:
     """For each column that is there, the positions of the headings that name it best."""
     names = [simplified(heading) for heading in headings]

@@ -86,7 +86,10 @@ def _is_depot(text: str, depots: Labels, customers: Labels) -> bool:
 def _wide(table: Table, customers: Labels, depots: Labels) -> tuple[list[str], FloatArray]:
     positions = _customer_columns(table, customers, depots)
     for row in table.short_rows:
-        if len(row.cells) <= max(positions) and row.position <= table.rows[-1].position:
+        if (
+            len(row.cells) <= max(positions)
+            and table.rows[0].position <= row.position <= table.rows[-1].position
+        ):
             cause = f"there are {len(row.cells)} cells under {len(table.header.cells)} headings."
             raise error_at(table.at(row), f"{cause} Keep an empty cell for a day with no order.")
     demand = table.block(positions, lambda heading: f"the demand of {quoted(heading)},")

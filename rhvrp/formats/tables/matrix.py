@@ -42,11 +42,12 @@ def _listing(headings: Sequence[str]) -> float:
 
 def _square(table: Table, nodes: Labels) -> FloatArray:
     top = table.header.cells
-    edge = next(k for k in range(len(top)) if any(row.cells[k] for row in table.rows))
+    others = [k for k, text in enumerate(top) if nodes.find(text) is None] or [0]
+    edge = max(others, key=lambda k: nodes.share_in(row.cells[k] for row in table.rows))
     table.columns = {"id": edge}
     ids = table.texts("id", needed=True)
-    across = [(table.header, text) for text in top[edge + 1 :]]
-    columns = [edge + 1 + k for k in _positions(table, nodes, across, "column")]
+    across = [(table.header, "" if k == edge else text) for k, text in enumerate(top)]
+    columns = _positions(table, nodes, across, "column")
     rows = _positions(table, nodes, list(zip(table.rows, ids, strict=True)), "row")
     table.rows = [table.rows[k] for k in rows]
     return table.block(columns, lambda heading: f"the distance to {quoted(heading)},")

@@ -4,8 +4,11 @@ Only one spelling is in doubt: a single point or comma before exactly three digi
 numbers of its column settle it, then those of the table, then the file's delimiter.
 """
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+
+from rhvrp.formats.lines import range_fault
 
 _DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _SPELLINGS = {
@@ -17,7 +20,8 @@ _SPELLINGS = {
 }
 _PLAIN = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
-    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | dict.fromkeys("\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | {chr(0xFEE0 + ord(character)): character for character in "0123456789.,-"}  # full width
     | dict.fromkeys("$€£¥", "")
 )
 _OTHER = {".": ",", ",": "."}
@@ -26,6 +30,49 @@ _USUAL_MARK = {",": ".", ";": ","}
 
 class Stored(str):
     """The text of a number that a workbook stores as a number, so that its point is a point."""
+
+
+class Style:
+    """How one column spells its numbers. `small` numbers, such as degrees, have no thousands."""
+
+    def __init__(
+        self,
+        texts: set[str],
+        table_marks: Callable[[], set[str]],
+        delimiter: str | None,
+        *,
+        small: bool = False,
+    ) -> None:
+        separators = {separator for text in texts if (separator := _separator_in_doubt(text))}
+        self._marks: dict[str, str | None] = dict.fromkeys(separators)
+        if small or not separators:
+            self._marks = {separator: separator for separator in separators}
+        elif len(evident := evident_marks(texts)) == 1:
+            self._marks = dict.fromkeys(separators, evident.pop())
+        elif not evident and len(separators) == 1:
+            self._marks = {s: _likely_mark(s, texts, table_marks(), delimiter) for s in separators}
+
+    def value(self, text: str) -> float:
+        """NaN for an empty cell, and infinity for one that cannot be read."""
+        if text in ("", "-", "\N{EN DASH}"):
+            return math.nan
+        separator = _separator_in_doubt(text)
+        mark = self._marks[separator] if separator else "."
+        value = parse(text, mark) if mark else None
+        return math.inf if value is None else value
+
+    def fault(self, text: str, low: float) -> str | None:
+        """What is wrong with a cell, as the end of a sentence."""
+        separator = _separator_in_doubt(text)
+        if separator and self._marks[separator] is None:
+            thousands = text.replace(separator, "")
+            return f"is ambiguous. Write {thousands} for thousands, or {text}0 for a fraction."
+        if parse(text) is not None:
+            return range_fault(self.value(text), low)
+        if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+            return "is not a finite number."
+        has_unit = text[0].isdigit() and (text[-1].isalpha() or text[-1] in "%°³")
+        return "is not a number. Remove the unit." if has_unit else "is not a number."
 
 
 def parse(text: str, mark: str = ".") -> float | None:
@@ -39,7 +86,7 @@ def parse(text: str, mark: str = ".") -> float | None:
     return None
 
 
-def separator_in_doubt(text: str) -> str | None:
+def _separator_in_doubt(text: str) -> str | None:
     match = None if isinstance(text, Stored) else _DOUBTFUL.fullmatch(_plain(text))
     return match[1] if match else None
 
@@ -55,7 +102,7 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def likely_mark(
+def _likely_mark(
     separator: str, column: set[str], table_marks: set[str], delimiter: str | None
 ) -> str | None:
     """The decimal mark of a column that proves none itself, or None if it cannot be told."""

@@ -1,17 +1,16 @@
 """A header and its rows, found among title rows, notes and other sheets."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
 
 from rhvrp.formats.limits import MAX_CELLS
-from rhvrp.formats.lines import range_fault
 from rhvrp.formats.tables import numerals
-from rhvrp.formats.tables.headers import Synonyms, match_columns, simplified
+from rhvrp.formats.tables.headers import Synonyms, is_unit, match_columns, simplified
 from rhvrp.formats.tables.labels import Labels
 from rhvrp.formats.tables.sheets import Row, Sheet, read_sheets
 from rhvrp.formats.text import FileError, error_at, listed, located, logger, quoted, read_bytes
@@ -33,8 +32,10 @@ class Table:
         self.columns: dict[str, int] = {}
         self.short_rows: list[Row] = []
         self.rows = list(self._body(sheet))
-        while len(self.rows) > 1 and _is_footer(self.rows[-1]):
-            logger.info("%s: skipping this total or note.", self.at(self.rows.pop()))
+        has_units = len(self.rows) > 1 and _is_units(self.rows[0])
+        self._units = self.rows.pop(0).cells if has_units else [""] * len(header.cells)
+        while len(self.rows) > 1 and _is_footer(self.rows[-1], self.rows[:-1]):
+            logger.warning("%s: skipping this total or note.", self.at(self.rows.pop()))
         if not self.rows:
             raise error_at(self.at(header), "there are no rows under the header.")
 
@@ -48,17 +49,22 @@ class Table:
             if column not in self.columns:
                 headings = listed([cell for cell in self.header.cells if cell], 8)
                 raise error_at(self.at(self.header), f'no column is "{column}" among {headings}.')
-
-    def unused_headings(self) -> list[str]:
-        used = self.columns.values()
-        return [text for index, text in enumerate(self.header.cells) if text and index not in used]
+        written = {column: self.header.cells[index] for column, index in self.columns.items()}
+        readings = [
+            f"{quoted(w)} as {c}" for c, w in written.items() if simplified(w) != simplified(c)
+        ]
+        if readings:
+            logger.info("%s: taking %s.", self.place, ", ".join(readings))
 
     def report_unused(self) -> None:
-        if unused := self.unused_headings():
+        used = self.columns.values()
+        if unused := [text for k, text in enumerate(self.header.cells) if text and k not in used]:
             logger.info("%s: not using the columns %s.", self.place, listed(unused))
 
     def heading(self, column: str) -> str:
-        return self.header.cells[self.columns[column]]
+        """The user's heading, with the unit if that stands in a row of its own."""
+        index = self.columns[column]
+        return f"{self.header.cells[index]} {self._units[index]}".strip()
 
     def texts(self, column: str, *, needed: bool = False) -> list[str]:
         """A column's cells, which are all empty if the column is absent."""
@@ -94,30 +100,18 @@ class Table:
     ) -> FloatArray:
         """The numbers of several columns. `what` turns a heading into the number's name."""
         written = {row.cells[i] for row in self.rows for i in indices if _is_text(row.cells[i])}
-        marks = self._decimal_marks(written, small)
-        known = {text: _value(text, marks) for text in written}
+        style = numerals.Style(written, self._table_marks, self.delimiter, small=small)
+        known = {text: style.value(text) for text in written}
         values = np.empty((len(self.rows), len(indices)))
         for row, numbers in zip(self.rows, values, strict=True):
             cells = [row.cells[index] for index in indices]
             numbers[:] = [known[cell] if _is_text(cell) else float(cell) for cell in cells]
             for k in np.flatnonzero((numbers < low) | (numbers > LARGEST))[:1]:
-                name, fault = what(self.header.cells[indices[k]]), _fault(cells[k], marks, low)
+                name, fault = what(self.header.cells[indices[k]]), style.fault(cells[k], low)
                 raise error_at(self.at(row), f"{name} {quoted(cells[k])} {fault}")
         return values
 
-    def _decimal_marks(self, texts: set[str], small: bool) -> dict[str, str | None]:
-        """For each separator that stands before three digits, the column's decimal mark."""
-        separators = {s for text in texts if (s := numerals.separator_in_doubt(text))}
-        if small or not separators:
-            return {separator: separator for separator in separators}
-        if evident := numerals.evident_marks(texts):
-            return dict.fromkeys(separators, evident.pop() if len(evident) == 1 else None)
-        if len(separators) > 1:
-            return dict.fromkeys(separators)
-        return {s: numerals.likely_mark(s, texts, self._marks, self.delimiter) for s in separators}
-
-    @cached_property
-    def _marks(self) -> set[str]:
+    def _table_marks(self) -> set[str]:
         labels = {self.columns.get(column) for column in _TEXT_COLUMNS}
         cells = {c for row in self.rows for i, c in enumerate(row.cells) if i not in labels}
         return numerals.evident_marks(cells)
@@ -125,9 +119,7 @@ class Table:
     def _body(self, sheet: Sheet) -> Iterator[Row]:
         width, cells = len(self.header.cells), 0
         for row in sheet.rows():
-            if row.position <= self.header.position or row.cells == self.header.cells:
-                continue
-            if row.cells[0].startswith("#") and not any(row.cells[1:]):
+            if row.position <= self.header.position or _is_aside(row, self.header):
                 continue
             if (cells := cells + width) > MAX_CELLS:
                 raise error_at(self.place, f"the table is above the limit of {MAX_CELLS:,} cells.")
@@ -171,30 +163,24 @@ def _is_text(cell: str) -> bool:
     return not isinstance(cell, numerals.Stored)
 
 
-def _is_footer(row: Row) -> bool:
+def _is_aside(row: Row, header: Row) -> bool:
+    """A comment, or the header again. A header of numbers may be repeated by chance."""
+    if row.cells == header.cells:
+        return any(numerals.parse(cell) is None for cell in row.cells if cell)
+    return row.cells[0].startswith("#") and not any(row.cells[1:])
+
+
+def _is_units(row: Row) -> bool:
+    return all(is_unit(cell) for cell in row.cells if cell)
+
+
+def _is_footer(row: Row, above: list[Row]) -> bool:
+    """A sentence on its own, or a total. A customer may be called Total, so the sum must fit."""
     first, *rest = (cell for cell in row.cells if cell)
-    is_sentence = not rest and len(first.split()) > 2
-    return is_sentence or simplified(first) in _TOTALS
-
-
-def _value(text: str, marks: dict[str, str | None]) -> float:
-    """NaN for an empty cell, and infinity for one that cannot be read."""
-    if text in ("", "-", "\N{EN DASH}"):
-        return np.nan
-    separator = numerals.separator_in_doubt(text)
-    mark = marks[separator] if separator else "."
-    value = numerals.parse(text, mark) if mark else None
-    return np.inf if value is None else value
-
-
-def _fault(text: str, marks: dict[str, str | None], low: float) -> str | None:
-    separator = numerals.separator_in_doubt(text)
-    if separator and marks[separator] is None:
-        thousands = text.replace(separator, "")
-        return f"is ambiguous. Write {thousands} for thousands, or {text}0 for a fraction."
-    if numerals.parse(text) is not None:
-        return range_fault(_value(text, marks), low)
-    if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
-        return "is not a finite number."
-    has_unit = text[0].isdigit() and (text[-1].isalpha() or text[-1] in "%°³")
-    return "is not a number. Remove the unit." if has_unit else "is not a number."
+    if simplified(first) not in _TOTALS:
+        return not rest and len(first.split()) > 2
+    for index, mark in product(range(len(row.cells)), ".,"):
+        total = sum(numerals.parse(other.cells[index], mark) or 0.0 for other in above)
+        if total and math.isclose(total, numerals.parse(row.cells[index], mark) or 0, rel_tol=0.01):
+            return True
+    return False

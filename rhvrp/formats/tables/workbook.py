@@ -3,7 +3,6 @@
 import datetime
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -18,7 +17,7 @@ from rhvrp.errors import InputError
 from rhvrp.formats.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from rhvrp.formats.tables.numerals import Stored
 from rhvrp.formats.tables.sheets import Cell, Row, Sheet
-from rhvrp.formats.text import error_at
+from rhvrp.formats.text import error_at, plain
 
 _LAST_ROW = 1_048_576
 
@@ -113,7 +112,7 @@ def _text(cell: Any, saved: Any) -> str:
             return str(saved.value)
         case int() | float():
             return _number(saved)
-    return unicodedata.normalize("NFC", str(saved.value)).strip()
+    return plain(str(saved.value)).strip()
 
 
 def _number(cell: Any) -> Stored:

@@ -12,7 +12,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import Instance
 from rhvrp.model.arrays import FloatArray, IntArray, float_array, number, whole_number
 from rhvrp.model.infeasibility import evident_infeasibility
-from rhvrp.uncertainty import UncertaintySet
+from rhvrp.uncertainty import Cardinality, UncertaintySet
 from rhvrp.uncertainty.fitting.geography import trial_routes
 from rhvrp.uncertainty.fitting.shapes import FAMILIES, Layout
 from rhvrp.uncertainty.fitting.sizing import BLOCKS, Trial, cross_validate
@@ -142,5 +142,9 @@ def _about_family(
     failure = f"the {family} set cannot reach a reliability of {wanted:g} on this history"
     if reached < wanted:
         yield f"{failure}: at any size, routes held on {reached:.1%} of the held-out days."
-    elif reason := evident_infeasibility(instance, uncertainty):
+        return
+    # Others on a route can offset a customer's peak in a set, but not on a real day.
+    each_alone = Cardinality(0 * instance.demand, uncertainty.most_gain, gamma=1)
+    reasons = (evident_infeasibility(instance, demands) for demands in (uncertainty, each_alone))
+    if reason := next(filter(None, reasons), None):
         yield f"{failure} with this fleet: {reason}."

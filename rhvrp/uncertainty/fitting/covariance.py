@@ -8,6 +8,8 @@ from rhvrp.model.arrays import FloatArray
 
 _MOST_FACTORS = 8
 _MOST_AXES = 12
+_LEAST_KEPT = 0.1
+"""Correlations shrunk further than this would slow a search and change next to nothing."""
 _ROTATION_ROUNDS = 30
 
 
@@ -24,9 +26,10 @@ def principal_factors(days: FloatArray) -> FloatArray:
 def shrunk_loadings(days: FloatArray) -> FloatArray:
     """The shared part of a covariance whose correlations are shrunk towards zero."""
     scores = _standardised(days)
-    kept = math.sqrt(1 - shrinkage(scores))
-    scaled: FloatArray = kept * std(days)[:, None] * _components(scores, 1.0, _MOST_AXES)
-    return scaled if kept else scaled[:, :0]
+    kept = 1 - shrinkage(scores)
+    components = _components(scores, 1.0, _MOST_AXES if kept >= _LEAST_KEPT else 0)
+    scaled: FloatArray = math.sqrt(kept) * std(days)[:, None] * components
+    return scaled
 
 
 def residual_std(days: FloatArray, loadings: FloatArray) -> FloatArray:

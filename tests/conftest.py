@@ -1,0 +1,57 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from rhvrp.runners.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def benchmark_data():
+    """The folder of public benchmark files, which are not part of the project."""
+    folder = os.environ.get("RHVRP_DATA")
+    if not folder or not (Path(folder) / "golden").is_dir():
+        pytest.skip("needs the benchmark files: set RHVRP_DATA and run `rhvrp data fetch`")
+    return Path(folder)
+
+
+@pytest.fixture
+def save(tmp_path, monkeypatch):
+    """Writes a file in an empty working folder, and returns its name."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, content, encoding="utf-8"):
+        (tmp_path / name).write_bytes(
+            content.encode(encoding) if isinstance(content, str) else content
+        )
+        return name
+
+    return write
+
+
+@pytest.fixture
+def cli(save, capsys):
+    """Runs `rhvrp` with a line of arguments, in this process and in an empty working folder."""
+
+    def run(line):
+        code = main(line.split())
+        return Outcome(code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,63 @@
+import logging
+
+import pytest
+
+from rhvrp import InputError, read
+from rhvrp.formats import generate, read_history
+from support.sample_files import CUSTOMERS, FLEET, LONG_HISTORY, WIDE_HISTORY
+
+
+@pytest.fixture
+def load(save, caplog):
+    caplog.set_level(logging.INFO)
+    instance = read(save("customers.csv", CUSTOMERS), fleet=save("fleet.csv", FLEET))
+    return lambda text: read_history(save("history.csv", text), instance)
+
+
+@pytest.mark.parametrize("text", [WIDE_HISTORY, LONG_HISTORY], ids=["wide", "long"])
+def test_days_are_sorted_and_a_gap_is_said_to_mean_no_order(load, caplog, text):
+    days, demand = load(text)
+    assert days == ("2024-01-02", "2024-01-15", "2024-02-01")
+    assert demand.tolist() == [[1200, 900.5, 300], [1100, 0, 250], [1600, 1000, 0]]
+    assert "1 of 9 demands are empty or absent; each is taken as 0" in caplog.text
+
+
+def test_a_day_with_no_entry_is_left_out_aloud(load, caplog):
+    assert len(load(WIDE_HISTORY + "2024-02-03,,,\n").days) == 3
+    assert '"2024-02-03"' in caplog.text
+
+
+def test_dates_that_read_either_way_keep_the_order_of_the_file(load, caplog):
+    days, _ = load("date,007,Café Süd,7\n01/02/2024,1,1,1\n02/01/2024,2,2,2\n")
+    assert days == ("01/02/2024", "02/01/2024")
+    assert "may start with the day or the month" in caplog.text
+
+
+def test_a_benchmark_has_numbers_for_ids_and_needs_no_dates(save):
+    history = read_history(save("h.csv", "2,1\n1,2\n5,6\n"), generate(2))
+    assert history.demand.tolist() == [[2, 1], [6, 5]]
+
+
+def test_a_day_whose_demands_equal_the_ids_is_kept(save):
+    assert len(read_history(save("h.csv", "1,2\n1,2\n5,6\n"), generate(2)).days) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (WIDE_HISTORY.replace(",007,", ",07,"), 'row 1: unknown customer "07".*leading zeros'),
+        (WIDE_HISTORY.replace(",7\n", ",007\n"), "row 1: duplicate id"),
+        (WIDE_HISTORY.replace(",7\n", ",notes\n"), 'no column for the customers "7"'),
+        (WIDE_HISTORY.replace("01-15", "01-02"), "row 3: duplicate date"),
+        (WIDE_HISTORY.replace("01-15", "02-30"), 'row 3: date "2024-02-30"'),
+        (WIDE_HISTORY.replace("1100", "-4"), 'row 3: the demand of "007", "-4" is negative'),
+        (WIDE_HISTORY.replace(",,250", ",250"), "row 3: there are 3 cells under 4 headings"),
+        (LONG_HISTORY.replace("15,7,", "15,8,"), 'row 7: unknown customer "8"'),
+        (LONG_HISTORY + "02.01.2024,7,5\n13.01.2024,7,5\n", "row 10: duplicate entry.*row 5"),
+        (LONG_HISTORY + "03/04/2024,7,5\n", "row 10: .*the day or the month"),
+    ],
+    ids=lambda value: "" if "\n" in value else value,
+)
+def test_a_fault_is_named_with_its_row(load, text, message):
+    with pytest.raises(InputError, match=f"^history.csv.*{message}"):
+        load(text)

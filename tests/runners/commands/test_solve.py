@@ -1,0 +1,122 @@
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+import rhvrp.bounds
+import rhvrp.search
+from rhvrp import Route, check, read
+from rhvrp.formats import read_plan
+from rhvrp.results import SCHEMA
+from support.sample_files import CUSTOMERS, DUHAMEL_ROADS, FLEET, MATRIX, SET_FILE, VRPLIB
+
+QUICK = "--algorithm ils --iterations 200"
+TWINS = "id,x,y,demand\ndepot,0,0,\nA,3,4,5\nB,3,4,5\n"
+
+
+@pytest.fixture
+def twins(save):
+    return f"{save('c.csv', TWINS)} --fleet {save('f.csv', 'name,capacity' + chr(10) + 'van,10')}"
+
+
+def test_each_route_is_printed_with_its_vehicle_cost_and_loads(cli, twins):
+    code, out, _ = cli(f"solve {twins} --set cardinality --beta 0.5 {QUICK}")
+    rows = [line.split() for line in out.splitlines()]
+    assert code == 0
+    assert sorted(row[1:] for row in rows[3:5]) == [
+        ["van", "10.00", "5", "5.5", "10", name] for name in "AB"
+    ]
+    assert out.endswith("feasible: cost 20.00 on 2 routes\n")
+
+
+def test_json_is_one_result_row_that_check_reads_as_a_plan(cli, save):
+    code, out, _ = cli(f"solve {save('a.vrp', VRPLIB)} --set box --alpha 0 {QUICK} --json")
+    row = json.loads(out)
+    assert code == 0
+    assert set(row) >= set(SCHEMA.names)
+    assert (row["status"], row["distance_rule"], row["set"]) == ("feasible", "rounded", "box")
+    checked = json.loads(cli(f"check a.vrp {save('row.json', out)} --json").out)
+    assert checked["cost"] == row["cost"] == 14
+
+
+def test_the_same_seed_and_iterations_give_the_same_plan(cli):
+    first, second = (json.loads(cli(f"solve demo-mix {QUICK} --seed 3 --json").out) for _ in "12")
+    assert first["routes"] == second["routes"]
+
+
+def test_an_infeasible_problem_is_explained_and_writes_nothing(cli, twins):
+    code, out, err = cli(
+        f"solve {twins} --set box --capacity-scale 0.5 --out p.csv --bound branch_cut"
+    )
+    assert code == 1
+    assert "infeasible: customer A may demand 5.5" in out
+    assert "p.csv is not written" in err
+    assert not Path("p.csv").exists()
+
+
+def test_a_bound_starts_from_the_plan_and_proves_it(cli, twins):
+    row = json.loads(cli(f"solve {twins} {QUICK} --bound branch_cut --json").out)
+    assert (row["method"], row["status"], row["cost"]) == ("branch_cut", "optimal", 10)
+    assert row["lower_bound"] == pytest.approx(10)
+    assert row["routes"][0]["vehicle"] == "van"
+
+
+def test_a_failing_bound_does_not_lose_the_plan(cli, twins, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(rhvrp.bounds, "bound", exhausted)
+    with pytest.raises(MemoryError):
+        cli(f"solve {twins} {QUICK} --bound branch_cut --out p.sol")
+    assert "Cost: 10" in Path("p.sol").read_text()
+
+
+def test_ctrl_c_keeps_the_best_plan_and_skips_the_bound(cli, monkeypatch):
+    real, sent = rhvrp.search.solve, []
+
+    def press_once(point):
+        if not sent:
+            sent.append(point)
+            os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(
+        rhvrp.search, "solve", lambda *a, **k: real(*a, **k | {"on_progress": press_once})
+    )
+    code, out, _ = cli(
+        "solve demo-mix --algorithm ils --time-limit 600 --bound branch_cut --out p.json"
+    )
+    assert (code, "interrupted" in out, "lower bound" in out) == (0, True, False)
+    assert check(read("demo-mix"), read_plan("p.json", read("demo-mix"))).feasible
+
+
+def test_a_search_starts_from_a_plan_file(cli, save):
+    good = json.loads(cli("solve demo-fleet --algorithm ils --iterations 3000 --json").out)
+    brief = "solve demo-fleet --algorithm ils --iterations 1 --json"
+    resumed = json.loads(cli(f"{brief} --start {save('good.json', json.dumps(good))}").out)
+    assert resumed["cost"] <= good["cost"] + 1e-9 < (json.loads(cli(brief).out)["cost"] or 1e9)
+    code, _, err = cli(f"{brief} --start {save('part.sol', 'Route #1: 1')}")
+    assert code == 2
+    assert "part.sol: cannot start from this plan: customer 2 is not visited" in err
+
+
+def test_tables_a_matrix_and_a_set_file_give_stops_and_a_picture(cli, save):
+    files = {"c.csv": CUSTOMERS, "f.csv": FLEET, "m.csv": MATRIX, "s.yaml": SET_FILE}
+    for name, text in files.items():
+        save(name, text)
+    inputs = "c.csv --fleet f.csv --matrix m.csv --set-file s.yaml"
+    assert cli(f"solve {inputs} {QUICK} --out new/p.xlsx --plot new/p.png").code == 0
+    plan = read_plan("new/p.xlsx", read("c.csv", fleet="f.csv"))
+    assert Route(1, [1]) in plan.routes
+    assert Path("new/p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_set_that_needs_coordinates_says_so(cli, save):
+    code, _, err = cli(f"solve {save('roads.txt', DUHAMEL_ROADS)} --set budget")
+    assert code == 2
+    assert "needs coordinates" in err
+
+
+def test_an_option_without_effect_is_reported(cli, twins):
+    assert "the nominal set does not use --alpha" in cli(f"solve {twins} --alpha 0.3 {QUICK}").err

@@ -1,0 +1,82 @@
+"""The commands and the code of docs/your-data.md, run as they stand there."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+from rhvrp import check, read
+from rhvrp.formats import read_set
+from rhvrp.results.rows import plan_of
+from rhvrp.runners.cli import main
+from support.live_sweeps import PATIENCE, namespace, require_namespace
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(language, page="your-data.md"):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+COMMANDS = [shlex.split(line) for block in blocks("sh") for line in block.splitlines()]
+
+
+@pytest.fixture
+def walk(save, monkeypatch, capsys):
+    """Runs the page's commands of the given kinds, and returns what each printed."""
+
+    def run(*kinds):
+        printed = []
+        for program, *arguments in COMMANDS:
+            if program == "cd":
+                monkeypatch.chdir(*arguments)
+            elif arguments[0] in kinds:
+                assert main(arguments) == 0, arguments
+                printed.append(capsys.readouterr().out)
+        return "".join(printed)
+
+    return run
+
+
+def test_the_walk_ends_in_a_reliable_plan(walk):
+    printed = walk("data", "fit", "solve", "check")
+    assert all(block in printed for block in blocks("text"))
+    present, robust = map(float, re.findall(r"a route held on ([\d.]+)%", printed))
+    assert present < 93 < robust
+    assert Path("plan.png").exists()
+
+
+def test_the_python_example_runs(walk):
+    walk("data")
+    exec(*blocks("python"), names := {})
+    assert names["later"].route_reliability > 0.93
+
+
+def test_the_set_file_in_the_manual_can_be_read(walk, save):
+    walk("data")
+    Path("set.yaml").write_text(*blocks("yaml", "formats.md"))
+    assert (
+        read_set("set.yaml", read("customers.csv", fleet="fleet.csv")).worst_case_load([1, 2]) == 55
+    )
+
+
+def test_the_same_files_enter_a_sweep(walk):
+    require_namespace()
+    walk("data", "fit")
+    (sweep,) = (words[1:] for words in COMMANDS if words[1] == "run")
+    program = "import sys; from rhvrp.runners.cli import main; sys.exit(main())"
+    command = [*namespace(), sys.executable, "-c", program, *sweep]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 0, done.stderr
+    rows = {row["set"]: row for row in pq.read_table("sweep/runs").to_pylist()}
+    assert set(rows) == {"nominal", "set.yaml", "regions.yaml"}
+    instance = read("customers.csv", fleet="fleet.csv", matrix="roads.csv")
+    for name in ("set.yaml", "regions.yaml"):
+        report = check(instance, plan_of(rows[name]), read_set(name, instance))
+        assert report.feasible
+        assert report.cost == pytest.approx(rows[name]["cost"])

@@ -1,0 +1,27 @@
+import pytest
+from scipy.stats import binomtest
+
+from rhvrp import InputError, Instance, Plan, Route, VehicleType
+from rhvrp.uncertainty.fitting import Overflows, replay
+
+INSTANCE = Instance([0.1, 0.2, 0.1], [VehicleType(0.3)], coordinates=[[0, 0]] * 4)
+PLAN = Plan([Route(1, [1, 2]), Route(1, [3])])
+
+
+def test_overflows_are_counted_per_route_and_for_the_plan_and_a_full_load_fits():
+    result = replay(INSTANCE, PLAN, [[0.1, 0.2, 0.3], [0.2, 0.2, 0], [0.3, 0.3, 1], [0, 0, 0.4]])
+    assert [route.days for route in result.routes] == [(1, 2), (2, 3)]
+    assert result.plan.days == (1, 2, 3)
+    assert (result.route_reliability, result.plan.reliability) == (0.5, 0.25)
+    assert result.peak_loads == (0.6, 1)
+
+
+@pytest.mark.parametrize("overflows", [0, 3, 40])
+def test_the_interval_is_wilsons(overflows):
+    expected = binomtest(40 - overflows, 40).proportion_ci(method="wilson")
+    assert Overflows(tuple(range(overflows)), 40).interval == pytest.approx(tuple(expected))
+
+
+def test_a_history_of_other_customers_is_refused():
+    with pytest.raises(InputError, match="shape"):
+        replay(INSTANCE, PLAN, [[1, 2]])
