@@ -10,8 +10,8 @@ import numpy as np
 from rhvrp.bounds.flow import ZERO, Flow
 from rhvrp.bounds.master import BRANCH, Master
 from rhvrp.bounds.rows import EdgeTerm, Row, VisitTerm, unit
-from rhvrp.bounds.tree import NodeType
-from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.bounds.tree import Node, NodeType
+from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 
 _TRIAL_ITERATIONS = 150
 
@@ -21,6 +21,11 @@ class Split(NamedTuple):
 
     sides: tuple[Row, Row]
     gains: FloatArray
+
+    @property
+    def on_vehicles(self) -> bool:
+        visits = self.sides[0].visits
+        return visits is not None and bool(visits.nodes[0])
 
 
 def vehicle_splits(flow: Flow, capacities: FloatArray) -> list[tuple[Row, Row]]:
@@ -40,12 +45,18 @@ def customer_splits(flow: Flow, lengths: FloatArray, limit: int) -> list[tuple[R
     return assignments + list(_edge_splits(flow, lengths, limit - len(assignments)))
 
 
-def strongest(master: Master, splits: list[tuple[Row, Row]]) -> Split:
+def strongest(
+    master: Master, splits: list[tuple[Row, Row]], rival: Split | None = None
+) -> Split | None:
     """The split whose two gains, over the LP's present columns, have the largest product."""
+    if not splits:
+        return rival
     objectives = master.estimates([side for split in splits for side in split], _TRIAL_ITERATIONS)
     gains = np.minimum(objectives, master.run.cutoff) - master.solution.objective
     pairs = np.maximum(gains, ZERO).reshape(-1, 2)
     best = int(pairs.prod(axis=1).argmax())
+    if rival is not None and rival.gains.prod() >= pairs[best].prod():
+        return rival
     return Split(splits[best], pairs[best])
 
 
@@ -55,6 +66,23 @@ def children(node: NodeType, split: Split) -> list[NodeType]:
         replace(node, rows=(*node.rows, split.sides[side]), depth=node.depth + 1)
         for side in np.argsort(-split.gains)
     ]
+
+
+def open_arcs(node: Node) -> BoolArray:
+    """The node's arcs without those that its decisions rule out."""
+    arcs = node.arcs.copy()
+    for row in node.rows:
+        if not isinstance(row, Row) or row.family != BRANCH:
+            continue
+        if row.visits is not None:
+            types, place = row.visits.types != 0, int(row.visits.nodes.argmax())
+            if row.lower == 0 or (row.lower == 1 and place):
+                closed = types if row.lower == 0 else ~types
+                arcs[closed, place] = arcs[closed, :, place] = False
+        elif row.lower == 0:
+            tail, head = row.edges[0].near.argmax(), row.edges[0].far.argmax()
+            arcs[:, tail, head] = arcs[:, head, tail] = False
+    return arcs
 
 
 def _assignment_splits(flow: Flow, remoteness: FloatArray, limit: int) -> Iterator[tuple[Row, Row]]:

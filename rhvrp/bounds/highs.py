@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhvrp.bounds.run import Run
-from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 
 _Status = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
@@ -72,11 +72,18 @@ class LinearProgram:
         lower = np.zeros(len(costs))
         _checked(self._highs.addCols(len(costs), costs, lower, upper, *columns.arguments()))
 
-    def delete_rows(self, indices: ArrayLike) -> None:
+    def delete_rows(self, indices: IntArray) -> None:
+        basis = self.basis()
         _checked(self._highs.deleteRows(*_index_set(indices)))
+        if basis is not None and not basis.rows[indices].all():
+            self.start_from(basis._replace(rows=np.delete(basis.rows, indices)))
 
-    def delete_columns(self, indices: ArrayLike) -> None:
+    def delete_columns(self, indices: IntArray) -> None:
+        """HiGHS forgets a basis that loses a column, but can mend one that it is given."""
+        basis = self.basis()
         _checked(self._highs.deleteCols(*_index_set(indices)))
+        if basis is not None and basis.columns[indices].any():
+            self.start_from(basis._replace(columns=np.delete(basis.columns, indices)))
 
     def set_row_lower(self, row: int, lower: float) -> None:
         _checked(self._highs.changeRowBounds(row, lower, np.inf))
@@ -84,16 +91,19 @@ class LinearProgram:
     def set_first_costs(self, costs: FloatArray) -> None:
         _checked(self._highs.changeColsCost(*_index_set(np.arange(len(costs))), costs))
 
-    def basis(self) -> Basis:
+    def basis(self) -> Basis | None:
         status, basic = self._highs.getBasicVariables()
-        _checked(status)
+        if status == highspy.HighsStatus.kError:
+            return None
         basis = Basis(np.zeros(self._highs.getNumCol(), bool), np.zeros(self.num_rows, bool))
         basis.columns[basic[basic >= 0]] = True
         basis.rows[-1 - basic[basic < 0]] = True
         return basis
 
-    def start_from(self, basis: Basis) -> None:
+    def start_from(self, basis: Basis | None) -> None:
         """Rows that were added since the basis was taken start as basic."""
+        if basis is None:
+            return
         rows = basis.rows.tolist() + [True] * (self.num_rows - len(basis.rows))
         start = highspy.HighsBasis()
         start.col_status = [_AT_BOUND_OR_BASIC[basic] for basic in basis.columns.tolist()]

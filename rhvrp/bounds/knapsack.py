@@ -6,8 +6,11 @@ import numpy as np
 
 from rhvrp.model.arrays import FloatArray
 
-ROUNDING_MARGIN = 1 + 1e-12
+ROUNDING_MARGIN = 1 + 1e-10
 """Limits are widened by this, so that the order of a sum never decides against a route."""
+
+_MOST_STEPS = 500
+_LOSS_WORTH_A_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,24 @@ class Knapsack:
     @property
     def shares(self) -> FloatArray:
         return self.weights / self.limit
+
+    def rounded(self) -> "Knapsack":
+        """A relaxation in small whole numbers, at the scale that loses least for its size."""
+        limit = min(self.limit, self.weights.sum() * ROUNDING_MARGIN)
+        if limit == 0:
+            return self
+        lightest = self.weights[self.weights > 0].min()
+        exact = np.arange(1, 13) / lightest
+        scales = np.append(
+            exact[exact * limit <= _MOST_STEPS], np.arange(32, _MOST_STEPS, 2) / limit
+        )
+        wholes = np.floor(np.outer(scales * ROUNDING_MARGIN, self.weights))
+        losses = 1 - wholes.sum(axis=1) / (scales * self.weights.sum())
+        best = np.argmin(losses + _LOSS_WORTH_A_STEP * scales * limit * (losses > 1e-9))
+        # A customer that is rounded to nothing weighs one step, and the limit makes room for it.
+        weights = np.append(0.0, np.maximum(wholes[best, 1:], 1.0))
+        steps = np.floor(scales[best] * limit * ROUNDING_MARGIN**2) + (weights - wholes[best]).sum()
+        return Knapsack(weights, float(steps) * ROUNDING_MARGIN)
 
     def most(self, values: FloatArray) -> float:
         """An upper limit on a route's total of these values, which are not negative."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from rhvrp.bounds.knapsack import ROUNDING_MARGIN, Knapsack, fractional_knapsack
 from rhvrp.model import LOAD_TOLERANCE
-from rhvrp.model.arrays import FloatArray
+from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.uncertainty import Budget, Cardinality, Ellipsoid, UncertaintySet
 
 _SAMPLED_ROUTES = 64
@@ -24,7 +24,7 @@ _MOST_FACTORS = 10
 _LARGEST_FACTORISED = 1200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LoadModel:
     """What a route of one capacity must satisfy. Each array has a column per customer.
 
@@ -43,13 +43,29 @@ class LoadModel:
     pieces: FloatArray
     offsets: FloatArray
     cone: FloatArray
+    rough: bool = False
+
+    def roughly(self) -> "LoadModel":
+        """The knapsack alone, in whole numbers: the easiest model to price."""
+        nothing, knapsack = self.cone[:0], self.knapsack.rounded()
+        return LoadModel(self.limit, knapsack, nothing, nothing, np.zeros(0), nothing, rough=True)
 
     def with_scenario(self, demand: FloatArray) -> "LoadModel":
         """The model that also holds for this vector of the set, if it has room for it."""
-        known = (self.scenarios == demand).all(axis=1).any()
-        if known or len(self.scenarios) >= _MOST_SCENARIOS:
+        if len(self.scenarios) >= _MOST_SCENARIOS:
             return self
         return replace(self, scenarios=np.vstack([self.scenarios, demand]))
+
+    def overloads(self, visits: FloatArray) -> BoolArray:
+        """Which rows of visits to the customers the model rules out."""
+        loads = (visits @ self.scenarios.T).max(axis=1, initial=0.0)
+        if len(self.pieces):
+            loads = np.maximum(loads, (visits @ self.pieces.T + self.offsets).min(axis=1))
+        if len(self.cone):
+            sums = visits @ self.cone.T
+            deviations = np.sqrt(sums[:, 1] + (sums[:, 2:] ** 2).sum(axis=1))
+            loads = np.maximum(loads, sums[:, 0] + deviations)
+        return np.asarray((loads > self.limit) | (visits @ self.knapsack.shares[1:] > 1))
 
 
 def load_models(uncertainty: UncertaintySet, capacities: Iterable[float]) -> list[LoadModel]:

@@ -51,8 +51,7 @@ class Master(ABC):
     def load(self, node: Node) -> None:
         self.add_rows(node.rows)
         self.add_columns(node.columns)
-        if node.basis is not None:
-            self.lp.start_from(node.basis)
+        self.lp.start_from(node.basis)
         self._only_new_columns = False
 
     def save(self, node: Node) -> None:
@@ -101,8 +100,9 @@ class Master(ABC):
         self.columns = Walks.joined([self.columns, walks])
 
     def drop_columns(self, unwanted: BoolArray) -> None:
-        self.lp.delete_columns(self.first_column + np.flatnonzero(unwanted))
-        self.columns = self.columns[~unwanted]
+        if unwanted.any():
+            self.lp.delete_columns(self.first_column + np.flatnonzero(unwanted))
+            self.columns = self.columns[~unwanted]
 
     def drop_rows(self, unwanted: BoolArray) -> None:
         self.lp.delete_rows(self.first_row + np.flatnonzero(unwanted))
@@ -112,7 +112,8 @@ class Master(ABC):
     def tidy(self, column_limit: int, patience: int) -> list[Inequality]:
         """Drop the dearest columns, and return the cuts dropped for being idle so many rounds."""
         basis = self.lp.basis()
-        self._idle_rounds = np.where(basis.rows[self.first_row :], self._idle_rounds + 1, 0)
+        slack = np.zeros(len(self.rows), bool) if basis is None else basis.rows[self.first_row :]
+        self._idle_rounds = np.where(slack, self._idle_rounds + 1, 0)
         is_cut = np.array([row.family not in (BRANCH, FLEET) for row in self.rows], bool)
         idle = is_cut & (self._idle_rounds >= patience)
         dropped = [row for row, drop in zip(self.rows, idle, strict=True) if drop]

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-from rhvrp.bounds.params import BranchCutParams, TreeParams
+from rhvrp.bounds.params import BranchCutParams, BranchPriceParams, TreeParams
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import positive_number
@@ -15,8 +15,11 @@ from rhvrp.model.parameters import build_params
 from rhvrp.model.result import checked_result
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
-BOUNDS: dict[str, type[TreeParams]] = {"branch_cut": BranchCutParams}
-DEFAULT_BOUND = "branch_cut"
+BOUNDS: dict[str, type[TreeParams]] = {
+    "branch_cut": BranchCutParams,
+    "branch_price": BranchPriceParams,
+}
+DEFAULT_BOUND = "branch_price"
 
 
 def bound(
@@ -85,6 +88,7 @@ def _prove(
     monitor: Monitor,
 ) -> Result:
     from rhvrp.bounds.edges.branch_cut import BranchCut
+    from rhvrp.bounds.routes.branch_price import BranchPrice
     from rhvrp.bounds.run import LimitError, Run
 
     run = Run(instance, uncertainty, monitor, settings.memory_limit_mb)
@@ -94,6 +98,8 @@ def _prove(
         run.prepare()
         if isinstance(settings, BranchCutParams):
             BranchCut(run, settings).solve()
+        elif isinstance(settings, BranchPriceParams):
+            BranchPrice(run, settings).solve()
     if run.proved_infeasible:
         reason = f"{method} proved that the fleet cannot serve all customers within capacity"
         result = _infeasible(method, instance, reason)

@@ -1,6 +1,7 @@
 """The cost of each arc for each vehicle type, in units that suit an LP solver."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Network:
     def num_nodes(self) -> int:
         return int(self.costs.shape[1])
 
+    @cached_property
     def lengths(self) -> FloatArray:
         """Nodes x nodes: the least cost of each edge over types and directions, if it has one."""
         least = self.costs.min(axis=0)

@@ -14,7 +14,7 @@ class TreeParams:
         capacity_cuts: the robust heterogeneous rounded capacity inequalities.
         fleet_capacity_cuts: the robust fleet-dependent capacity inequalities.
         cover_cuts: the robust cover inequalities.
-        strong_branching: how many candidates are tried at a node; 1 takes the first untried.
+        strong_branching: how many candidates of each kind are tried at a node.
         node_limit: how many nodes to solve; 1 gives the root's bound, and None has no limit.
         memory_limit_mb: how much memory the run may take.
     """
@@ -66,7 +66,7 @@ class BranchPriceParams(TreeParams):
     subset_row_cuts: bool = True
     ng_size: int = 8
     enumeration_limit: int = 200_000
-    mip_columns: int = 2000
+    mip_columns: int = 1000
 
     def __post_init__(self) -> None:
         super().__post_init__()

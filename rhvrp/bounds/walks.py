@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rhvrp.jit import Floats, Floats3D, Ints, Ints2D, kernel
 from rhvrp.model import Plan, Route
@@ -55,10 +56,26 @@ class Walks:
     def plan(self) -> Plan:
         return Plan(Route(int(kind) + 1, self.customers(i)) for i, kind in enumerate(self.kinds))
 
-    def keys(self) -> list[bytes]:
-        """Equal for equal walks, however they are padded."""
-        rows = np.column_stack([self.kinds, self.stops]).astype(np.int32)
-        return [row.tobytes().rstrip(b"\0") for row in rows]
+    def distinct(self) -> "Walks":
+        return self[np.sort(np.unique(self._codes(), return_index=True)[1])]
+
+    def among(self, others: "Walks") -> BoolArray:
+        known = set(others._codes().tolist())
+        return np.array([code in known for code in self._codes().tolist()], bool)
+
+    def without(self, others: "Walks") -> "Walks":
+        return self[~self.among(others)]
+
+    def lowest_end_first(self) -> "Walks":
+        """Each route in the direction that starts with the lower of its two end customers."""
+        lengths = np.count_nonzero(self.stops, axis=1)[:, None]
+        places = np.maximum(lengths + 1 - np.arange(self.stops.shape[1]), 0)
+        turned = np.take_along_axis(self.stops, places, axis=1)
+        return Walks(self.kinds, np.where(turned[:, [1]] < self.stops[:, [1]], turned, self.stops))
+
+    def leaving(self, arcs: BoolArray) -> BoolArray:
+        """Which walks use an arc that is not among these."""
+        return self.costs(np.where(arcs, 0.0, 1.0)) > 0
 
     def elementary(self) -> BoolArray:
         """Which routes visit no customer twice."""
@@ -78,6 +95,11 @@ class Walks:
         totals = np.zeros(len(self))
         _add_arc_costs(self.kinds, self.stops, arc_costs, totals)
         return totals
+
+    def _codes(self) -> NDArray[np.bytes_]:
+        """Equal for equal walks: numpy ignores the zeros that end a string."""
+        rows = np.column_stack([self.kinds, self.stops]).astype(np.int16)
+        return rows.view(f"S{2 * rows.shape[1]}").ravel()
 
 
 @kernel

@@ -30,7 +30,6 @@ class BranchCut:
         self._run, self._params = run, params
         self._tree = Tree[Node](run, params.node_limit)
         self._cuts = CutPool(run, params, per_family=max(30, run.network.num_nodes // 2))
-        self._lengths = run.network.lengths()
         run.counters["removed_types"] += 0
 
     def solve(self) -> None:
@@ -39,7 +38,7 @@ class BranchCut:
         if network.symmetric:
             arcs = np.triu(arcs)
         near = np.zeros(arcs.shape[1:], bool)
-        nearest = np.argsort(self._lengths[:, 1:], axis=1)[:, :_FIRST_NEIGHBOURS] + 1
+        nearest = np.argsort(network.lengths[:, 1:], axis=1)[:, :_FIRST_NEIGHBOURS] + 1
         np.put_along_axis(near, nearest, True, axis=1)
         near[0] = True
         columns = Walks.of_arcs(*np.nonzero(arcs & (near | near.T)))
@@ -54,8 +53,11 @@ class BranchCut:
         if node.depth == 0 and self._params.preprocessing and self._remove_types(node, master):
             return [node]
         splits = branching.vehicle_splits(flow, self._run.fleet.capacities)
-        splits += branching.customer_splits(flow, self._lengths, self._params.strong_branching)
+        splits += branching.customer_splits(
+            flow, self._run.network.lengths, self._params.strong_branching
+        )
         split = branching.strongest(master, splits[: self._params.strong_branching])
+        assert split is not None, "a fractional flow has a candidate"
         master.save(node)
         return branching.children(node, split)
 

@@ -1,0 +1,119 @@
+"""The pricing problem of one vehicle type in one direction, with bounds on completing a path."""
+
+import math
+
+import numpy as np
+
+from rhvrp.bounds.cuts.subset_row import PairPenalties
+from rhvrp.bounds.routes.neighbourhoods import Neighbourhoods
+from rhvrp.bounds.routes.resources import Resources, spare_level
+from rhvrp.jit import Floats2D, Ints, Ints2D, inline, kernel, struct
+from rhvrp.model.arrays import FloatArray
+
+
+@struct
+class Graph:
+    """Reduced costs on arcs, and what else a path must keep track of.
+
+    Attributes:
+        starts, heads: the customers that may follow each node.
+        arrivals: `[j, level]` is at most the cost of a path from the depot to j whose customers
+            before j weigh up to that level. Labelling tightens it.
+        completions: the arrivals of the opposite direction.
+    """
+
+    costs: Floats2D
+    starts: Ints
+    heads: Ints
+    resources: Resources
+    hoods: Neighbourhoods
+    cuts: PairPenalties
+    arrivals: Floats2D
+    completions: Floats2D
+
+
+def new_graph(
+    costs: FloatArray, resources: Resources, hoods: Neighbourhoods, cuts: PairPenalties
+) -> Graph:
+    """A graph that is its own opposite, and has no bounds yet."""
+    tails, heads = np.nonzero(costs[:, 1:] < np.inf)
+    arrivals = np.full((len(costs), resources.levels), -np.inf)
+    return Graph(
+        costs=np.ascontiguousarray(costs),
+        starts=np.searchsorted(tails, np.arange(len(costs) + 1)),
+        heads=heads + 1,
+        resources=resources,
+        hoods=hoods,
+        cuts=cuts,
+        arrivals=arrivals,
+        completions=arrivals,
+    )
+
+
+def bound_arrivals(graph: Graph) -> None:
+    """Start the arrivals from q-paths: rounded weights, and no cycle through just two customers.
+
+    A customer that would weigh nothing weighs one step, and every path gets that many steps more.
+    """
+    steps = (graph.resources.weights * graph.resources.levels_per_weight).astype(np.int64)
+    extra = int((steps[1:] == 0).sum())
+    shape = (graph.resources.levels + extra, len(steps))
+    paths = _QPaths(
+        steps=np.maximum(steps, 1),
+        best=np.full(shape, np.inf),
+        second=np.full(shape, np.inf),
+        before=np.zeros(shape, np.int64),
+    )
+    paths.best[0] = graph.costs[0]
+    _extend_q_paths(graph, paths)
+    graph.arrivals[:] = np.minimum.accumulate(paths.best, axis=0)[extra:].T
+
+
+def least_route_cost(graph: Graph) -> float:
+    """A lower bound from the completions alone."""
+    return float(_least_route_cost(graph))
+
+
+@inline
+def completion(graph: Graph, customer: int, weight: float) -> float:
+    """At most the cost of going on to the depot, for a path of this weight that ends here."""
+    if weight > graph.resources.weight_limit:
+        return math.inf
+    cost: float = graph.completions[customer, spare_level(graph.resources, weight)]
+    return cost
+
+
+@struct
+class _QPaths:
+    """By steps taken and node: the cheapest arrival, its tail, and the cheapest from another."""
+
+    steps: Ints
+    best: Floats2D
+    before: Ints2D
+    second: Floats2D
+
+
+@kernel
+def _extend_q_paths(graph: Graph, paths: _QPaths) -> None:
+    for taken in range(1, len(paths.best)):
+        best, before, second = paths.best[taken], paths.before[taken], paths.second[taken]
+        for tail in range(1, len(paths.steps)):
+            earlier = taken - paths.steps[tail]
+            if earlier < 0 or paths.best[earlier, tail] == math.inf:
+                continue
+            onward, back = paths.best[earlier, tail], paths.second[earlier, tail]
+            came_from, costs = paths.before[earlier, tail], graph.costs[tail]
+            for head in range(len(best)):
+                cost = (back if head == came_from else onward) + costs[head]
+                second[head] = min(second[head], max(cost, best[head]))
+                before[head] = tail if cost < best[head] else before[head]
+                best[head] = min(best[head], cost)
+
+
+@kernel
+def _least_route_cost(graph: Graph) -> float:
+    least = math.inf
+    for head in graph.heads[: graph.starts[1]]:
+        rest = completion(graph, head, graph.resources.weights[head])
+        least = min(least, graph.costs[0, head] + rest)
+    return least

@@ -1,0 +1,160 @@
+"""Runs the labelling kernels for one vehicle type: to price, to close arcs and to enumerate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rhvrp.bounds.load_model import LoadModel
+from rhvrp.bounds.routes.enumeration import enumerate_further, last_customer_labels, new_enumeration
+from rhvrp.bounds.routes.graph import Graph, bound_arrivals, least_route_cost, new_graph
+from rhvrp.bounds.routes.labelling import Labelling, advance, mark_usable_arcs, new_labelling
+from rhvrp.bounds.routes.labels import FINISHED, RUNNING, Arena, routes_of
+from rhvrp.bounds.routes.neighbourhoods import nearest_neighbourhoods
+from rhvrp.bounds.routes.resources import resources_of
+from rhvrp.bounds.routes.route_master import Prices
+from rhvrp.bounds.run import Run
+from rhvrp.bounds.walks import Walks
+from rhvrp.model.arrays import BoolArray, FloatArray
+
+NEGATIVE = -1e-6
+"""A route must be below this reduced cost to enter the LP."""
+
+_LEVELS = 256
+_ROUTES_PER_TYPE = 100
+_WORK_BETWEEN_CHECKS = 3_000_000
+_LABELS_BETWEEN_CHECKS = 20_000
+_LARGEST_ARENA = 2**31
+
+
+class Effort(NamedTuple):
+    """A heuristic: the nearest customers that it goes on to, its levels, and its breadth."""
+
+    arcs: int
+    levels: int
+    breadth: int
+
+
+class Subproblem(NamedTuple):
+    """The routes of one vehicle type, under some prices and a model of their loads."""
+
+    kind: int
+    prices: Prices
+    model: LoadModel
+
+
+class Priced(NamedTuple):
+    """Routes of negative reduced cost, and a value that no feasible route is below."""
+
+    routes: Walks
+    least: float
+    finished: bool = True
+
+
+class Pricer:
+    """Owns the labels' memory and the ng-neighbourhoods.
+
+    Attributes:
+        work: the labelling steps so far.
+    """
+
+    def __init__(self, run: Run, ng_size: int) -> None:
+        self._run = run
+        self._arena = Arena(min(run.memory // 3, _LARGEST_ARENA))
+        self._loads = run.uncertainty.loads(1)
+        self.hoods = nearest_neighbourhoods(run.network.lengths, ng_size)
+        ranks = np.argsort(np.argsort(run.network.lengths, axis=1), axis=1)
+        self._ranks = np.minimum(ranks, ranks.T)
+        self._ranks[0] = self._ranks[:, 0] = 0
+        self.work = 0
+
+    def heuristic(self, problem: Subproblem, effort: Effort) -> Walks:
+        costs = np.where(self._ranks < effort.arcs, problem.prices.arc_costs[problem.kind], np.inf)
+        graph = self._graph(problem, costs, effort.levels)
+        if not self._run.network.symmetric:
+            self._oppose(problem, graph)
+        elif effort.breadth > 1:
+            bound_arrivals(graph)
+        search = new_labelling(self._arena, graph, NEGATIVE, _ROUTES_PER_TYPE, effort.breadth)
+        self._finish(search)
+        return self._found(search, problem.kind)
+
+    def exact(self, problem: Subproblem, work: float) -> Priced:
+        graph = self._bounded_graph(problem, NEGATIVE, 0.5, work)
+        if (rough := least_route_cost(graph)) >= NEGATIVE:
+            return Priced(Walks.none(), NEGATIVE)
+        search = new_labelling(self._arena, graph, NEGATIVE, _ROUTES_PER_TYPE)
+        finished = self._finish(search, work)
+        least = max(rough, float(search.found_cost.min())) if finished else rough
+        return Priced(self._found(search, problem.kind), least, finished)
+
+    def usable_arcs(
+        self, problem: Subproblem, gap: float, work: float
+    ) -> tuple[BoolArray, Graph] | None:
+        """The arcs of the routes within the gap, and a graph of them with tight completions."""
+        graph = self._bounded_graph(problem, gap, 1.0, work)
+        search = new_labelling(self._arena, graph, gap, wanted=0)
+        if not self._finish(search, work):
+            return None
+        usable = np.zeros(graph.costs.shape, bool)
+        mark_usable_arcs(search, usable)
+        if self._run.network.symmetric:
+            usable &= usable.T
+        smaller = self._graph(problem, np.where(usable, graph.costs, np.inf), _LEVELS)
+        smaller.completions = graph.completions
+        return usable, smaller
+
+    def enumerate(
+        self, graph: Graph, kind: int, gap: float, limit: int, keep_ties: bool
+    ) -> Walks | None:
+        """The feasible routes within the gap, or None if they are too many."""
+        costs = self._run.network.costs[kind]
+        search = new_enumeration(self._arena, graph, self._loads, costs, gap, limit)
+        search.margin = 1e-7 * keep_ties
+        while (status := enumerate_further(search, _LABELS_BETWEEN_CHECKS)) == RUNNING:
+            self._run.checkpoint()
+        if status != FINISHED:
+            return None
+        routes = self._one_way(routes_of(search.labels, last_customer_labels(search), kind))
+        return routes.distinct() if keep_ties else routes
+
+    def _graph(self, problem: Subproblem, costs: FloatArray, levels: int) -> Graph:
+        resources = resources_of(problem.model, self._run.fleet.relief, levels)
+        return new_graph(costs, resources, self.hoods, problem.prices.cuts)
+
+    def _oppose(self, problem: Subproblem, graph: Graph) -> Graph:
+        """Tie the graph to a new one in the opposite direction."""
+        opposite = self._graph(problem, graph.costs.T, graph.resources.levels)
+        opposite.completions, graph.completions = graph.arrivals, opposite.arrivals
+        bound_arrivals(opposite)
+        return opposite
+
+    def _bounded_graph(
+        self, problem: Subproblem, threshold: float, share: float, work: float
+    ) -> Graph:
+        """With asymmetric costs, the completions come from a labelling of their own."""
+        graph = self._graph(problem, problem.prices.arc_costs[problem.kind], _LEVELS)
+        self._run.checkpoint()
+        bound_arrivals(graph)
+        if not self._run.network.symmetric:
+            backwards = new_labelling(self._arena, self._oppose(problem, graph), threshold, 0)
+            backwards.last_level = int(share * backwards.last_level)
+            self._finish(backwards, work)
+        return graph
+
+    def _finish(self, search: Labelling, work: float = math.inf) -> bool:
+        status = RUNNING
+        while status == RUNNING and search.work < work:
+            self._run.checkpoint()
+            status = advance(search, search.work + _WORK_BETWEEN_CHECKS)
+        self.work += search.work
+        return status == FINISHED
+
+    def _found(self, search: Labelling, kind: int) -> Walks:
+        ends = search.found[np.argsort(search.found_cost)]
+        if not ends.any():
+            return Walks.none()
+        return self._one_way(routes_of(search.labels, ends[ends > 0], kind)).distinct()
+
+    def _one_way(self, routes: Walks) -> Walks:
+        return routes.lowest_end_first() if self._run.network.symmetric else routes

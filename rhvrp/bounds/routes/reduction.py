@@ -1,0 +1,78 @@
+"""Shrinks a node to the arcs and routes that a better plan could still use."""
+
+from rhvrp.bounds.allowance import Allowance
+from rhvrp.bounds.master import BRANCH
+from rhvrp.bounds.routes.column_generation import Converged
+from rhvrp.bounds.routes.graph import Graph
+from rhvrp.bounds.routes.pricer import Pricer
+from rhvrp.bounds.routes.route_master import RouteMaster
+from rhvrp.bounds.routes.route_node import RouteNode
+from rhvrp.bounds.rows import Row
+from rhvrp.bounds.run import Run
+from rhvrp.bounds.walks import Walks
+
+_RETRY_AT = 0.8
+"""The share of its last size to which a node's gap must fall before another try."""
+
+_LEAST_WORK, _WORK_PER_PRICING = 15_000_000, 5
+_CLOSING_SHARE, _FAILED_ENUMERATION_SHARE = 0.2, 0.1
+_SAFETY = 1e-7
+
+
+class Reduction:
+    """A route whose reduced cost exceeds the gap is in no plan below the cutoff."""
+
+    def __init__(self, run: Run, pricer: Pricer, enumeration_limit: int) -> None:
+        self._run, self._pricer = run, pricer
+        self._limit = enumeration_limit
+        self._closing = Allowance(run.monitor, _CLOSING_SHARE)
+        self._enumerating = Allowance(run.monitor, _FAILED_ENUMERATION_SHARE)
+        run.counters["removed_types"] += 0
+
+    def apply(self, node: RouteNode, master: RouteMaster, last: Converged) -> None:
+        gap = self._run.cutoff - last.bound + _SAFETY
+        if node.pool is not None:
+            node.pool = node.pool[last.prices.reduced_costs(node.pool) < gap]
+            master.drop_columns(last.prices.reduced_costs(master.columns) >= gap)
+        elif (
+            self._run.plan is not None and gap < _RETRY_AT * node.reduced_at and self._closing.left
+        ):
+            node.reduced_at = gap
+            with self._closing.spending():
+                graphs = self._close_arcs(node, master, last, gap)
+            if graphs is not None and self._enumerating.left:
+                with self._enumerating.spending():
+                    node.pool = self._enumerate(master, graphs, gap)
+            if node.pool is not None:
+                master.drop_columns(~master.columns.among(node.pool))
+                self._run.counters["enumerations"] += 1
+                self._enumerating.reset()
+                self._closing.reset()
+
+    def _close_arcs(
+        self, node: RouteNode, master: RouteMaster, last: Converged, gap: float
+    ) -> dict[int, Graph] | None:
+        """Return the graphs of all types, unless one took too much work."""
+        problems, arcs, graphs = node.subproblems(last.prices), node.arcs.copy(), {}
+        work = _LEAST_WORK + _WORK_PER_PRICING * last.work
+        for problem in sorted(problems, key=lambda problem: problem.model.limit):
+            if not (found := self._pricer.usable_arcs(problem, gap, work)):
+                break
+            arcs[problem.kind], graphs[problem.kind] = found
+        node.close_arcs(arcs, master)
+        if node.depth == 0:
+            self._run.counters["removed_types"] = len(arcs) - len(node.subproblems(last.prices))
+        return graphs if len(graphs) == len(problems) else None
+
+    def _enumerate(self, master: RouteMaster, graphs: dict[int, Graph], gap: float) -> Walks | None:
+        # After a branching on an edge, two orders of the same customers may lie in different nodes.
+        keep_ties = any(r.family == BRANCH and isinstance(r, Row) and r.edges for r in master.rows)
+        parts, left = [], self._limit
+        for kind, graph in reversed(graphs.items()):
+            if left <= 0:
+                return None
+            if (routes := self._pricer.enumerate(graph, kind, gap, left, keep_ties)) is None:
+                return None
+            parts.append(routes)
+            left -= len(routes)
+        return Walks.joined(parts)

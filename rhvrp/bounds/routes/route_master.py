@@ -1,0 +1,99 @@
+"""The set-partitioning LP over routes, and the prices that its duals put on arcs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rhvrp.bounds.cuts.subset_row import PairPenalties, pair_counts, pair_penalties, route_penalties
+from rhvrp.bounds.flow import ZERO
+from rhvrp.bounds.master import Master
+from rhvrp.bounds.rows import Inequality, RowBlock
+from rhvrp.bounds.walks import Walks
+from rhvrp.model.arrays import BoolArray, FloatArray
+
+
+class Prices(NamedTuple):
+    """Any plan of the node costs at least `base` plus the reduced costs of its routes."""
+
+    base: float
+    arc_costs: FloatArray
+    cuts: PairPenalties
+
+    def reduced_costs(self, routes: Walks) -> FloatArray:
+        return routes.costs(self.arc_costs) + route_penalties(self.cuts, routes)
+
+
+class Duals(NamedTuple):
+    """Duals that stay meaningful as rows come and go."""
+
+    customers: FloatArray
+    rows: dict[Inequality, float]
+
+
+class RouteMaster(Master):
+    """A column is a route with a vehicle type."""
+
+    @property
+    def duals(self) -> FloatArray:
+        return np.concatenate([self.solution.duals[: self.first_row], self.row_duals])
+
+    def named(self, duals: FloatArray) -> Duals:
+        rows = zip(self.rows, duals[self.first_row :].tolist(), strict=True)
+        return Duals(duals[: self.first_row], {row: dual for row, dual in rows if dual})
+
+    def vector(self, duals: Duals) -> FloatArray:
+        return np.append(duals.customers, [duals.rows.get(row, 0.0) for row in self.rows])
+
+    def dual_objective(self, duals: FloatArray) -> float:
+        return float(duals[: self.first_row].sum() + duals[self.first_row :] @ self.block.lower)
+
+    def prices(self, arcs: BoolArray, duals: FloatArray) -> Prices:
+        """The price of a visit is split between the arcs into and out of it."""
+        serving, row_duals = np.append(0.0, duals[: self.first_row]), duals[self.first_row :]
+        halves = (serving + self.block.visit_prices(row_duals)) / 2
+        costs = np.where(arcs, self.run.network.costs, np.inf)
+        for kind in np.flatnonzero(arcs[:, 0].any(axis=1)):
+            costs[kind] -= np.add.outer(halves[kind], halves[kind])
+            costs[kind] -= self.block.edge_prices(row_duals, int(kind))
+        cuts = pair_penalties(self.rows, row_duals, self.num_nodes)
+        return Prices(self.dual_objective(duals), costs, cuts)
+
+    def reduced_costs(self, routes: Walks) -> FloatArray:
+        return routes.costs(self.run.network.costs) - self._column_entries(routes) @ self.duals
+
+    def support(self) -> tuple[Walks, FloatArray]:
+        """The routes that the solution uses, and their values."""
+        used = self.values > ZERO
+        return self.columns[used], self.values[used]
+
+    def solve_integer(self, seconds: float) -> float:
+        """Offer the run the best plan of these columns, and return a bound on all such plans."""
+        self.lp.delete_columns(np.arange(self.first_column))
+        return self.lp.solve_integer(
+            self.run.cutoff,
+            seconds,
+            lambda values: self.run.offer(self.columns[values > 0.5].plan()),
+        )
+
+    def _row_entries(self, rows: Sequence[Inequality]) -> FloatArray:
+        visits = self.columns.visits(self.num_nodes)
+        return self._coefficients(rows, self._block(rows), self.columns, visits)
+
+    def _column_entries(self, walks: Walks) -> FloatArray:
+        visits = walks.visits(self.num_nodes)
+        return np.hstack(
+            [visits[:, 1:], self._coefficients(self.rows, self.block, walks, visits).T]
+        )
+
+    def _coefficients(
+        self, rows: Sequence[Inequality], block: RowBlock, routes: Walks, visits: FloatArray
+    ) -> FloatArray:
+        table = block.edge_coefficients(routes) - pair_counts(rows, routes, self.num_nodes)
+        visiting = block.visit_types.any(axis=1)
+        types, nodes = block.visit_types[visiting], block.visit_nodes[visiting]
+        table[visiting] += types[:, routes.kinds] * (nodes @ visits.T)
+        return table
+
+    def _upper_limits(self, walks: Walks) -> FloatArray:
+        return np.full(len(walks), np.inf)

@@ -1,0 +1,82 @@
+"""A node of branch-and-price."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhvrp.bounds.load_model import LoadModel
+from rhvrp.bounds.master import FLEET
+from rhvrp.bounds.routes.pricer import Subproblem
+from rhvrp.bounds.routes.route_master import Duals, Prices, RouteMaster
+from rhvrp.bounds.rows import Row, VisitTerm, unit
+from rhvrp.bounds.run import Run
+from rhvrp.bounds.tree import Node
+from rhvrp.bounds.walks import Walks
+from rhvrp.model.arrays import BoolArray, FloatArray
+
+_GUESS_DISCOUNT = 0.95
+
+
+@dataclass(kw_only=True)
+class RouteNode(Node):
+    """Its routes are priced by labelling until they have been enumerated.
+
+    Attributes:
+        models: how closely labelling follows each type's loads here.
+        centre: the last duals that priced out, or at first a guess. Pricing stays near them.
+        pool: once enumerated, all the routes that the node's plans can use.
+        reduced_at: the gap at which closing arcs was last tried.
+    """
+
+    models: tuple[LoadModel, ...]
+    centre: Duals
+    pool: Walks | None = None
+    reduced_at: float = math.inf
+
+    def subproblems(self, prices: Prices) -> list[Subproblem]:
+        """One for each type that still has arcs."""
+        return [
+            Subproblem(kind, prices, model)
+            for kind, model in enumerate(self.models)
+            if self.arcs[kind, 0].any()
+        ]
+
+    def close_arcs(self, arcs: BoolArray, master: RouteMaster) -> None:
+        """Keep only these arcs, and only the routes along them."""
+        self.arcs = arcs
+        master.drop_columns(master.columns.leaving(arcs))
+        if self.pool is not None:
+            self.pool = self.pool[~self.pool.leaving(arcs)]
+
+
+def root_node(run: Run) -> RouteNode:
+    """It starts with the routes of the run's plan, and those to one customer."""
+    arcs, depot = np.isfinite(run.network.costs), unit(run.network.num_nodes, 0)
+    limits = [
+        Row(FLEET, 0.0, visits=VisitTerm(unit(len(run.fleet), kind), depot)).at_most(count)
+        for kind, count in enumerate(run.fleet.counts)
+        if count < run.instance.num_customers
+    ]
+    kinds, customers = np.nonzero(arcs[:, 0])
+    alone = Walks(kinds.copy(), np.column_stack([0 * customers, customers, 0 * customers]))
+    planned = Walks.of_routes(run.plan.routes if run.plan else [])
+    return RouteNode(
+        bound=run.lower_bound * run.network.scale,
+        arcs=arcs,
+        columns=Walks.joined([alone, planned]),
+        rows=tuple(limits),
+        models=tuple(model.roughly() for model in run.fleet.models),
+        centre=Duals(_GUESS_DISCOUNT * _cost_shares(run, planned), {}),
+    )
+
+
+def _cost_shares(run: Run, routes: Walks) -> FloatArray:
+    """Each route's cost, shared among its customers by load and by distance from the depot."""
+    shares = np.zeros(run.network.num_nodes)
+    for index, cost in enumerate(routes.costs(run.network.costs)):
+        kind, customers = routes.kinds[index], routes.customers(index)
+        loads = run.fleet.models[kind].knapsack.shares[customers] + 0.2 / len(customers)
+        weights = loads * (run.network.costs[kind, 0, customers] + 1e-9)
+        shares[customers] = cost * weights / weights.sum()
+    return shares[1:]
