@@ -1,1 +1,18 @@
-"""Tables, figures, reports and benchmarks."""
+"""Sweeps as data frames, and the report on them. See docs/report.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rhvrp.analysis.frames import load, load_curves, load_routes
+    from rhvrp.analysis.report import write_report
+
+__all__ = ["load", "load_curves", "load_routes", "write_report"]
+
+
+def __getattr__(name: str) -> object:
+    # A sweep's driver needs only the published costs, and should not wait for pandas.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = "report" if name == "write_report" else "frames"
+    return getattr(import_module(f"{__name__}.{module}"), name)

@@ -22,8 +22,9 @@ PAPER_SETS: dict[str, tuple[float | None, float | None]] = {
     "ellipsoid_axis": (0.1, None),
     "ellipsoid": (0.1, 0.5),
     "cardinality": (0.1, 0.2),
+    "discrete": (0.1, 0.2),
 }
-"""(alpha, beta) of the paper's appendix. Its discrete set is left out: the sample is unknown."""
+"""(alpha, beta) of the paper's appendix."""
 
 Row = Mapping[str, Any]
 
@@ -52,11 +53,13 @@ def is_deterministic(row: Row) -> bool:
 
 def is_paper_setting(row: Row) -> bool:
     """Whether the row's set and capacities are those of a column of the paper's appendix."""
-    parameters = PAPER_SETS.get(_named_set(row) or "")
-    return (
-        parameters == (row.get("alpha"), row.get("beta"))
-        and row["capacity_scale"] == PAPER_CAPACITY_SCALE
-    )
+    reproducible = row["set"] != "discrete"  # the paper's sample is not published
+    same_capacity = row["capacity_scale"] == PAPER_CAPACITY_SCALE
+    return bool(reproducible and same_capacity and has_paper_parameters(row))
+
+
+def has_paper_parameters(row: Row) -> bool:
+    return PAPER_SETS.get(_named_set(row) or "") == (row.get("alpha"), row.get("beta"))
 
 
 def paper_instances(variant: str) -> set[str]:

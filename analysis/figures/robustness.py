@@ -1,0 +1,90 @@
+"""What robustness costs, and what it buys."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rhvrp.analysis.figures.style import (
+    GREY,
+    Look,
+    Palette,
+    label_axes,
+    legend,
+    panels,
+    plain_numbers,
+)
+from rhvrp.analysis.tables.costs import on_common_instances
+
+
+def price_over_beta(prices: pd.DataFrame, palette: Palette) -> Figure:
+    """A line per set with a beta. The box and the axis-parallel ellipsoid are levels."""
+    groups = [
+        (key, on_common_instances(lines))
+        for key, lines in prices.groupby(["alpha", "capacity_scale"])
+    ]
+    titles = [f"alpha {a:g}, capacity_scale {c:g}, {_instances(lines)}" for (a, c), lines in groups]
+    figure, grid = panels(titles, height=3.8, columns=2)
+    compared = False
+    for axes, (_, lines) in zip(grid, groups, strict=False):
+        for name, of_set in lines.groupby("set"):
+            compared |= _draw_prices(axes, of_set, palette.sets[str(name)])
+        axes.set_xlim(-0.04, 1.04)
+    grid[0].set_ylim(bottom=min(0, grid[0].get_ylim()[0]))
+    label_axes(figure, "beta (the set's parameter, without unit)", "Mean cost above nominal (%)")
+    looks = {
+        name: look if prices.loc[prices["set"] == name, "beta"].notna().any() else _level(look)
+        for name, look in _used(palette, prices).items()
+    }
+    ring = Line2D([], [], color=GREY, marker="o", markersize=12, fillstyle="none", linestyle="")
+    legend(figure, looks, *[(ring, "the paper's value")] * compared)
+    return figure
+
+
+def price_against_risk(table: pd.DataFrame, palette: Palette) -> Figure:
+    """A point per setting. Those of one set are joined in the order of beta."""
+    groups = list(table.groupby(["capacity_scale", "spread", "demand"], sort=False))
+    scales = table["capacity_scale"].nunique()
+    titles = [
+        f"{demand} demand, alpha {spread:g}" + f", capacity_scale {scale:g}" * (scales > 1)
+        for (scale, spread, demand), _ in groups
+    ]
+    figure, grid = panels(titles, height=3.8, columns=2)
+    for axes, (_, lines) in zip(grid, groups, strict=False):
+        for name, line in lines.groupby("set"):
+            colour, marker, _ = palette.sets[str(name)]
+            points = line["price_percent"], line["days_with_overflow_percent"]
+            size, layer = (8, 3) if len(line) == 1 else (5.5, 2)
+            axes.plot(*points, color=colour, marker=marker, ms=size, lw=1, zorder=layer)
+        axes.set_yscale("symlog", linthresh=1, linscale=0.7)
+        axes.set_ylim(-0.08, 120)
+        plain_numbers(axes.yaxis)
+    label_axes(figure, "Mean cost above nominal (%)", "Days with an overflow (%; log above 1)")
+    legend(figure, _used(palette, table))
+    return figure
+
+
+def _draw_prices(axes: Axes, lines: pd.DataFrame, look: Look) -> bool:
+    """Draw one set. Returns whether a value of the paper's was drawn beside it."""
+    by_beta = lines.groupby(lines["beta"].fillna(1.0))
+    ours, paper = by_beta["percent"].mean(), by_beta["paper_percent"].mean(skipna=False).dropna()
+    if lines["beta"].isna().all():
+        axes.axhline(ours.iloc[0], color=look.colour, linestyle=":", linewidth=1)
+        axes.plot(ours.index, ours, color=look.colour, marker=look.marker, markersize=8, zorder=3)
+    else:
+        axes.plot(ours.index, ours, color=look.colour, marker=look.marker, linewidth=1.5)
+    axes.plot(paper.index, paper, "o", color=look.colour, markersize=13, fillstyle="none")
+    return len(paper) > 0
+
+
+def _level(look: Look) -> Look:
+    return look._replace(dashes=":")
+
+
+def _used(palette: Palette, lines: pd.DataFrame) -> dict[str, Look]:
+    return {name: look for name, look in palette.sets.items() if name in set(lines["set"])}
+
+
+def _instances(lines: pd.DataFrame) -> str:
+    count = lines["instance"].nunique()
+    return f"{count} instance{'s' * (count != 1)}"

@@ -1,0 +1,154 @@
+"""One look for all figures: a colour per set and per method, safe for colour-blind readers."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Literal, NamedTuple
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+WIDTH = 9.0
+MOST_PANELS = 12
+INK, GREY = "#222222", "#999999"
+
+Dashes = Literal["-", "--", ":", "-."]
+
+
+class Look(NamedTuple):
+    """The marker and the dashes tell lines apart without colour, too."""
+
+    colour: str
+    marker: str
+    dashes: Dashes = "-"
+
+
+# Okabe and Ito's palette for the sets, and Paul Tol's muted one for the methods.
+SETS = {
+    "nominal": Look("#555555", "X"),
+    "budget": Look("#E69F00", "^"),
+    "factor": Look("#56B4E9", "D"),
+    "ellipsoid_axis": Look("#0072B2", "o"),
+    "ellipsoid": Look("#009E73", "p"),
+    "cardinality": Look("#D55E00", "v"),
+    "discrete": Look("#CC79A7", "P"),
+    "box": Look("#000000", "s"),
+}
+METHODS = {"ils": Look("#332288", "o"), "amp": Look("#CC6677", "s"), "hybrid": Look("#44AA99", "D")}
+SPARE_COLOURS = ("#882255", "#999933", "#117733", "#AA4499", "#88CCEE", "#DDCC77")
+_DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
+
+_RC = {
+    "text.parse_math": False,  # "$" in a user's name is no formula
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "xtick.color": "#555555",
+    "ytick.color": "#555555",
+    "legend.frameon": False,
+    "lines.markersize": 5.5,
+    "savefig.dpi": 140,
+    "pdf.fonttype": 42,
+}
+
+
+class Palette:
+    """The look of each set and solver of a study."""
+
+    def __init__(self, runs: pd.DataFrame) -> None:
+        own_sets = sorted(set(runs["set"]) - set(SETS))
+        spare = zip(own_sets, cycle(SPARE_COLOURS), cycle("*h<>"), strict=False)
+        self.sets = SETS | {name: Look(colour, marker) for name, colour, marker in spare}
+        self.solvers: dict[str, Look] = {}
+        spare_colours = cycle(SPARE_COLOURS)
+        searches = runs[runs["kind"] == "search"].drop_duplicates("solver").sort_values("solver")
+        for method, group in searches.groupby("method", sort=False):
+            look = METHODS.get(str(method)) or Look(next(spare_colours), "^")
+            for place, solver in enumerate(group["solver"]):
+                colour = look.colour if place < len(_DASHES) else next(spare_colours)
+                self.solvers[solver] = Look(colour, look.marker, _DASHES[place % len(_DASHES)])
+
+    def settings(self, runs: pd.DataFrame) -> dict[str, Look]:
+        """The look of each setting among the runs: its set's, with dashes of its own."""
+        settings = runs.drop_duplicates("setting").sort_values("setting")
+        places = settings.groupby("set").cumcount()
+        return {
+            setting: self.sets[name]._replace(dashes=_DASHES[place % len(_DASHES)])
+            for setting, name, place in zip(
+                settings["setting"], settings["set"], places, strict=True
+            )
+        }
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """The style, whatever the user's own matplotlib settings are. Save figures inside it too."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_RC)  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def panels(titles: Sequence[str], height: float, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A titled panel each, on shared axes, for the first `MOST_PANELS` titles."""
+    titles = titles[:MOST_PANELS]
+    columns = 2 if len(titles) == 4 else min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = Figure(figsize=(WIDTH, rows * height + 0.5), layout="constrained")
+    grid = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flat)
+    for axes, title in zip(grid, titles, strict=False):
+        axes.set_title(wrapped(title, 84 // columns))
+    for place in range(len(titles), len(grid)):
+        grid[place].remove()
+        grid[place - columns].tick_params(labelbottom=True)
+    return figure, grid[: len(titles)]
+
+
+def label_axes(figure: Figure, across: str, up: str = "") -> None:
+    """One label for the panels' shared axes."""
+    if len(figure.axes) == 1:
+        figure.axes[0].set(xlabel=across, ylabel=up)
+        return
+    figure.supxlabel(across, fontsize="medium")
+    if up:
+        figure.supylabel(up, fontsize="medium")
+
+
+def legend(figure: Figure, looks: dict[str, Look], *extra: tuple[Artist, str]) -> None:
+    handles = [
+        Line2D([], [], color=look.colour, marker=look.marker, linestyle=look.dashes)
+        for look in looks.values()
+    ]
+    figure.legend(
+        [*handles, *(handle for handle, _ in extra)],
+        [wrapped(name, 28) for name in (*looks, *(name for _, name in extra))],
+        loc="outside right center",
+    )
+
+
+def plain_numbers(axis: Axis) -> None:
+    """0.1 and 10 on a log axis, instead of powers of ten."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def wrapped(text: object, width: int) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in str(text))
+    return textwrap.fill(printable, width, max_lines=3, placeholder="...")

@@ -1,0 +1,106 @@
+"""Names that say just what tells a study's settings, solvers and instances apart."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+SET_ORDER = (
+    *("nominal", "budget", "factor", "ellipsoid_axis", "ellipsoid", "cardinality", "discrete"),
+    "box",
+)
+METHOD_ORDER = ("ils", "amp", "hybrid", "branch_cut", "branch_price")
+
+_SETTING = ("set", "capacity_scale", "alpha", "beta", "set_seed")
+_SOLVER = ("method", "sweep", "parameters", "time_limit", "iteration_limit", "solver_hash")
+
+Fields = dict[str, Any]
+
+
+def setting_labels(runs: pd.DataFrame) -> pd.Series:
+    """`budget`, or `budget beta=0.2` among runs where the budget set has several betas."""
+    group, settings = _distinct(runs, _SETTING)
+    scales = {setting["capacity_scale"] for setting in settings}
+    labels = []
+    for setting in settings:
+        siblings = [other for other in settings if other["set"] == setting["set"]]
+        shown = _varying(siblings, _SETTING[2:]) + ["capacity_scale"] * (len(scales) > 1)
+        labels.append(" ".join([setting["set"], *_assignments(setting, shown)]))
+    order = [(_rank(s["set"], SET_ORDER), *(s[k] or 0 for k in _SETTING[1:])) for s in settings]
+    return _categories(group, labels, order)
+
+
+def describe_settings(runs: pd.DataFrame) -> str:
+    """Such as `capacity_scale 1.1; alpha 0.1; beta 0.2 (discrete), 0.5 (budget, factor)`."""
+    parts = []
+    for name in ("capacity_scale", "alpha", "beta"):
+        sets = runs.sort_values("setting").groupby(name)["set"].unique()
+        alike = len({tuple(names) for names in sets}) == 1
+        values = [f"{v:g}" if alike else f"{v:g} ({', '.join(names)})" for v, names in sets.items()]
+        parts += [f"{name} {', '.join(values)}"] if values else []
+    return "; ".join(parts)
+
+
+def solver_labels(runs: pd.DataFrame) -> pd.Series:
+    """`amp`, or `amp (time_limit=5)` among runs where `amp` has several time limits."""
+    group, solvers = _distinct(runs, _SOLVER)
+    for solver in solvers:
+        solver |= json.loads(solver.pop("parameters") or "{}")
+    labels = []
+    for solver in solvers:
+        siblings = [other for other in solvers if other["method"] == solver["method"]]
+        shown = _varying(siblings, dict.fromkeys(name for other in siblings for name in other))
+        if "sweep" in shown:  # the folder's name stands for all that differs between folders
+            same_folder = [other for other in siblings if other["sweep"] == solver["sweep"]]
+            words = [solver["sweep"], *_assignments(solver, _varying(same_folder, shown))]
+        else:
+            words = _assignments(solver, shown)
+        labels.append(f"{solver['method']} ({', '.join(words)})" if words else solver["method"])
+    return _categories(group, labels, [(_rank(s["method"], METHOD_ORDER),) for s in solvers])
+
+
+def instance_labels(runs: pd.DataFrame) -> pd.Series:
+    """One name per content. Different contents of one name get the start of their hash."""
+    names = runs.groupby("instance_digest")["instance"].first()
+    shared = names.duplicated(keep=False)
+    names = names.where(~shared, names + " [" + names.index.str[:6] + "]")
+    return runs["instance_digest"].map(names)
+
+
+def set_labels(runs: pd.DataFrame) -> pd.Series:
+    """A set's name. Different set files of one name for one instance get the start of a hash."""
+    contents = runs["set_digest"].fillna("")
+    shared = contents.groupby([runs["instance_digest"], runs["set"]]).transform("nunique") > 1
+    return runs["set"].where(
+        ~shared | (contents == ""), runs["set"] + " [" + contents.str[:6] + "]"
+    )
+
+
+def _distinct(runs: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.Series, list[Fields]]:
+    """Each run's number among the distinct values of the columns, and those values."""
+    group = runs.groupby(list(columns), dropna=False, sort=False).ngroup()
+    firsts = runs.loc[group.drop_duplicates().sort_values().index, list(columns)]
+    return group, [
+        {name: None if pd.isna(value) else value for name, value in zip(columns, row, strict=True)}
+        for row in firsts.itertuples(index=False)
+    ]
+
+
+def _varying(records: Sequence[Fields], names: Iterable[str]) -> list[str]:
+    return [name for name in names if len({repr(record.get(name)) for record in records}) > 1]
+
+
+def _assignments(record: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+    values = {name: record[name] for name in names if record.get(name) is not None}
+    return [f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()]
+
+
+def _rank(name: str, order: Sequence[str]) -> tuple[int, str]:
+    return (order.index(name) if name in order else len(order), name)
+
+
+def _categories(group: pd.Series, labels: list[str], order: Sequence[tuple[Any, ...]]) -> pd.Series:
+    ranked = dict.fromkeys(label for _, label in sorted(zip(order, labels, strict=True)))
+    values = pd.Categorical([labels[number] for number in group], categories=list(ranked))
+    return pd.Series(values, index=group.index)

@@ -1,0 +1,138 @@
+"""The report on a study: one HTML page, with its tables and figures as files beside it."""
+
+import base64
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from rhvrp.analysis.figures.style import drawing
+from rhvrp.analysis.report import behaviour, export, overview, quality, robustness
+from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, counted, listed
+from rhvrp.analysis.study import MISSING, Folder, Study
+from rhvrp.errors import InputError
+
+SECTIONS: dict[str, Callable[[Material], Section | Needs]] = {
+    "Price of robustness": robustness.price_of_robustness,
+    "What robustness buys": robustness.overflow_risk,
+    "Methods compared": quality.methods,
+    "Gaps to the paper's costs": quality.appendix,
+    "Gaps to best known": quality.best_known,
+    "Proven gaps": quality.proven_gaps,
+    "Time per iteration": behaviour.iteration_time,
+    "Progress": behaviour.progress,
+    "Spread over seeds": behaviour.seed_spread,
+    "Detailed costs": overview.detailed_costs,
+    "Route maps": overview.route_maps,
+    "Cells": overview.cells,
+}
+
+MOST_ROWS_SHOWN = 250
+
+_MARK = '<meta name="generator" content="rhvrp'
+_OWN_FILE = re.compile(r'href="((?:tables|figures)/\w+\.(?:csv|tex|pdf|png))"')
+
+
+@dataclass(frozen=True)
+class Report:
+    """The page's path, and the sentences that it leads with."""
+
+    page: Path
+    caveats: list[str]
+    findings: list[str]
+
+
+def write_report(
+    *folders: Folder, out: Folder | None = None, maps: Sequence[str] | None = None
+) -> Report:
+    """Write the report on one sweep, or the comparison of several.
+
+    Args:
+        out: its folder; by default `report` in the first sweep's.
+        maps: names or globs of the instances to draw; by default a few of different variants.
+    """
+    study = Study(folders)
+    if study.runs.empty:
+        raise InputError(f"{listed([str(f) for f in folders])}: there are no cells to report on.")
+    page = (Path(folders[0]) / "report" if out is None else Path(out)) / "index.html"
+    earlier_files = _files_of(page)
+    material = Material(study, None if maps is None else list(maps))
+    parts = {title: build(material) for title, build in SECTIONS.items()}
+    sections = {title: part for title, part in parts.items() if isinstance(part, Section)}
+    caveats = overview.caveats(study)
+    html = _render(
+        title=listed([source.name for source in study.sources]),
+        extent=_extent(study),
+        caveats=caveats,
+        sections=sections,
+        left_out={title: part.what for title, part in parts.items() if isinstance(part, Needs)},
+        images={c.name: _save_chart(c, page.parent) for s in sections.values() for c in s.charts},
+        texts={t.name: _save_table(t, page.parent) for s in sections.values() for t in s.tables},
+    )
+    draft = page.with_name(".index.html.tmp")
+    draft.write_text(html, encoding="utf-8")
+    draft.replace(page)
+    for stale in earlier_files - set(_OWN_FILE.findall(html)):
+        (page.parent / stale).unlink(missing_ok=True)
+    return Report(page, caveats, [text for s in sections.values() for text in s.findings])
+
+
+def _files_of(page: Path) -> set[str]:
+    """The files of the report that is about to be replaced."""
+    if not page.is_file():
+        return set()
+    html = page.read_text(encoding="utf-8", errors="replace")
+    if html and _MARK not in html:
+        raise InputError(f"{page} is not a report of rhvrp. Move it, or choose another --out.")
+    return set(_OWN_FILE.findall(html))
+
+
+def _extent(study: Study) -> str:
+    runs = study.runs
+    counts = {
+        "run": (runs["status"] != MISSING).sum(),
+        "instance": runs["instance"].nunique(),
+        "problem": runs["problem"].nunique(),
+    }
+    seconds = runs["seconds"].sum()
+    time = f"{seconds / 3600:,.1f} hours" if seconds >= 7200 else f"{seconds / 60:.1f} minutes"
+    return f"{', '.join(counted(n, noun) for noun, n in counts.items())}, {time} of solving"
+
+
+def _save_chart(chart: Chart, folder: Path) -> str:
+    """Write the PDF and the PNG, and return the PNG in base 64."""
+    path = folder / "figures" / f"{chart.name}.png"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with drawing():
+        figure = chart.draw()
+        figure.savefig(path)
+        figure.set_layout_engine("none")  # the layout is the slow part, and is settled now
+        figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+    return base64.b64encode(path.read_bytes()).decode()
+
+
+def _save_table(table: Table, folder: Path) -> export.Text:
+    path = folder / "tables" / f"{table.name}.csv"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    text = export.as_text(table.frame)
+    path.write_text(export.as_csv(table.frame), encoding="utf-8", newline="")
+    path.with_suffix(".tex").write_text(export.as_latex(text), encoding="utf-8")
+    return text
+
+
+def _render(**content: object) -> str:
+    source = (files(__name__) / "page.html.j2").read_text(encoding="utf-8")
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(source).render(
+        content,
+        version=version("rhvrp"),
+        now=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        most_rows=MOST_ROWS_SHOWN,
+    )

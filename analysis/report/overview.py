@@ -1,0 +1,123 @@
+"""The sections that say what a study holds: its gaps, its cells and its plans."""
+
+from fnmatch import fnmatchcase
+from functools import partial
+
+import pandas as pd
+
+from rhvrp.analysis.figures import routes
+from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, counted, listed
+from rhvrp.analysis.study import MISSING, Study
+from rhvrp.analysis.tables import costs, coverage
+from rhvrp.analysis.tables.selection import best_runs, in_instance_order, with_plan
+from rhvrp.errors import unknown_name
+
+USUAL_MAPS = 4
+
+
+def caveats(study: Study) -> list[str]:
+    """What a reader must know before trusting the findings."""
+    runs = study.runs
+    statuses = runs["status"].value_counts()
+    counts = {
+        "not run yet": statuses.get(MISSING, 0),
+        "failed": statuses.get("error", 0),
+        "found no plan": statuses.get("no_plan", 0),
+        "infeasible": statuses.get("infeasible", 0),
+        "stopped before the limit": runs["interrupted"].eq(True).sum(),
+    }
+    notes = []
+    if found := [f"{count:,} {what}" for what, count in counts.items() if count]:
+        notes.append(f"Of {counted(len(runs), 'cell')}: {listed(found)}.")
+    for source in study.sources:
+        if absent := source.absent_instances:
+            notes.append(f"Not run in {source.name}, for lack of files: {listed(absent, most=20)}.")
+        if source.outdated_rows:
+            rows = counted(source.outdated_rows, "row")
+            notes.append(f"Left out of {source.name}: {rows} from before an input was edited.")
+        if source.damaged_files:
+            notes.append(f"Unreadable in {source.name}: {listed(source.damaged_files)}.")
+    if lost := sorted(
+        set(runs.loc[~runs["instance_digest"].isin(list(study.instances)), "instance"])
+    ):
+        notes.append(f"No maps or simulation for {listed(lost)}: the sweep's copy is lost.")
+    if (codes := runs["solver_hash"].nunique()) > 1:
+        notes.append(f"The runs come from {codes} versions of the solver's code, shown apart.")
+    if (cpus := runs["cpu"].nunique()) > 1:
+        notes.append(f"The runs come from {cpus} kinds of processor, so times are not comparable.")
+    return notes
+
+
+def cells(material: Material) -> Section:
+    runs = material.runs
+    tables = [Table("coverage", "Cells by status", coverage.coverage(runs))]
+    if len(lacking := coverage.cells_without_plan(runs)):
+        tables.append(Table("cells_without_plan", "Cells without a plan", lacking))
+    method = (
+        f"Run on {listed(sorted(runs['cpu'].dropna().unique())) or 'no machine yet'}, with solver "
+        f"code {listed(sorted(runs['solver_hash'].dropna().unique())) or 'unknown'}."
+    )
+    return Section([], method, tables=tables)
+
+
+def detailed_costs(material: Material) -> Section | Needs:
+    if with_plan(material.runs).empty:
+        return Needs("a run with a plan")
+    method = (
+        "The cheapest plan of any run. A published cost stands under it only where the instance's "
+        f"content, the capacities and the set are the same. {material.main_note}"
+    )
+    tables = [
+        Table("costs", "Best cost by instance and set", costs.detailed_costs(material.main)),
+        Table("problems", "Every problem", costs.problems(material.runs), folded=True),
+    ]
+    return Section([], method, tables=tables)
+
+
+def route_maps(material: Material) -> Section | Needs:
+    study = material.study
+    names = _mapped_instances(material)
+    charts = []
+    for number, name in enumerate(names, 1):
+        own = material.main[material.main["instance"] == name]
+        if with_plan(own).empty:
+            own = material.runs[material.runs["instance"] == name]
+        best = with_plan(best_runs(own))
+        nominal, robust = best[best["set"] == "nominal"], best[best["set"] != "nominal"]
+        shown = pd.concat([nominal.head(1), _most_protected(robust)])
+        plans = {
+            f"{name}, {setting}: cost {cost:,.2f}": study.routes_of(run)
+            for run, setting, cost in zip(shown.index, shown["setting"], shown["cost"], strict=True)
+        }
+        instance = study.instances[shown["instance_digest"].iloc[0]]
+        charts.append(Chart(f"routes_{number}", name, partial(routes.plans, instance, plans)))
+    if not charts:
+        return Needs("a run with a plan")
+    method = (
+        "An instance's best nominal plan, and its best plan under the dearest set other than the "
+        "box. Choose the instances with --maps."
+    )
+    return Section([], method, charts)
+
+
+def _most_protected(robust: pd.DataFrame) -> pd.DataFrame:
+    others = robust[robust["set"] != "box"]
+    return (others if len(others) else robust).tail(1)
+
+
+def _mapped_instances(material: Material) -> list[str]:
+    """Those that the user asked for, or else the first of each of a few variants."""
+    solved = with_plan(material.runs).drop_duplicates("instance")
+    solved = in_instance_order(
+        solved[solved["instance_digest"].isin(list(material.study.instances))]
+    )
+    names = list(solved["instance"])
+    if material.maps is None:
+        places = solved.groupby("variant", observed=True).cumcount().sort_values(kind="stable")
+        return list(solved.loc[places.index[:USUAL_MAPS], "instance"])
+    chosen = []
+    for pattern in material.maps:
+        if not (found := [name for name in names if name == pattern or fnmatchcase(name, pattern)]):
+            raise unknown_name("instance with a plan", pattern, names)
+        chosen += found
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,145 @@
+"""One or several sweeps in memory, with the columns that tables and figures build on."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rhvrp.analysis import labels, published
+from rhvrp.analysis.variants import UNKNOWN, VARIANTS, variant_of
+from rhvrp.errors import InputError
+from rhvrp.model import Instance, RouteReport
+from rhvrp.results import Sweep
+
+Folder = str | os.PathLike[str]
+
+MISSING = "missing"
+"""The status of a planned cell that has no row."""
+
+SAME_COST = 1e-9
+"""Costs this close, relatively, differ only by the order of summation."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A folder, and what it holds besides its current rows."""
+
+    name: str
+    absent_instances: list[str]
+    outdated_rows: int
+    damaged_files: list[str]
+
+
+class Study:
+    """`runs` has a line per cell, missing ones too. Its index is `run` in `curves`."""
+
+    def __init__(self, folders: Sequence[Folder]) -> None:
+        self.sources: list[Source] = []
+        self.instances: dict[str, Instance] = {}
+        tables = [self._read(Sweep(folder), name) for name, folder in _named(folders).items()]
+        self._table = pa.concat_tables(tables, promote_options="default")
+        self.runs: pd.DataFrame = self._table.drop_columns(["routes", "curve"]).to_pandas()
+        self.runs["status"] = self.runs["status"].fillna(MISSING)
+        self.runs = self.runs.astype({"seed": "Int64", "set_seed": "Int64"})
+        self._add_labels()
+        self._add_measures()
+
+    def routes_of(self, run: int) -> list[RouteReport]:
+        stored = self._table["routes"][run].as_py() or ()
+        return [RouteReport(**route | {"customers": tuple(route["customers"])}) for route in stored]
+
+    def flattened(self, column: str) -> pd.DataFrame:
+        """A line for each entry of `routes` or `curve`, with the number of its `run`."""
+        lists = self._table[column].combine_chunks()
+        entries: pd.DataFrame = pa.Table.from_struct_array(lists.flatten()).to_pandas()
+        lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
+        entries.insert(0, "run", np.repeat(np.arange(len(lists)), lengths))
+        return entries
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        return self.flattened("curve")
+
+    def _read(self, sweep: Sweep, name: str) -> pa.Table:
+        rows = sweep.rows()
+        damaged = [path.name for path in sweep.damaged]
+        # Not `sweep.missing()`: a cell that ends between the two readings would be in neither.
+        missing = sweep.planned.filter(pc.invert(pc.is_in(sweep.planned["key"], rows["key"])))
+        table = pa.concat_tables([rows, missing], promote_options="default")
+        outdated = len(sweep.outdated(["key"]))
+        self.sources.append(Source(name, sweep.absent_instances, outdated, damaged))
+        for digest in table["instance_digest"].unique().to_pylist():
+            if digest not in self.instances and (instance := sweep.instance(digest)):
+                self.instances[digest] = instance
+        return table.add_column(0, "sweep", pa.array([name] * len(table), pa.string()))
+
+    def _add_labels(self) -> None:
+        runs = self.runs
+        digests = runs["instance_digest"].unique()
+        variants = {digest: variant_of(self.instances.get(digest)) for digest in digests}
+        runs["variant"] = pd.Categorical(
+            runs["instance_digest"].map(variants), [*VARIANTS, UNKNOWN]
+        )
+        runs["instance"] = labels.instance_labels(runs)
+        runs["set"] = labels.set_labels(runs)
+        runs["setting"] = labels.setting_labels(runs)
+        runs["solver"] = labels.solver_labels(runs.assign(solver_hash=_code_of(runs)))
+
+    def _add_measures(self) -> None:
+        runs = self.runs
+        problems = runs.drop_duplicates("problem").set_index("problem")
+        costs = {key: published.published_cost(row) for key, row in plain_rows(problems).items()}
+        runs["published_cost"] = runs["problem"].map(costs).astype(float)
+        runs["gap_to_published_percent"] = percent_above(runs["cost"], runs["published_cost"])
+        runs["best_cost"] = runs.groupby("problem")["cost"].transform("min")
+        runs["best_bound"] = runs.groupby("problem")["lower_bound"].transform("max")
+        bound = runs["lower_bound"].where(runs["kind"] == "bound", runs["best_bound"])
+        runs["proven_gap_percent"] = proven_gap(runs["cost"], bound)
+        at_final = self.seconds_to_reach(runs["cost"] * (1 + SAME_COST))
+        runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())
+
+    def seconds_to_reach(self, target: pd.Series) -> pd.Series:
+        """For each run, when its cost first was at most its target; NaN if it never was."""
+        curves = self.curves
+        reached = curves[curves["cost"].to_numpy() <= target.reindex(curves["run"]).to_numpy()]
+        return reached.groupby("run")["seconds"].min().reindex(target.index)
+
+
+def percent_above(cost: pd.Series, reference: pd.Series) -> pd.Series:
+    """NaN where either is unknown, or where a cost is above a reference of zero."""
+    return (100 * (cost / reference.where(reference > 0) - 1)).mask(cost == reference, 0.0)
+
+
+def proven_gap(cost: pd.Series, bound: pd.Series) -> pd.Series:
+    """The paper's guaranteed gap in percent: (cost - bound) / cost."""
+    return (-percent_above(bound, cost)).clip(lower=0.0) + 0.0
+
+
+def plain_rows(frame: pd.DataFrame) -> dict[object, published.Row]:
+    """The columns that `published` reads, by the frame's index, with None for what is unknown."""
+    columns = ["instance_digest", "set", "set_digest", "alpha", "beta", "capacity_scale"]
+    values = frame[columns].astype(object)
+    return values.where(values.notna(), None).to_dict("index")  # type: ignore[return-value]
+
+
+def _code_of(runs: pd.DataFrame) -> pd.Series:
+    """A missing cell has no solver code yet, and counts with its folder's latest."""
+    latest = runs.sort_values("started_at").groupby("sweep")["solver_hash"].last()
+    return runs["solver_hash"].fillna(runs["sweep"].map(latest))
+
+
+def _named(folders: Sequence[Folder]) -> dict[str, Path]:
+    """Each folder under its name, or under as much of its path as tells it from the others."""
+    paths = {Path(folder).resolve(): Path(folder) for folder in folders}
+    if not paths:
+        raise InputError("give at least one sweep's folder.")
+    depth = 1
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
+    return {Path(*path.parts[-depth:]).as_posix(): given for path, given in paths.items()}

@@ -1,0 +1,1 @@
+"""The arithmetic of the report. Each function turns a study's runs into one data frame."""

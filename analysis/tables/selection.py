@@ -1,0 +1,106 @@
+"""The parts of a study that several tables start from."""
+
+import re
+
+import pandas as pd
+
+from rhvrp.analysis import published
+from rhvrp.analysis.labels import setting_labels
+from rhvrp.analysis.study import MISSING, plain_rows
+
+ALL = "All"
+MOST_SETTINGS = 16
+
+
+def searches(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["kind"] == "search"]
+
+
+def ended(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs that came to a result, be it a plan or none."""
+    return runs[~runs["status"].isin([MISSING, "error"])]
+
+
+def with_plan(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["cost"].notna()]
+
+
+def relabelled(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs, with settings named by what tells them apart among these runs alone."""
+    return runs.assign(setting=setting_labels(runs))
+
+
+def main_settings(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs at each set's most studied settings; in a plain grid, that is all of them.
+
+    This leaves out a side study with fewer runs, such as one seed over many betas or of the box,
+    and nominal runs at capacities for which no other set was run. Of too many settings, each set
+    keeps one: the paper's, or else its first.
+    """
+    robust_scales = runs.loc[runs["set"] != "nominal", "capacity_scale"].unique()
+    if len(robust_scales):
+        runs = runs[runs["capacity_scale"].isin(robust_scales)]
+    cells = runs.groupby("setting", observed=True)["key"].transform("size")
+    side_box = (runs["set"] == "box") & (cells < cells[runs["set"] != "nominal"].max())
+    runs = runs[(cells == cells.groupby(runs["set"]).transform("max")) & ~side_box]
+    if runs["setting"].nunique() > MOST_SETTINGS:
+        settings = runs.drop_duplicates("setting")
+        usual = [published.has_paper_parameters(row) for row in plain_rows(settings).values()]
+        ranked = settings.assign(unusual=[not flag for flag in usual])
+        chosen = ranked.sort_values(["unusual", "setting"]).drop_duplicates("set")["setting"]
+        runs = runs[runs["setting"].isin(chosen)]
+    return relabelled(runs)
+
+
+def with_equal_effort(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of the solvers and seeds that all settings of a capacity have, if there are any.
+
+    The best of twenty runs at one beta, beside single runs at the others, would dent a curve.
+    """
+    scale = runs["capacity_scale"]
+    attempts = runs.groupby([scale, "solver", "seed"], observed=True, dropna=False)["setting"]
+    everywhere = attempts.transform("nunique") == runs.groupby(scale)["setting"].transform(
+        "nunique"
+    )
+    return runs[everywhere | ~everywhere.groupby(scale).transform("any")]
+
+
+def best_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each problem, the run with the cheapest plan; without a plan, its most telling run."""
+    telling = runs["status"].map({"infeasible": 0, "no_plan": 1, "error": 2, MISSING: 3})
+    ranked = runs.assign(telling=telling).sort_values(["cost", "telling"], kind="stable")
+    return ranked.drop_duplicates("problem").drop(columns="telling")
+
+
+def with_total(runs: pd.DataFrame) -> pd.DataFrame:
+    """Every line twice: under its variant, and under the variant `All`."""
+    variants = runs["variant"].cat.add_categories(ALL)
+    total = pd.Categorical([ALL] * len(runs), variants.cat.categories)
+    return pd.concat([runs.assign(variant=variants), runs.assign(variant=total)], ignore_index=True)
+
+
+def settings_across(lines: pd.DataFrame, index: list[str], values: str) -> pd.DataFrame:
+    """A column for each setting, and a line for each value of the index."""
+    table = lines.pivot(index=index, columns="setting", values=values).sort_index()
+    table = table.sort_index(axis="columns")
+    table.columns = pd.Index([str(setting) for setting in table.columns])
+    return table.reset_index(allow_duplicates=True)
+
+
+def are_the_papers_instances(runs: pd.DataFrame, variant: str) -> bool:
+    """Whether the runs cover the paper's instances of the variant, and no others."""
+    names = {published.benchmark_name(digest) for digest in runs["instance_digest"]}
+    return bool(names) and names == published.paper_instances(variant)
+
+
+def first_row(runs: pd.DataFrame) -> published.Row:
+    return next(iter(plain_rows(runs.head(1)).values()))
+
+
+def in_instance_order(runs: pd.DataFrame) -> pd.DataFrame:
+    """By variant, and then by name with numbers as numbers: fsmf-3 before fsmf-13."""
+    padded = runs["instance"].map(lambda name: re.sub(r"\d+", lambda m: m[0].zfill(12), name))
+    ordered = runs.assign(padded=padded).sort_values(
+        ["variant", "padded", "setting"], kind="stable"
+    )
+    return ordered.drop(columns="padded")

@@ -1,0 +1,44 @@
+"""The presets of the paper's study, expanded but not run."""
+
+import os
+import re
+
+import pytest
+
+from rhvrp.runners.cli import main
+
+needs_data = pytest.mark.skipif(not os.environ.get("RHVRP_DATA"), reason="RHVRP_DATA is not set")
+
+# Per instance. The paper's three parts share the points of its own betas, of which there are five.
+SEARCHES_AND_BOUNDS = {
+    "paper": (7 * 2 * 10 + 2 * 10 + (5 * 11 + 1 - 5), 7),
+    "paper_quick": (7 * 2 * 3 + 2 * 3 + (5 * 6 + 1 - 5), 7),
+    "deterministic": (2 * 3, 0),
+    "bounds": (7, 7),
+    "price_of_robustness": (5 * 11 + 3, 0),
+}
+
+
+def planned(capsys, *overrides):
+    assert main(["run", *overrides, "dry_run=true"]) == 0
+    output = capsys.readouterr()
+    counts = re.search(r"([\d,]+) searches, ([\d,]+) bounds", output.out).groups()
+    return tuple(int(count.replace(",", "")) for count in counts), output.err
+
+
+@pytest.mark.parametrize(("preset", "cells"), SEARCHES_AND_BOUNDS.items())
+def test_a_preset_runs_its_protocol_on_any_instance(tmp_path, capsys, preset, cells):
+    found, _ = planned(capsys, f"experiment={preset}", "instances=[demo-tiny]", f"out={tmp_path}")
+
+    assert found == cells
+
+
+@needs_data
+def test_the_paper_takes_the_instances_at_hand_and_names_the_others(tmp_path, capsys):
+    from rhvrp.formats.catalogue import PAPER, is_available
+
+    (_, bounds), warnings = planned(capsys, "experiment=paper", f"out={tmp_path}")
+
+    absent = [name for name in PAPER if not is_available(name)]
+    assert bounds == 7 * (74 - len(absent))
+    assert all(name in warnings for name in absent)
