@@ -13,6 +13,9 @@ from typing import Any
 PRINTED = 0.011
 """Published costs have two decimals, so a cost within this of one has reached it."""
 
+SAME_COST = 1e-9
+"""Costs this close, relatively, differ only by the order of summation."""
+
 PAPER_CAPACITY_SCALE = 1.1
 
 PAPER_SETS: dict[str, tuple[float | None, float | None]] = {

@@ -22,9 +22,6 @@ Folder = str | os.PathLike[str]
 MISSING = "missing"
 """The status of a planned cell that has no row."""
 
-SAME_COST = 1e-9
-"""Costs this close, relatively, differ only by the order of summation."""
-
 
 @dataclass(frozen=True)
 class Source:
@@ -101,7 +98,7 @@ class Study:
         runs["best_bound"] = runs.groupby("problem")["lower_bound"].transform("max")
         bound = runs["lower_bound"].where(runs["kind"] == "bound", runs["best_bound"])
         runs["proven_gap_percent"] = proven_gap(runs["cost"], bound)
-        at_final = self.seconds_to_reach(runs["cost"] * (1 + SAME_COST))
+        at_final = self.seconds_to_reach(runs["cost"] * (1 + published.SAME_COST))
         runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())
 
     def seconds_to_reach(self, target: pd.Series) -> pd.Series:

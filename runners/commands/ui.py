@@ -29,6 +29,7 @@ def _serve(folder: Path, wanted_port: int | None) -> int:
     from rhvrp.runners.tracking import sync
     from rhvrp.runners.tracking.destination import DATABASE, Destination
     from rhvrp.runners.tracking.server import HOST, ServerError, free_port, serving
+    from rhvrp.runners.tracking.view import page_of
 
     Sweep(folder)
     port = free_port(wanted_port)
@@ -39,10 +40,10 @@ def _serve(folder: Path, wanted_port: int | None) -> int:
         return 1
     if outcome.failure is not None and not outcome.busy:
         print(f"Some runs may be lacking: {outcome.failure}.", file=sys.stderr)
-    page = f"#/experiments/{outcome.experiment_id}/runs" if outcome.experiment_id else ""
+    page = page_of(outcome.experiment_id)
     try:
         with serving(folder, port) as server:
-            print(f"MLflow is at http://{HOST}:{port}/{page} (Ctrl-C stops it)", flush=True)
+            print(f"MLflow is at http://{HOST}:{port}/{page}\nCtrl-C stops it.", flush=True)
             server.wait()
     except ServerError as error:
         print(f"MLflow's server ended: {error}", file=sys.stderr)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rhvrp.analysis.published import gap_percent, published_cost
+from rhvrp.analysis.published import SAME_COST, gap_percent, published_cost
 from rhvrp.model import CurvePoint
 
 Row = Mapping[str, Any]
@@ -82,21 +82,15 @@ def curve_metrics(cell: Row, curve: Sequence[CurvePoint], after_step: int = -1) 
 
 
 def final_metrics(row: Row, step: int) -> list[Point]:
-    """The run's result. It also extends each curve to the end of the run."""
+    """The ends of the curves, and at step 0 the single numbers, which MLflow then draws as bars."""
     if row["status"] == "error":
         return []
     cost, published = row["cost"], published_cost(row)
-    values = _standing(cost, row["lower_bound"], published) | {
-        "published_cost": published,
-        "seconds": row["seconds"],
-        "iterations": row["iterations"],
-    }
+    numbers = {name: row[name] for name in ("seconds", "iterations")}
+    numbers["published_cost"] = published
     if cost is not None:
-        reached = (
-            p.seconds for p in curve_of(row) if p.cost is not None and p.cost <= cost * 1.000000001
-        )
-        values |= {"vehicles": len(row["routes"]), "seconds_to_best": next(reached, row["seconds"])}
-    return list(_known(values, step))
+        numbers |= {"vehicles": len(row["routes"]), "seconds_to_best": _seconds_to_best(row)}
+    return [*_known(_standing(cost, row["lower_bound"], published), step), *_known(numbers, 0)]
 
 
 def bound_metrics(cost: float | None, lower_bound: float, step: int) -> list[Point]:
@@ -107,6 +101,12 @@ def bound_metrics(cost: float | None, lower_bound: float, step: int) -> list[Poi
 
 def step_of(seconds: float | None) -> int:
     return round(1000 * (seconds or 0.0))
+
+
+def _seconds_to_best(row: Row) -> float:
+    final = row["cost"] * (1 + SAME_COST)
+    reached = (p.seconds for p in curve_of(row) if p.cost is not None and p.cost <= final)
+    return next(reached, float(row["seconds"]))
 
 
 def _span(step: int) -> int:

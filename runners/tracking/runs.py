@@ -13,11 +13,9 @@ from rhvrp.errors import InputError
 from rhvrp.runners.tracking import local_store
 from rhvrp.runners.tracking.destination import Destination, remember_identity
 from rhvrp.runners.tracking.records import DONE_TAG, KEY_TAG, SWEEP_TAG, Point
+from rhvrp.runners.tracking.view import EXPERIMENT_TAGS
 
 _BATCH = 800  # a server takes 1,000 entries at once, parameters and tags included
-
-# Without it, MLflow opens an experiment on its page for language models.
-_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
 
 @dataclass(slots=True)
@@ -95,7 +93,7 @@ class Runs:
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
             location = local_store.artifact_root() if self._local else None
-            return self.client.create_experiment(name, location, _EXPERIMENT_TAGS)
+            return self.client.create_experiment(name, location, EXPERIMENT_TAGS)
         if experiment.lifecycle_stage != "active":
             raise InputError(f'the experiment "{name}" is deleted. Restore it, or name another')
         return str(experiment.experiment_id)

@@ -33,14 +33,19 @@ logger = logging.getLogger("rhvrp")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a writer has done so far. Without a `failure`, MLflow holds every row."""
+    """What a writer has done so far. `busy`: another process is writing this sweep's runs."""
 
     written: int = 0
     waiting: int = 0
     experiment_id: str | None = None
-    failure: str | None = "the writer ended early"
+    error: str | None = None
     busy: bool = False
-    """Whether another process is writing this sweep's runs."""
+    complete: bool = False
+
+    @property
+    def failure(self) -> str | None:
+        """Why MLflow may lack some rows; None once it has them all."""
+        return None if self.complete else (self.error or "its writer ended early").rstrip(".")
 
 
 class Tracker:
@@ -50,7 +55,7 @@ class Tracker:
     """
 
     def __init__(self, job: Job | None) -> None:
-        self.outcome = Outcome(failure=None) if job is None else Outcome()
+        self.outcome = Outcome(complete=job is None)
         self._job = job
         self._queue: queue.Queue[Message] = queue.Queue(QUEUE_LENGTH)
         self._dropped = 0
@@ -64,7 +69,7 @@ class Tracker:
             try:
                 self._writer = _start_writer()
             except OSError as error:
-                self.outcome = Outcome(failure=f"the writer did not start: {error}")
+                self.outcome = Outcome(error=f"the writer did not start: {error}")
             else:
                 self._listener.start()
                 threading.Thread(target=self._feed, daemon=True).start()
@@ -104,7 +109,7 @@ class Tracker:
         if self._job is None or self.outcome.failure is None:
             return None
         return (
-            f"MLflow is behind: {self.outcome.failure.rstrip('.')}. The results are safe; "
+            f"MLflow is behind: {self.outcome.failure}. The results are safe; "
             f"catch up with: {self._job.destination.sync_command()}"
         )
 
@@ -135,6 +140,7 @@ class Tracker:
     def _listen(self) -> None:
         assert self._writer is not None
         assert self._writer.stdout is not None
+        warned = False
         with self._writer.stdout as pipe:
             for line in pipe:
                 self._last_heard = time.monotonic()
@@ -142,6 +148,11 @@ class Tracker:
                     news = json.loads(line)
                     written = self.outcome.written + news.pop("wrote", 0)
                     self.outcome = replace(self.outcome, written=written, **news)
+                if self.outcome.error and not (self._closing or warned):
+                    warned = True
+                    logger.warning(
+                        "the sweep goes on without MLflow for now: %s.", self.outcome.failure
+                    )
 
     def _wait(self) -> None:
         started = self._last_heard = time.monotonic()
@@ -150,7 +161,7 @@ class Tracker:
             self._listener.join(0.1)
             now = time.monotonic()
             if now - self._last_heard > PATIENCE:
-                self.outcome = replace(self.outcome, failure="the store does not answer")
+                self.outcome = replace(self.outcome, error="the store does not answer")
                 return
             if not announced and now - started > _ANNOUNCE_AFTER and self.outcome.waiting > 50:
                 announced = True

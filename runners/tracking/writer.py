@@ -69,7 +69,7 @@ class Writer:
         except Exception as error:  # whatever a store raises, the rows are safe in Parquet
             self._mirror = None
             self._retry_at = time.monotonic() + RETRY_SECONDS
-            self._tell(failure=self._explain(error), busy=isinstance(error, Timeout))
+            self._tell(error=self._explain(error), busy=isinstance(error, Timeout))
 
     def _connect(self) -> None:
         if not self._lock.is_locked:
@@ -77,7 +77,7 @@ class Writer:
         from rhvrp.runners.tracking.mirror import Mirror
 
         self._mirror = Mirror(self._job.destination, self._sweep_dir, self._tell)
-        self._tell(failure="it was stopped early", busy=False)
+        self._tell(error=None, busy=False)
         self._catch_up()
 
     def _catch_up(self) -> None:
@@ -107,7 +107,7 @@ class Writer:
             self._mirror.drop_unfinished()
         if self._job.report:
             self._mirror.write_summary()
-        self._tell(failure=None, waiting=0)
+        self._tell(complete=True, waiting=0)
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, Timeout):

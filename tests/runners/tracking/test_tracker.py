@@ -58,11 +58,12 @@ def test_earlier_rows_live_curves_and_rows_beyond_the_queue_all_arrive(tmp_path,
     assert costs == list(range(100, 108))
 
 
-def test_sync_catches_up_after_a_store_that_cannot_be_written(tmp_path, capsys):
+def test_sync_catches_up_after_a_store_that_cannot_be_written(tmp_path, capsys, caplog):
     folder = tmp_path / "odd ?name 100%"
     (folder / "mlflow.db").mkdir(parents=True)
     with open_tracker(folder, {}) as tracker:
         store_and_log(folder, tracker, seeds([1, 2]))
+        wait_until(lambda: "goes on without MLflow" in caplog.text)
     assert f"rhvrp sync '{folder}'" in tracker.notice
 
     (folder / "mlflow.db").rmdir()
