@@ -1,6 +1,9 @@
 """Sets of small numbers in 64-bit words, with a summary bit per word to skip the empty ones."""
 
+from typing import TYPE_CHECKING
+
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.extending import intrinsic
 
 from rhvrp.jit.compile import inline, kernel
 from rhvrp.jit.structs import Ints
@@ -62,3 +65,14 @@ def member_below(bits: Ints, number: int) -> int:
         word = (block << 6) + 63 - leading_zeros(summary)
         found = bits[_place(word)]
     return (word << 6) + 63 - int(leading_zeros(found))
+
+
+if TYPE_CHECKING:
+
+    def count_bits(word: int) -> int: ...
+
+else:
+
+    @intrinsic
+    def count_bits(_, word):
+        return word(word), lambda context, builder, signature, args: builder.ctpop(args[0])

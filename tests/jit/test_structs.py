@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from rhvrp.jit import Floats2D, Rng, below, kernel, shuffle, struct, uniform
+
+
+@struct
+class Counter:
+    count: int = 0
+
+
+@struct
+class Sheet:
+    flag: bool
+    cells: Floats2D
+    visits: Counter
+    total: float = 0.0
+
+
+@kernel
+def double(sheet):
+    for row in range(sheet.cells.shape[0]):
+        for column in range(sheet.cells.shape[1]):
+            sheet.cells[row, column] *= 2
+            sheet.total += sheet.cells[row, column]
+            sheet.visits.count += 1
+    sheet.flag = not sheet.flag
+
+
+def test_python_and_kernels_see_each_others_writes():
+    sheet = Sheet(flag=False, cells=np.arange(6.0).reshape(2, 3), visits=Counter())
+    double(sheet)
+    assert (sheet.flag, sheet.total, sheet.visits.count, sheet.cells[1, 2]) == (True, 30, 6, 10)
+    sheet.cells, sheet.total = np.ones((1, 1)), 0.5
+    double(sheet)
+    assert (sheet.flag, sheet.total, sheet.visits.count) == (False, 2.5, 7)
+
+
+@pytest.mark.parametrize("cells", [np.ones(3), np.ones((2, 2), int), np.ones((2, 4))[:, ::2]])
+def test_an_array_of_another_layout_is_refused(cells):
+    with pytest.raises(TypeError, match="cells must be"):
+        Sheet(flag=False, cells=cells, visits=Counter())
+
+
+def test_a_struct_of_another_class_is_refused():
+    with pytest.raises(TypeError, match="visits must be"):
+        Sheet(flag=False, cells=np.ones((1, 1)), visits=Rng(state=0))
+
+
+def test_the_generator_is_splitmix64():
+    assert uniform(Rng(state=0)) == pytest.approx(0xE220A8397B1DCDAF / 2**64, abs=1e-15)
+
+
+def test_draws_are_even():
+    rng, values, firsts = Rng(state=1), np.arange(4), []
+    for _ in range(4000):
+        values.sort()
+        shuffle(rng, values)
+        firsts.append(values[0])
+    assert np.bincount(firsts) == pytest.approx([1000] * 4, rel=0.1)
+    assert np.bincount([below(rng, 3) for _ in range(3000)]) == pytest.approx([1000] * 3, rel=0.1)
