@@ -15,16 +15,18 @@ from rhvrp.model.infeasibility import evident_infeasibility
 from rhvrp.model.monitor import Monitor
 from rhvrp.model.parameters import build_params
 from rhvrp.model.result import checked_result
+from rhvrp.search.hybrid import strategy
+from rhvrp.search.hybrid.params import HybridParams
 from rhvrp.search.paper import amp, ils
 from rhvrp.search.paper.params import AmpParams, IlsParams
 from rhvrp.search.run import Run
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
-SEARCHES: dict[str, Any] = {"amp": AmpParams, "ils": IlsParams}
-DEFAULT_SEARCH = "amp"
+SEARCHES: dict[str, Any] = {"hybrid": HybridParams, "amp": AmpParams, "ils": IlsParams}
+DEFAULT_SEARCH = "hybrid"
 DEFAULT_TIME_LIMIT = 10.0
 
-_MODULES = {"amp": amp, "ils": ils}
+_MODULES = {"hybrid": strategy, "amp": amp, "ils": ils}
 
 
 def solve(

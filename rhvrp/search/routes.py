@@ -10,6 +10,9 @@ from rhvrp.uncertainty import UncertaintySet
 from rhvrp.uncertainty.kernel import add, clear, fill, load_of, remove
 from rhvrp.uncertainty.loads import Loads
 
+Trip = tuple[int, list[int]]
+"""A route outside the kernels: its vehicle type, from 0, and its customers."""
+
 UNROUTED = -1
 SPARE_SLOTS = 64
 """Slots beyond the routes, for trials and for copies."""
@@ -231,8 +234,7 @@ def length_with(routes: Routes, route: int, vehicle: int) -> float:
     for customer in customers_of(routes, route):
         length += distance[here, customer]
         here = customer
-    length += distance[here, depot]
-    return length
+    return length + float(distance[here, depot])
 
 
 @inline

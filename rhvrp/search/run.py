@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from rhvrp.jit import Rng
 from rhvrp.model import Instance, Plan, Route, check
 from rhvrp.model.monitor import Monitor
 from rhvrp.search.problem import new_problem
-from rhvrp.search.routes import add_route, close_all, new_routes
+from rhvrp.search.routes import Trip, add_route, close_all, new_routes
 from rhvrp.search.snapshot import Snapshot, copy_of, new_snapshot, save, trips
 from rhvrp.uncertainty import UncertaintySet
 
@@ -42,7 +42,7 @@ class Run:
         self.routes = new_routes(self.problem, uncertainty)
         self.best = new_snapshot(self.routes)
         if start is not None:
-            self.set_routes((route.vehicle_type - 1, route.customers) for route in start.routes)
+            self.set_routes((route.vehicle_type - 1, [*route.customers]) for route in start.routes)
             if (report := check(instance, start, uncertainty)).feasible:
                 save(self.best, self.routes, report.cost)
                 monitor.record(report.cost)
@@ -65,7 +65,7 @@ class Run:
             self.best = copy_of(plan)
             self.monitor.record(plan.cost)
 
-    def set_routes(self, routes: Iterable[tuple[int, Sequence[int]]]) -> None:
+    def set_routes(self, routes: Iterable[Trip]) -> None:
         """Replace the working plan by these pairs of vehicle type and customers."""
         close_all(self.routes)
         for vehicle, customers in routes:

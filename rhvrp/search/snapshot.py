@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rhvrp.jit import Ints, kernel, struct
-from rhvrp.search.routes import Routes, close_all, is_open, open_route, refresh
+from rhvrp.search.routes import Routes, Trip, close_all, is_open, open_route, refresh
 
 
 @struct
@@ -34,7 +34,7 @@ def copy_of(plan: Snapshot) -> Snapshot:
     )
 
 
-def trips(plan: Snapshot) -> Iterator[tuple[int, list[int]]]:
+def trips(plan: Snapshot) -> Iterator[Trip]:
     """Each route's vehicle type and customers."""
     successor = plan.successor.tolist()
     for route in np.flatnonzero(plan.first):

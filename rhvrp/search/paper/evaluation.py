@@ -41,7 +41,7 @@ def _length_change(tabu: Tabu, host: Segment, guest: Segment) -> float:
     routes, problem = tabu.routes, tabu.routes.problem
     layer = problem.layer[routes.vehicle[host.route]]
     before, behind = routes.stops[host.route, host.start - 1], routes.stops[host.route, host.stop]
-    change: float = -routes.leg[host.route, host.start - 1]
+    change = -routes.leg[host.route, host.start - 1]
     if host.start < host.stop:
         change -= _inner_length(tabu, host, layer) + routes.leg[host.route, host.stop - 1]
     if guest.start == guest.stop:
@@ -50,7 +50,7 @@ def _length_change(tabu: Tabu, host: Segment, guest: Segment) -> float:
         change += problem.distance[layer, before, routes.stops[guest.route, guest.start]]
         change += problem.distance[layer, routes.stops[guest.route, guest.stop - 1], behind]
         change += _inner_length(tabu, guest, layer)
-    return change
+    return float(change)
 
 
 @inline

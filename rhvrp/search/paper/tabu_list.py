@@ -9,7 +9,7 @@ def _key(tabu: Tabu, a: Segment, position_a: int, b: Segment, position_b: int) -
     """A hash of the undirected edge between two stops. A rare collision only forbids a move."""
     one, other = tabu.routes.stops[a.route, position_a], tabu.routes.stops[b.route, position_b]
     edge: int = min(one, other) * 16411 + max(one, other)
-    return (edge * 0x61C8864680B583EB >> (64 - TABU_BITS)) & (2**TABU_BITS - 1)
+    return (edge * 0x61C8864680B583EB >> (64 - TABU_BITS)) & ((1 << TABU_BITS) - 1)
 
 
 @inline
