@@ -58,6 +58,7 @@ class Master(ABC):
         node.rows, node.columns, node.basis = tuple(self.rows), self.columns, self.lp.basis()
 
     def solve(self) -> None:
+        self.run.check_memory()
         self.solution = self.lp.solve(primal=self._only_new_columns)
         self.run.counters["lp_solves"] += 1
         self._only_new_columns = True

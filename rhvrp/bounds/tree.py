@@ -54,7 +54,6 @@ class Tree(Generic[NodeType]):
         """`solve` returns the nodes that take a node's place. With none, its bound is final."""
         self._push(root)
         while self.next_bound < self._run.cutoff and self._run.counters["nodes"] < self._node_limit:
-            self._run.check_memory()
             node = heapq.heappop(self._open)[2]
             self._run.counters["nodes"] += 1
             try:

@@ -37,11 +37,13 @@ def _without_shared_tips(edges: FloatArray, part: BoolArray) -> BoolArray:
 
 def _teeth(edges: FloatArray, handle: BoolArray) -> list[BoolArray]:
     """An odd number of disjoint edges out of the handle, the heaviest first."""
-    roots, tips = np.nonzero((edges >= 0.5) & np.outer(handle, ~handle))
+    places, tips = np.nonzero((edges[handle] >= 0.5) & ~handle)
+    roots = np.flatnonzero(handle)[places]
     taken, teeth = np.zeros(len(handle), bool), []
     taken[0] = True
     for index in np.argsort(-edges[roots, tips], kind="stable"):
-        tooth = np.isin(np.arange(len(handle)), (roots[index], tips[index]))
+        tooth = np.zeros(len(handle), bool)
+        tooth[[roots[index], tips[index]]] = True
         if not (tooth & taken).any():
             taken |= tooth
             teeth.append(tooth)

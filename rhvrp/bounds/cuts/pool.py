@@ -20,6 +20,7 @@ Separator = Callable[[Flow], Iterable[Row]]
 
 _LEAST_VIOLATION = 0.01
 _POOL_SIZE = 1000
+_ROWS_BETWEEN_CHECKS = 50
 
 
 def separators(fleet: Fleet) -> dict[str, Separator]:
@@ -68,8 +69,12 @@ class CutPool:
             del self._retired[key]
 
     def _best(self, flow: Flow, candidates: Iterable[Row]) -> list[Row]:
-        rows = list({row.key: row for row in candidates}.values())
-        if not rows:
+        distinct = {}
+        for count, row in enumerate(candidates, 1):
+            distinct[row.key] = row
+            if count % _ROWS_BETWEEN_CHECKS == 0:
+                self._run.checkpoint()
+        if not (rows := list(distinct.values())):
             return []
         violations = flow.violations(rows)
         order = np.argsort(-violations, kind="stable")[: self._per_family]

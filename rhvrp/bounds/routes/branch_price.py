@@ -48,11 +48,14 @@ class BranchPrice:
         master.load(node)
         node.close_arcs(branching.open_arcs(node), master)
         tightening = Tightening(node, master, self._cuts, self._columns, self._params)
-        while not self._far_ahead(node):
+        while True:
             last = self._converge(node, master, tightening)
             self._dive_if_needed(node, master)
             if node.bound >= self._run.cutoff:
                 return []
+            if self._far_ahead(node):
+                master.save(node)
+                return [node]
             flow = master.flow()
             if flow.integral:
                 if not (cuts := accept_or_cut(self._run, flow)):
@@ -70,8 +73,6 @@ class BranchPrice:
             elif split is not None:
                 master.save(node)
                 return branching.children(node, split)
-        master.save(node)
-        return [node]
 
     def _converge(self, node: RouteNode, master: RouteMaster, tightening: Tightening) -> Converged:
         """Price exactly, unless that is hard and a branching on the fleet may make it easier."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rhvrp.bounds.allowance import Allowance
 from rhvrp.bounds.routes.neighbourhoods import forbidden, forgetful_stops, remember
 from rhvrp.bounds.routes.pricer import NEGATIVE, Effort, Pricer
 from rhvrp.bounds.routes.route_master import Prices, RouteMaster
@@ -19,6 +20,7 @@ _CHEAP_PRICING = 3_000_000
 _ROUTES_FROM_POOL = 200
 _SMOOTHING, _SMOOTHING_STEP = 0.7, 0.4
 _OVERSHOOT = 0.5
+_EARLY_BOUND_SHARE = 0.1
 
 
 class Converged(NamedTuple):
@@ -36,6 +38,7 @@ class ColumnGeneration:
     def __init__(self, run: Run, pricer: Pricer) -> None:
         self._run, self._pricer = run, pricer
         self._last_work = 2 * _CHEAP_PRICING
+        self._early_bounds = Allowance(run.monitor, _EARLY_BOUND_SHARE)
         self.column_limit = max(600, 10 * run.network.num_nodes)
 
     def converge(
@@ -71,10 +74,12 @@ class ColumnGeneration:
                 node.centre = master.named(duals)
                 return Converged(prices, bound, self._last_work)
 
-    def improve(self, node: RouteNode, master: RouteMaster) -> None:
-        """Solve the LP over the routes that the quick heuristic finds. That proves nothing."""
+    def improve(self, node: RouteNode, master: RouteMaster, rounds: int) -> None:
+        """Solve the LP with a few rounds of the quick heuristic. That proves nothing."""
         master.solve()
-        self._improve(node, master, _QUICK, None)
+        for _ in range(rounds):
+            if not self._add(master, self._heuristic(node, master, master.duals, _QUICK)):
+                return
 
     def has_cycles(self, routes: Walks) -> bool:
         """Whether the neighbourhoods have room to forbid a cycle of these routes."""
@@ -105,14 +110,26 @@ class ColumnGeneration:
         guide, smoothing = (master.duals, 0.0) if centre is None else (centre, _SMOOTHING)
         while True:
             guide = smoothing * guide + (1 - smoothing) * self._target(master, centre)
-            problems = node.subproblems(master.prices(node.arcs, guide))
-            routes = Walks.joined([self._pricer.heuristic(each, effort) for each in problems])
-            if self._add(master, routes):
+            if not self._run.counters["exact_pricings"] and self._early_bounds.left:
+                with self._early_bounds.spending():
+                    self._report_early_bound(node, master.prices(node.arcs, guide))
+            if self._add(master, self._heuristic(node, master, guide, effort)):
                 smoothing = _SMOOTHING if smoothing else 0.0
             elif smoothing:
                 smoothing = max(smoothing - _SMOOTHING_STEP, 0.0)
             else:
                 return
+
+    def _report_early_bound(self, root: RouteNode, prices: Prices) -> None:
+        """On a large instance, the time may be up before the first exact pricing."""
+        rebates = [self._pricer.rebates(problem)[1:] for problem in root.subproblems(prices)]
+        self._run.report(prices.base - float(np.max(rebates, axis=0, initial=0.0).sum()))
+
+    def _heuristic(
+        self, node: RouteNode, master: RouteMaster, duals: FloatArray, effort: Effort
+    ) -> Walks:
+        problems = node.subproblems(master.prices(node.arcs, duals))
+        return Walks.joined([self._pricer.heuristic(problem, effort) for problem in problems])
 
     def _price_exactly(
         self, node: RouteNode, prices: Prices, work: float

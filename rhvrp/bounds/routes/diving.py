@@ -13,7 +13,7 @@ from rhvrp.bounds.rows import Row
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.walks import Walks
 
-_MOST_SETBACKS = 10
+_ROUNDS_PER_STEP, _MOST_SETBACKS = 5, 10
 
 
 def dive(run: Run, columns: ColumnGeneration, origin: RouteNode, source: RouteMaster) -> None:
@@ -29,7 +29,7 @@ def dive(run: Run, columns: ColumnGeneration, origin: RouteNode, source: RouteMa
     master.add_columns(source.columns)
     fixed, served, setbacks = Walks.none(), np.zeros(master.num_nodes, bool), 0
     while not served[1:].all():
-        columns.improve(node, master)
+        columns.improve(node, master, _ROUNDS_PER_STEP)
         if master.solution.objective >= run.cutoff or setbacks > _MOST_SETBACKS:
             return
         routes, values = master.support()

@@ -51,22 +51,17 @@ def new_graph(
 
 
 def bound_arrivals(graph: Graph) -> None:
-    """Start the arrivals from q-paths: rounded weights, and no cycle through just two customers.
+    """Start the arrivals from q-paths."""
+    cheapest = np.minimum.accumulate(_q_paths(graph).best, axis=0)
+    graph.arrivals[:] = cheapest[-graph.resources.levels :].T
 
-    A customer that would weigh nothing weighs one step, and every path gets that many steps more.
-    """
-    steps = (graph.resources.weights * graph.resources.levels_per_weight).astype(np.int64)
-    extra = int((steps[1:] == 0).sum())
-    shape = (graph.resources.levels + extra, len(steps))
-    paths = _QPaths(
-        steps=np.maximum(steps, 1),
-        best=np.full(shape, np.inf),
-        second=np.full(shape, np.inf),
-        before=np.zeros(shape, np.int64),
-    )
-    paths.best[0] = graph.costs[0]
-    _extend_q_paths(graph, paths)
-    graph.arrivals[:] = np.minimum.accumulate(paths.best, axis=0)[extra:].T
+
+def rebates(graph: Graph) -> FloatArray:
+    """For each node an amount, such that no route's cost is below minus its customers' total."""
+    paths = _q_paths(graph)
+    alone = (graph.costs[0] + graph.costs[:, 0]) / paths.steps
+    longer = paths.best[1:, 0] / np.arange(1, len(paths.best))
+    return float(-min(alone.min(), longer.min(), 0.0)) * paths.steps
 
 
 def least_route_cost(graph: Graph) -> float:
@@ -91,6 +86,24 @@ class _QPaths:
     best: Floats2D
     before: Ints2D
     second: Floats2D
+
+
+def _q_paths(graph: Graph) -> _QPaths:
+    """Paths with rounded weights, and no cycle through just two nodes.
+
+    A customer that would weigh nothing weighs one step, and every path gets that many steps more.
+    """
+    steps = (graph.resources.weights * graph.resources.levels_per_weight).astype(np.int64)
+    shape = (graph.resources.levels + int((steps[1:] == 0).sum()), len(steps))
+    paths = _QPaths(
+        steps=np.maximum(steps, 1),
+        best=np.full(shape, np.inf),
+        second=np.full(shape, np.inf),
+        before=np.zeros(shape, np.int64),
+    )
+    paths.best[0] = graph.costs[0]
+    _extend_q_paths(graph, paths)
+    return paths
 
 
 @kernel

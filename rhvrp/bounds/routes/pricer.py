@@ -7,7 +7,7 @@ import numpy as np
 
 from rhvrp.bounds.load_model import LoadModel
 from rhvrp.bounds.routes.enumeration import enumerate_further, last_customer_labels, new_enumeration
-from rhvrp.bounds.routes.graph import Graph, bound_arrivals, least_route_cost, new_graph
+from rhvrp.bounds.routes.graph import Graph, bound_arrivals, least_route_cost, new_graph, rebates
 from rhvrp.bounds.routes.labelling import Labelling, advance, mark_usable_arcs, new_labelling
 from rhvrp.bounds.routes.labels import FINISHED, RUNNING, Arena, routes_of
 from rhvrp.bounds.routes.neighbourhoods import nearest_neighbourhoods
@@ -87,6 +87,11 @@ class Pricer:
         finished = self._finish(search, work)
         least = max(rough, float(search.found_cost.min())) if finished else rough
         return Priced(self._found(search, problem.kind), least, finished)
+
+    def rebates(self, problem: Subproblem) -> FloatArray:
+        """Amounts per node that make up for any route's negative reduced cost."""
+        self._run.checkpoint()
+        return rebates(self._graph(problem, problem.prices.arc_costs[problem.kind], _LEVELS))
 
     def usable_arcs(
         self, problem: Subproblem, gap: float, work: float

@@ -1,0 +1,138 @@
+"""The load models and the labelling kernels against a list of all routes."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from rhvrp import Budget, Cardinality, Ellipsoid
+from rhvrp.bounds.cuts.subset_row import SubsetRow, pair_penalties
+from rhvrp.bounds.load_model import load_models
+from rhvrp.bounds.routes.pricer import NEGATIVE, Pricer, Subproblem
+from rhvrp.bounds.routes.route_master import Prices
+from rhvrp.bounds.walks import Walks
+from support.bound_problems import (
+    ALL_KINDS,
+    any_set,
+    awkward_problem,
+    feasible_routes,
+    prepared_run,
+)
+
+EXACT_KINDS = ("nominal", "box", "budget", "axis", "low_rank", "cardinality", "hedged_low_rank")
+
+
+def groups_and_loads(uncertainty, rng, count=300):
+    n = uncertainty.num_customers
+    members = (rng.random((count, n)) < rng.random((count, 1))).astype(float)
+    return members, np.array([uncertainty.worst_case_load(np.flatnonzero(m) + 1) for m in members])
+
+
+def assert_admits_all_that_fit(uncertainty, rng, *, and_no_other=False):
+    members, loads = groups_and_loads(uncertainty, rng)
+    capacities = rng.choice(loads[loads > 0], 4)
+    for capacity, model in zip(capacities, load_models(uncertainty, capacities), strict=True):
+        fitting = loads <= capacity * (1 + 1e-9)
+        assert not model.overloads(members[fitting]).any()
+        assert not model.roughly().overloads(members[fitting]).any()
+        if and_no_other:
+            assert model.overloads(members[loads > capacity * (1 + 1e-6)]).all()
+
+
+@pytest.mark.parametrize("kind", ALL_KINDS)
+def test_model_admits_every_route_that_fits(kind):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        uncertainty = any_set(kind, rng.integers(0, 20, 14).astype(float), rng)
+        assert_admits_all_that_fit(uncertainty, rng, and_no_other=kind in EXACT_KINDS)
+
+
+def test_model_of_a_set_too_rich_to_follow_still_admits_every_route():
+    rng, n = np.random.default_rng(0), 70
+    demand, loadings = rng.uniform(1, 20, n), rng.normal(size=(n, 30))
+    groups = np.arange(1, n + 1).reshape(10, -1)
+    for uncertainty in (
+        Budget(demand, 2 * demand, groups, 1.2 * demand[groups - 1].sum(axis=1)),
+        Cardinality(demand, rng.uniform(0, 10, n), 7.5),
+        Ellipsoid(demand, loadings=loadings),
+        Ellipsoid(demand, loadings @ loadings.T + np.eye(n)),
+    ):
+        assert_admits_all_that_fit(uncertainty, rng)
+
+
+def random_prices(run, rng):
+    size, costs = run.network.num_nodes, run.network.costs
+    halves = rng.uniform(0, 0.8, size) * np.median(costs[np.isfinite(costs)])
+    rows = []
+    for _ in range(rng.choice([0, 5, 70])):
+        order = (rng.permutation(size - 1) + 1).tolist()
+        rows.append(
+            SubsetRow("", -1, frozenset(order[:3]), frozenset(order[: rng.integers(3, size)]))
+        )
+    duals = rng.random(len(rows)) * 5 * halves.mean() / max(len(rows), 1)
+    prices = Prices(0.0, costs - np.add.outer(halves, halves), pair_penalties(rows, duals, size))
+    return prices, dict(zip(rows, duals, strict=True))
+
+
+def plain_reduced_cost(prices, cuts, route):
+    stops = [0, *route.customers, 0]
+    cost = prices.arc_costs[route.vehicle_type - 1, stops[:-1], stops[1:]].sum()
+    for cut, dual in cuts.items():
+        for _, stretch in itertools.groupby(route.customers, cut.memory.__contains__):
+            cost += dual * (len(cut.members.intersection(stretch)) // 2)
+    return cost
+
+
+def priced_problems(kind):
+    for variant in ("fsm", "asymmetric"):
+        instance, uncertainty = awkward_problem(kind, variant, seed=5, n=7)
+        run, routes = (
+            prepared_run(instance, uncertainty),
+            list(feasible_routes(instance, uncertainty)),
+        )
+        for seed in range(4):
+            prices, cuts = random_prices(run, np.random.default_rng(seed))
+            walks = Walks.of_routes(routes)
+            costs = prices.reduced_costs(walks)
+            assert costs[-1] == pytest.approx(plain_reduced_cost(prices, cuts, routes[-1]))
+            for k in set(walks.kinds.tolist()):
+                own = walks.kinds == k
+                yield run, Subproblem(k, prices, run.fleet.models[k]), walks[own], costs[own]
+
+
+@pytest.mark.parametrize("kind", ALL_KINDS)
+def test_labelling_overlooks_no_route(kind):
+    for run, problem, routes, costs in priced_problems(kind):
+        least = min(costs.min(), NEGATIVE)
+        for ng_size, model in ((2, problem.model), (3, problem.model.roughly())):
+            relaxed = Pricer(run, ng_size).exact(problem._replace(model=model), math.inf)
+            assert relaxed.least <= least + 1e-7
+        rebates = Pricer(run, 2).rebates(problem)
+        assert (costs + routes.visits(len(rebates))[:, 1:] @ rebates[1:] >= -1e-7).all()
+        priced = Pricer(run, ng_size=8).exact(problem, math.inf)
+        assert priced.least <= least + 1e-7
+        assert problem.prices.reduced_costs(priced.routes).min(initial=NEGATIVE) == pytest.approx(
+            priced.least
+        )
+        if kind in EXACT_KINDS:
+            assert priced.least == pytest.approx(least)
+
+
+@pytest.mark.parametrize("kind", ALL_KINDS)
+def test_closing_arcs_and_enumerating_keep_the_cheapest_routes_within_the_gap(kind):
+    for run, problem, routes, costs in priced_problems(kind):
+        gap, pricer = np.quantile(costs, 0.3) + 1e-6, Pricer(run, ng_size=3)
+        arcs, graph = pricer.usable_arcs(problem, gap, math.inf)
+        assert not routes[costs < gap].leaving(np.stack([arcs] * len(run.fleet))).any()
+        pool = pricer.enumerate(graph, problem.kind, gap, limit=10_000, keep_ties=False)
+        assert pool.among(routes).all()
+        listed = {
+            frozenset(pool.customers(i)): c for i, c in enumerate(pool.costs(run.network.costs))
+        }
+        true_costs, seen = routes.costs(run.network.costs), set()
+        for index in np.argsort(true_costs):
+            group = frozenset(routes.customers(index))
+            if group not in seen and costs[index] < gap:
+                assert listed[group] == pytest.approx(true_costs[index])
+            seen.add(group)
