@@ -1,6 +1,6 @@
 """One model for every variant of the heterogeneous vehicle routing problem."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -112,8 +112,11 @@ class Instance:
         legs = RULES[self.distance_rule](self.coordinates[tails], self.coordinates[heads])
         return float(legs.sum())
 
-    def distance_matrices(self) -> FloatArray:
-        """A new array with a zero diagonal: 1 x nodes x nodes, or a matrix per vehicle type."""
+    def distance_matrices(self, checkpoint: Callable[[], None] = lambda: None) -> FloatArray:
+        """A new array with a zero diagonal: 1 x nodes x nodes, or a matrix per vehicle type.
+
+        `checkpoint` is called every few milliseconds, and may raise to give up.
+        """
         size = self.num_nodes
         if self.matrix is not None:
             stack = self.matrix.reshape(-1, size, size).copy()
@@ -122,6 +125,7 @@ class Instance:
         assert self.coordinates is not None
         stack = np.empty((1, size, size))
         for first in range(0, size, _ROWS_AT_ONCE):
+            checkpoint()
             rows = slice(first, first + _ROWS_AT_ONCE)
             stack[0, rows] = RULES[self.distance_rule](
                 self.coordinates[rows, None], self.coordinates[None]

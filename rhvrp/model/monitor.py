@@ -11,6 +11,10 @@ from dataclasses import replace
 from rhvrp.model.result import CurvePoint, Result
 
 
+class ExpiredError(Exception):
+    """The run ended in the middle of a step that has no partial result."""
+
+
 class Monitor:
     """Tells a solver when to stop, and records its improvements. The clock starts at creation."""
 
@@ -40,6 +44,10 @@ class Monitor:
         if self._should_stop is not None and self._should_stop():
             self.interrupted = True
         return self.interrupted or self.elapsed >= self.time_limit
+
+    def checkpoint(self) -> None:
+        if self.expired():
+            raise ExpiredError
 
     def record(self, cost: float | None = None, lower_bound: float | None = None) -> None:
         """Add a point to the curve if the cost or the bound is better than the last."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.jit import compiling
-from rhvrp.model import CurvePoint, Instance, Plan, Result, VehicleType, check
+from rhvrp.model import CurvePoint, Instance, Plan, Result, Route, VehicleType, check
 from rhvrp.model.arrays import positive_number, whole_number
 from rhvrp.model.infeasibility import evident_infeasibility
-from rhvrp.model.monitor import Monitor
+from rhvrp.model.monitor import ExpiredError, Monitor
 from rhvrp.model.parameters import build_params
 from rhvrp.model.result import checked_result
 from rhvrp.search.hybrid import strategy
@@ -72,13 +72,18 @@ def solve(
     warm_up(algorithm)
     monitor = Monitor(time_limit, on_progress, should_stop)
     with monitor.catching_ctrl_c():
-        run = Run(instance, uncertainty, seed, monitor, iterations, start)
-        _MODULES[algorithm].search(run, parameters)
-        result = checked_result(algorithm, instance, uncertainty, run.best_plan())
+        try:
+            run = Run(instance, uncertainty, seed, monitor, iterations, start)
+        except ExpiredError:
+            usable = start if start and check(instance, start, uncertainty).feasible else None
+            result = checked_result(algorithm, instance, uncertainty, usable)
+            monitor.record(result.cost)
+        else:
+            _MODULES[algorithm].search(run, parameters)
+            result = checked_result(algorithm, instance, uncertainty, run.best_plan())
+            result = replace(result, iterations=run.iterations, counters=dict(run.counters))
     reason = None if result.routes else "the search found no feasible plan within its limit"
-    return monitor.stamp(
-        replace(result, iterations=run.iterations, reason=reason, counters=dict(run.counters))
-    )
+    return monitor.stamp(replace(result, reason=reason))
 
 
 @cache
@@ -87,10 +92,10 @@ def warm_up(algorithm: str) -> None:
     points = np.random.default_rng(0).random((7, 2))
     fleet = [VehicleType(2, fixed_cost=1), VehicleType(3, fixed_cost=2)]
     instance = Instance(np.ones(6), fleet, coordinates=points)
-    module = _MODULES[algorithm]
+    start = Plan(Route(1, pair) for pair in ((1, 2), (3, 4), (5, 6)))
     with compiling(algorithm):
-        run = Run(instance, Nominal(instance.demand), 0, Monitor(None), 3000, None)
-        module.search(run, module.BRIEF_PARAMS)
+        run = Run(instance, Nominal(instance.demand), 0, Monitor(None), 500, start)
+        _MODULES[algorithm].rehearse(run)
 
 
 def _limits(time_limit: float | None, iterations: int | None) -> tuple[float | None, int | None]:

@@ -1,5 +1,7 @@
 """An instance and its set, as the arrays that the search kernels read."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rhvrp.jit import Flags2D, Floats, Floats2D, Floats3D, Ints, Ints2D, inline, kernel, struct
@@ -46,21 +48,22 @@ class Problem:
     overload_step: float
 
 
-def new_problem(instance: Instance, uncertainty: UncertaintySet) -> Problem:
+def new_problem(
+    instance: Instance, uncertainty: UncertaintySet, checkpoint: Callable[[], None]
+) -> Problem:
+    """This takes a second on the largest instances, so it calls `checkpoint` as it goes."""
     n, fleet = instance.num_customers, instance.fleet
-    distance = _distances(instance)
+    distance = _distances(instance, checkpoint)
     symmetric = instance.matrix is None or np.array_equal(distance, distance.swapaxes(1, 2))
     depot = np.array([v.depot and n + v.depot for v in fleet])
     layer = np.arange(len(fleet)) % len(distance)
-    neighbours = np.zeros((n + 1, min(n - 1, MAX_NEIGHBOURS)), np.int64)
     distance_into = distance if symmetric else distance.swapaxes(1, 2).copy()
-    _find_neighbours(distance[0], distance_into[0], neighbours, np.zeros(MAX_NEIGHBOURS))
     return Problem(
         num_customers=n,
         num_types=len(fleet),
         distance=distance,
         distance_into=distance_into,
-        neighbours=neighbours,
+        neighbours=_neighbours(distance[0], distance_into[0], n, checkpoint),
         limit=np.array([v.capacity * (1 + LOAD_TOLERANCE) for v in fleet]),
         fixed_cost=np.array([v.fixed_cost for v in fleet]),
         rate=np.array([v.cost_per_distance for v in fleet]),
@@ -77,31 +80,39 @@ def new_problem(instance: Instance, uncertainty: UncertaintySet) -> Problem:
     )
 
 
-def _distances(instance: Instance) -> Floats3D:
-    matrices, depots = instance.distance_matrices(), instance.num_depots
+def _distances(instance: Instance, checkpoint: Callable[[], None]) -> Floats3D:
+    matrices, depots = instance.distance_matrices(checkpoint), instance.num_depots
     if depots == 1:
         return matrices
     order = np.array([0, *range(depots, instance.num_nodes), *range(1, depots)])
-    return np.ascontiguousarray(matrices[:, order[:, None], order])
+    reordered = np.empty_like(matrices)
+    for node, row in enumerate(order):
+        checkpoint()
+        reordered[:, node] = matrices[:, row, order]
+    return reordered
+
+
+def _neighbours(out: Floats2D, back: Floats2D, n: int, checkpoint: Callable[[], None]) -> Ints2D:
+    """Each customer's nearest others, by the distance there and back."""
+    neighbours = np.zeros((n + 1, min(n - 1, MAX_NEIGHBOURS)), np.int64)
+    for customer in range(1, n + 1):
+        checkpoint()
+        _list_nearest(customer, (out[customer] + back[customer])[: n + 1], neighbours[customer])
+    return neighbours
 
 
 @kernel
-def _find_neighbours(out: Floats2D, back: Floats2D, neighbours: Ints2D, gaps: Floats) -> None:
-    """Keep each customer's nearest others in order, by the distance there and back."""
-    n, wanted = len(neighbours) - 1, neighbours.shape[1]
-    for customer in range(1, n + 1):
-        found = 0
-        for other in range(1, n + 1):
-            gap = out[customer, other] + back[customer, other]
-            if other == customer or (found == wanted and gap >= gaps[found - 1]):
-                continue
-            found = min(found + 1, wanted)
-            place = found - 1
-            while place > 0 and gaps[place - 1] > gap:
-                gaps[place] = gaps[place - 1]
-                neighbours[customer, place] = neighbours[customer, place - 1]
-                place -= 1
-            gaps[place], neighbours[customer, place] = gap, other
+def _list_nearest(customer: int, gaps: Floats, nearest: Ints) -> None:
+    found = 0
+    for other in range(1, len(gaps)):
+        if other == customer or (found == len(nearest) and gaps[other] >= gaps[nearest[found - 1]]):
+            continue
+        found = min(found + 1, len(nearest))
+        place = found - 1
+        while place > 0 and gaps[nearest[place - 1]] > gaps[other]:
+            nearest[place] = nearest[place - 1]
+            place -= 1
+        nearest[place] = other
 
 
 @inline

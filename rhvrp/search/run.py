@@ -38,7 +38,7 @@ class Run:
         self.counters: Counter[str] = Counter()
         self.random = np.random.default_rng(seed)
         self.rng = Rng(state=int(self.random.integers(2**63)))
-        self.problem = new_problem(instance, uncertainty)
+        self.problem = new_problem(instance, uncertainty, monitor.checkpoint)
         self.routes = new_routes(self.problem, uncertainty)
         self.best = new_snapshot(self.routes)
         if start is not None:

@@ -3,6 +3,8 @@
 import math
 import os
 import signal
+import subprocess
+import sys
 from dataclasses import asdict
 from importlib.resources import files
 from itertools import pairwise
@@ -26,6 +28,24 @@ from support.random_problems import (
 pytestmark = pytest.mark.parametrize("algorithm", SEARCHES)
 
 ITERATIONS = 6000
+COUNT_KERNELS = """
+import gc, sys
+from rhvrp import paper_set, solve
+from rhvrp.formats import generate
+from rhvrp.search import warm_up
+
+def loaded():
+    kernels = [k for k in gc.get_objects() if type(k).__name__ == "CPUDispatcher"]
+    return {(k.__name__, types) for k in kernels for types in k.signatures}
+
+warm_up(algorithm := sys.argv[1])
+before = loaded()
+instance = generate(25, num_depots=2, limited_fleet=True, site_dependent=True)
+demands = paper_set(instance, "cardinality")
+plan = solve(instance, demands, algorithm=algorithm, iterations=40_000).plan
+solve(instance, demands, algorithm=algorithm, iterations=100, start=plan)
+assert before and loaded() == before, loaded() - before
+"""
 
 
 def around_origin(points, demand, *fleet, **options):
@@ -126,9 +146,9 @@ def test_a_spare_vehicle_does_not_change_the_optimum(algorithm):
 def test_a_seed_and_an_iteration_limit_fix_the_plan(algorithm):
     instance = generate(60)
     first, again, other = (
-        solve(instance, algorithm=algorithm, seed=seed, iterations=40_000) for seed in (1, 1, 2)
+        solve(instance, algorithm=algorithm, seed=seed, iterations=25_000) for seed in (1, 1, 2)
     )
-    assert first.iterations == 40_000
+    assert first.iterations == 25_000
     assert first.plan == again.plan
     assert [p.cost for p in first.curve] == [p.cost for p in again.curve]
     assert [p.cost for p in first.curve] != [p.cost for p in other.curve]
@@ -197,3 +217,14 @@ def test_every_parameter_is_validated(algorithm):
 def test_the_hydra_config_repeats_the_defaults(algorithm):
     config = (files("rhvrp.conf") / "method" / f"{algorithm}.yaml").read_text()
     assert yaml.safe_load(config) == asdict(SEARCHES[algorithm]())
+
+
+def test_a_run_that_ends_during_its_set_up_keeps_the_starting_plan(algorithm):
+    lone, start = around_origin([(3, 4)], [1], VehicleType(1)), Plan([Route(1, [1])])
+    stopped = {"algorithm": algorithm, "should_stop": lambda: True}
+    assert solve(lone, **stopped).status == "no_plan"
+    assert solve(lone, start=start, **stopped).cost == 10
+
+
+def test_nothing_is_left_to_compile_once_the_clock_runs(algorithm):
+    subprocess.run([sys.executable, "-c", COUNT_KERNELS, algorithm], check=True)

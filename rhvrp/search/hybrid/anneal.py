@@ -14,6 +14,8 @@ from rhvrp.search.routes import close_route, is_open, refresh, route_cost, route
 from rhvrp.search.snapshot import save_route
 
 _ELASTIC_SHARE = 0.5
+_DISTANCES_IN_CACHE = 2**17
+_STAY_AMONG = 24
 
 
 @kernel
@@ -36,7 +38,7 @@ def anneal(annealer: Annealer, iterations: int) -> None:
 @kernel
 def _iterate(annealer: Annealer) -> None:
     threshold = -annealer.temperature * math.log(uniform(annealer.rng))
-    seed = 1 + below(annealer.rng, annealer.routes.problem.num_customers)
+    seed = _draw_seed(annealer)
     annealer.elastic = uniform(annealer.rng) < _ELASTIC_SHARE
     upheave(annealer, seed)
     remove_strings(annealer, seed)
@@ -48,6 +50,18 @@ def _iterate(annealer: Annealer) -> None:
     for route in annealer.nearby[: annealer.num_nearby]:
         annealer.is_nearby[route] = False
     annealer.num_nearby = annealer.num_removed = 0
+
+
+@inline
+def _draw_seed(annealer: Annealer) -> int:
+    """On a large instance, stay near one customer for a while: its distances are in the cache."""
+    problem = annealer.routes.problem
+    if annealer.stay > 0:
+        annealer.stay -= 1
+        return int(problem.neighbours[annealer.centre, below(annealer.rng, _STAY_AMONG)])
+    annealer.centre = 1 + below(annealer.rng, problem.num_customers)
+    annealer.stay = problem.num_customers**2 // _DISTANCES_IN_CACHE
+    return annealer.centre
 
 
 @inline

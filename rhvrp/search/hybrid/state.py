@@ -26,6 +26,7 @@ class Annealer:
         nearby: the first `num_nearby` routes may receive them.
         priority: orders in which to put customers back, the highest value first.
         charge: each type's fixed cost, or zero while the fleet mix is given and so paid for.
+        stay: for how many more iterations seeds are drawn near the customer `centre`.
         elastic: whether, in this iteration, a full route may move to a larger spare vehicle.
         cost: the true cost of the present plan, of which `overloaded` routes do not fit.
         excess: the total of their overloads.
@@ -55,6 +56,8 @@ class Annealer:
     num_removed: int = 0
     num_nearby: int = 0
     until_blink: int = 0
+    centre: int = 0
+    stay: int = 0
     cost: float = 0.0
     slack: float = 0.0
     excess: float = 0.0

@@ -10,8 +10,6 @@ from rhvrp.search.hybrid.partition import Partitioning, can_partition
 from rhvrp.search.hybrid.state import locality
 from rhvrp.search.run import Run
 
-BRIEF_PARAMS = HybridParams(episode_length=1)
-
 _FRESH_STARTS = 2
 _EPISODES_PER_PARTITIONING = 9
 
@@ -29,6 +27,14 @@ def search(run: Run, params: HybridParams) -> None:
             hybrid.try_another_fleet()
         else:
             hybrid.recombine()
+
+
+def rehearse(run: Run) -> None:
+    """Call every kernel, on a tiny instance."""
+    hybrid = _Hybrid(run, HybridParams())
+    hybrid.anneal()
+    run.best.cost *= 2  # so that the partitioning has something to search for
+    hybrid.partition()
 
 
 class _Hybrid:

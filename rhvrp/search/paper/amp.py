@@ -13,8 +13,6 @@ from rhvrp.search.paper.tabu import tabu_search
 from rhvrp.search.routes import close_all
 from rhvrp.search.run import Run
 
-BRIEF_PARAMS = AmpParams(tabu_patience=5, reference_size=2)
-
 
 def search(run: Run, params: AmpParams) -> None:
     """The starting plan, if there is one, gives the first plan of the reference set."""
@@ -28,6 +26,11 @@ def search(run: Run, params: AmpParams) -> None:
     while not run.over() and _build_provisional(run, builder, memory, float(params.reuse)):
         replace_worst(memory, run.routes, tabu_search(run, tabu))
         close_all(run.routes)
+
+
+def rehearse(run: Run) -> None:
+    """Call every kernel, on a tiny instance."""
+    search(run, AmpParams(tabu_patience=5, reference_size=2))
 
 
 def _build_provisional(run: Run, builder: Builder, memory: ReferenceSet, reuse: float) -> bool:

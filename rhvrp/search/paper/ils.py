@@ -10,8 +10,6 @@ from rhvrp.search.paper.tabu import tabu_search
 from rhvrp.search.routes import UNROUTED, Routes, close_all, close_route, customers_of
 from rhvrp.search.run import Run
 
-BRIEF_PARAMS = IlsParams(tabu_patience=5)
-
 
 def search(run: Run, params: IlsParams) -> None:
     """The first round begins from the starting plan, if there is one."""
@@ -25,6 +23,11 @@ def search(run: Run, params: IlsParams) -> None:
                 failures = 0 if cost < round_best * (1 - 1e-12) else failures + 1
                 round_best = min(round_best, cost)
         close_all(run.routes)
+
+
+def rehearse(run: Run) -> None:
+    """Call every kernel, on a tiny instance."""
+    search(run, IlsParams(tabu_patience=5))
 
 
 @kernel

@@ -130,8 +130,9 @@ def leg_cost(problem: Problem, origin: int, target: int) -> float:
 
 @kernel
 def _dearest_leg(problem: Problem) -> float:
+    """It only sets a scale, so a thousand or two origins are enough."""
     dearest = 0.0
-    for origin in range(1, problem.num_customers + 1):
+    for origin in range(1, problem.num_customers + 1, max(1, problem.num_customers // 1000)):
         for target in range(1, problem.num_customers + 1):
             if problem.rate[0] * problem.distance[0, origin, target] > dearest:
                 dearest = max(dearest, leg_cost(problem, origin, target))
