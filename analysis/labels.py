@@ -57,7 +57,9 @@ def solver_labels(runs: pd.DataFrame) -> pd.Series:
         else:
             words = _assignments(solver, shown)
         labels.append(f"{solver['method']} ({', '.join(words)})" if words else solver["method"])
-    return _categories(group, labels, [(_rank(s["method"], METHOD_ORDER),) for s in solvers])
+    folders = list(runs["sweep"].unique())
+    order = [(_rank(s["method"], METHOD_ORDER), folders.index(s["sweep"])) for s in solvers]
+    return _categories(group, labels, order)
 
 
 def instance_labels(runs: pd.DataFrame) -> pd.Series:

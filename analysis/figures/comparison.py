@@ -42,7 +42,7 @@ def paired_differences(table: pd.DataFrame, palette: Palette) -> Figure:
         axes.plot([pair["low_percent"], pair["high_percent"]], [place] * 2, color=look.colour, lw=2)
         axes.plot(pair["difference_percent"], place, color=look.colour, marker=look.marker, ms=8)
     axes.axvline(0, color=INK, linewidth=0.8)
-    names = [wrapped(f"{pair['first']} minus {pair['second']}", 45) for pair in pairs]
+    names = [f"{wrapped(pair['first'], 45)}\nminus {wrapped(pair['second'], 40)}" for pair in pairs]
     axes.set_yticks(range(len(pairs)), names)
     axes.set_ylim(len(pairs) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0, labelcolor=INK)

@@ -99,7 +99,8 @@ def methods(material: Material) -> Section | Needs:
         "plan. Its units are instances, since an instance's problems are not independent. The "
         "interval is Student's, and p is Wilcoxon's signed-rank test with Holm's correction."
     )
-    clearest = tests.sort_values("p_value", kind="stable").head(MOST_FINDINGS - 1)
+    clearest = tests.assign(margin=-tests["difference_percent"].abs())
+    clearest = clearest.sort_values(["p_value", "margin"]).head(MOST_FINDINGS - 1)
     return Section([_verdict(line) for line in clearest.to_dict("records")], method, charts, tables)
 
 
@@ -134,12 +135,14 @@ def _verdict(test: dict[Any, Any]) -> str:
     mean, low, high = test["difference_percent"], test["low_percent"], test["high_percent"]
     if mean > 0:
         first, second, mean, low, high = second, first, -mean, -high, -low
+    claim = f"{first} is {-mean:z.2f}% cheaper than {second}"
+    if test["first_cheaper"] == test["second_cheaper"] == 0:
+        return f"{first} and {second} have the same costs on {counted(test['equal'], 'problem')}."
     if test["instances"] < 2:
-        return f"{first} is {-mean:z.2f}% cheaper than {second}; one instance is too few to test."
-    evidence = (
-        f"95% interval {-high:z.2f}% to {-low:z.2f}%, p = {test['p_value']:.2g}, "
-        f"{counted(test['instances'], 'instance')}"
+        return f"{claim}, but one instance is too few for a test."
+    if not (high < 0 and test["p_value"] < 1 - comparison.CONFIDENCE):
+        claim += ", which is not significant"
+    return (
+        f"{claim} (95% interval {-high:z.2f}% to {-low:z.2f}%, p = {test['p_value']:.2g}, "
+        f"{counted(test['instances'], 'instance')})."
     )
-    if high < 0 and test["p_value"] < 1 - comparison.CONFIDENCE:
-        return f"{first} is {-mean:.2f}% cheaper than {second} ({evidence})."
-    return f"No clear difference: {first} is {-mean:z.2f}% cheaper than {second} ({evidence})."

@@ -47,6 +47,26 @@ def test_the_report_leads_with_what_is_lacking_and_with_its_findings(report):
     )
 
 
+@pytest.mark.parametrize(
+    ("instances", "verdict"),
+    [
+        (1, "amp is 2.00% cheaper than ils, but one instance is too few"),
+        (3, "amp is 2.01% cheaper than ils, which is not significant (95% interval 1.99% to 2.03%"),
+        (7, "amp is 2.03% cheaper than ils (95% interval 2.01% to 2.05%, p = 0.016, 7 instances)"),
+    ],
+)
+def test_a_method_is_called_cheaper_only_on_enough_evidence(tmp_path, instances, verdict):
+    runs = [
+        run(pair(f"day {k}", k), cost, method=method)
+        for k in range(instances)
+        for method, cost in (("ils", 102 + k / 100), ("amp", 100.0))
+    ]
+
+    section = SECTIONS["Methods compared"](Material(Study([write_sweep(tmp_path, runs)])))
+
+    assert section.findings[0].startswith(verdict)
+
+
 def test_every_table_and_figure_is_also_a_file(report):
     links = set(re.findall(r'href="(\w+/[\w.]+)"', report.page.read_text()))
 
