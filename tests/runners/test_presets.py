@@ -14,7 +14,7 @@ SEARCHES_AND_BOUNDS = {
     "paper": (7 * 2 * 10 + 2 * 10 + (5 * 11 + 1 - 5), 7),
     "paper_quick": (7 * 2 * 3 + 2 * 3 + (5 * 6 + 1 - 5), 7),
     "deterministic": (2 * 3, 0),
-    "bounds": (7, 7),
+    "bounds": (7, 7 * 2),
     "price_of_robustness": (5 * 11 + 3, 0),
 }
 
