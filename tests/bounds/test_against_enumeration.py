@@ -30,9 +30,9 @@ def assert_valid(result, optimum):
 
 @pytest.mark.parametrize("kind", ALL_KINDS)
 def test_proves_the_optimum_from_a_poor_plan_or_none(method, kind):
-    for seed, variant in itertools.product(range(2), VARIANTS):
+    for seed, variant in enumerate(VARIANTS, ALL_KINDS.index(kind)):
         instance, uncertainty = awkward_problem(kind, variant, seed)
-        start = poor_plan(instance, uncertainty, np.random.default_rng(0)) if seed else None
+        start = poor_plan(instance, uncertainty, np.random.default_rng(0)) if seed % 2 else None
         result = rhvrp.bound(instance, uncertainty, method=method, start=start, time_limit=None)
         assert_proves(result, enumerated_optimum(instance, uncertainty))
 

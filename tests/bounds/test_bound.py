@@ -147,7 +147,7 @@ def test_instance_beyond_the_memory_limit_still_gets_a_bound(method):
 def test_each_family_has_a_switch_and_a_count(method):
     instance = random_instance("fsm", 14, np.random.default_rng(5))
     families = [name for name in asdict(BOUNDS[method]()) if name.endswith("_cuts")]
-    root = {"node_limit": 1}
+    root = {"node_limit": 1} | ({"enumeration_limit": 0} if method == "branch_price" else {})
     with_cuts = rhvrp.bound(instance, method=method, params=root)
     without = rhvrp.bound(instance, method=method, params=root | dict.fromkeys(families, False))
     assert sum(with_cuts.counters[name] for name in families) > 0

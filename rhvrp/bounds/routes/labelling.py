@@ -11,55 +11,17 @@ import math
 
 import numpy as np
 
-from rhvrp.bounds.cuts.subset_row import arrival_penalty, penalty_of
+from rhvrp.bounds.cuts.subset_row import arrival_penalty
+from rhvrp.bounds.routes.dominance import costs_no_less, dominated, loses_to_rival, offer_as_rival
 from rhvrp.bounds.routes.graph import Graph, completion
-from rhvrp.bounds.routes.labels import FINISHED, OUT_OF_SPACE, RUNNING, Arena, Labels, try_step
+from rhvrp.bounds.routes.labelling_state import Labelling
+from rhvrp.bounds.routes.labels import FINISHED, OUT_OF_SPACE, RUNNING, Arena, try_step
 from rhvrp.bounds.routes.neighbourhoods import memory_after
-from rhvrp.bounds.routes.resources import level_of, no_heavier, within
-from rhvrp.bounds.routes.waiting import NONE, Waiting, new_waiting, pop_cheapest, take_out, wait
-from rhvrp.jit import Flags2D, Floats, Floats2D, Ints, Ints2D, inline, kernel, struct
+from rhvrp.bounds.routes.resources import level_of, within
+from rhvrp.bounds.routes.waiting import NONE, new_waiting, pop_cheapest, take_out, wait
+from rhvrp.jit import Flags2D, Floats, kernel
 
 _WAITING_PER_LABEL = 3
-
-
-@struct
-class Labelling:
-    """A labelling in progress.
-
-    Attributes:
-        memory: each label's ng-memory.
-        newest: the first label of each customer's latest segment.
-        segment_end, older, cheapest: at a segment's first label: where it ends, the customer's
-            segment before it, and the least cost in it and all before.
-        least_arrival: the cost of the cheapest extension to each customer so far.
-        rival, rival_cost: `[level, j]` is the label below that level whose extension to j is the
-            cheapest of those that remember only j, if it pays for all its unpaired visits.
-        threshold: only routes below this cost are wanted. It falls once `found` is full.
-        found, found_cost: the last labels of the cheapest routes.
-        breadth: above 0, a heuristic that keeps so many labels per segment. At 1, cost and
-            weight alone decide what is dominated.
-        work: a count of steps, which stands in for time.
-    """
-
-    graph: Graph
-    labels: Labels
-    waiting: Waiting
-    memory: Ints
-    newest: Ints
-    segment_end: Ints
-    older: Ints
-    cheapest: Floats
-    least_arrival: Floats
-    rival: Ints2D
-    rival_cost: Floats2D
-    threshold: float
-    found: Ints
-    found_cost: Floats
-    breadth: int
-    last_level: int
-    level: int = 0
-    customer: int = 0
-    work: int = 0
 
 
 def new_labelling(
@@ -129,14 +91,14 @@ def _settle(search: Labelling, customer: int) -> None:
     while waiting.sorted_count > 0 and labels.count < room:
         parent, cost = pop_cheapest(waiting)
         search.work += 10
-        if search.breadth == 1 and _costs_no_less(search, customer, cost):
+        if search.breadth == 1 and costs_no_less(search, customer, cost):
             break
         weight = labels.weight[parent] + graph.resources.weights[customer]
         promising = cost + completion(graph, customer, weight) < search.threshold
         if promising and try_step(graph, labels, parent, customer, cost):
             memory = memory_after(graph.hoods, search.memory[parent], labels.node[parent], customer)
             search.memory[labels.count] = memory
-            if not _dominated(search, first, customer):
+            if not dominated(search, first, customer):
                 labels.count += 1
                 _close(search, labels.count - 1)
     if labels.count > first:
@@ -145,57 +107,6 @@ def _settle(search: Labelling, customer: int) -> None:
         search.segment_end[first], search.older[first] = labels.count, older
         search.cheapest[first], search.newest[customer] = min(labels.cost[first], before), first
         _extend(search, first)
-
-
-@inline
-def _costs_no_less(search: Labelling, customer: int, cost: float) -> bool:
-    newest = search.newest[customer]
-    return bool(newest != NONE and search.cheapest[newest] <= cost)
-
-
-@inline
-def _dominated(search: Labelling, first: int, customer: int) -> bool:
-    """Whether a label of the growing segment, or of an older one, dominates the spare row."""
-    new = search.labels.count
-    start, end, older = first, new, search.newest[customer]
-    while not _dominated_within(search, start, end):
-        if older == NONE or search.cheapest[older] > search.labels.cost[new]:
-            return False
-        start, end, older = older, search.segment_end[older], search.older[older]
-    return True
-
-
-@inline
-def _dominated_within(search: Labelling, start: int, end: int) -> bool:
-    labels, resources, new = search.labels, search.graph.resources, search.labels.count
-    cost, weight, unknown = (
-        labels.cost[new],
-        labels.weight[new] + resources.tie,
-        ~search.memory[new],
-    )
-    for label in range(start, end):
-        if labels.cost[label] > cost:
-            break
-        search.work += 1
-        if (
-            search.memory[label] & unknown == 0
-            and labels.weight[label] <= weight
-            and _covers_penalties(search, label, cost - labels.cost[label])
-            and no_heavier(resources, labels.sums[label], labels.sums[new])
-        ):
-            return True
-    return False
-
-
-@inline
-def _covers_penalties(search: Labelling, label: int, lead: float) -> bool:
-    """Whether the label's lead in cost pays for each pair that only it may yet complete."""
-    state, new = search.labels.state, search.labels.count
-    for word in range(state.shape[1]):
-        lead -= penalty_of(search.graph.cuts, word, state[label, word] & ~state[new, word])
-        if lead < 0:
-            return False
-    return True
 
 
 @kernel
@@ -236,7 +147,7 @@ def _extend(search: Labelling, first: int) -> None:
             if arrival >= search.rival_cost[search.level, head]:
                 if labels.sums.shape[1] == 0 or search.breadth:
                     break
-                if _loses_to_rival(search, label, head, arrival):
+                if loses_to_rival(search, label, head, arrival):
                     continue
             if search.memory[label] & bit:
                 continue
@@ -246,33 +157,7 @@ def _extend(search: Labelling, first: int) -> None:
             if cost + completion(graph, head, weight) < search.threshold:
                 wait(search.waiting, level_of(resources, weight), head, label, cost)
                 if arrival < search.rival_cost[search.level + 1, head]:
-                    _offer_as_rival(search, label, head, arrival)
-
-
-@inline
-def _loses_to_rival(search: Labelling, label: int, head: int, arrival: float) -> bool:
-    """Spares most long arcs the wait. A lighter rival is dearer, but lighter in more sums."""
-    sums, level, lag = search.labels.sums, search.level, 1 + search.level // 32
-    while level > 0 and arrival >= search.rival_cost[level, head]:
-        if no_heavier(search.graph.resources, sums[search.rival[level, head]], sums[label]):
-            return True
-        level, lag = level - lag, 2 * lag
-    return False
-
-
-@inline
-def _offer_as_rival(search: Labelling, label: int, head: int, cost: float) -> None:
-    graph, labels = search.graph, search.labels
-    if memory_after(graph.hoods, search.memory[label], labels.node[label], head) == 1:
-        for word in range(labels.state.shape[1]):
-            cost += penalty_of(
-                graph.cuts, word, labels.state[label, word] & graph.cuts.memory[head, word]
-            )
-        if cost < search.rival_cost[search.level + 1, head]:
-            search.rival[search.level + 1, head], search.rival_cost[search.level + 1, head] = (
-                label,
-                cost,
-            )
+                    offer_as_rival(search, label, head, arrival)
 
 
 @kernel
