@@ -76,8 +76,9 @@ class Store:
     def tidy(self) -> None:
         """Leave exactly one row per cell in `runs/`, in few files."""
         self._merge_loose()
-        paths = parquet_files(self.folder / "runs")
-        self._drop_replaced({path: read_table(path, SCHEMA, RANKING) for path in paths})
+        with suppress(DamagedFileError):  # The next driver sets it aside, and runs its cells.
+            paths = parquet_files(self.folder / "runs")
+            self._drop_replaced({path: read_table(path, SCHEMA, RANKING) for path in paths})
 
     def write_plan(self, cells: Iterable[Cell], absent_instances: Sequence[str] = ()) -> None:
         """Record the cells that this run is to complete."""

@@ -71,13 +71,14 @@ def _experiment_file(name: str, config_dir: Path | None) -> Path | None:
 def _register(path: Path) -> None:
     """Hydra itself would need the file in a config folder, in UTF-8, with a package header."""
     try:
-        text = read_text(path)
+        text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
         if not isinstance(yaml.safe_load(text), dict):
             raise error_at(path, "an experiment must hold `key: value` lines.")
         node = OmegaConf.create(text)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise error_at(f"{path}{line}", f"this is not valid YAML: {error.problem}.") from None
+        problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        raise error_at(f"{path}{line}", f"this is not valid YAML: {problem}.") from None
     except (yaml.YAMLError, OmegaConfBaseException) as error:
         raise error_at(path, _first_line(error)) from None
     ConfigStore.instance().store(_USERS_EXPERIMENT, node, group="experiment", package="_global_")

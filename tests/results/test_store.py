@@ -121,6 +121,16 @@ def test_a_damaged_file_is_set_aside_and_the_others_are_read(tmp_path, damage):
     assert len(raw_rows(tmp_path)) == 1
 
 
+def test_a_small_file_that_is_damaged_during_a_run_is_mended_by_the_merge(tmp_path):
+    with Store(tmp_path) as store:
+        store.append([make_row(make_cell(0))])
+        os.truncate(min((tmp_path / "runs").iterdir()), 100)
+        store.tidy()
+        store.append([make_row(make_cell(1))])
+        store.tidy()
+    assert [row["seed"] for row in raw_rows(tmp_path)] == [0, 1]
+
+
 def test_a_later_format_is_refused_and_left_alone(tmp_path):
     store_rows(tmp_path, make_row(make_cell()))
     (path,) = (tmp_path / "runs").iterdir()

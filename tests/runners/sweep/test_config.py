@@ -125,7 +125,7 @@ def test_the_command_line_holds_in_every_grid(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_an_experiment_file_may_extend_a_preset_in_any_encoding(tmp_path, encoding):
-    text = "defaults: [demo, override /tracking: none, _self_]\r\nout: café\r\n"
+    text = "defaults: [demo, override /tracking: none, _self_]\r\nout:\xa0café\r\n"
     (tmp_path / "mine.yaml").write_bytes(text.encode(encoding))
     config = composed("experiment=mine.yaml")
     assert config["instances"] == composed("experiment=demo")["instances"]
@@ -141,7 +141,7 @@ def test_an_experiment_file_may_extend_a_preset_in_any_encoding(tmp_path, encodi
         ("instance: demo-tiny", 'Did you mean "instances"?'),
         ("instances: demo-tiny\nmethod: ils", "method"),
         ("instances: demo-tiny\ntime_limit: 0,5", "must be a number"),
-        ("instances: demo-tiny\nout: 2026-01-02 1:00\n\tx: 1", "line 3"),
+        ("instances: demo-tiny\ngrids:\n\tx: 1", "line 3: this is not valid YAML: indent"),
     ],
 )
 def test_a_wrong_experiment_file_is_explained(tmp_path, capsys, text, message):
