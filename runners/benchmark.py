@@ -51,7 +51,7 @@ class Timeline(NamedTuple):
 def busy(out: Path) -> None:
     """The share of the cores' time that goes to solving, with 5 s cells and tracking."""
     cores = usable_cores()
-    cells = 6 * cores
+    cells = 10 * cores
     wall, _ = _run(out, "instances=demo-fleet", f"seeds=range({cells})", "time_limit=5")
     timeline = _timeline(out, cells)
     print(

@@ -101,7 +101,7 @@ class Roster:
         actor = _RemoteWorker.options(**_OPTIONS, label_selector=elsewhere).remote(self._solver)
         member = Member(actor)
         self._members.add(member)
-        self.calls[member.actor.identify.remote()] = member
+        self.calls[actor.identify.remote({kind for kind, _ in self._methods})] = member
 
     def _admit(self, member: Member, identity: Identity) -> None:
         member.identity, member.state = identity, "cold"

@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,6 +19,9 @@ from rhvrp.results.provenance import provenance
 
 if TYPE_CHECKING:
     from rhvrp.uncertainty import UncertaintySet
+
+
+_PACKAGES = {"search": "rhvrp.search", "bound": "rhvrp.bounds"}
 
 
 class Inputs(NamedTuple):
@@ -46,14 +50,7 @@ class Solver:
     """Runs cells with the library's searches and bounds."""
 
     def warm_up(self, kind: Kind, method: str) -> None:
-        if kind == "search":
-            from rhvrp import search
-
-            search.warm_up(method)
-        else:
-            from rhvrp import bounds
-
-            bounds.warm_up(method)
+        import_module(_PACKAGES[kind]).warm_up(method)
 
     def solve(
         self,
@@ -104,9 +101,12 @@ class Worker:
         self._solver = solver
         self._live: tuple[str, list[CurvePoint]] = ("", [])
 
-    def identify(self) -> Identity:
+    def identify(self, kinds: Iterable[Kind]) -> Identity:
+        """It also does the slow imports, which need not wait for the node's compilation."""
         import ray
 
+        for kind in kinds:
+            import_module(_PACKAGES[kind])
         node = ray.get_runtime_context().get_node_id()
         return Identity(node, platform.node(), os.getpid(), str(provenance()["solver_hash"]))
 
