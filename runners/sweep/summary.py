@@ -46,19 +46,33 @@ def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
             problems[cell.problem.key].rows.append((cell, row))
     if len(problems) <= MOST_PROBLEMS_LISTED:
         header = ["problem", "best cost", "lower bound", "proven gap", "published", "status"]
-        print_table(header, map(_problem_line, problems.values()))
+        varying = _varying_settings([runs.problem for runs in problems.values()])
+        print_table(header, (_problem_line(runs, varying) for runs in problems.values()))
     header = ["method", "runs", "plans", "failed", "above best", "above published", "proven gap"]
     print_table(header, _method_lines(list(problems.values())))
 
 
-def _problem_line(runs: _Runs) -> list[str]:
+def _varying_settings(problems: Sequence[Problem]) -> list[str]:
+    """The settings without which two problems would look alike."""
+    groups = {(problem.instance, problem.set) for problem in problems}
+    return [
+        name
+        for name in ("alpha", "beta", "set_seed", "capacity_scale")
+        if len({(p.instance, p.set, getattr(p, name)) for p in problems}) > len(groups)
+    ]
+
+
+def _problem_line(runs: _Runs, settings: Sequence[str]) -> list[str]:
+    values = {name: getattr(runs.problem, name) for name in settings}
+    shown = [f"{name}={value:g}" for name, value in values.items() if value is not None]
+    label = " ".join([runs.problem.instance, runs.problem.set, *shown])
     cost, bound = runs.extremes()
     statuses = {row["status"] for _, row in runs.rows}
     order = ("optimal", "feasible", "infeasible", "no_plan", "error")
     figures = ["" if value is None else f"{value:,.2f}" for value in (cost, bound, runs.published)]
     gap = _percent([_proven_gap(cost, bound)])
     status = next(status for status in order if status in statuses)
-    return [str(runs.problem), *figures[:2], gap, figures[2], status]
+    return [label, *figures[:2], gap, figures[2], status]
 
 
 def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:

@@ -223,6 +223,15 @@ def test_an_iteration_limit_is_timed_by_the_rows_so_far():
     assert find_backlog(study.cells, OUT).duration(longer) == pytest.approx(6.0)
 
 
+def test_the_summary_names_the_settings_that_tell_its_lines_apart(capsys):
+    words = ["instances=demo-tiny", "sets=[box,budget]", "betas=[0.2,0.5]", "capacity_scale=1.1"]
+    study = study_of(*words)
+    store_results(study, study.cells)
+    assert main(["run", *words, "out=out", "tracking=none"]) == 0
+    labels = [line.split("  ")[0] for line in capsys.readouterr().out.splitlines()[2:5]]
+    assert labels == ["demo-tiny box", "demo-tiny budget beta=0.2", "demo-tiny budget beta=0.5"]
+
+
 def test_a_finished_sweep_prints_its_summary_and_saves_no_credential(capsys):
     write_instance("[bold]a.vrp", 4)
     words = ["instances=[*.vrp]", "algorithms=ils", "seeds=[1,2]", "bounds=branch_cut"]
