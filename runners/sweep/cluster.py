@@ -17,13 +17,16 @@ import psutil
 from rhvrp.errors import InputError
 from rhvrp.runners.offline import LOOPBACK, stay_offline
 from rhvrp.runners.sweep.janitor import janitor
-from rhvrp.runners.sweep.stopping import kill
+from rhvrp.runners.sweep.stopping import HaltError, kill
+
+logger = logging.getLogger(__name__)
 
 ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 }
 
+_START_ATTEMPTS = 3
 _SMALLEST_OBJECT_STORE = 128 * 2**20
 
 # Ray makes its folder writable for everyone, so that must lie inside ours, which is not.
@@ -38,6 +41,8 @@ def local_ray(cores: int, input_bytes: int = 0) -> Iterator[None]:
     """Run a Ray of our own that listens on loopback only and contacts nothing."""
     stay_offline()
     os.environ.update(LOOPBACK)
+    # Ray would lower its workers' priority, and any other program would then eat their time limits.
+    os.environ.setdefault("RAY_worker_niceness", "0")
     # With a token at hand, Ray writes none to the user's home. It keeps the first that it sees.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     real_home = {"HOME": os.path.expanduser("~")}  # noqa: PTH111  (Path.home may raise)
@@ -46,9 +51,8 @@ def local_ray(cores: int, input_bytes: int = 0) -> Iterator[None]:
         (private / "ray_bootstrap_config.yaml").write_text("{}")
         try:
             with _environment({"HOME": str(private)}):
-                _connect(
+                _start(
                     private,
-                    address="local",
                     include_dashboard=False,
                     num_cpus=cores,
                     num_gpus=0,
@@ -92,6 +96,20 @@ def usable_cores() -> int:
             if quota > 0:
                 cores = min(cores or 1, quota // period)
     return cores or 1
+
+
+def _start(private: Path, **options: Any) -> None:
+    """Ray gives its processes a fixed time to come up, which a busy machine may exceed."""
+    for attempts_left in reversed(range(_START_ATTEMPTS)):
+        try:
+            _connect(private, address="local", **options)
+            return
+        except Exception as error:  # Ray raises the bare class.
+            cause = " ".join(str(error).split())
+            if not attempts_left:
+                raise HaltError(f"Ray did not start: {cause}") from None
+            logger.warning("Ray did not start, and is started again: %s", cause)
+            _shut_down(private)
 
 
 def _connect(private: Path, **options: Any) -> None:

@@ -159,13 +159,18 @@ def test_a_signal_to_the_group_keeps_finished_cells_and_leaves_no_process(sweep,
     assert [row["status"] for row in sweep.rows()] == ["feasible"] * 5
 
 
-def test_a_signal_while_ray_starts_leaves_no_process(sweep):
-    def ray_is_starting():
+def child_named(sweep, name):
+    for process in psutil.Process(sweep.driver.pid).children():
         with suppress(psutil.Error):
-            return any(process.name() == "gcs_server" for process in sweep.family())
+            if process.name() == name:
+                return process
+    return None
 
+
+def test_a_signal_while_ray_starts_leaves_no_process(sweep):
+    sweep.script({"ils-0": "hang"})
     sweep.start("tracking=none")
-    sweep.wait_for(ray_is_starting, "Ray to start")
+    sweep.wait_for(lambda: child_named(sweep, "gcs_server"), "Ray to start")
     family = sweep.family()
     sweep.driver.terminate()
     sweep.finish(code=128 + signal.SIGTERM)
