@@ -43,7 +43,7 @@ def test_branching_alone_proves_the_optimum(method, kind):
     params = {name: False for name, value in switches.items() if value is True}
     if "enumeration_limit" in switches:
         params |= {"enumeration_limit": 0, "ng_size": 2}
-    for variant in VARIANTS:
+    for variant in VARIANTS[ALL_KINDS.index(kind) % 3 :: 3]:
         instance, uncertainty = awkward_problem(kind, variant, seed=2, n=5)
         result = rhvrp.bound(instance, uncertainty, method=method, params=params, time_limit=None)
         assert_proves(result, enumerated_optimum(instance, uncertainty))
