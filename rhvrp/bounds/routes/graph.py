@@ -61,7 +61,8 @@ def rebates(graph: Graph) -> FloatArray:
     paths = _q_paths(graph)
     alone = (graph.costs[0] + graph.costs[:, 0]) / paths.steps
     longer = paths.best[1:, 0] / np.arange(1, len(paths.best))
-    return float(-min(alone.min(), longer.min(), 0.0)) * paths.steps
+    amounts: FloatArray = paths.steps.astype(np.float64) * -min(alone.min(), longer.min(), 0.0)
+    return amounts
 
 
 def least_route_cost(graph: Graph) -> float:
