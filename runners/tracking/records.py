@@ -41,14 +41,14 @@ def fingerprint(row: Row) -> str:
 
 
 def run_name(cell: Row) -> str:
-    """Such as `fsmf-3 budget(0.1,0.5) x1.1 amp #2`."""
+    """Such as `fsmf-3 amp #2 budget(0.1,0.5) x1.1`. Beside a chart, MLflow shows only the start."""
+    words = [cell["instance"], cell["method"]]
+    if cell.get("seed") is not None:
+        words.append(f"#{cell['seed']}")
     numbers = ",".join(f"{cell[k]:g}" for k in ("alpha", "beta") if cell.get(k) is not None)
-    words = [cell["instance"], f"{cell['set']}({numbers})" if numbers else cell["set"]]
+    words.append(f"{cell['set']}({numbers})" if numbers else cell["set"])
     if cell["capacity_scale"] != 1:
         words.append(f"x{cell['capacity_scale']:g}")
-    words.append(
-        cell["method"] if cell.get("seed") is None else f"{cell['method']} #{cell['seed']}"
-    )
     return " ".join(words)[-250:]
 
 

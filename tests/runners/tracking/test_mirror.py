@@ -44,7 +44,7 @@ def stream(mirror, cell, points):
 def test_a_run_shows_its_axes_parameters_curve_and_plan(folder):
     search = run(NORTH, 100.0, "budget", curve=CURVE, parameters={"tenure": 20}, capacity_scale=1.1)
 
-    tracked = mirrored(folder, [search])["north budget(0.1,0.5) x1.1 ils #1"]
+    tracked = mirrored(folder, [search])["north ils #1 budget(0.1,0.5) x1.1"]
 
     tags = {"instance": "north", "variant": "CVRP", "set": "budget", "method": "ils"}
     assert (tags | {"sweep": "study", "status": "feasible"}).items() <= tracked.data.tags.items()
@@ -81,15 +81,15 @@ def test_the_gap_to_the_published_cost_needs_the_published_problem(folder):
 
     tracked = mirrored(folder, runs)
 
-    assert tracked["copy nominal ils #1"].data.metrics["gap_to_published_percent"] == pytest.approx(
+    assert tracked["copy ils #1 nominal"].data.metrics["gap_to_published_percent"] == pytest.approx(
         2
     )
-    assert "published_cost" not in tracked["fsmf-3 nominal ils #1"].data.metrics
+    assert "published_cost" not in tracked["fsmf-3 ils #1 nominal"].data.metrics
 
 
 def test_searches_get_the_best_bound_on_their_problem_once_it_is_in(folder):
     runs = [run(NORTH, 100.0), run(SOUTH, 100.0)]
-    assert "lower_bound" not in mirrored(folder, runs)["north nominal ils #1"].data.metrics
+    assert "lower_bound" not in mirrored(folder, runs)["north ils #1 nominal"].data.metrics
 
     mirror = connect(folder)
     mirror.catch_up()
@@ -101,10 +101,10 @@ def test_searches_get_the_best_bound_on_their_problem_once_it_is_in(folder):
         for name, tracked in runs_by_name(client(folder)).items()
     }
     assert gaps == {
-        "north nominal ils #1": pytest.approx(5),
-        "north nominal branch_price": pytest.approx(5),
-        "north nominal branch_cut": pytest.approx(20),
-        "south nominal ils #1": None,
+        "north ils #1 nominal": pytest.approx(5),
+        "north branch_price nominal": pytest.approx(5),
+        "north branch_cut nominal": pytest.approx(20),
+        "south ils #1 nominal": None,
     }
 
 
@@ -166,7 +166,7 @@ def test_a_killed_writers_partial_runs_are_replaced_or_removed(folder):
     tracked = mirrored(folder, [ended, never_ended])
 
     assert {name: r.info.status for name, r in tracked.items()} == {
-        "north nominal ils #1": "FINISHED"
+        "north ils #1 nominal": "FINISHED"
     }
 
 

@@ -50,7 +50,7 @@ def test_earlier_rows_live_curves_and_rows_beyond_the_queue_all_arrive(tmp_path,
 
     with open_tracker(folder, {}) as tracker:
         tracker.progress(long_run, [CurvePoint(0.1, 150.0)])
-        wait_until(lambda: "north nominal ils #99" in runs_by_name(client(folder)))
+        wait_until(lambda: "north ils #99 nominal" in runs_by_name(client(folder)))
         store_and_log(folder, tracker, seeds(range(1, 8)))
 
     assert tracker.notice is None
@@ -76,7 +76,7 @@ def test_sync_catches_up_after_a_store_that_cannot_be_written(tmp_path, capsys, 
     assert "0 were written" in capsys.readouterr().out
     tracked = runs_by_name(client(moved))
     assert len(tracked) == 2
-    artifacts = client(moved).list_artifacts(tracked["north nominal ils #1"].info.run_id)
+    artifacts = client(moved).list_artifacts(tracked["north ils #1 nominal"].info.run_id)
     assert [artifact.path for artifact in artifacts] == ["plan.json"]
     assert len(list(moved.glob("mlflow.db.damaged-*"))) == 1
     assert sorted(path.name for path in tmp_path.iterdir()) == ["moved"]

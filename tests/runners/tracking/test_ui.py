@@ -32,9 +32,9 @@ def test_a_moved_sweep_shows_its_runs_curves_plans_and_report(tmp_path):
             hosts = {c.laddr.ip for process in servers for c in process.net_connections()}
             with open_page(chromium) as page:
                 page.goto(address)
-                for text in ("summary of study", "north box(0.1) amp #1", "123.5"):
+                for text in ("summary of study", "north amp #1 box(0.1)", "123.5"):
                     page.get_by_text(text).first.wait_for()
-                page.get_by_text("north nominal ils #1").first.click()
+                page.get_by_text("north ils #1 nominal").first.click()
                 page.get_by_role("tab", name="Model metrics").click()
                 page.locator(".js-plotly-plot .scatterlayer .js-line").first.wait_for()
                 curves = page.evaluate(
