@@ -33,7 +33,7 @@ def price_over_beta(prices: pd.DataFrame, palette: Palette) -> Figure:
     grid[0].set_ylim(bottom=min(0, grid[0].get_ylim()[0]))
     label_axes(figure, "beta (the set's parameter, without unit)", "Mean cost above nominal (%)")
     looks = {
-        name: look if prices.loc[prices["set"] == name, "beta"].notna().any() else _level(look)
+        name: look if prices.loc[prices["set"] == name, "beta"].notna().any() else _dotted(look)
         for name, look in _used(palette, prices).items()
     }
     ring = Line2D([], [], color=GREY, marker="o", markersize=12, fillstyle="none", linestyle="")
@@ -55,12 +55,12 @@ def price_against_risk(table: pd.DataFrame, palette: Palette) -> Figure:
             colour, marker, _ = palette.sets[str(name)]
             points = line["price_percent"], line["days_with_overflow_percent"]
             size, layer = (8, 3) if len(line) == 1 else (5.5, 2)
-            axes.plot(*points, color=colour, marker=marker, ms=size, lw=1, zorder=layer)
+            axes.plot(*points, color=colour, marker=marker, ms=size, lw=0.8, ls=":", zorder=layer)
         axes.set_yscale("symlog", linthresh=1, linscale=0.7)
         axes.set_ylim(-0.08, 120)
         plain_numbers(axes.yaxis)
     label_axes(figure, "Mean cost above nominal (%)", "Days with an overflow (%; log above 1)")
-    legend(figure, _used(palette, table))
+    legend(figure, {name: _dotted(look) for name, look in _used(palette, table).items()})
     return figure
 
 
@@ -77,7 +77,7 @@ def _draw_prices(axes: Axes, lines: pd.DataFrame, look: Look) -> bool:
     return len(paper) > 0
 
 
-def _level(look: Look) -> Look:
+def _dotted(look: Look) -> Look:
     return look._replace(dashes=":")
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from rhvrp.analysis.study import Study, percent_above
 from rhvrp.analysis.tables.costs import on_common_instances
-from rhvrp.analysis.tables.selection import best_runs, with_equal_effort, with_plan
+from rhvrp.analysis.tables.selection import best_runs, relabelled, with_equal_effort, with_plan
 from rhvrp.model import LOAD_TOLERANCE, RouteReport
 from rhvrp.model.arrays import BoolArray, FloatArray
 
@@ -52,7 +52,7 @@ def simulate(study: Study) -> pd.DataFrame:
     names = ["run", "spread", "demand", "days_with_overflow_percent", "routes_overflowing_percent"]
     lines = pd.DataFrame(_simulated(study, best), columns=names).astype({"run": int})
     labels = ["instance", "setting", "set", "beta", "capacity_scale", "price_percent"]
-    return lines.join(best[labels], on="run")
+    return lines.join(relabelled(best)[labels], on="run")
 
 
 def overflow_risk(simulated: pd.DataFrame) -> pd.DataFrame:
