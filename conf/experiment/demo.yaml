@@ -2,8 +2,8 @@
 # A first sweep, on generated instances: nothing is downloaded.
 instances: [demo-fleet, demo-sites, demo-depots]
 sets: [nominal, budget]
-algorithms: [ils, amp]
+algorithms: [hybrid, amp]
 seeds: [1, 2]
 time_limit: 0.5
-bounds: [branch_cut]
+bounds: [branch_price]
 bound_time_limit: 2
