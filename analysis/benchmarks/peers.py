@@ -110,10 +110,10 @@ def _comparison(rows: Sequence[Row], methods: Sequence[str]) -> Table:
         for column, cost in enumerate(costs):
             reached[column] += cost is not None and cost <= best + PRINTED
         shown = [
-            "no plan" if c is None else f"{g:.3f}" for c, g in zip(costs, gaps[-1], strict=True)
+            "no plan" if c is None else f"{g:z.3f}" for c, g in zip(costs, gaps[-1], strict=True)
         ]
         table.add_row(Text(rows[first]["instance"]), f"{best:.2f}", *shown)
-    table.add_row("mean", "", *(f"{fmean(column):.3f}" for column in zip(*gaps, strict=True)))
+    table.add_row("mean", "", *(f"{fmean(column):z.3f}" for column in zip(*gaps, strict=True)))
     table.add_row("reached", "", *map(str, reached))
     return table
 

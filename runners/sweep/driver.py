@@ -27,6 +27,9 @@ WRITE_RETRY_SECONDS = 1.0
 WRITE_GAP_SECONDS = 0.05
 """Rows that arrive within this time of a write share the next one, which costs milliseconds."""
 
+TRIFLE_SECONDS = 0.5
+"""Rows that took less than this in all may wait as long: they are quicker redone than written."""
+
 
 @dataclass
 class Driver:
@@ -56,7 +59,7 @@ class Driver:
                     if not (isinstance(event, Lost) and should_stop()):
                         self._handle(event)
                 self._start_cells()  # Before the write, so that no core waits for the disk.
-                if time.monotonic() >= self._next_write:
+                if self._write_is_due():
                     self._save()
                 self.progress.refresh(self.pool)
         finally:
@@ -70,6 +73,10 @@ class Driver:
     def _has_work(self) -> bool:
         """While the disk fails, running cells go on: it may recover before they end."""
         return bool(self._schedule.running if self._write_error else self._schedule.demand)
+
+    def _write_is_due(self) -> bool:
+        trifling = sum(row["seconds"] for row in self._unsaved) < TRIFLE_SECONDS
+        return time.monotonic() >= self._next_write + (TRIFLE_SECONDS if trifling else 0.0)
 
     def _resize(self) -> None:
         demand = self._schedule.demand
