@@ -8,7 +8,8 @@ import numpy as np
 from rhvrp.bounds.load_model import LoadModel
 from rhvrp.bounds.routes.enumeration import enumerate_further, last_customer_labels, new_enumeration
 from rhvrp.bounds.routes.graph import Graph, bound_arrivals, least_route_cost, new_graph, rebates
-from rhvrp.bounds.routes.labelling import Labelling, advance, mark_usable_arcs, new_labelling
+from rhvrp.bounds.routes.labelling import advance, mark_usable_arcs, new_labelling
+from rhvrp.bounds.routes.labelling_state import Labelling
 from rhvrp.bounds.routes.labels import FINISHED, RUNNING, Arena, routes_of
 from rhvrp.bounds.routes.neighbourhoods import nearest_neighbourhoods
 from rhvrp.bounds.routes.resources import resources_of
