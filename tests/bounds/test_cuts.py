@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rhvrp import Box, Instance, Nominal, Route, VehicleType
+from rhvrp.bounds.cuts.comb import comb
 from rhvrp.bounds.cuts.framed import least_bins
 from rhvrp.bounds.cuts.max_flow import MinimumCuts
 from rhvrp.bounds.cuts.pool import separators
@@ -61,6 +62,14 @@ def two_triangles():
     )
 
 
+def forked_tooth():
+    """The same, but the edge from 1 to 4 forks. No comb with teeth of one edge is violated."""
+    instance = instance_of([1] * 8, 10)
+    halves = [(1, 2), (2, 3), (1, 3), (5, 6), (4, 5), (6, 8), (1, 4), (1, 8)]
+    wholes = [(4, 8), (2, 5), (3, 7), (0, 7), (0, 6)]
+    return instance, edge_flow(instance, dict.fromkeys(halves, 0.5) | dict.fromkeys(wholes, 1))
+
+
 def three_heavy_pairs():
     """No two pairs share a vehicle, though all six customers would fit in two."""
     instance = instance_of([3] * 6, 10)
@@ -78,6 +87,7 @@ FRACTIONAL_POINTS = [
     ("fractional_capacity", overloaded_route),
     ("multistar", overloaded_route),
     ("comb", two_triangles),
+    ("comb", forked_tooth),
     ("framed_capacity", three_heavy_pairs),
 ]
 
@@ -154,6 +164,34 @@ def test_no_cut_removes_a_feasible_plan():
             assert side >= row.lower - 1e-9, (kind, variant, row.family)
         proposed.update(row.family for row in rows)
     assert set(proposed) >= set(families) - {"comb"}
+
+
+def random_prism(instance, rng):
+    """Two triangles of half edges, joined by three paths. One path may fork at its end."""
+    nodes = rng.permutation(instance.num_customers + 1).tolist()
+    triangles, (twin, *others) = (nodes[:3], nodes[3:6]), nodes[6:]
+    paths = [list(ends) for ends in zip(*triangles, strict=True)]
+    forks = rng.random() < 0.5
+    for node in others + [twin] * (not forks):
+        paths[rng.integers(3)].insert(1, node)
+    edges = {pair: 0.5 for corners in triangles for pair in itertools.combinations(corners, 2)}
+    edges |= {leg: 1.0 for path in paths for leg in itertools.pairwise(path)}
+    if forks:
+        *_, before, corner = paths[0]
+        edges[twin, nodes[4]] = edges.pop((corner, nodes[4]))
+        edges |= {(before, corner): 0.5, (before, twin): 0.5, (corner, twin): 1.0}
+    return edge_flow(instance, edges)
+
+
+def test_no_comb_removes_a_plan():
+    instance, rng = instance_of([1] * 8, 10), np.random.default_rng(0)
+    rows = [row for _ in range(60) for row in comb(random_prism(instance, rng))]
+    tooth_sizes = {term.near.sum() for row in rows for term in row.edges[1:]}
+    assert tooth_sizes >= {2, 3, 4}
+    rows = list({row.key: row for row in rows}.values())
+    routes = list(feasible_routes(instance, Nominal(instance.demand)))
+    least = least_over_plans(left_sides(rows, routes, instance), routes, instance.num_customers)
+    assert (least >= [row.lower for row in rows]).all()
 
 
 def test_compiled_coefficients_match_the_definition():
