@@ -1,7 +1,8 @@
 """Robust routing of mixed fleets under uncertain demand."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from rhvrp.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from rhvrp.bounds import bound
@@ -46,14 +47,7 @@ __all__ = [
 
 # Lightest first. Names load on first use, so that `rhvrp --help` does not wait for numba.
 _HOMES = ("errors", "model", "uncertainty", "formats", "search", "bounds")
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"rhvrp.{home}"), name):
-                return getattr(module, name)
-    raise AttributeError(f"module 'rhvrp' has no attribute {name!r}")
+__getattr__ = lazy_getattr(__name__, __all__, _HOMES)
 
 
 def __dir__() -> list[str]:

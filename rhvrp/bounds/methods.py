@@ -10,7 +10,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import positive_number
 from rhvrp.model.infeasibility import evident_infeasibility
-from rhvrp.model.monitor import Monitor
+from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.model.parameters import build_params
 from rhvrp.model.result import checked_result
 from rhvrp.uncertainty import Nominal, UncertaintySet
@@ -89,7 +89,7 @@ def _prove(
 ) -> Result:
     from rhvrp.bounds.edges.branch_cut import BranchCut
     from rhvrp.bounds.routes.branch_price import BranchPrice
-    from rhvrp.bounds.run import LimitError, Run
+    from rhvrp.bounds.run import Run
 
     run = Run(instance, uncertainty, monitor, settings.memory_limit_mb)
     if start is not None:

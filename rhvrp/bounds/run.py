@@ -11,16 +11,12 @@ from rhvrp.bounds.network import Network
 from rhvrp.bounds.quick_bound import quick_bound
 from rhvrp.model import Instance, Plan, check
 from rhvrp.model.arrays import FloatArray
-from rhvrp.model.monitor import Monitor
+from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.uncertainty import UncertaintySet
 
 _PRUNING_TOLERANCE = 1e-7
 _LARGEST_ROUNDED_COST = 1e7
 _MEMORY_SHARE = 0.85
-
-
-class LimitError(Exception):
-    """The run must end. The bound that it has reported stands."""
 
 
 class Run:
@@ -84,8 +80,7 @@ class Run:
         self._record(value)
 
     def checkpoint(self) -> None:
-        if self.monitor.expired():
-            raise LimitError
+        self.monitor.checkpoint()
 
     def check_memory(self) -> None:
         used = self._process.memory_info().rss - self._memory_at_start

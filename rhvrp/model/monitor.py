@@ -11,8 +11,8 @@ from dataclasses import replace
 from rhvrp.model.result import CurvePoint, Result
 
 
-class ExpiredError(Exception):
-    """The run ended in the middle of a step that has no partial result."""
+class LimitError(Exception):
+    """The run must end, in the middle of a step. What it has recorded stands."""
 
 
 class Monitor:
@@ -47,7 +47,7 @@ class Monitor:
 
     def checkpoint(self) -> None:
         if self.expired():
-            raise ExpiredError
+            raise LimitError
 
     def record(self, cost: float | None = None, lower_bound: float | None = None) -> None:
         """Add a point to the curve if the cost or the bound is better than the last."""

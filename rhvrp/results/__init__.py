@@ -1,7 +1,8 @@
 """Result rows, and the folder of Parquet files that holds a sweep."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from rhvrp.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from rhvrp.results.cell import Cell, Problem
@@ -22,12 +23,4 @@ __all__ = [
 ]
 
 # Names load on first use, so that making a row does not wait for pyarrow.
-_HOMES = ("cell", "rows", "schema", "sweep")
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"rhvrp.results.{home}"), name):
-                return getattr(module, name)
-    raise AttributeError(f"module 'rhvrp.results' has no attribute {name!r}")
+__getattr__ = lazy_getattr(__name__, __all__, ("cell", "rows", "schema", "sweep"))

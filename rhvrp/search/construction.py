@@ -6,6 +6,7 @@ import numpy as np
 
 from rhvrp.jit import Floats, Ints, Rng, below, inline, kernel, struct, uniform
 from rhvrp.search.problem import overload
+from rhvrp.search.ranking import rank, would_rank
 from rhvrp.search.routes import (
     UNROUTED,
     Routes,
@@ -129,15 +130,10 @@ def _shortlist(builder: Builder, route: int) -> int:
     for customer in builder.candidates[: builder.num_candidates]:
         if routes.route_of[customer] != UNROUTED:
             continue
-        if listed < len(shortlist) or detour[customer] < detour[shortlist[listed - 1]]:
+        if would_rank(shortlist, listed, detour, customer):
             if load_after(routes.loads, route, NOBODY, customer) > limit:
                 continue
-            listed = min(listed + 1, len(shortlist))
-            place = listed - 1
-            while place > 0 and detour[shortlist[place - 1]] > detour[customer]:
-                shortlist[place] = shortlist[place - 1]
-                place -= 1
-            shortlist[place] = customer
+            listed = rank(shortlist, listed, detour, customer)
         builder.candidates[kept] = customer
         kept += 1
     builder.num_candidates = kept

@@ -12,7 +12,7 @@ from rhvrp.jit import compiling
 from rhvrp.model import CurvePoint, Instance, Plan, Result, Route, VehicleType, check
 from rhvrp.model.arrays import positive_number, whole_number
 from rhvrp.model.infeasibility import evident_infeasibility
-from rhvrp.model.monitor import ExpiredError, Monitor
+from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.model.parameters import build_params
 from rhvrp.model.result import checked_result
 from rhvrp.search.hybrid import strategy
@@ -74,7 +74,7 @@ def solve(
     with monitor.catching_ctrl_c():
         try:
             run = Run(instance, uncertainty, seed, monitor, iterations, start)
-        except ExpiredError:
+        except LimitError:
             usable = start if start and check(instance, start, uncertainty).feasible else None
             result = checked_result(algorithm, instance, uncertainty, usable)
             monitor.record(result.cost)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rhvrp.jit import Flags2D, Floats, Floats2D, Floats3D, Ints, Ints2D, inline, kernel, struct
 from rhvrp.model import LOAD_TOLERANCE, Instance
+from rhvrp.search.ranking import rank, would_rank
 from rhvrp.uncertainty import UncertaintySet
 
 MAX_NEIGHBOURS = 100
@@ -105,14 +106,8 @@ def _neighbours(out: Floats2D, back: Floats2D, n: int, checkpoint: Callable[[], 
 def _list_nearest(customer: int, gaps: Floats, nearest: Ints) -> None:
     found = 0
     for other in range(1, len(gaps)):
-        if other == customer or (found == len(nearest) and gaps[other] >= gaps[nearest[found - 1]]):
-            continue
-        found = min(found + 1, len(nearest))
-        place = found - 1
-        while place > 0 and gaps[nearest[place - 1]] > gaps[other]:
-            nearest[place] = nearest[place - 1]
-            place -= 1
-        nearest[place] = other
+        if other != customer and would_rank(nearest, found, gaps, other):
+            found = rank(nearest, found, gaps, other)
 
 
 @inline

@@ -207,6 +207,15 @@ def cut(routes: Routes, route: int, start: int, stop: int) -> None:
     routes.load[route] = load_of(routes.loads, route)
 
 
+@kernel
+def reverse(routes: Routes, route: int, start: int, stop: int) -> None:
+    """Turn the stops from `start` up to `stop` round. The route must then be measured again."""
+    stops = routes.stops[route]
+    for step in range((stop - start) // 2):
+        left, right = start + step, stop - 1 - step
+        stops[left], stops[right] = stops[right], stops[left]
+
+
 @inline
 def cheapest_insertion(routes: Routes, route: int, customer: int) -> tuple[float, int]:
     """The shortest detour that takes in the customer, and the position that it follows."""

@@ -33,10 +33,10 @@ def main(argv: list[str]) -> int:
     _check_outputs(arguments)
     problem = options.load_problem(arguments)
     search, bound = _search_cell(arguments, problem), _bound_cell(arguments, problem)
-    results = [_search(search, problem, _start(arguments, problem.instance))]
+    results = [_run(search, problem, _start(arguments, problem.instance))]
     try:
         if bound and results[0].status != "infeasible" and not results[0].interrupted:
-            results.append(_bound(bound, problem, results[0].plan))
+            results.append(_run(bound, problem, results[0].plan))
     finally:  # The search's plan outlives whatever happens to the bound.
         cell = bound if bound and len(results) > 1 else search
         _report(arguments, problem, cell, results)
@@ -135,36 +135,12 @@ def _start(arguments: argparse.Namespace, instance: Instance) -> Plan | None:
     return plan
 
 
-def _search(cell: Cell, problem: Loaded, start: Plan | None) -> Result:
+def _run(cell: Cell, problem: Loaded, start: Plan | None) -> Result:
     from rhvrp.runners.commands.ticker import ticker
-    from rhvrp.search import solve
+    from rhvrp.runners.solving import solve_cell
 
     with ticker(cell.method) as on_progress:
-        return solve(
-            problem.instance,
-            problem.uncertainty,
-            algorithm=cell.method,
-            seed=cell.seed or 0,
-            time_limit=cell.time_limit,
-            iterations=cell.iteration_limit,
-            start=start,
-            on_progress=on_progress,
-        )
-
-
-def _bound(cell: Cell, problem: Loaded, start: Plan | None) -> Result:
-    from rhvrp.bounds import bound
-    from rhvrp.runners.commands.ticker import ticker
-
-    with ticker(cell.method) as on_progress:
-        return bound(
-            problem.instance,
-            problem.uncertainty,
-            method=cell.method,
-            time_limit=cell.time_limit or _BOUND_SECONDS,
-            start=start,
-            on_progress=on_progress,
-        )
+        return solve_cell(cell, problem.instance, problem.uncertainty, start, on_progress)
 
 
 def _report(

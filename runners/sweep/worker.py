@@ -1,6 +1,5 @@
 """What runs inside an actor. It reads no file of the user's and writes none."""
 
-import json
 import os
 import pickle
 import platform
@@ -16,6 +15,7 @@ from rhvrp.model import CurvePoint, Instance, Plan, Result
 from rhvrp.results import Cell, Row, error_row, result_row
 from rhvrp.results.cell import Kind
 from rhvrp.results.provenance import provenance
+from rhvrp.runners.solving import solve_cell
 
 if TYPE_CHECKING:
     from rhvrp.uncertainty import UncertaintySet
@@ -61,37 +61,13 @@ class Solver:
     ) -> Result:
         from rhvrp.uncertainty.paper import SetSpec
 
-        problem, params = cell.problem, json.loads(cell.parameters)
+        problem = cell.problem
         instance = inputs.instance.scaled(problem.capacity_scale)
         uncertainty = inputs.uncertainty
         if uncertainty is None:
             spec = SetSpec(problem.set, problem.alpha, problem.beta, problem.set_seed)
             uncertainty = spec.build(instance)
-        if cell.kind == "bound":
-            from rhvrp.bounds import bound
-
-            assert cell.time_limit is not None
-            return bound(
-                instance,
-                uncertainty,
-                method=cell.method,
-                time_limit=cell.time_limit,
-                start=start,
-                params=params,
-                on_progress=on_progress,
-            )
-        from rhvrp.search import solve
-
-        return solve(
-            instance,
-            uncertainty,
-            algorithm=cell.method,
-            seed=cell.seed or 0,
-            time_limit=cell.time_limit,
-            iterations=cell.iteration_limit,
-            params=params,
-            on_progress=on_progress,
-        )
+        return solve_cell(cell, instance, uncertainty, start, on_progress)
 
 
 class Worker:

@@ -13,6 +13,7 @@ from rhvrp.search.routes import (
     customers_of,
     length_with,
     refresh,
+    reverse,
     set_vehicle,
 )
 
@@ -64,7 +65,7 @@ def _trade_tails(annealer: Annealer, seed: int) -> None:
     note(annealer.journal, b)
     for route in (a, b):
         if below(annealer.rng, 2):
-            _reverse(routes, route)
+            reverse(routes, route, 1, routes.size[route] + 1)
     start_a, start_b = position_of(routes, seed) + 1, position_of(routes, other)
     tail_a, tail_b = routes.size[a] + 1 - start_a, routes.size[b] + 1 - start_b
     for step in range(max(tail_a, tail_b)):
@@ -80,13 +81,6 @@ def _trade_tails(annealer: Annealer, seed: int) -> None:
             close_route(routes, route)
         elif annealer.elastic:
             choose_vehicle(annealer, route)
-
-
-@inline
-def _reverse(routes: Routes, route: int) -> None:
-    stops, size = routes.stops[route], routes.size[route]
-    for step in range(size // 2):
-        stops[1 + step], stops[size - step] = stops[size - step], stops[1 + step]
 
 
 @kernel

@@ -14,6 +14,7 @@ from rhvrp.search.routes import (
     length_with,
     measure,
     refresh,
+    reverse,
     set_vehicle,
 )
 
@@ -26,7 +27,7 @@ def make_move(tabu: Tabu) -> None:
     forbid_ends(tabu, a)
     forbid_ends(tabu, b)
     if move.reverses:
-        _reverse(routes, a)
+        reverse(routes, a.route, a.start, a.stop)
     elif a.route == b.route:
         _trade_within(routes, a if a.start < b.start else b, b if a.start < b.start else a)
     else:
@@ -38,20 +39,12 @@ def make_move(tabu: Tabu) -> None:
 
 
 @kernel
-def _reverse(routes: Routes, segment: Segment) -> None:
-    stops = routes.stops[segment.route]
-    for step in range((segment.stop - segment.start) // 2):
-        left, right = segment.start + step, segment.stop - 1 - step
-        stops[left], stops[right] = stops[right], stops[left]
-
-
-@kernel
 def _trade_within(routes: Routes, early: Segment, late: Segment) -> None:
     """Reverse both segments and what lies between them, then all three together."""
-    _reverse(routes, early)
-    _reverse(routes, Segment(early.route, early.stop, late.start))
-    _reverse(routes, late)
-    _reverse(routes, Segment(early.route, early.start, late.stop))
+    reverse(routes, early.route, early.start, early.stop)
+    reverse(routes, early.route, early.stop, late.start)
+    reverse(routes, early.route, late.start, late.stop)
+    reverse(routes, early.route, early.start, late.stop)
 
 
 @kernel
@@ -95,11 +88,11 @@ def _settle(tabu: Tabu, route: int) -> None:
 @kernel
 def _turn_round(routes: Routes, route: int) -> None:
     """Drive the route backwards if that is no longer, which opens other trades of tails."""
-    whole, length = Segment(route, 1, routes.size[route] + 1), routes.length[route]
-    _reverse(routes, whole)
+    stop, length = routes.size[route] + 1, routes.length[route]
+    reverse(routes, route, 1, stop)
     measure(routes, route)
     if routes.length[route] > length * (1 + 1e-12):
-        _reverse(routes, whole)
+        reverse(routes, route, 1, stop)
         measure(routes, route)
 
 
