@@ -117,7 +117,7 @@ def _address(name: str, kind: Any, value: Any) -> int:
 
 def _array_words(name: str, kind: Any, array: NDArray[Any]) -> tuple[int, ...]:
     """numba's layout of an array, with no owner. The data is shared, never copied."""
-    if array.dtype != str(kind.dtype) or array.ndim != kind.ndim or not array.flags.c_contiguous:
+    if array.dtype != kind.dtype.name or array.ndim != kind.ndim or not array.flags.c_contiguous:
         raise TypeError(f"{name} must be an {kind}, not {array.dtype} of shape {array.shape}")
     return (0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides)
 
