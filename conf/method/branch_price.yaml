@@ -5,7 +5,7 @@ cover_cuts: true
 subset_row_cuts: true
 ng_size: 8
 enumeration_limit: 200000
-mip_columns: 1000
+mip_columns: 400
 strong_branching: 8
 node_limit: null
 memory_limit_mb: 2048

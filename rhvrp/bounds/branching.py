@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.flow import ZERO, Flow
 from rhvrp.bounds.master import BRANCH, Master
 from rhvrp.bounds.rows import EdgeTerm, Row, VisitTerm, unit
@@ -28,9 +29,11 @@ class Split(NamedTuple):
         return visits is not None and bool(visits.nodes[0])
 
 
-def vehicle_splits(flow: Flow, capacities: FloatArray) -> list[tuple[Row, Row]]:
-    """On the number of vehicles of each type, and of all types from each capacity upwards."""
-    groups = np.vstack([capacities >= np.unique(capacities)[:, None], np.eye(len(capacities))])
+def vehicle_splits(flow: Flow, fleet: Fleet) -> list[tuple[Row, Row]]:
+    """On the fleet's total capacity, the vehicles from each capacity upwards, and each type's."""
+    capacities = fleet.capacities
+    from_each = capacities >= np.unique(capacities)[:, None]
+    groups = np.vstack([fleet.whole_sizes(flow.used_types()), from_each, np.eye(len(capacities))])
     depot, splits = unit(flow.num_nodes, 0), []
     for index in _most_fractional(groups @ flow.vehicles, len(groups)):
         if not (groups[:index] == groups[index]).all(axis=1).any():

@@ -6,8 +6,11 @@ import numpy as np
 
 from rhvrp.bounds.load_model import load_models
 from rhvrp.model import Instance, fits
-from rhvrp.model.arrays import BoolArray
+from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.uncertainty import UncertaintySet
+
+_FINEST_STEP, _MOST_STEPS = 8, 1000
+_SMALL_LOSS = 0.01
 
 
 class Fleet:
@@ -37,6 +40,14 @@ class Fleet:
 
     def __len__(self) -> int:
         return len(self.capacities)
+
+    def whole_sizes(self, kinds: list[int]) -> FloatArray:
+        """Capacities in whole steps, as coarse as measures these types well. Others round down."""
+        steps = self.capacities[kinds].min() / np.arange(1, _FINEST_STEP + 1)[:, None]
+        sizes = np.floor(self.capacities / steps + 1e-9)
+        losses = (1 - sizes * steps / self.capacities)[:, kinds].max(axis=1)
+        coarsest: FloatArray = sizes[np.argmin(np.maximum(losses, _SMALL_LOSS))]
+        return np.minimum(coarsest, _MOST_STEPS)
 
     def carries(self, kind: int, customers: Iterable[int]) -> bool:
         """Whether the type can carry these customers in the true set."""

@@ -38,6 +38,7 @@ class Master(ABC):
         self.block = self._block([])
         self.columns = Walks.none()
         self.first_row, self.first_column = self.num_nodes - 1, self.num_nodes
+        self.num_artificial = self.num_nodes
         self._penalty = _FIRST_PENALTY
         self._idle_rounds = np.zeros(0, np.int64)
         self._only_new_columns = False
@@ -74,7 +75,11 @@ class Master(ABC):
 
     @property
     def feasible(self) -> bool:
-        return bool(self.solution.values[: self.num_nodes].sum() <= ZERO / 10)
+        return bool(self.solution.values[: self.num_artificial].sum() <= ZERO / 10)
+
+    @property
+    def relaxes_rows(self) -> bool:
+        return bool(self.solution.values[0] > 0)
 
     def flow(self) -> Flow:
         return Flow(self.columns, self.values, self.num_types, self.num_nodes)
@@ -83,7 +88,7 @@ class Master(ABC):
         if self._penalty >= _LAST_PENALTY:
             raise NumericalError
         self._penalty *= 8
-        self.lp.set_first_costs(np.full(self.num_nodes, self._penalty))
+        self.lp.set_first_costs(np.full(self.num_artificial, self._penalty))
 
     def add_rows(self, rows: Sequence[Inequality]) -> None:
         self._insert(rows, np.array([row.lower for row in rows], float))
@@ -145,7 +150,7 @@ class Master(ABC):
         for first in range(0, len(rows), step):
             self.run.checkpoint()
             part = rows[first : first + step]
-            artificial = np.zeros((len(part), self.num_nodes))
+            artificial = np.zeros((len(part), self.num_artificial))
             artificial[:, 0] = 1.0
             entries = Sparse.of(np.hstack([artificial, self._row_entries(part)]))
             self.lp.add_rows(lower[first : first + step], np.full(len(part), np.inf), entries)

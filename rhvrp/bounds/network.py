@@ -53,6 +53,13 @@ class Network:
         lengths: FloatArray = np.minimum(np.minimum(least, least.T), _DEAREST_ARC)
         return lengths
 
+    @cached_property
+    def typical_leg(self) -> float:
+        """What it costs to reach a customer from a near one: a positive figure of that order."""
+        nearest = np.sort(self.lengths[1:], axis=1)[:, :3]
+        legs = nearest[(nearest > 0) & (nearest < _DEAREST_ARC)]
+        return float(np.median(legs)) if len(legs) else 1.0
+
     @staticmethod
     def bytes_needed(instance: Instance) -> int:
         """The memory for the costs and for the arrays of their shape that a node works with."""

@@ -66,7 +66,7 @@ class BranchPriceParams(TreeParams):
     subset_row_cuts: bool = True
     ng_size: int = 8
     enumeration_limit: int = 200_000
-    mip_columns: int = 1000
+    mip_columns: int = 400
 
     def __post_init__(self) -> None:
         super().__post_init__()

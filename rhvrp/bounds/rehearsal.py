@@ -43,6 +43,7 @@ def _rehearse_routes(run: Run) -> None:
     prices = Prices(0.0, run.network.costs - run.cutoff, pair_penalties(rows, np.ones(1), size))
     prices.reduced_costs(routes)
     pricer, problem = Pricer(run, ng_size=2), Subproblem(0, prices, model)
+    pricer.quick(problem)
     pricer.exact(problem, math.inf)
     forbidden(pricer.hoods, routes)
     if usable := pricer.usable_arcs(problem, 1.0, math.inf):

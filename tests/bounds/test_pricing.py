@@ -119,6 +119,19 @@ def test_labelling_overlooks_no_route(kind):
             assert priced.least == pytest.approx(least)
 
 
+@pytest.mark.parametrize("heuristic", ["quick", "thorough"])
+@pytest.mark.parametrize("kind", EXACT_KINDS)
+def test_heuristic_finds_most_of_the_gain_with_routes_that_fit(kind, heuristic):
+    found = possible = 0.0
+    for run, problem, routes, costs in priced_problems(kind):
+        proposed = getattr(Pricer(run, ng_size=8), heuristic)(problem)
+        reduced = problem.prices.reduced_costs(proposed)
+        assert proposed.among(routes).all()
+        assert (reduced < NEGATIVE).all()
+        found, possible = found + reduced.min(initial=0), possible + costs.min(initial=0)
+    assert possible <= found <= 0.8 * possible < 0
+
+
 @pytest.mark.parametrize("kind", ALL_KINDS)
 def test_closing_arcs_and_enumerating_keep_the_cheapest_routes_within_the_gap(kind):
     for run, problem, routes, costs in priced_problems(kind):

@@ -8,6 +8,7 @@ keeps pricing fast.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -15,7 +16,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from rhvrp.bounds.rows import Inequality
 from rhvrp.bounds.walks import Walks
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, inline, kernel, struct
-from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 
 _WORD = 63
 _LEAST_VIOLATION = 0.05
@@ -42,18 +43,29 @@ class PairPenalties:
 
 def pair_penalties(rows: Sequence[Inequality], duals: FloatArray, num_nodes: int) -> PairPenalties:
     """Of the subset rows among `rows` that have a positive dual, the largest first."""
-    order = np.argsort(-duals, kind="stable")
-    cuts = [
-        (row, duals[i]) for i in order if isinstance(row := rows[i], SubsetRow) and duals[i] > 0
-    ]
-    members, memory = np.zeros((2, num_nodes, -(-len(cuts) // _WORD)), np.int64)
-    for index, (cut, _) in enumerate(cuts):
-        word, bit = divmod(index, _WORD)
-        members[list(cut.members), word] |= 1 << bit
-        memory[list(cut.memory), word] |= 1 << bit
+    order = np.argsort(-duals, kind="stable")[: np.count_nonzero(duals > 0)].tolist()
+    cuts = {index: row for index in order if isinstance(row := rows[index], SubsetRow)}
     return PairPenalties(
-        members=members, memory=memory, penalties=np.array([d for _, d in cuts], float)
+        members=_as_bits([cut.members for cut in cuts.values()], num_nodes),
+        memory=_as_bits([cut.memory for cut in cuts.values()], num_nodes),
+        penalties=duals[list(cuts)],
     )
+
+
+def _as_bits(sets: list[frozenset[int]], num_nodes: int) -> IntArray:
+    """Nodes x words: the bits of the sets that hold each node."""
+    flags = np.zeros((-(-len(sets) // _WORD) * _WORD, num_nodes), bool)
+    if sets:
+        flags[: len(sets)] = [_flags(each, num_nodes) for each in sets]
+    words = (1 << np.arange(_WORD)) @ flags.reshape(-1, _WORD, num_nodes)
+    return np.ascontiguousarray(words.T)
+
+
+@lru_cache(maxsize=4096)
+def _flags(nodes: frozenset[int], num_nodes: int) -> BoolArray:
+    flags = np.zeros(num_nodes, bool)
+    flags[list(nodes)] = True
+    return flags
 
 
 def pair_counts(rows: Sequence[Inequality], routes: Walks, num_nodes: int) -> FloatArray:

@@ -52,7 +52,7 @@ class BranchCut:
             return []
         if node.depth == 0 and self._params.preprocessing and self._remove_types(node, master):
             return [node]
-        splits = branching.vehicle_splits(flow, self._run.fleet.capacities)
+        splits = branching.vehicle_splits(flow, self._run.fleet)
         splits += branching.customer_splits(
             flow, self._run.network.lengths, self._params.strong_branching
         )

@@ -80,9 +80,7 @@ class BranchPrice:
         while not (last := self._columns.converge(node, master, on_bound, work)).proved:
             if tightening.undo():
                 continue
-            if master.feasible and branching.vehicle_splits(
-                master.flow(), self._run.fleet.capacities
-            ):
+            if master.feasible and branching.vehicle_splits(master.flow(), self._run.fleet):
                 break
             if work == math.inf and not tightening.loosen():
                 raise NumericalError

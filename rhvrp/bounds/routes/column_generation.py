@@ -7,20 +7,23 @@ import numpy as np
 
 from rhvrp.bounds.allowance import Allowance
 from rhvrp.bounds.routes.neighbourhoods import forbidden, forgetful_stops, remember
-from rhvrp.bounds.routes.pricer import NEGATIVE, Effort, Pricer
+from rhvrp.bounds.routes.pricer import NEGATIVE, Pricer, Subproblem
 from rhvrp.bounds.routes.route_master import Prices, RouteMaster
 from rhvrp.bounds.routes.route_node import RouteNode
+from rhvrp.bounds.routes.trust_region import TrustRegion
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import FloatArray
 
-_QUICK = Effort(arcs=12, levels=128, breadth=1)
-_THOROUGH = Effort(arcs=20, levels=128, breadth=4)
 _CHEAP_PRICING = 3_000_000
 _ROUTES_FROM_POOL = 200
-_SMOOTHING, _SMOOTHING_STEP = 0.7, 0.4
-_OVERSHOOT = 0.5
 _EARLY_BOUND_SHARE = 0.1
+
+_OVERSHOOT = 0.5
+"""Duals are priced exactly once they aim this share of the node's gap above the cutoff."""
+
+Heuristic = Callable[[Subproblem], Walks]
+OnBound = Callable[[float], None]
 
 
 class Converged(NamedTuple):
@@ -39,46 +42,38 @@ class ColumnGeneration:
         self._run, self._pricer = run, pricer
         self._last_work = 2 * _CHEAP_PRICING
         self._early_bounds = Allowance(run.monitor, _EARLY_BOUND_SHARE)
-        self.column_limit = max(600, 10 * run.network.num_nodes)
+        self.column_limit = max(400, 6 * run.network.num_nodes)
 
     def converge(
-        self, node: RouteNode, master: RouteMaster, on_bound: Callable[[float], None], work: float
+        self, node: RouteNode, master: RouteMaster, on_bound: OnBound, work: float
     ) -> Converged:
         """Ends unproved if one labelling takes more than `work`, or more memory than there is."""
+        if node.pool is not None:
+            return self._from_pool(node, node.pool, master, on_bound)
+        region = TrustRegion(master, node.centre)
         master.solve()
-        centre: FloatArray | None = master.vector(node.centre)
         while True:
-            if node.pool is None:
-                self._improve(node, master, _QUICK, centre)
-                if self._last_work > _CHEAP_PRICING:
-                    self._improve(node, master, _THOROUGH, centre)
-            duals = self._target(master, centre)
-            prices, before = master.prices(node.arcs, duals), self._pricer.work
-            routes, least, finished = self._price_exactly(node, prices, work)
-            self._last_work = self._pricer.work - before
-            bound = prices.base + float(self._most_routes() @ least)
-            on_bound(bound)
-            if node.bound >= self._run.cutoff:
-                return Converged(prices, bound, self._last_work)
-            added = self._add(master, routes)
-            if not finished:
-                return Converged(prices, bound, self._last_work, proved=False)
-            if added:
+            self._improve(node, master, self._pricer.quick, region)
+            if self._last_work > _CHEAP_PRICING:
+                self._improve(node, master, self._pricer.thorough, region)
+            routes, last = self._price_exactly(node, master.prices(node.arcs), work)
+            on_bound(last.bound)
+            if node.bound >= self._run.cutoff or not last.proved:
+                break
+            if self._add(master, routes):
                 continue
-            if not np.array_equal(duals, master.duals):
-                centre = None
-            elif not master.feasible:
-                master.raise_penalty()
-                master.solve()
-            else:
-                node.centre = master.named(duals)
-                return Converged(prices, bound, self._last_work)
+            if master.feasible:
+                node.centre = master.duals
+                break
+            _move_on(master, region)
+        master.release()
+        return last
 
     def improve(self, node: RouteNode, master: RouteMaster, rounds: int) -> None:
         """Solve the LP with a few rounds of the quick heuristic. That proves nothing."""
         master.solve()
         for _ in range(rounds):
-            if not self._add(master, self._heuristic(node, master, master.duals, _QUICK)):
+            if not self._add(master, _routes(self._pricer.quick, node, master.prices(node.arcs))):
                 return
 
     def has_cycles(self, routes: Walks) -> bool:
@@ -91,66 +86,72 @@ class ColumnGeneration:
             remember(hoods, stops, customer)
         master.drop_columns(forbidden(hoods, master.columns))
 
-    def _target(self, master: RouteMaster, centre: FloatArray | None) -> FloatArray:
-        """The LP's duals, drawn towards the centre if they aim far above the cutoff.
-
-        Such duals are hard to price, and milder ones close the node just as well.
-        """
-        duals = master.duals
-        if centre is None or self._run.plan is None:
-            return duals
-        low, high = master.dual_objective(centre), master.dual_objective(duals)
-        aim = self._run.cutoff + _OVERSHOOT * (self._run.cutoff - low)
-        return centre + (aim - low) / (high - low) * (duals - centre) if low < aim < high else duals
+    def _from_pool(
+        self, node: RouteNode, pool: Walks, master: RouteMaster, on_bound: OnBound
+    ) -> Converged:
+        master.solve()
+        while True:
+            prices = master.prices(node.arcs)
+            costs, least = prices.reduced_costs(pool), np.zeros(len(self._run.fleet))
+            negative = np.flatnonzero(costs < 0)
+            np.minimum.at(least, pool.kinds[negative], costs[negative])
+            on_bound(bound := self._bound(prices, least))
+            best = negative[np.argsort(costs[negative])[:_ROUTES_FROM_POOL]]
+            if node.bound >= self._run.cutoff:
+                break
+            if self._add(master, pool[best[costs[best] < NEGATIVE]]):
+                continue
+            if master.feasible:
+                break
+            master.raise_penalty()
+            master.solve()
+        return Converged(prices, bound, work=0)
 
     def _improve(
-        self, node: RouteNode, master: RouteMaster, effort: Effort, centre: FloatArray | None
+        self, node: RouteNode, master: RouteMaster, heuristic: Heuristic, region: TrustRegion
     ) -> None:
-        """Add routes until the heuristic finds none. Smoothed duals steer it while they can."""
-        guide, smoothing = (master.duals, 0.0) if centre is None else (centre, _SMOOTHING)
+        """Add routes until the heuristic finds none, and the box no longer matters."""
+        region.forget_merit()
+        aim = self._run.cutoff + _OVERSHOOT * (self._run.cutoff - node.bound)
         while True:
-            guide = smoothing * guide + (1 - smoothing) * self._target(master, centre)
+            prices = master.prices(node.arcs)
             if not self._run.counters["exact_pricings"] and self._early_bounds.left:
                 with self._early_bounds.spending():
-                    self._report_early_bound(node, master.prices(node.arcs, guide))
-            if self._add(master, self._heuristic(node, master, guide, effort)):
-                smoothing = _SMOOTHING if smoothing else 0.0
-            elif smoothing:
-                smoothing = max(smoothing - _SMOOTHING_STEP, 0.0)
-            else:
+                    self._report_early_bound(node, prices)
+            if len(routes := _routes(heuristic, node, prices).without(master.columns)):
+                region.judge(self._merit(prices, routes))
+                self._add(master, routes)
+            elif master.feasible or master.solution.objective > aim:
                 return
+            else:
+                _move_on(master, region)
+
+    def _merit(self, prices: Prices, routes: Walks) -> float:
+        """A guess at the Lagrangian bound: copies of the best route carry all the load."""
+        copies = np.array([model.knapsack.shares.sum() for model in self._run.fleet.models])
+        totals = prices.reduced_costs(routes) * np.maximum(copies, 1.0)[routes.kinds]
+        return prices.base + float(totals.min())
 
     def _report_early_bound(self, root: RouteNode, prices: Prices) -> None:
         """On a large instance, the time may be up before the first exact pricing."""
         rebates = [self._pricer.rebates(problem)[1:] for problem in root.subproblems(prices)]
         self._run.report(prices.base - float(np.max(rebates, axis=0, initial=0.0).sum()))
 
-    def _heuristic(
-        self, node: RouteNode, master: RouteMaster, duals: FloatArray, effort: Effort
-    ) -> Walks:
-        problems = node.subproblems(master.prices(node.arcs, duals))
-        return Walks.joined([self._pricer.heuristic(problem, effort) for problem in problems])
-
     def _price_exactly(
         self, node: RouteNode, prices: Prices, work: float
-    ) -> tuple[Walks, FloatArray, bool]:
-        least = np.zeros(len(self._run.fleet))
-        if node.pool is not None:
-            costs = prices.reduced_costs(node.pool)
-            negative = np.flatnonzero(costs < 0)
-            np.minimum.at(least, node.pool.kinds[negative], costs[negative])
-            best = negative[np.argsort(costs[negative])[:_ROUTES_FROM_POOL]]
-            return node.pool[best[costs[best] < NEGATIVE]], least, True
+    ) -> tuple[Walks, Converged]:
+        least, before = np.zeros(len(self._run.fleet)), self._pricer.work
         priced = {each.kind: self._pricer.exact(each, work) for each in node.subproblems(prices)}
         least[list(priced)] = [each.least for each in priced.values()]
         self._run.counters["exact_pricings"] += 1
+        self._last_work = self._pricer.work - before
+        proved = all(each.finished for each in priced.values())
         routes = Walks.joined([each.routes for each in priced.values()])
-        return routes, least, all(each.finished for each in priced.values())
+        return routes, Converged(prices, self._bound(prices, least), self._last_work, proved)
 
     def _add(self, master: RouteMaster, routes: Walks) -> bool:
-        """Solve the LP again with these routes, unless none of them would improve it."""
-        routes = routes.without(master.columns)
-        if not len(routes) or master.reduced_costs(routes).min() >= NEGATIVE / 2:
+        """Solve the LP again with these routes, unless it has them all."""
+        if not len(routes := routes.without(master.columns)):
             return False
         if len(master.columns) > 1.5 * self.column_limit:
             master.drop_dear_columns(self.column_limit)
@@ -159,9 +160,21 @@ class ColumnGeneration:
         self._run.counters["columns"] += len(routes)
         return True
 
-    def _most_routes(self) -> FloatArray:
-        """For each type, a limit on its routes in a plan below the cutoff."""
+    def _bound(self, prices: Prices, least: FloatArray) -> float:
+        """Each type's least reduced cost counts once for each route that a plan can afford."""
         costs = self._run.network.costs
         cheapest = costs[:, 0].min(axis=1) + costs[:, :, 0].min(axis=1)
         affordable = np.floor(self._run.cutoff / np.maximum(cheapest, 1e-9))
-        return np.asarray(np.minimum(self._run.fleet.counts, affordable))
+        return prices.base + float(np.minimum(self._run.fleet.counts, affordable) @ least)
+
+
+def _routes(heuristic: Heuristic, node: RouteNode, prices: Prices) -> Walks:
+    return Walks.joined([heuristic(problem) for problem in node.subproblems(prices)])
+
+
+def _move_on(master: RouteMaster, region: TrustRegion) -> None:
+    """Make dearer the artificial columns that the LP still uses."""
+    if master.relaxes_rows:
+        master.raise_penalty()
+    region.move_on()
+    master.solve()

@@ -9,12 +9,6 @@ from rhvrp.jit import inline
 
 
 @inline
-def costs_no_less(search: Labelling, customer: int, cost: float) -> bool:
-    newest = search.newest[customer]
-    return bool(newest != NONE and search.cheapest[newest] <= cost)
-
-
-@inline
 def dominated(search: Labelling, first: int, customer: int) -> bool:
     """Whether a label of the growing segment, or of an older one, dominates the spare row."""
     new = search.labels.count

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from rhvrp.bounds.cuts.subset_row import arrival_penalty
-from rhvrp.bounds.routes.dominance import costs_no_less, dominated, loses_to_rival, offer_as_rival
+from rhvrp.bounds.routes.dominance import dominated, loses_to_rival, offer_as_rival
 from rhvrp.bounds.routes.graph import Graph, completion
 from rhvrp.bounds.routes.labelling_state import Labelling
 from rhvrp.bounds.routes.labels import FINISHED, OUT_OF_SPACE, RUNNING, Arena, try_step
@@ -91,8 +91,6 @@ def _settle(search: Labelling, customer: int) -> None:
     while waiting.sorted_count > 0 and labels.count < room:
         parent, cost = pop_cheapest(waiting)
         search.work += 10
-        if search.breadth == 1 and costs_no_less(search, customer, cost):
-            break
         weight = labels.weight[parent] + graph.resources.weights[customer]
         promising = cost + completion(graph, customer, weight) < search.threshold
         if promising and try_step(graph, labels, parent, customer, cost):

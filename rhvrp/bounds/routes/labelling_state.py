@@ -20,8 +20,7 @@ class Labelling:
             cheapest of those that remember only j, if it pays for all its unpaired visits.
         threshold: only routes below this cost are wanted. It falls once `found` is full.
         found, found_cost: the last labels of the cheapest routes.
-        breadth: above 0, a heuristic that keeps so many labels per segment. At 1, cost and
-            weight alone decide what is dominated.
+        breadth: above 0, a heuristic that keeps so many labels per segment.
         work: a count of steps, which stands in for time.
     """
 

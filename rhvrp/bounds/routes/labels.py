@@ -66,6 +66,8 @@ class Arena:
 
 def routes_of(labels: Labels, ends: IntArray, kind: int) -> Walks:
     """The routes that go back to the depot from these labels."""
+    if not len(ends):
+        return Walks.none()
     backwards = []
     while ends.any():
         backwards.append(labels.node[ends])

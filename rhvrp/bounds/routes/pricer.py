@@ -1,6 +1,7 @@
 """Runs the labelling kernels for one vehicle type: to price, to close arcs and to enumerate."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from rhvrp.bounds.routes.labelling import advance, mark_usable_arcs, new_labelli
 from rhvrp.bounds.routes.labelling_state import Labelling
 from rhvrp.bounds.routes.labels import FINISHED, RUNNING, Arena, routes_of
 from rhvrp.bounds.routes.neighbourhoods import nearest_neighbourhoods
+from rhvrp.bounds.routes.quick_labelling import quick_routes
 from rhvrp.bounds.routes.resources import resources_of
 from rhvrp.bounds.routes.route_master import Prices
 from rhvrp.bounds.run import Run
@@ -21,19 +23,13 @@ from rhvrp.model.arrays import BoolArray, FloatArray
 NEGATIVE = -1e-6
 """A route must be below this reduced cost to enter the LP."""
 
-_LEVELS = 256
+_LEVELS, _HEURISTIC_LEVELS = 256, 128
+_QUICK_ARCS = 12
+_THOROUGH_ARCS, _THOROUGH_BREADTH = 20, 4
 _ROUTES_PER_TYPE = 100
 _WORK_BETWEEN_CHECKS = 3_000_000
 _LABELS_BETWEEN_CHECKS = 20_000
 _LARGEST_ARENA = 2**31
-
-
-class Effort(NamedTuple):
-    """A heuristic: the nearest customers that it goes on to, its levels, and its breadth."""
-
-    arcs: int
-    levels: int
-    breadth: int
 
 
 class Subproblem(NamedTuple):
@@ -67,16 +63,24 @@ class Pricer:
         ranks = np.argsort(np.argsort(run.network.lengths, axis=1), axis=1)
         self._ranks = np.minimum(ranks, ranks.T)
         self._ranks[0] = self._ranks[:, 0] = 0
+        self._resources = lru_cache(maxsize=8 * len(run.fleet))(resources_of)
         self.work = 0
 
-    def heuristic(self, problem: Subproblem, effort: Effort) -> Walks:
-        costs = np.where(self._ranks < effort.arcs, problem.prices.arc_costs[problem.kind], np.inf)
-        graph = self._graph(problem, costs, effort.levels)
-        if not self._run.network.symmetric:
-            self._oppose(problem, graph)
-        elif effort.breadth > 1:
+    def quick(self, problem: Subproblem) -> Walks:
+        """Routes of negative reduced cost, from one label per customer and level."""
+        self._run.checkpoint()
+        graph = self._near_graph(problem, _QUICK_ARCS)
+        routes = quick_routes(self._arena, graph, problem.kind, NEGATIVE, _ROUTES_PER_TYPE)
+        return self._one_way(routes).distinct()
+
+    def thorough(self, problem: Subproblem) -> Walks:
+        """The same from a few labels per customer and level."""
+        graph = self._near_graph(problem, _THOROUGH_ARCS)
+        if self._run.network.symmetric:
             bound_arrivals(graph)
-        search = new_labelling(self._arena, graph, NEGATIVE, _ROUTES_PER_TYPE, effort.breadth)
+        else:
+            self._oppose(problem, graph)
+        search = new_labelling(self._arena, graph, NEGATIVE, _ROUTES_PER_TYPE, _THOROUGH_BREADTH)
         self._finish(search)
         return self._found(search, problem.kind)
 
@@ -125,8 +129,12 @@ class Pricer:
         return routes.distinct() if keep_ties else routes
 
     def _graph(self, problem: Subproblem, costs: FloatArray, levels: int) -> Graph:
-        resources = resources_of(problem.model, self._run.fleet.relief, levels)
+        resources = self._resources(problem.model, self._run.fleet.relief, levels)
         return new_graph(costs, resources, self.hoods, problem.prices.cuts)
+
+    def _near_graph(self, problem: Subproblem, arcs: int) -> Graph:
+        costs = np.where(self._ranks < arcs, problem.prices.arc_costs[problem.kind], np.inf)
+        return self._graph(problem, costs, _HEURISTIC_LEVELS)
 
     def _oppose(self, problem: Subproblem, graph: Graph) -> Graph:
         """Tie the graph to a new one in the opposite direction."""
@@ -158,8 +166,6 @@ class Pricer:
 
     def _found(self, search: Labelling, kind: int) -> Walks:
         ends = search.found[np.argsort(search.found_cost)]
-        if not ends.any():
-            return Walks.none()
         return self._one_way(routes_of(search.labels, ends[ends > 0], kind)).distinct()
 
     def _one_way(self, routes: Walks) -> Walks:

@@ -7,10 +7,15 @@ import numpy as np
 
 from rhvrp.bounds.cuts.subset_row import PairPenalties, pair_counts, pair_penalties, route_penalties
 from rhvrp.bounds.flow import ZERO
+from rhvrp.bounds.highs import Sparse
 from rhvrp.bounds.master import Master
 from rhvrp.bounds.rows import Inequality, RowBlock
+from rhvrp.bounds.run import Run
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
+
+_MOST_SURPLUS = 2.0
+"""Without a limit, a box that holds no feasible duals would leave the LP unbounded."""
 
 
 class Prices(NamedTuple):
@@ -24,43 +29,44 @@ class Prices(NamedTuple):
         return routes.costs(self.arc_costs) + route_penalties(self.cuts, routes)
 
 
-class Duals(NamedTuple):
-    """Duals that stay meaningful as rows come and go."""
-
-    customers: FloatArray
-    rows: dict[Inequality, float]
-
-
 class RouteMaster(Master):
-    """A column is a route with a vehicle type."""
+    """A column is a route with a vehicle type. Its own columns overserve one customer each."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        customers = np.arange(self.num_nodes - 1)
+        surplus = Sparse(customers, customers, np.full(len(customers), -1.0))
+        costs = np.full(len(customers), self._penalty)
+        self.lp.add_columns(costs, np.full(len(customers), _MOST_SURPLUS), surplus)
+        self.first_column += len(customers)
+        self.num_artificial = self.first_column
+
+    def confine(self, lowest: FloatArray, highest: FloatArray) -> None:
+        """Price the artificial columns so that the customers' duals stay within these limits."""
+        while max(highest.max(), -lowest.min()) >= self._penalty:
+            self.raise_penalty()
+        self.lp.set_first_costs(np.concatenate([[self._penalty], highest, -lowest]))
+
+    def release(self) -> None:
+        """Solve the LP without the limits. A feasible solution stays optimal."""
+        self.lp.set_first_costs(np.full(self.num_artificial, self._penalty))
+        self.solve()
 
     @property
     def duals(self) -> FloatArray:
-        return np.concatenate([self.solution.duals[: self.first_row], self.row_duals])
+        """Those of the customers."""
+        return self.solution.duals[: self.first_row]
 
-    def named(self, duals: FloatArray) -> Duals:
-        rows = zip(self.rows, duals[self.first_row :].tolist(), strict=True)
-        return Duals(duals[: self.first_row], {row: dual for row, dual in rows if dual})
-
-    def vector(self, duals: Duals) -> FloatArray:
-        return np.append(duals.customers, [duals.rows.get(row, 0.0) for row in self.rows])
-
-    def dual_objective(self, duals: FloatArray) -> float:
-        return float(duals[: self.first_row].sum() + duals[self.first_row :] @ self.block.lower)
-
-    def prices(self, arcs: BoolArray, duals: FloatArray) -> Prices:
+    def prices(self, arcs: BoolArray) -> Prices:
         """The price of a visit is split between the arcs into and out of it."""
-        serving, row_duals = np.append(0.0, duals[: self.first_row]), duals[self.first_row :]
+        serving, row_duals = np.append(0.0, self.duals), self.row_duals
         halves = (serving + self.block.visit_prices(row_duals)) / 2
         costs = np.where(arcs, self.run.network.costs, np.inf)
         for kind in np.flatnonzero(arcs[:, 0].any(axis=1)):
             costs[kind] -= np.add.outer(halves[kind], halves[kind])
             costs[kind] -= self.block.edge_prices(row_duals, int(kind))
         cuts = pair_penalties(self.rows, row_duals, self.num_nodes)
-        return Prices(self.dual_objective(duals), costs, cuts)
-
-    def reduced_costs(self, routes: Walks) -> FloatArray:
-        return routes.costs(self.run.network.costs) - self._column_entries(routes) @ self.duals
+        return Prices(float(serving.sum() + row_duals @ self.block.lower), costs, cuts)
 
     def support(self) -> tuple[Walks, FloatArray]:
         """The routes that the solution uses, and their values."""

@@ -66,7 +66,7 @@ class Tightening:
         if edge_cuts and gain > _GOOD_ROUND and self._node.depth == 0 and self._still_rough():
             self._add(edge_cuts, [], tidy=False)
             return None
-        fleet = branching.vehicle_splits(flow, self._run.fleet.capacities)
+        fleet = branching.vehicle_splits(flow, self._run.fleet)
         split = branching.strongest(self._master, fleet[: self._params.strong_branching])
         if split is not None and (not last.proved or _promising(split.gains / gap)):
             return split
