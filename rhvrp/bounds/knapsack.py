@@ -46,7 +46,8 @@ class Knapsack:
         # A customer that is rounded to nothing weighs one step, and the limit makes room for it.
         weights = np.append(0.0, np.maximum(wholes[best, 1:], 1.0))
         steps = np.floor(scales[best] * limit * ROUNDING_MARGIN**2) + (weights - wholes[best]).sum()
-        return Knapsack(weights, float(steps) * ROUNDING_MARGIN)
+        # Half a step holds nobody either, and can be divided by.
+        return Knapsack(weights, max(float(steps), 0.5) * ROUNDING_MARGIN)
 
     def most(self, values: FloatArray) -> float:
         """An upper limit on a route's total of these values, which are not negative."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from rhvrp import Budget, Cardinality, Ellipsoid
+from rhvrp import Budget, Cardinality, Ellipsoid, Nominal
 from rhvrp.bounds.cuts.subset_row import SubsetRow, pair_penalties
 from rhvrp.bounds.load_model import load_models
 from rhvrp.bounds.routes.pricer import NEGATIVE, Pricer, Subproblem
@@ -59,6 +59,11 @@ def test_model_of_a_set_too_rich_to_follow_still_admits_every_route():
         Ellipsoid(demand, loadings @ loadings.T + np.eye(n)),
     ):
         assert_admits_all_that_fit(uncertainty, rng)
+
+
+def test_model_of_a_vehicle_too_small_for_anyone_rules_out_every_route():
+    (model,) = load_models(Nominal([10, 20]), [4])
+    assert model.roughly().overloads(np.eye(2)).all()
 
 
 def random_prices(run, rng):
