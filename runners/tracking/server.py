@@ -14,7 +14,7 @@ from pathlib import Path
 
 from rhvrp.errors import InputError
 from rhvrp.runners.offline import QUIET
-from rhvrp.runners.tracking import local_store
+from rhvrp.runners.tracking import local_store, tethered
 
 HOST = "127.0.0.1"
 _USUAL_PORTS = range(5000, 5020)
@@ -35,14 +35,20 @@ def free_port(wanted: int | None) -> int:
 @contextmanager
 def serving(sweep_dir: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """Start the server and wait until it answers. All its processes end with the block."""
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
+    command = [sys.executable, "-P", "-m", tethered.__name__, "server", "--workers", "1"]
     command += ["--host", HOST, "--port", str(port), "--backend-store-uri", local_store.URI]
     command += ["--default-artifact-root", local_store.ARTIFACTS, "--no-serve-artifacts"]
     # A user's MLFLOW_* settings describe some other server.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("MLFLOW_")} | QUIET
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
-            command, cwd=sweep_dir, env=environment, stdout=log, stderr=log, process_group=0
+            command,
+            cwd=sweep_dir,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            process_group=0,
         )
         try:
             while server.poll() is None and not _answers(port):
@@ -74,3 +80,5 @@ def _stop(server: subprocess.Popen[bytes]) -> None:
             os.killpg(server.pid, request)
         with suppress(subprocess.TimeoutExpired):
             server.wait(3)
+    if server.stdin is not None:
+        server.stdin.close()

@@ -11,6 +11,7 @@ import pytest
 from rhvrp.model import CurvePoint
 from rhvrp.runners.cli import main
 from rhvrp.runners.tracking import open_tracker, redact
+from support.live_sweeps import is_running
 from support.mlflow_stores import RemoteServer, add_empty_store, client, runs_by_name, wait_until
 from support.small_sweeps import NORTH, run, write_sweep
 
@@ -130,7 +131,7 @@ def test_the_writer_ends_with_a_killed_driver(tmp_path):
         driver.kill()
         driver.wait()
 
-    wait_until(lambda: not writer.is_running() or writer.status() == psutil.STATUS_ZOMBIE)
+    wait_until(lambda: not is_running(writer))
 
 
 def test_sync_leaves_a_sweep_to_the_writer_that_has_it(tmp_path, capsys):

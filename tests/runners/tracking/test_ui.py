@@ -10,6 +10,7 @@ import psutil
 
 from rhvrp.runners.cli import main
 from support.browser import find_chromium, open_page
+from support.live_sweeps import is_running, wait_until
 from support.mlflow_stores import add_empty_store
 from support.small_sweeps import NORTH, run, write_sweep
 
@@ -48,7 +49,18 @@ def test_a_moved_sweep_shows_its_runs_curves_plans_and_report(tmp_path):
 
     assert [150, 123.5, 123.5] in curves
     assert (hosts, page.outside, ui.returncode) == ({"127.0.0.1"}, [], 0)
-    assert not [p for p in servers if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+    assert not any(map(is_running, servers))
+
+
+def test_a_killed_command_leaves_no_server(tmp_path):
+    folder = write_sweep(add_empty_store(tmp_path / "study"), [run(NORTH, 100.0)])
+    with subprocess.Popen([*RHVRP, "ui", folder], stdout=subprocess.PIPE, text=True) as ui:
+        ui.stdout.readline()
+        servers = psutil.Process(ui.pid).children(recursive=True)
+        ui.kill()
+
+    assert servers
+    wait_until(lambda: not any(map(is_running, servers)), "the server's end")
 
 
 def test_a_port_that_is_taken_is_bad_input(tmp_path, capsys):
