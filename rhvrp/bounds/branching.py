@@ -29,11 +29,12 @@ class Split(NamedTuple):
         return visits is not None and bool(visits.nodes[0])
 
 
-def vehicle_splits(flow: Flow, fleet: Fleet) -> list[tuple[Row, Row]]:
+def vehicle_splits(flow: Flow, fleet: Fleet, *, total: bool = True) -> list[tuple[Row, Row]]:
     """On the fleet's total capacity, the vehicles from each capacity upwards, and each type's."""
     capacities = fleet.capacities
     from_each = capacities >= np.unique(capacities)[:, None]
-    groups = np.vstack([fleet.whole_sizes(flow.used_types()), from_each, np.eye(len(capacities))])
+    sizes = [fleet.whole_sizes(flow.used_types())] if total else []
+    groups = np.vstack([*sizes, from_each, np.eye(len(capacities))])
     depot, splits = unit(flow.num_nodes, 0), []
     for index in _most_fractional(groups @ flow.vehicles, len(groups)):
         if not (groups[:index] == groups[index]).all(axis=1).any():

@@ -1,17 +1,18 @@
 """Column generation against one LP over a list of all routes."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rhvrp import Instance, Nominal, Route, VehicleType
+from rhvrp import Instance, Nominal, Route, VehicleType, bound
 from rhvrp.bounds.branching import vehicle_splits
 from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.routes.column_generation import ColumnGeneration
 from rhvrp.bounds.routes.pricer import Pricer
-from rhvrp.bounds.routes.route_master import RouteMaster
+from rhvrp.bounds.routes.route_master import Duals, RouteMaster
 from rhvrp.bounds.routes.route_node import root_node
 from rhvrp.bounds.walks import Walks
 from support.bound_problems import awkward_problem, feasible_routes, flow_of, prepared_run
@@ -30,27 +31,38 @@ def lp_over_all_routes(run, least_vehicles):
     ).fun
 
 
+def five_vehicles_or_more(run):
+    splits = vehicle_splits(flow_of(run.instance, [Route(1, [1])], [4.5]), run.fleet)
+    return next(at_least for _, at_least in splits if (at_least.visits.types == 1).all())
+
+
 @pytest.mark.parametrize("centre", [0.0, -5e3, 5e3, 1e6])
 @pytest.mark.parametrize("variant", ["fsm", "asymmetric"])
 def test_reaches_the_optimum_from_any_centre_and_after_a_new_row(variant, centre):
     run = prepared_run(*awkward_problem("budget", variant, seed=5))
     node, master = root_node(run), RouteMaster(run)
-    node.models, node.centre = tuple(run.fleet.models), np.full(6, centre)
+    node.models, node.centre = tuple(run.fleet.models), Duals(np.full(6, centre), {})
     columns = ColumnGeneration(run, Pricer(run, ng_size=8))
     master.load(node)
-    four_and_a_half = flow_of(run.instance, [Route(1, [1])], [4.5])
-    (five_or_more,) = [
-        at_least
-        for _, at_least in vehicle_splits(four_and_a_half, run.fleet)
-        if (at_least.visits.types == 1).all()
-    ]
-    for least_vehicles, rows in ((0, []), (5, [five_or_more])):
+    for least_vehicles, rows in ((0, []), (5, [five_vehicles_or_more(run)])):
         master.add_rows(rows)
         last = columns.converge(node, master, lambda _: None, math.inf)
         optimum = lp_over_all_routes(run, least_vehicles)
         assert optimum * (1 - 1e-6) <= last.bound <= optimum * (1 + 1e-9)
         assert master.feasible
         assert master.solution.objective == pytest.approx(optimum)
+
+
+def test_a_node_far_above_the_cutoff_is_closed_by_duals_just_above_it():
+    run = prepared_run(*awkward_problem("budget", "fsm", seed=5))
+    run.offer(bound(run.instance, run.uncertainty).plan)
+    node, master = root_node(run), RouteMaster(run)
+    columns = ColumnGeneration(run, Pricer(run, ng_size=8))
+    master.load(node)
+    gap = run.cutoff - columns.converge(node, master, lambda _: None, math.inf).bound
+    master.add_rows([five_vehicles_or_more(run)])
+    last = columns.converge(node, master, partial(setattr, node, "bound"), math.inf)
+    assert run.cutoff <= last.bound < run.cutoff + gap < lp_over_all_routes(run, 5)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ _ROUTES_FROM_POOL = 200
 _EARLY_BOUND_SHARE = 0.1
 
 _OVERSHOOT = 0.5
-"""Duals are priced exactly once they aim this share of the node's gap above the cutoff."""
+"""To close a node, duals aim this share of its gap above the cutoff."""
 
 Heuristic = Callable[[Subproblem], Walks]
 OnBound = Callable[[float], None]
@@ -50,22 +50,27 @@ class ColumnGeneration:
         """Ends unproved if one labelling takes more than `work`, or more memory than there is."""
         if node.pool is not None:
             return self._from_pool(node, node.pool, master, on_bound)
-        region = TrustRegion(master, node.centre)
+        region, soften = TrustRegion(master, node.centre.customers), True
         master.solve()
         while True:
             self._improve(node, master, self._pricer.quick, region)
             if self._last_work > _CHEAP_PRICING:
                 self._improve(node, master, self._pricer.thorough, region)
-            routes, last = self._price_exactly(node, master.prices(node.arcs), work)
+            milder = self._milder_duals(node, master) if soften else None
+            duals = master.duals if milder is None else milder
+            routes, last = self._price_exactly(node, master.prices(node.arcs, duals), work)
             on_bound(last.bound)
             if node.bound >= self._run.cutoff or not last.proved:
                 break
             if self._add(master, routes):
                 continue
-            if master.feasible:
-                node.centre = master.duals
+            if milder is not None:
+                soften = False
+            elif master.feasible:
+                node.centre = master.named(duals)
                 break
-            _move_on(master, region)
+            else:
+                _move_on(master, region)
         master.release()
         return last
 
@@ -73,7 +78,8 @@ class ColumnGeneration:
         """Solve the LP with a few rounds of the quick heuristic. That proves nothing."""
         master.solve()
         for _ in range(rounds):
-            if not self._add(master, _routes(self._pricer.quick, node, master.prices(node.arcs))):
+            prices = master.prices(node.arcs, master.duals)
+            if not self._add(master, _routes(self._pricer.quick, node, prices)):
                 return
 
     def has_cycles(self, routes: Walks) -> bool:
@@ -91,7 +97,7 @@ class ColumnGeneration:
     ) -> Converged:
         master.solve()
         while True:
-            prices = master.prices(node.arcs)
+            prices = master.prices(node.arcs, master.duals)
             costs, least = prices.reduced_costs(pool), np.zeros(len(self._run.fleet))
             negative = np.flatnonzero(costs < 0)
             np.minimum.at(least, pool.kinds[negative], costs[negative])
@@ -114,7 +120,7 @@ class ColumnGeneration:
         region.forget_merit()
         aim = self._run.cutoff + _OVERSHOOT * (self._run.cutoff - node.bound)
         while True:
-            prices = master.prices(node.arcs)
+            prices = master.prices(node.arcs, master.duals)
             if not self._run.counters["exact_pricings"] and self._early_bounds.left:
                 with self._early_bounds.spending():
                     self._report_early_bound(node, prices)
@@ -125,6 +131,18 @@ class ColumnGeneration:
                 return
             else:
                 _move_on(master, region)
+
+    def _milder_duals(self, node: RouteNode, master: RouteMaster) -> FloatArray | None:
+        """If the LP's duals aim far above the cutoff, a point between them and the centre.
+
+        That closes the node just as well, and is much easier to price.
+        """
+        centre, duals = master.vector(node.centre), master.duals
+        low, high = master.dual_objective(centre), master.dual_objective(duals)
+        aim = self._run.cutoff + _OVERSHOOT * (self._run.cutoff - low)
+        if self._run.plan is None or not low < aim < high:
+            return None
+        return centre + (aim - low) / (high - low) * (duals - centre)
 
     def _merit(self, prices: Prices, routes: Walks) -> float:
         """A guess at the Lagrangian bound: copies of the best route carry all the load."""

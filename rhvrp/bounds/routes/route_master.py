@@ -29,6 +29,13 @@ class Prices(NamedTuple):
         return routes.costs(self.arc_costs) + route_penalties(self.cuts, routes)
 
 
+class Duals(NamedTuple):
+    """Duals that stay meaningful as rows come and go."""
+
+    customers: FloatArray
+    rows: dict[Inequality, float]
+
+
 class RouteMaster(Master):
     """A column is a route with a vehicle type. Its own columns overserve one customer each."""
 
@@ -54,19 +61,28 @@ class RouteMaster(Master):
 
     @property
     def duals(self) -> FloatArray:
-        """Those of the customers."""
-        return self.solution.duals[: self.first_row]
+        return np.concatenate([self.solution.duals[: self.first_row], self.row_duals])
 
-    def prices(self, arcs: BoolArray) -> Prices:
+    def named(self, duals: FloatArray) -> Duals:
+        rows = zip(self.rows, duals[self.first_row :].tolist(), strict=True)
+        return Duals(duals[: self.first_row], {row: dual for row, dual in rows if dual})
+
+    def vector(self, duals: Duals) -> FloatArray:
+        return np.append(duals.customers, [duals.rows.get(row, 0.0) for row in self.rows])
+
+    def dual_objective(self, duals: FloatArray) -> float:
+        return float(duals[: self.first_row].sum() + duals[self.first_row :] @ self.block.lower)
+
+    def prices(self, arcs: BoolArray, duals: FloatArray) -> Prices:
         """The price of a visit is split between the arcs into and out of it."""
-        serving, row_duals = np.append(0.0, self.duals), self.row_duals
+        serving, row_duals = np.append(0.0, duals[: self.first_row]), duals[self.first_row :]
         halves = (serving + self.block.visit_prices(row_duals)) / 2
         costs = np.where(arcs, self.run.network.costs, np.inf)
         for kind in np.flatnonzero(arcs[:, 0].any(axis=1)):
             costs[kind] -= np.add.outer(halves[kind], halves[kind])
             costs[kind] -= self.block.edge_prices(row_duals, int(kind))
         cuts = pair_penalties(self.rows, row_duals, self.num_nodes)
-        return Prices(float(serving.sum() + row_duals @ self.block.lower), costs, cuts)
+        return Prices(self.dual_objective(duals), costs, cuts)
 
     def support(self) -> tuple[Walks, FloatArray]:
         """The routes that the solution uses, and their values."""

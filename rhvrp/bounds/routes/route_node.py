@@ -8,7 +8,7 @@ import numpy as np
 from rhvrp.bounds.load_model import LoadModel
 from rhvrp.bounds.master import FLEET
 from rhvrp.bounds.routes.pricer import Subproblem
-from rhvrp.bounds.routes.route_master import Prices, RouteMaster
+from rhvrp.bounds.routes.route_master import Duals, Prices, RouteMaster
 from rhvrp.bounds.rows import Row, VisitTerm, unit
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.tree import Node
@@ -30,7 +30,7 @@ class RouteNode(Node):
     """
 
     models: tuple[LoadModel, ...]
-    centre: FloatArray
+    centre: Duals
     pool: Walks | None = None
     reduced_at: float = math.inf
 
@@ -67,7 +67,7 @@ def root_node(run: Run) -> RouteNode:
         columns=Walks.joined([alone, planned]),
         rows=tuple(limits),
         models=tuple(model.roughly() for model in run.fleet.models),
-        centre=_GUESS_DISCOUNT * _cost_shares(run, planned),
+        centre=Duals(_GUESS_DISCOUNT * _cost_shares(run, planned), {}),
     )
 
 

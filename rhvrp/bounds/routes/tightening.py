@@ -66,7 +66,9 @@ class Tightening:
         if edge_cuts and gain > _GOOD_ROUND and self._node.depth == 0 and self._still_rough():
             self._add(edge_cuts, [], tidy=False)
             return None
-        fleet = branching.vehicle_splits(flow, self._run.fleet)
+        # A limit on the total capacity puts a high price on load, which only a rough model bears.
+        rough = all(model.rough for model in self._node.models)
+        fleet = branching.vehicle_splits(flow, self._run.fleet, total=rough)
         split = branching.strongest(self._master, fleet[: self._params.strong_branching])
         if split is not None and (not last.proved or _promising(split.gains / gap)):
             return split

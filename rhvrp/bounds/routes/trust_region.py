@@ -28,7 +28,7 @@ class TrustRegion:
         """Move to the master's duals if this estimate of their bound is the best so far."""
         gained = merit > self._merit
         if gained:
-            self._centre, self._merit = self._master.duals, merit
+            self._centre, self._merit = self._customer_duals(), merit
         self._resize(_AFTER_GAIN if gained else _AFTER_LOSS)
 
     def forget_merit(self) -> None:
@@ -37,8 +37,11 @@ class TrustRegion:
 
     def move_on(self) -> None:
         """The best duals in the box lie on its edge, so go there and look further."""
-        self._centre, self._merit = self._master.duals, self._master.solution.objective
+        self._centre, self._merit = self._customer_duals(), self._master.solution.objective
         self._resize(_AT_EDGE)
+
+    def _customer_duals(self) -> FloatArray:
+        return self._master.duals[: len(self._centre)]
 
     def _resize(self, factor: float) -> None:
         self._width = max(factor * self._width, _LEAST_WIDTH)
