@@ -124,7 +124,7 @@ def _union_model(pieces: FloatArray, offsets: FloatArray, limit: float) -> LoadM
 def _budget_pieces(budget: Budget, limit: float) -> tuple[FloatArray, FloatArray]:
     """Each group either has all its customers at their upper demands, or uses all its room."""
     spreads = [
-        np.where(budget.group_of == group, budget.upper - budget.lower, 0.0)
+        np.where(budget.group_of == group, budget.most_gain - budget.lower, 0.0)
         for group in range(len(budget.groups))
     ]
     binding = [
@@ -132,7 +132,7 @@ def _budget_pieces(budget: Budget, limit: float) -> tuple[FloatArray, FloatArray
         for group in np.argsort(budget.room[:-1])
         if fractional_knapsack(spreads[group], budget.lower, limit) > budget.room[group]
     ]
-    flexible, highest = binding[:_MOST_FLEXIBLE_GROUPS], budget.upper.copy()
+    flexible, highest = binding[:_MOST_FLEXIBLE_GROUPS], budget.most_gain.copy()
     for group in binding[_MOST_FLEXIBLE_GROUPS:]:
         highest -= spreads[group] * max(0.0, 1 - budget.room[group] / spreads[group].sum())
     choices = [
@@ -154,9 +154,9 @@ def _cardinality_pieces(demands: Cardinality) -> tuple[FloatArray, FloatArray]:
 
 def _cone(ellipsoid: Ellipsoid) -> FloatArray | None:
     """The ellipsoid as low rank plus diagonal, or else one of that form inside it."""
-    variance, loadings = ellipsoid.std**2, ellipsoid.loadings
-    if ellipsoid.covariance is not None:
-        if ellipsoid.num_customers > _LARGEST_FACTORISED:
+    variance, loadings = ellipsoid.std**2, ellipsoid.root
+    if loadings is None:
+        if ellipsoid.covariance is None or ellipsoid.num_customers > _LARGEST_FACTORISED:
             return None
         variance, loadings = _factorised(ellipsoid.covariance)
     if loadings.shape[1] > _MOST_FACTORS:

@@ -57,7 +57,8 @@ class Budget(UncertaintySet):
         return new_loads(
             BUDGET,
             slots,
-            np.column_stack([self.lower, self.upper - self.lower]),
+            # An upper demand of 1e15, for "no limit", would swallow the others in a tally.
+            np.column_stack([self.lower, self.most_gain - self.lower]),
             constants=np.concatenate([[0.0], self.room]),
             labels=self.group_of + 1,
             tally_width=len(self.room) + 1,

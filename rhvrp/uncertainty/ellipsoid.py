@@ -2,7 +2,7 @@
 
 With a covariance of low rank plus a diagonal, a slot keeps its own variance and its loadings:
 O(F) per update, and O(1) when axis-parallel. With a dense one it keeps each customer's covariance
-with the slot: O(1) to try a swap, and O(n) to make it.
+with the slot: O(1) to try a swap, and O(n) to make it. A singular one is factorised first.
 """
 
 import math
@@ -14,6 +14,7 @@ from rhvrp.errors import InputError
 from rhvrp.jit import inline
 from rhvrp.model.arrays import FloatArray, IntArray, float_array
 from rhvrp.uncertainty.base import UncertaintySet
+from rhvrp.uncertainty.covariance import checked_covariance, singular_root
 from rhvrp.uncertainty.loads import DENSE, LOW_RANK, Loads, new_loads, swap_terms, total_after
 
 _NOMINAL, _VARIANCE = range(2)
@@ -24,6 +25,10 @@ class Ellipsoid(UncertaintySet):
 
     Give Sigma whole as `covariance`, or as `loadings @ loadings.T + diag(std**2)`, which is faster.
     `std` alone gives an axis-parallel ellipsoid.
+
+    Attributes:
+        root: the loadings from which loads are computed: `loadings`, or those of a singular
+            covariance. None where they are summed from `covariance`.
     """
 
     def __init__(
@@ -42,33 +47,37 @@ class Ellipsoid(UncertaintySet):
         self.loadings = float_array(
             "loadings", np.zeros((n, 0)) if loadings is None else loadings, (n, None), signed=True
         )
-        self.covariance = None if covariance is None else _covariance(covariance, n)
-        if self.covariance is None:
-            variance = self.std**2 + (self.loadings**2).sum(axis=1)
-            hedges = (self.loadings < 0).any()
+        self.covariance = None
+        self.root: FloatArray | None = self.loadings
+        if covariance is not None:
+            self.covariance = checked_covariance(covariance, self.nominal)
+            self.root = singular_root(self.covariance, self.nominal)
+        if self.root is None:
+            variance = np.maximum(self._dense.diagonal(), 0.0)
         else:
-            variance = np.maximum(self.covariance.diagonal(), 0.0)
-            hedges = (self.covariance < 0).any()
+            variance = self.std**2 + (self.root**2).sum(axis=1)
+        hedges = ((self._dense if self.root is None else self.root) < 0).any()
         self.most_gain = self.nominal + np.sqrt(variance)
         self.least_gain = self.nominal - np.sqrt(variance) if hedges else self.nominal
 
     def loads(self, slots: int) -> Loads:
-        if self.covariance is not None:
-            return new_loads(
-                DENSE,
-                slots,
-                np.column_stack([self.nominal, np.zeros((len(self.nominal), 2)), self.covariance]),
-            )
-        terms = np.column_stack([self.nominal, self.std**2, self.loadings])
-        return new_loads(LOW_RANK, slots, terms)
+        if self.root is None:
+            terms = np.column_stack([self.nominal, np.zeros((len(self.nominal), 2)), self._dense])
+            return new_loads(DENSE, slots, terms)
+        return new_loads(LOW_RANK, slots, np.column_stack([self.nominal, self.std**2, self.root]))
+
+    @property
+    def _dense(self) -> FloatArray:
+        assert self.covariance is not None, "only a covariance goes without a root"
+        return self.covariance
 
     def _worst_case_demand(self, members: IntArray) -> FloatArray:
-        if self.covariance is not None:
-            direction = self.covariance[members].sum(axis=0)
+        if self.root is None:
+            direction = self._dense[members].sum(axis=0)
             variance = direction[members].sum()
         else:
-            exposure = self.loadings[members].sum(axis=0)
-            direction = self.loadings @ exposure
+            exposure = self.root[members].sum(axis=0)
+            direction = self.root @ exposure
             direction[members] += self.std[members] ** 2
             variance = exposure @ exposure + (self.std[members] ** 2).sum()
         demand: FloatArray = self.nominal + (direction / math.sqrt(variance) if variance > 0 else 0)
@@ -76,26 +85,6 @@ class Ellipsoid(UncertaintySet):
 
     def _parameters(self) -> tuple[object, ...]:
         return self.nominal, self.covariance, self.std, self.loadings
-
-
-def _covariance(values: ArrayLike, n: int) -> FloatArray:
-    matrix = float_array("covariance", values, (n, n), signed=True)
-    noise = 1e-9 * (np.abs(matrix).max(initial=0.0) or 1.0)
-    for row, column in np.argwhere(np.abs(matrix - matrix.T) > noise)[:1]:
-        raise InputError(
-            f"the covariance is not symmetric: it is {matrix[row, column]:g} between customers "
-            f"{row + 1} and {column + 1}, but {matrix[column, row]:g} the other way."
-        )
-    symmetric = (matrix + matrix.T) / 2
-    try:
-        np.linalg.cholesky(symmetric + noise * np.eye(n))
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "the covariance is not positive semidefinite: its smallest eigenvalue is "
-            f"{np.linalg.eigvalsh(symmetric)[0]:.3g}. Shrink it towards its diagonal."
-        ) from None
-    symmetric.flags.writeable = False
-    return symmetric
 
 
 @inline

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from rhvrp import Cardinality
+from rhvrp import Budget, Cardinality
 from rhvrp.uncertainty import kernel
+from support.extreme_problems import EXTREME_KINDS, extreme_set
 from support.random_problems import SET_KINDS, random_set
 
 
@@ -51,3 +52,24 @@ def test_a_customer_adds_between_its_least_and_most_gain(kind):
         assert uncertainty.least_gain[newcomer - 1] - 1e-9 <= gain
         assert gain <= uncertainty.most_gain[newcomer - 1] + 1e-9
         assert load([newcomer]) == pytest.approx(uncertainty.most_gain[newcomer - 1])
+
+
+@pytest.mark.parametrize("kind", EXTREME_KINDS)
+def test_the_kernel_and_the_checker_agree_in_any_visiting_order(kind):
+    """Well within the 1e-10 by which the bounds widen a capacity."""
+    rng = np.random.default_rng(4)
+    for _ in range(30):
+        uncertainty, groups = extreme_set(kind, rng.uniform(1, 30, 9), rng)
+        loads = uncertainty.loads(1)
+        for route in (*groups, np.concatenate(groups[1:]), rng.permutation(9)[:4]):
+            expected = pytest.approx(uncertainty.worst_case_load(route + 1), rel=1e-12, abs=0)
+            for _ in range(6):
+                assert kernel.fill(loads, 0, rng.permutation(route) + 1) == expected
+
+
+def test_an_upper_demand_that_means_no_limit_leaves_no_trace():
+    budget = Budget([1, 1], [1e15, 1.3], [[1, 2]], [5])
+    loads = budget.loads(1)
+    kernel.fill(loads, 0, np.array([1, 2]))
+    kernel.swap(loads, 0, 1, 0)
+    assert kernel.load_of(loads, 0) == pytest.approx(1.3)
