@@ -1,5 +1,6 @@
 """The `rhvrp` command. It loads only the module of the command that was asked for."""
 
+import errno
 import io
 import logging
 import os
@@ -23,6 +24,7 @@ COMMANDS = {
 }
 
 BAD_INPUT = 2
+OUT_OF_MEMORY = 3
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 
@@ -40,8 +42,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes stdout once more at exit, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    except OSError as error:
-        if error.filename is None:
+    except (ImportError, MemoryError, OSError) as error:
+        if _lacks_memory(error):
+            from rhvrp.memory import explained
+
+            return _fail(explained(error), OUT_OF_MEMORY)
+        if not isinstance(error, OSError) or error.filename is None:
             raise
         return _fail(f"{error.filename}: {error.strerror}.")
     except KeyboardInterrupt:
@@ -69,6 +75,9 @@ def _dispatch(argv: list[str]) -> int:
             return _dispatch([command, "--help"])
     if argv[0] not in COMMANDS:
         raise unknown_name("command", argv[0], COMMANDS)
+    from rhvrp.memory import require_room_to_start
+
+    require_room_to_start()
     code: int = import_module(f"rhvrp.runners.commands.{argv[0]}").main(argv[1:])
     return code
 
@@ -80,13 +89,23 @@ def _help() -> str:
         "Plan routes for a mixed fleet that hold for every demand in an uncertainty set.\n\n"
         f"commands:\n{commands}\n\n"
         "Try `rhvrp solve demo-fleet --set budget`. `rhvrp COMMAND --help` lists the options.\n"
-        "Exit codes: 0 success; 1 no feasible plan, a failed check or a failed cell; 2 bad input."
+        "Exit codes: 0 success; 1 no feasible plan, a failed check or a failed cell; 2 bad input;\n"
+        "3 out of memory."
     )
 
 
-def _fail(message: str) -> int:
+def _lacks_memory(error: BaseException | None) -> bool:
+    """A library that cannot be loaded for lack of memory says so only in its loader's words."""
+    if error is None:
+        return False
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    return "failed to map segment" in str(error) or _lacks_memory(error.__context__)
+
+
+def _fail(message: str, code: int = BAD_INPUT) -> int:
     print(f"rhvrp: error: {printable(message)}", file=sys.stderr)
-    return BAD_INPUT
+    return code
 
 
 def _tolerate_any_text() -> None:

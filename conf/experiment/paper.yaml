@@ -10,6 +10,11 @@ time_limit: 1000
 bounds: [branch_cut]
 bound_time_limit: 10000
 
+# Its full neighbourhoods and fixed penalties, in place of our faster defaults.
+method:
+  ils: {neighbours: null, oscillate: false}
+  amp: {neighbours: null, oscillate: false}
+
 grids:
   main: {}
   deterministic:

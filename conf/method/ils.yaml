@@ -4,7 +4,7 @@ tabu_tenure: 30  # nu
 tabu_patience: 500  # zeta
 load_penalty: 1000.0  # phi^Q, in units of the dearest leg over the largest capacity
 site_penalty: 100.0  # phi^S, in units of the dearest leg
-neighbours: 20  # moves are tried between a customer and this many of its nearest, up to 100
-oscillate: true  # let the search cross overloaded plans; false is the rule of the paper
+neighbours: 20  # moves are tried between a customer and this many of its nearest; null: all
+oscillate: true  # let the search cross overloaded plans; false: the paper's fixed penalties
 attempts: 10  # chi
 radius: 0.5  # delta, in units of the dearest leg

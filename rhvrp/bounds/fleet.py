@@ -17,6 +17,7 @@ class Fleet:
     """Vehicle types count from 0. Node 0 is each type's own depot, and node i is customer i.
 
     Attributes:
+        capacities: at most what all customers can demand, so that 1e15 for "any load" does no harm.
         relief: the most that further customers can lower the load of a part of a route.
         room: for each type, the largest worst-case load of any part of a route.
         access: types x nodes, true where the type can serve the node.
@@ -25,7 +26,8 @@ class Fleet:
 
     def __init__(self, instance: Instance, uncertainty: UncertaintySet) -> None:
         self.uncertainty = uncertainty
-        self.capacities = np.array([vehicle.capacity for vehicle in instance.fleet])
+        everyone = float(uncertainty.most_gain.sum()) or 1.0
+        self.capacities = np.array([min(vehicle.capacity, everyone) for vehicle in instance.fleet])
         distinct, which = np.unique(self.capacities, return_inverse=True)
         models = load_models(uncertainty, distinct)
         self.models = [models[index] for index in which]

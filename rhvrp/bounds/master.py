@@ -6,18 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from rhvrp.bounds.flow import ZERO, Flow
-from rhvrp.bounds.highs import LinearProgram, NumericalError, Solution, Sparse
 from rhvrp.bounds.rows import Inequality, RowBlock
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.tree import Node
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.highs import LinearProgram, NumericalError, Solution, Sparse
 
 BRANCH, FLEET = "branch", "fleet"
 """The families of rows that are never dropped."""
 
 _FIRST_PENALTY, _LAST_PENALTY = 2.0**14, 2.0**44
 _CELLS_AT_ONCE = 2_000_000
+_ROUNDING = 1e-15
+"""A few units in the last place, for each arc of a plan."""
 
 
 class Master(ABC):
@@ -33,7 +35,7 @@ class Master(ABC):
     def __init__(self, run: Run) -> None:
         self.run = run
         self.num_types, self.num_nodes = len(run.fleet), run.network.num_nodes
-        self.lp = LinearProgram(run)
+        self.lp = LinearProgram(run.monitor)
         self.rows: list[Inequality] = []
         self.block = self._block([])
         self.columns = Walks.none()
@@ -80,6 +82,10 @@ class Master(ABC):
     @property
     def relaxes_rows(self) -> bool:
         return bool(self.solution.values[0] > 0)
+
+    def rounding_error(self, duals: FloatArray) -> float:
+        """What a bound from these duals gives up. It matters only where large ones cancel."""
+        return _ROUNDING * self.num_nodes * float(np.abs(duals).sum())
 
     def flow(self) -> Flow:
         return Flow(self.columns, self.values, self.num_types, self.num_nodes)
@@ -138,9 +144,9 @@ class Master(ABC):
         self._insert(rows, np.full(len(rows), -np.inf))
         objectives = []
         for index, row in enumerate(rows, first):
-            self.lp.set_row_lower(index, row.lower)
+            self.lp.set_row_bounds([index], [row.lower], [np.inf])
             objectives.append(self.lp.estimate(iterations))
-            self.lp.set_row_lower(index, -np.inf)
+            self.lp.set_row_bounds([index], [-np.inf], [np.inf])
             self.lp.start_from(basis)
         self.lp.delete_rows(np.arange(first, first + len(rows)))
         return np.array(objectives)

@@ -1,12 +1,13 @@
 """The entry point of both bounds. Their modules load on first use."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 from rhvrp.bounds.params import BranchCutParams, BranchPriceParams, TreeParams
 from rhvrp.errors import InputError, unknown_name
+from rhvrp.memory import explained
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import positive_number
 from rhvrp.model.infeasibility import evident_infeasibility
@@ -14,6 +15,9 @@ from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.model.parameters import build_params
 from rhvrp.model.result import checked_result
 from rhvrp.uncertainty import Nominal, UncertaintySet
+
+if TYPE_CHECKING:
+    from rhvrp.bounds.run import Run
 
 BOUNDS: dict[str, type[TreeParams]] = {
     "branch_cut": BranchCutParams,
@@ -94,21 +98,52 @@ def _prove(
     run = Run(instance, uncertainty, monitor, settings.memory_limit_mb)
     if start is not None:
         run.offer(start)
-    with suppress(LimitError):
-        run.prepare()
-        if isinstance(settings, BranchCutParams):
-            BranchCut(run, settings).solve()
-        elif isinstance(settings, BranchPriceParams):
-            BranchPrice(run, settings).solve()
+    try:
+        for _ in run.networks():
+            if isinstance(settings, BranchCutParams):
+                BranchCut(run, settings).solve()
+            elif isinstance(settings, BranchPriceParams):
+                BranchPrice(run, settings).solve()
+    except LimitError:
+        pass
+    except MemoryError as error:
+        run.counters["out_of_memory"] = 1
+        run.shortage = f"ran {explained(error).removesuffix('.')}"
     if run.proved_infeasible:
         reason = f"{method} proved that the fleet cannot serve all customers within capacity"
         result = _infeasible(method, instance, reason)
     else:
         result = checked_result(method, instance, uncertainty, run.plan, run.lower_bound)
-        if run.plan is None:
-            result = replace(result, reason=f"{method} found no plan, and was given none")
+        if result.status != "optimal":
+            result = replace(result, reason=_why_unproved(method, settings, run))
     counters = dict(sorted(run.counters.items()))
     return monitor.stamp(replace(result, iterations=run.counters["nodes"], counters=counters))
+
+
+def _why_unproved(method: str, settings: TreeParams, run: "Run") -> str | None:
+    """None for a run that has a plan and simply used up its time."""
+    clauses = ["found no plan, and was given none"] if run.plan is None else []
+    if ending := _early_ending(settings, run):
+        clauses.append(ending)
+    return f"{method} {'; it '.join(clauses)}" if clauses else None
+
+
+def _early_ending(settings: TreeParams, run: "Run") -> str | None:
+    counters, limit = run.counters, f"memory_limit_mb={settings.memory_limit_mb}"
+    if run.shortage:
+        return run.shortage
+    if run.monitor.interrupted:
+        return "was interrupted"
+    if run.monitor.remaining == 0:
+        return None
+    if settings.node_limit is not None and counters["nodes"] >= settings.node_limit:
+        return f"stopped at node_limit={settings.node_limit}"
+    if counters["abandoned_nodes"]:
+        return (
+            f"gave up {counters['abandoned_nodes']} of its {counters['nodes']} nodes, whose LP "
+            f"HiGHS could not solve or whose pricing did not fit {limit}"
+        )
+    return "searched its whole tree, but rounding errors left a gap"
 
 
 def _infeasible(method: str, instance: Instance, reason: str) -> Result:

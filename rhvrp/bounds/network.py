@@ -10,36 +10,43 @@ from rhvrp.model import Instance
 from rhvrp.model.arrays import FloatArray
 
 _TYPICAL_TOTAL = 4096.0
-_DEAREST_ARC = 1e9
+"""What the least possible cost of a plan is scaled to. HiGHS's 1e-7 is then 2e-11 of a plan."""
+
+_REACH = 1024.0
+"""Plans up to so many times that cost keep HiGHS's tolerances above the rounding of their sums."""
+
+_LEAST_FLOOR = 1e-300
+"""A smaller one would need a scale that overflows."""
+
+_NO_EDGE = 1e9
+_SHORTEST_LEG = 1e-3
+"""A thousand times the tolerance of pricing, which would not notice a smaller step."""
 
 
 class Network:
     """The graph that both bounds work on, with the nodes of `Fleet`.
 
+    One LP cannot tell 1e-6 from zero beside 1e12. So a network serves only the plans that cost
+    between `floor` and its `horizon`, and leaves out the arcs that alone cost more.
+
     Attributes:
         scale: the power of two by which costs are multiplied.
+        horizon: in the user's units, like `floor`.
         costs: types x nodes x nodes, infinite where no route can go. The arcs at the depot each
             carry half of the fixed cost.
         symmetric: whether every route costs the same both ways.
     """
 
     def __init__(
-        self, instance: Instance, fleet: Fleet, matrices: FloatArray, typical_cost: float
+        self, instance: Instance, fleet: Fleet, matrices: FloatArray, floor: float
     ) -> None:
-        self.scale = 2.0 ** round(math.log2(_TYPICAL_TOTAL / typical_cost))
-        size = instance.num_customers + 1
-        self.costs = np.empty((len(fleet), size, size))
-        for kind, vehicle in enumerate(instance.fleet):
-            nodes = np.append(vehicle.depot, np.arange(instance.num_depots, instance.num_nodes))
-            costs = vehicle.cost_per_distance * matrices[kind % len(matrices)][nodes][:, nodes]
-            costs[0] += vehicle.fixed_cost / 2
-            costs[:, 0] += vehicle.fixed_cost / 2
-            # Lowering a cost keeps a bound valid, and spares HiGHS the "no road" values of users.
-            self.costs[kind] = np.minimum(self.scale * costs, _DEAREST_ARC)
-            knapsack, access = fleet.models[kind].knapsack, fleet.access[kind]
-            too_heavy = np.add.outer(knapsack.weights, knapsack.weights) > knapsack.limit
-            self.costs[kind][too_heavy | ~np.outer(access, access)] = np.inf
-            np.fill_diagonal(self.costs[kind], np.inf)
+        self.costs = _arc_costs(instance, fleet, matrices)
+        # A plan that is not free costs at least its cheapest arc that is not.
+        cheapest = float(self.costs.min(where=self.costs > 0, initial=np.inf))
+        floor = max(floor, cheapest if cheapest < np.inf else 1.0, _LEAST_FLOOR)
+        self.scale, self.horizon = 2.0 ** round(math.log2(_TYPICAL_TOTAL / floor)), _REACH * floor
+        self.costs[self.costs > self.horizon] = np.inf
+        self.costs *= self.scale
         self.symmetric = all(np.array_equal(costs, costs.T) for costs in self.costs)
 
     @property
@@ -50,17 +57,32 @@ class Network:
     def lengths(self) -> FloatArray:
         """Nodes x nodes: the least cost of each edge over types and directions, if it has one."""
         least = self.costs.min(axis=0)
-        lengths: FloatArray = np.minimum(np.minimum(least, least.T), _DEAREST_ARC)
+        lengths: FloatArray = np.minimum(np.minimum(least, least.T), _NO_EDGE)
         return lengths
 
     @cached_property
     def typical_leg(self) -> float:
         """What it costs to reach a customer from a near one: a positive figure of that order."""
         nearest = np.sort(self.lengths[1:], axis=1)[:, :3]
-        legs = nearest[(nearest > 0) & (nearest < _DEAREST_ARC)]
+        legs = nearest[(nearest > _SHORTEST_LEG) & (nearest < _NO_EDGE)]
         return float(np.median(legs)) if len(legs) else 1.0
 
     @staticmethod
     def bytes_needed(instance: Instance) -> int:
         """The memory for the costs and for the arrays of their shape that a node works with."""
         return 7 * 8 * instance.num_types * (instance.num_customers + 1) ** 2
+
+
+def _arc_costs(instance: Instance, fleet: Fleet, matrices: FloatArray) -> FloatArray:
+    size = instance.num_customers + 1
+    stack = np.empty((len(fleet), size, size))
+    for kind, (vehicle, costs) in enumerate(zip(instance.fleet, stack, strict=True)):
+        nodes = np.append(vehicle.depot, np.arange(instance.num_depots, instance.num_nodes))
+        costs[:] = vehicle.cost_per_distance * matrices[kind % len(matrices)][nodes][:, nodes]
+        costs[0] += vehicle.fixed_cost / 2
+        costs[:, 0] += vehicle.fixed_cost / 2
+        knapsack, access = fleet.models[kind].knapsack, fleet.access[kind]
+        too_heavy = np.add.outer(knapsack.weights, knapsack.weights) > knapsack.limit
+        costs[too_heavy | ~np.outer(access, access)] = np.inf
+        np.fill_diagonal(costs, np.inf)
+    return stack

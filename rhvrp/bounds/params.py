@@ -1,6 +1,7 @@
 """The parameters of the two bounds."""
 
 from dataclasses import dataclass, fields
+from typing import ClassVar
 
 from rhvrp.errors import InputError
 from rhvrp.model.arrays import whole_number
@@ -25,6 +26,11 @@ class TreeParams:
     strong_branching: int = 8
     node_limit: int | None = None
     memory_limit_mb: int = 2048
+
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *("capacity_cuts", "fleet_capacity_cuts", "cover_cuts", "strong_branching"),
+        *("node_limit", "memory_limit_mb"),
+    )
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -51,6 +57,12 @@ class BranchCutParams(TreeParams):
     framed_capacity_cuts: bool = True
     preprocessing: bool = True
 
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *TreeParams.FIRST_PARAMETERS,
+        *("subtour_cuts", "fractional_capacity_cuts", "multistar_cuts", "comb_cuts"),
+        *("framed_capacity_cuts", "preprocessing"),
+    )
+
 
 @dataclass(frozen=True, kw_only=True)
 class BranchPriceParams(TreeParams):
@@ -67,6 +79,11 @@ class BranchPriceParams(TreeParams):
     ng_size: int = 8
     enumeration_limit: int = 200_000
     mip_columns: int = 400
+
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *TreeParams.FIRST_PARAMETERS,
+        *("subset_row_cuts", "ng_size", "enumeration_limit", "mip_columns"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -26,7 +26,7 @@ def rehearse(params: TreeParams) -> None:
     instance = Instance([1, 1, 1], [VehicleType(2)], coordinates=corners)
     run = Run(instance, Nominal(instance.demand), Monitor(None), memory_mb=params.memory_limit_mb)
     run.offer(Plan(Route(1, [customer]) for customer in (1, 2, 3)))
-    run.prepare()
+    next(run.networks())
     edges = 1 - np.eye(len(corners))
     SetSearch(run.fleet).sets(edges, 0, 1)
     if isinstance(params, BranchPriceParams):

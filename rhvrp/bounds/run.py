@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import psutil
@@ -20,7 +21,11 @@ _MEMORY_SHARE = 0.85
 
 
 class Run:
-    """`cost` and `lower_bound` are in the user's units; all else is in those of the network."""
+    """`cost` and `lower_bound` are in the user's units; all else is in those of the network.
+
+    Attributes:
+        shortage: how much memory was lacking, if that ended the run.
+    """
 
     network: Network
 
@@ -29,6 +34,7 @@ class Run:
     ) -> None:
         self.instance, self.uncertainty, self.monitor = instance, uncertainty, monitor
         self.memory = memory_mb * 2**20
+        self.shortage: str | None = None
         self.counters: Counter[str] = Counter()
         self.plan: Plan | None = None
         self.cost, self.lower_bound = math.inf, 0.0
@@ -37,29 +43,39 @@ class Run:
         self._ceiling, self._whole_costs = math.inf, False
         self.fleet = Fleet(instance, uncertainty)
 
-    def prepare(self) -> None:
-        """Report a first bound, and build the network if it fits in memory."""
+    def networks(self) -> Iterator[Network]:
+        """Report a first bound, then set up the network for each tree that is needed.
+
+        Nearly always that is one. A tree that finds no plan within its network's horizon has
+        raised the bound to there, and the next one works at that coarser scale.
+        """
         self.monitor.record(lower_bound=0.0)
         self._require_memory(8 * self.instance.num_nodes**2)
         matrices = self.instance.distance_matrices()
         self._ceiling = _above_any_plan(self.instance, matrices)
-        self._record(quick_bound(self.instance, self.fleet, matrices))
-        if self.lower_bound >= min(self.cost, self._ceiling):
-            raise LimitError
-        self._require_memory(Network.bytes_needed(self.instance))
-        self.checkpoint()
         self._whole_costs = _whole_costs(self.instance, matrices)
-        typical = self.lower_bound or min(self.cost, self._ceiling)
-        self.network = Network(self.instance, self.fleet, matrices, typical)
+        self._record(quick_bound(self.instance, self.fleet, matrices))
+        while self.lower_bound < self._goal:
+            self._require_memory(Network.bytes_needed(self.instance))
+            self.checkpoint()
+            self.network = Network(self.instance, self.fleet, matrices, self.lower_bound)
+            yield self.network
+            if self.lower_bound < self.network.horizon:
+                return
 
     @property
     def cutoff(self) -> float:
-        """Only a plan that costs less than this is of interest."""
+        """Only a plan that costs less than this is of interest in the present network."""
+        return self.network.scale * min(self._goal, self.network.horizon)
+
+    @property
+    def _goal(self) -> float:
+        """The bound that ends the run."""
         if self.plan is None:
-            return self.network.scale * self._ceiling
+            return self._ceiling
         if self._whole_costs and self.cost < _LARGEST_ROUNDED_COST / 2:
-            return self.network.scale * (self.cost - 0.99)
-        return self.network.scale * self.cost * (1 - _PRUNING_TOLERANCE)
+            return self.cost - 0.99
+        return self.cost * (1 - _PRUNING_TOLERANCE)
 
     @property
     def proved_infeasible(self) -> bool:
@@ -74,10 +90,7 @@ class Run:
 
     def report(self, bound: float) -> None:
         """Record that no plan below the cutoff costs less than `bound`."""
-        value = min(bound, self.cutoff) / self.network.scale
-        if self._whole_costs and 0 < value < _LARGEST_ROUNDED_COST:
-            value = max(value, math.ceil(value - 0.005))
-        self._record(value)
+        self._record(min(bound, self.cutoff) / self.network.scale)
 
     def checkpoint(self) -> None:
         self.monitor.checkpoint()
@@ -89,9 +102,13 @@ class Run:
     def _require_memory(self, size: float) -> None:
         if size > self.memory:
             self.counters["memory_limit_reached"] = 1
+            limit, wanted = self.memory // 2**20, math.ceil(size / 2**20)
+            self.shortage = f"stopped at memory_limit_mb={limit}, and needs at least {wanted}"
             raise LimitError
 
     def _record(self, bound: float) -> None:
+        if self._whole_costs and 0 < bound < _LARGEST_ROUNDED_COST:
+            bound = max(bound, float(math.ceil(bound - 0.005)))
         self.lower_bound = max(self.lower_bound, min(bound, self.cost))
         if not self.proved_infeasible:
             self.monitor.record(lower_bound=self.lower_bound)
@@ -109,4 +126,5 @@ def _above_any_plan(instance: Instance, matrices: FloatArray) -> float:
 
 def _whole_costs(instance: Instance, matrices: FloatArray) -> bool:
     figures = [value for v in instance.fleet for value in (v.fixed_cost, v.cost_per_distance)]
-    return not np.any(np.mod(figures, 1)) and bool((matrices == np.floor(matrices)).all())
+    rows = (row for matrix in matrices for row in matrix)
+    return not np.any(np.mod(figures, 1)) and all((row == np.floor(row)).all() for row in rows)

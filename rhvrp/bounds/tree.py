@@ -3,15 +3,16 @@
 import heapq
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from rhvrp.bounds.highs import Basis, NumericalError
 from rhvrp.bounds.rows import Inequality
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray
+from rhvrp.model.highs import Basis, NumericalError
 
 
 @dataclass(kw_only=True)
@@ -36,10 +37,14 @@ NodeType = TypeVar("NodeType", bound=Node)
 
 
 class Tree(Generic[NodeType]):
-    """The open nodes. The run's bound is the least over them and the leaves."""
+    """The open nodes. The run's bound is the least over them and the leaves.
 
-    def __init__(self, run: Run, node_limit: int | None) -> None:
-        self._run = run
+    A `probe` covers only a part of the plans, so its bound and its nodes are not the run's.
+    """
+
+    def __init__(self, run: Run, node_limit: int | None, *, probe: bool = False) -> None:
+        self._run, self._probe = run, probe
+        self._counters = Counter[str]() if probe else run.counters
         self._node_limit = node_limit or math.inf
         self._open: list[tuple[float, int, NodeType]] = []
         self._order = itertools.count(0, -1)
@@ -50,28 +55,37 @@ class Tree(Generic[NodeType]):
         """The least bound among the nodes that wait."""
         return self._open[0][0] if self._open else math.inf
 
+    @property
+    def bound(self) -> float:
+        """Of the whole tree, between two nodes."""
+        return min(self._least_leaf, self.next_bound)
+
     def explore(self, root: NodeType, solve: Callable[[NodeType], list[NodeType]]) -> None:
         """`solve` returns the nodes that take a node's place. With none, its bound is final."""
         self._push(root)
-        while self.next_bound < self._run.cutoff and self._run.counters["nodes"] < self._node_limit:
+        while self.next_bound < self._run.cutoff and self._counters["nodes"] < self._node_limit:
             node = heapq.heappop(self._open)[2]
-            self._run.counters["nodes"] += 1
+            self._counters["nodes"] += 1
             try:
                 successors = solve(node)
             except NumericalError:
-                self._run.counters["abandoned_nodes"] += 1
+                self._counters["abandoned_nodes"] += 1
                 successors = []
             for successor in successors:
                 self._push(successor)
             if not successors:
                 self._least_leaf = min(self._least_leaf, node.bound)
-            self._run.report(min(self._least_leaf, self.next_bound))
+            self._report(self.bound)
 
     def raise_bound(self, node: NodeType, bound: float) -> None:
         """Record a bound of the node that is being solved."""
         if bound > node.bound:
             node.bound = bound
-            self._run.report(min(bound, self._least_leaf, self.next_bound))
+            self._report(min(bound, self.bound))
+
+    def _report(self, bound: float) -> None:
+        if not self._probe:
+            self._run.report(bound)
 
     def _push(self, node: NodeType) -> None:
         heapq.heappush(self._open, (node.bound, next(self._order), node))

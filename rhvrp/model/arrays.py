@@ -1,6 +1,5 @@
 """Array types, and the validation of numbers that users pass in."""
 
-import hashlib
 import math
 from numbers import Real
 
@@ -67,16 +66,3 @@ def whole_number(name: str, value: object, low: float = 0, high: float = LARGEST
     if checked != math.floor(checked):
         raise InputError(f"{name} is {checked:g}, but must be a whole number.")
     return int(checked)
-
-
-def digest(*parts: object) -> str:
-    """A hash of arrays and plain values that is the same on every machine."""
-    sha = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            sha.update(repr(part.shape).encode())
-            sha.update(np.ascontiguousarray(part, dtype="<f8").tobytes())
-        else:
-            sha.update(repr(part).encode())
-        sha.update(b"\0")
-    return sha.hexdigest()

@@ -8,14 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhvrp.errors import InputError, unknown_name
-from rhvrp.model.arrays import BoolArray, FloatArray, digest, float_array, positive_number
+from rhvrp.model.arrays import BoolArray, FloatArray, float_array, positive_number
 from rhvrp.model.distance import RULES
 from rhvrp.model.fleet import VehicleType
+from rhvrp.model.identity import digest, later_fields, spelled_out
 
 MAX_CUSTOMERS = 10_000
 """The solvers hold a full distance matrix, which takes 800 MB at this size."""
 
 _ROWS_AT_ONCE = 64
+
+# What every digest covers, in this order. Never add to these: see `rhvrp.model.identity`.
+_FIRST_OF_TYPE = ("capacity", "count", "fixed_cost", "cost_per_distance", "depot")
+_FIRST = ("demand", "fleet", "coordinates", "matrix", "distance_rule", "allowed")
+
+_NOT_HASHED = ("name", "ids", "regions", "num_depots")
+"""Labels, and what follows from the rest."""
 
 
 class Instance:
@@ -133,13 +141,16 @@ class Instance:
         return stack
 
     def digest(self) -> str:
-        """A hash of all that affects a plan or its cost; labels are left out."""
-        fleet = [
-            (v.capacity, v.count, v.fixed_cost, v.cost_per_distance, v.depot) for v in self.fleet
-        ]
-        return digest(
-            self.demand, fleet, self.coordinates, self.matrix, self.distance_rule, self.allowed
-        )
+        """A hash of all that affects a plan or its cost; labels are left out.
+
+        It covers every attribute. One that stands for an absent feature must be None.
+        """
+        values = {k: v for k, v in vars(self).items() if k not in _NOT_HASHED}
+        values["fleet"] = [tuple(getattr(v, name) for name in _FIRST_OF_TYPE) for v in self.fleet]
+        later = {k: v for k, v in values.items() if k not in _FIRST and v is not None}
+        if any(of_types := [later_fields(v, (*_FIRST_OF_TYPE, "name")) for v in self.fleet]):
+            later["fleet"] = of_types
+        return digest(*(values[name] for name in _FIRST), *(spelled_out(later) if later else ()))
 
     def _check_size(self) -> None:
         if not 1 <= self.num_customers <= MAX_CUSTOMERS:

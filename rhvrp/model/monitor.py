@@ -66,6 +66,19 @@ class Monitor:
         )
 
     @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """Leave the block at its first checkpoint after so many seconds, and let the run go on."""
+        whole, self.time_limit = self.time_limit, min(self.time_limit, self.elapsed + seconds)
+        try:
+            yield
+        except LimitError:
+            if self.remaining > 0:
+                raise
+        finally:
+            self.time_limit = whole
+        self.checkpoint()
+
+    @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a stop request; a second one raises as usual."""
         in_main_thread = threading.current_thread() is threading.main_thread()

@@ -34,7 +34,8 @@ class Result:
         routes: the best plan's routes with their costs and loads; empty if there is none.
         curve: one point per improvement.
         seconds: the time taken, compilation not counted.
-        reason: why the instance is infeasible, or why there is no plan.
+        reason: why the instance is infeasible, why there is no plan, or why a bound ended short
+            of both its proof and its time limit.
         interrupted: whether Ctrl-C or the caller ended the run before its limit.
         counters: the method's own counts, such as cuts per family.
     """
@@ -81,7 +82,7 @@ def checked_result(
             raise RuntimeError(f"{method} made a wrong plan: {report.violations[0]}")
         cost, routes, status = report.cost, report.routes, "feasible"
     if cost is not None and lower_bound is not None:
-        if lower_bound > cost + OPTIMALITY_TOLERANCE * max(cost, 1.0):
+        if lower_bound > cost * (1 + OPTIMALITY_TOLERANCE):
             raise RuntimeError(f"{method} made a bound of {lower_bound} for a plan of {cost}")
         lower_bound = min(lower_bound, cost)
         if lower_bound >= cost * (1 - OPTIMALITY_TOLERANCE):

@@ -1,14 +1,32 @@
-"""What identifies a run. The keys are stored, so the way they are hashed must never change."""
+"""What identifies a run. The keys are stored, so the way they are hashed must never change.
+
+A field that is added to a problem, a cell or a method's parameters needs only a default: see
+`rhvrp.model.identity`.
+"""
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
+
+from rhvrp.model.identity import later_fields
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 Kind = Literal["search", "bound"]
+
+# The fields of format 1. Never add to these.
+_FIRST_OF_PROBLEM = (
+    *("instance", "instance_digest", "num_customers", "num_types"),
+    *("set", "alpha", "beta", "set_seed", "set_digest", "capacity_scale"),
+)
+_FIRST_OF_CELL = (
+    *("problem", "method", "kind", "parameters"),
+    *("seed", "time_limit", "iteration_limit"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -36,7 +54,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         uncertainty = (self.set_digest or self.set, self.alpha, self.beta, self.set_seed)
-        key = _hash(self.instance_digest, self.capacity_scale, *uncertainty)
+        later = later_fields(self, _FIRST_OF_PROBLEM)
+        key = _hash(self.instance_digest, self.capacity_scale, *uncertainty, **later)
         object.__setattr__(self, "key", key)
 
     def __str__(self) -> str:
@@ -44,6 +63,10 @@ class Problem:
         shown["capacity_scale"] = None if self.capacity_scale == 1 else self.capacity_scale
         settings = [f"{name}={value:g}" for name, value in shown.items() if value is not None]
         return " ".join([self.instance, self.set, *settings])
+
+    def columns(self) -> dict[str, Any]:
+        """The columns of a row that describe its problem."""
+        return {name: getattr(self, name) for name in _given(Problem)}
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -61,41 +84,40 @@ class Cell:
 
     def __post_init__(self) -> None:
         limits = (self.time_limit, self.iteration_limit)
-        key = _hash(self.problem.key, self.method, self.parameters, self.seed, *limits)
+        later = later_fields(self, _FIRST_OF_CELL)
+        key = _hash(self.problem.key, self.method, self.parameters, self.seed, *limits, **later)
         object.__setattr__(self, "key", key)
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "Cell":
+        """The cell that these columns describe, with its keys computed anew."""
+        problem = Problem(**{name: row[name] for name in _given(Problem)})
+        return cls(problem=problem, **{name: row[name] for name in _given(Cell)})
 
     def __str__(self) -> str:
         return f"{self.problem} {self.method}" + ("" if self.seed is None else f" seed={self.seed}")
 
     def columns(self) -> dict[str, Any]:
         """The columns of a row that are known before the run."""
-        problem = self.problem
-        return {
-            "key": self.key,
-            "problem": problem.key,
-            "instance": problem.instance,
-            "instance_digest": problem.instance_digest,
-            "num_customers": problem.num_customers,
-            "num_types": problem.num_types,
-            "set": problem.set,
-            "alpha": problem.alpha,
-            "beta": problem.beta,
-            "set_seed": problem.set_seed,
-            "set_digest": problem.set_digest,
-            "capacity_scale": problem.capacity_scale,
-            "method": self.method,
-            "kind": self.kind,
-            "parameters": self.parameters,
-            "seed": self.seed,
-            "time_limit": self.time_limit,
-            "iteration_limit": self.iteration_limit,
-        }
+        own = {name: getattr(self, name) for name in _given(Cell)}
+        return {"key": self.key, "problem": self.problem.key, **self.problem.columns(), **own}
 
 
 def parameters_json(params: "DataclassInstance") -> str:
-    """A method's parameters as text that is the same for equal parameters."""
-    values = {name: _canonical(value) for name, value in asdict(params).items()}
-    return json.dumps(values, sort_keys=True)
+    """A method's parameters as text that is the same for equal parameters.
+
+    Those that its class lists in `FIRST_PARAMETERS` always stand in it, and any other only while it
+    differs from its default.
+    """
+    first = getattr(params, "FIRST_PARAMETERS", ())
+    values = {name: getattr(params, name) for name in first} | later_fields(params, first)
+    return json.dumps({name: _canonical(value) for name, value in values.items()}, sort_keys=True)
+
+
+@cache
+def _given(kind: type["DataclassInstance"]) -> list[str]:
+    """The fields that are stored as columns of their own names."""
+    return [each.name for each in fields(kind) if each.init and each.name != "problem"]
 
 
 def _canonical(value: object) -> object:
@@ -105,6 +127,7 @@ def _canonical(value: object) -> object:
     return value
 
 
-def _hash(*parts: object) -> str:
-    text = "\0".join([str(_canonical(part)) for part in parts])
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+def _hash(*parts: object, **later: object) -> str:
+    texts = [str(_canonical(part)) for part in parts]
+    texts += [f"{name}={_canonical(value)!r}" for name, value in sorted(later.items())]
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]

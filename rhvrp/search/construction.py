@@ -23,6 +23,8 @@ from rhvrp.search.run import Run
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NOBODY
 
+_UNKNOWN = -1
+
 
 @struct
 class Builder:
@@ -30,7 +32,8 @@ class Builder:
 
     Attributes:
         candidates: the first `num_candidates` may still join the route being drafted.
-        detour: each candidate's cheapest insertion, which is behind the node `anchor`.
+        detour: each candidate's cheapest insertion, which is behind the node `anchor`. Once that
+            leg is split, the anchor is unknown and the detour only a lower limit.
         shortlist: the restricted candidate list, of the paper's length eta.
         draft: the customers of the best draft so far, which has `draft_cost` per unit of load.
     """
@@ -99,7 +102,7 @@ def draft_greedily(builder: Builder, vehicle: int) -> None:
     submit_draft(builder, route)
 
 
-@inline
+@kernel
 def _price(builder: Builder, route: int, customer: int) -> None:
     builder.detour[customer], after = cheapest_insertion(builder.routes, route, customer)
     builder.anchor[customer] = builder.routes.stops[route, after]
@@ -107,12 +110,15 @@ def _price(builder: Builder, route: int, customer: int) -> None:
 
 @kernel
 def _reprice(builder: Builder, route: int, after: int) -> None:
-    """Account for the two legs that have replaced the one behind position `after`."""
+    """Account for the two legs that have replaced the one behind position `after`.
+
+    Most candidates whose leg is gone are far from the shortlist, so their routes are not scanned.
+    """
     routes, problem = builder.routes, builder.routes.problem
     stops, layer = routes.stops[route], problem.layer[routes.vehicle[route]]
     for customer in builder.candidates[: builder.num_candidates]:
         if builder.anchor[customer] == stops[after]:
-            builder.detour[customer] = math.inf
+            builder.anchor[customer] = _UNKNOWN
         for position in range(after, after + 2):
             arriving = problem.distance[layer, stops[position], customer]
             onward = problem.distance_into[layer, stops[position + 1], customer]
@@ -130,6 +136,8 @@ def _shortlist(builder: Builder, route: int) -> int:
     for customer in builder.candidates[: builder.num_candidates]:
         if routes.route_of[customer] != UNROUTED:
             continue
+        if builder.anchor[customer] == _UNKNOWN and would_rank(shortlist, listed, detour, customer):
+            _price(builder, route, customer)
         if would_rank(shortlist, listed, detour, customer):
             if load_after(routes.loads, route, NOBODY, customer) > limit:
                 continue

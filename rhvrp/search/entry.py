@@ -1,6 +1,7 @@
 """`solve`: from an instance and a set to a checked result."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.jit import compiling
+from rhvrp.memory import needing
 from rhvrp.model import CurvePoint, Instance, Plan, Result, Route, VehicleType, check
 from rhvrp.model.arrays import positive_number, whole_number
 from rhvrp.model.infeasibility import evident_infeasibility
@@ -19,7 +21,7 @@ from rhvrp.search.hybrid import strategy
 from rhvrp.search.hybrid.params import HybridParams
 from rhvrp.search.paper import amp, ils
 from rhvrp.search.paper.params import AmpParams, IlsParams
-from rhvrp.search.run import Run
+from rhvrp.search.run import Run, memory_need
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
 SEARCHES: dict[str, Any] = {"hybrid": HybridParams, "amp": AmpParams, "ils": IlsParams}
@@ -70,8 +72,11 @@ def solve(
         return Result(method=algorithm, status="infeasible", distance_rule=rule, reason=reason)
 
     warm_up(algorithm)
+    memory = needing(
+        f"{algorithm} on {instance.num_customers:,} customers", memory_need(instance, uncertainty)
+    )
     monitor = Monitor(time_limit, on_progress, should_stop)
-    with monitor.catching_ctrl_c():
+    with memory, monitor.catching_ctrl_c():
         try:
             run = Run(instance, uncertainty, seed, monitor, iterations, start)
         except LimitError:
@@ -79,7 +84,8 @@ def solve(
             result = checked_result(algorithm, instance, uncertainty, usable)
             monitor.record(result.cost)
         else:
-            _MODULES[algorithm].search(run, parameters)
+            with suppress(LimitError):
+                _MODULES[algorithm].search(run, parameters)
             result = checked_result(algorithm, instance, uncertainty, run.best_plan())
             result = replace(result, iterations=run.iterations, counters=dict(run.counters))
     reason = None if result.routes else "the search found no feasible plan within its limit"

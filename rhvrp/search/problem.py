@@ -9,7 +9,8 @@ from rhvrp.model import LOAD_TOLERANCE, Instance
 from rhvrp.search.ranking import rank, would_rank
 from rhvrp.uncertainty import UncertaintySet
 
-MAX_NEIGHBOURS = 100
+_NEIGHBOURS = 100
+"""How many are listed at first. Only a tabu search may ask for more."""
 
 
 @struct
@@ -26,7 +27,8 @@ class Problem:
         network: equal for types with the same depot and layer, on which a route is equally long.
         restricted: whether any customer bars any type.
         typical: a vector in the set. Its sum over a route is at most the worst-case load.
-        overload_step: added to every overload, so that a slight one is not nearly free.
+        overload_step: added to every overload, so that a slight one is not nearly free. Each
+            search sets it to suit its penalty.
     """
 
     num_customers: int
@@ -46,7 +48,7 @@ class Problem:
     least_gain: Floats
     most_gain: Floats
     typical: Floats
-    overload_step: float
+    overload_step: float = 0.0
 
 
 def new_problem(
@@ -64,7 +66,7 @@ def new_problem(
         num_types=len(fleet),
         distance=distance,
         distance_into=distance_into,
-        neighbours=_neighbours(distance[0], distance_into[0], n, checkpoint),
+        neighbours=nearest_others(distance[0], distance_into[0], n, _NEIGHBOURS, checkpoint),
         limit=np.array([v.capacity * (1 + LOAD_TOLERANCE) for v in fleet]),
         fixed_cost=np.array([v.fixed_cost for v in fleet]),
         rate=np.array([v.cost_per_distance for v in fleet]),
@@ -77,7 +79,6 @@ def new_problem(
         least_gain=np.insert(uncertainty.least_gain, 0, 0.0),
         most_gain=np.insert(uncertainty.most_gain, 0, 0.0),
         typical=np.insert(uncertainty.worst_case_demand(range(1, n + 1)), 0, 0.0),
-        overload_step=0.02 * float(uncertainty.most_gain.mean()),
     )
 
 
@@ -93,9 +94,11 @@ def _distances(instance: Instance, checkpoint: Callable[[], None]) -> Floats3D:
     return reordered
 
 
-def _neighbours(out: Floats2D, back: Floats2D, n: int, checkpoint: Callable[[], None]) -> Ints2D:
+def nearest_others(
+    out: Floats2D, back: Floats2D, n: int, count: int, checkpoint: Callable[[], None]
+) -> Ints2D:
     """Each customer's nearest others, by the distance there and back."""
-    neighbours = np.zeros((n + 1, min(n - 1, MAX_NEIGHBOURS)), np.int64)
+    neighbours = np.zeros((n + 1, min(n - 1, count)), np.int64)
     for customer in range(1, n + 1):
         checkpoint()
         _list_nearest(customer, (out[customer] + back[customer])[: n + 1], neighbours[customer])
@@ -108,6 +111,10 @@ def _list_nearest(customer: int, gaps: Floats, nearest: Ints) -> None:
     for other in range(1, len(gaps)):
         if other != customer and would_rank(nearest, found, gaps, other):
             found = rank(nearest, found, gaps, other)
+
+
+def mean_demand(problem: Problem) -> float:
+    return float(problem.most_gain[1:].mean()) or 1.0
 
 
 @inline

@@ -7,12 +7,28 @@ from collections.abc import Iterable
 import numpy as np
 
 from rhvrp.jit import Rng
+from rhvrp.memory import Need
 from rhvrp.model import Instance, Plan, Route, check
 from rhvrp.model.monitor import Monitor
 from rhvrp.search.problem import new_problem
-from rhvrp.search.routes import Trip, add_route, close_all, new_routes
+from rhvrp.search.routes import SPARE_SLOTS, Trip, add_route, close_all, new_routes
 from rhvrp.search.snapshot import Snapshot, copy_of, new_snapshot, save, trips
 from rhvrp.uncertainty import UncertaintySet
+
+_WORKSPACE = 150e6
+"""Bytes for all that does not grow with the square of the size, such as the pool of routes."""
+
+
+def memory_need(instance: Instance, uncertainty: UncertaintySet) -> Need:
+    """The distances, and a second copy to reorder or transpose them; the routes; and the set."""
+    n = instance.num_customers
+    matrices = 8 * instance.num_nodes**2 if instance.matrix is None else instance.matrix.nbytes
+    copies = 1 if instance.matrix is None and instance.num_depots == 1 else 2
+    vehicles = sum(n if vehicle.count is None else vehicle.count for vehicle in instance.fleet)
+    routes = 16 * n * (min(n, vehicles) + 2 * SPARE_SLOTS)
+    arrays = [value for value in vars(uncertainty).values() if isinstance(value, np.ndarray)]
+    loads = 2 * sum(array.nbytes for array in arrays)
+    return Need(matrices, copies * matrices + routes + loads + _WORKSPACE)
 
 
 class Run:

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from rhvrp.errors import InputError
-from rhvrp.model.arrays import FloatArray, IntArray, digest
+from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.model.identity import digest
 from rhvrp.uncertainty.loads import Loads
 
 

@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 from pathlib import Path
 
-from rhvrp.results import Cell, Problem, Row, Sweep
+from rhvrp.results import Cell, Row, Sweep
 from rhvrp.results.provenance import solver_hash
+from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.runners.cli import printable
 from rhvrp.runners.sweep.heartbeat import Heartbeat, read_heartbeat
 from rhvrp.runners.sweep.tables import print_table
@@ -15,7 +15,6 @@ from rhvrp.runners.sweep.wording import counted, other_code_notice, span
 LINES_SHOWN = 10
 
 _STATUSES = ("optimal", "feasible", "infeasible", "no_plan", "error")
-_PROBLEM = [field.name for field in fields(Problem) if field.init]
 
 
 def print_status(folder: Path) -> bool:
@@ -70,13 +69,11 @@ def _failures(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
             keys_by_cause[row["reason"]].append(row["key"])
     if not keys_by_cause:
         return
-    cells = sweep.rows(["key", "method", "seed", *_PROBLEM])
+    cells = sweep.rows(CELL_SCHEMA.names)
     for cause, keys in sorted(keys_by_cause.items(), key=lambda item: -len(item[1]))[:LINES_SHOWN]:
         (row,) = cells.slice(cells["key"].index(keys[0]).as_py(), 1).to_pylist()
-        problem = Problem(**{name: row[name] for name in _PROBLEM})
         others = f" and {len(keys) - 1:,} more" if keys[1:] else ""
-        cell = Cell(problem=problem, method=row["method"], seed=row["seed"])
-        yield f"Failed: {cell}{others}: {cause}"
+        yield f"Failed: {Cell.of(row)}{others}: {cause}"
 
 
 def _remarks(sweep: Sweep, stored: Sequence[Row], unplanned: int) -> Iterator[str]:

@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from rhvrp.memory import explained
 from rhvrp.model import CurvePoint, Instance, Plan, Result
 from rhvrp.results import Cell, Row, error_row, result_row
 from rhvrp.results.cell import Kind
@@ -110,6 +111,7 @@ class Worker:
 
 
 def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return explained(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    what = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
-    return f"{what}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import rhvrp
 from rhvrp.bounds import BOUNDS
 from support.bound_problems import ALL_KINDS, awkward_problem, poor_plan
+from support.extreme_problems import extreme_problem
 from support.random_problems import VARIANTS, enumerated_optimum
 
 pytestmark = pytest.mark.parametrize("method", BOUNDS)
@@ -33,6 +35,16 @@ def test_proves_the_optimum_from_a_poor_plan_or_none(method, kind):
     for seed, variant in enumerate(VARIANTS, ALL_KINDS.index(kind)):
         instance, uncertainty = awkward_problem(kind, variant, seed)
         start = poor_plan(instance, uncertainty, np.random.default_rng(0)) if seed % 2 else None
+        result = rhvrp.bound(instance, uncertainty, method=method, start=start, time_limit=None)
+        assert_proves(result, enumerated_optimum(instance, uncertainty))
+
+
+@pytest.mark.parametrize("batch", range(8))
+def test_proves_the_optimum_at_any_scale_of_numbers(method, batch):
+    """RHVRP_PROBLEMS sets how many problems the eight batches share."""
+    for seed in range(batch, int(os.environ.get("RHVRP_PROBLEMS", 120)), 8):
+        instance, uncertainty = extreme_problem(seed)
+        start = poor_plan(instance, uncertainty, np.random.default_rng(seed)) if seed % 3 else None
         result = rhvrp.bound(instance, uncertainty, method=method, start=start, time_limit=None)
         assert_proves(result, enumerated_optimum(instance, uncertainty))
 

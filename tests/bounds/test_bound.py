@@ -11,8 +11,9 @@ import yaml
 from numba.core.dispatcher import Dispatcher
 
 import rhvrp
-from rhvrp import Box, Factor, InputError, Instance, Plan, Route, VehicleType
+from rhvrp import Box, Ellipsoid, Factor, InputError, Instance, Plan, Route, VehicleType
 from rhvrp.bounds import BOUNDS, warm_up
+from rhvrp.formats import generate
 from rhvrp.uncertainty.paper import SET_NAMES
 from support.bound_problems import any_set
 from support.random_problems import enumerated_optimum, random_instance
@@ -141,19 +142,46 @@ def test_instance_beyond_the_memory_limit_still_gets_a_bound(method):
     start, params = one_route_each(instance), {"memory_limit_mb": 64}
     result = rhvrp.bound(instance, method=method, start=start, params=params)
     assert result.counters["memory_limit_reached"] == 1
+    assert result.reason == f"{method} stopped at memory_limit_mb=64, and needs at least 161"
     assert 0.1 * result.cost < result.lower_bound < result.cost
 
 
-def test_each_family_has_a_switch_and_a_count(method):
-    instance = random_instance("fsm", 14, np.random.default_rng(5))
-    families = [name for name in asdict(BOUNDS[method]()) if name.endswith("_cuts")]
-    root = {"node_limit": 1} | ({"enumeration_limit": 0} if method == "branch_price" else {})
-    with_cuts = rhvrp.bound(instance, method=method, params=root)
-    without = rhvrp.bound(instance, method=method, params=root | dict.fromkeys(families, False))
-    assert sum(with_cuts.counters[name] for name in families) > 0
-    assert [without.counters[name] for name in families] == [0] * len(families)
-    assert without.lower_bound < with_cuts.lower_bound
-    assert without.iterations == 1
+def test_a_missing_road_beside_a_free_vehicle_hides_no_plan(method):
+    points = np.array([(4, 4), (9, 1), (10, 2), (8, 7), (0, 1), (1, 8), (5, 9), (3, 0)])
+    matrix = np.round(np.hypot(*(points[:, None] - points).T))
+    matrix[1, 2] = matrix[2, 1] = 1e9
+    fleet = [VehicleType(14), VehicleType(9, 1, cost_per_distance=0), VehicleType(99, None, 1e9)]
+    instance = Instance([5, 3, 6, 2, 7, 4, 1], fleet, matrix=matrix)
+    optimum = enumerated_optimum(instance, Box(instance.demand))
+    assert proved_cost(method, instance) == optimum < 100
+    assert proved_cost(method, instance, start=one_route_each(instance)) == optimum
+
+
+def test_an_emergency_vehicle_that_is_needed_is_proved_so(method):
+    fleet = [VehicleType(10, count=2), VehicleType(10, fixed_cost=1e12)]
+    instance = Instance([7, 7, 7], fleet, coordinates=[(0, 0), (3, 4), (0, 5), (5, 0)])
+    assert proved_cost(method, instance) == 1e12 + 30
+
+
+def test_groups_whose_totals_are_certain_fill_their_vehicles(method):
+    days = np.random.default_rng(0).uniform(-4, 4, (20, 2, 3))
+    days -= days.mean(axis=2, keepdims=True)
+    points = [(0, 0)] + [(3, 4)] * 3 + [(-6, 8)] * 3
+    instance = Instance([10] * 6, [VehicleType(30)], coordinates=points)
+    uncertainty = Ellipsoid(instance.demand, np.cov(days.reshape(20, 6), rowvar=False))
+    assert proved_cost(method, instance, uncertainty) == 30
+
+
+def test_a_run_that_ends_early_without_a_proof_says_why(method):
+    instance = generate(30, seed=1, route_size=5)
+    options = {"method": method, "start": one_route_each(instance)}
+    endings = {
+        "stopped at node_limit=1": rhvrp.bound(instance, params={"node_limit": 1}, **options),
+        "was interrupted": rhvrp.bound(instance, should_stop=lambda: True, **options),
+    }
+    for ending, result in endings.items():
+        assert (result.status, result.reason) == ("feasible", f"{method} {ending}")
+    assert rhvrp.bound(instance, time_limit=1e-6, **options).reason is None
 
 
 @pytest.mark.parametrize(

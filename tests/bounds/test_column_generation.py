@@ -75,5 +75,5 @@ def test_a_node_far_above_the_cutoff_is_closed_by_duals_just_above_it():
 )
 def test_capacities_are_counted_in_whole_steps(capacities, used, sizes):
     fleet = [VehicleType(capacity) for capacity in capacities]
-    instance = Instance([1, 1], fleet, coordinates=[(0, 0), (1, 0), (0, 1)])
+    instance = Instance([1e6, 1], fleet, coordinates=[(0, 0), (1, 0), (0, 1)])
     assert Fleet(instance, Nominal(instance.demand)).whole_sizes(used).tolist() == sizes

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rhvrp import Box, Instance, Nominal, Route, VehicleType
+from rhvrp.bounds.cuts.bin_packing import least_bins
 from rhvrp.bounds.cuts.comb import comb
-from rhvrp.bounds.cuts.framed import least_bins
 from rhvrp.bounds.cuts.max_flow import MinimumCuts
 from rhvrp.bounds.cuts.pool import separators
 from rhvrp.bounds.cuts.subset_row import pair_counts, subset_rows
@@ -232,14 +232,15 @@ def test_minimum_cut_matches_enumeration():
             assert values[found] == pytest.approx(values[sets[:, customer]].min())
 
 
-def test_bin_bound_never_exceeds_the_best_packing():
+def test_bin_bound_is_the_best_packing_of_a_few_items():
     rng = np.random.default_rng(0)
     packings = np.eye(5)[np.array(list(itertools.product(range(5), repeat=5)))]
     for _ in range(100):
         sizes = rng.integers(1, 13, 5) / 12
         fitting = (sizes @ packings).max(axis=1) <= 1 + 1e-12
-        assert (
-            sizes.sum() - 1e-6
-            <= least_bins(sizes)
-            <= packings[fitting].any(axis=1).sum(axis=1).min()
-        )
+        assert least_bins(sizes) == packings[fitting].any(axis=1).sum(axis=1).min()
+
+
+def test_bin_bound_sees_items_that_fill_no_bin_exactly():
+    assert least_bins(np.array([9, 9, 7, 7, 4, 4]) / 20) == 2
+    assert least_bins(np.array([9, 9, 9, 5, 5, 3]) / 20) == 3

@@ -1,8 +1,12 @@
-from dataclasses import dataclass, replace
+import json
+from dataclasses import dataclass, make_dataclass, replace
 
 import pytest
 
-from rhvrp.results.cell import parameters_json
+from rhvrp.bounds import BOUNDS
+from rhvrp.results.cell import Cell, Problem, parameters_json
+from rhvrp.results.schema import CELL_SCHEMA
+from rhvrp.search import SEARCHES
 from support.rows import make_cell, make_problem
 
 
@@ -49,3 +53,33 @@ def test_equal_parameters_are_written_alike():
 
     assert parameters_json(Params(2.0, 0.5)) == parameters_json(Params(2, 0.5))
     assert parameters_json(Params(2, 0.5)) == '{"eta": 0.5, "theta": 2}'
+
+
+@pytest.mark.parametrize("kind", [*SEARCHES.values(), *BOUNDS.values()])
+def test_a_new_parameter_is_in_the_key_only_away_from_its_default(kind):
+    later = make_dataclass("Later", [("threads", int, 1)], bases=(kind,), frozen=True)
+    assert (
+        parameters_json(later()) == parameters_json(later(threads=1.0)) == parameters_json(kind())
+    )
+    assert json.loads(parameters_json(later(threads=2)))["threads"] == 2
+
+
+def test_a_new_axis_is_in_the_key_only_away_from_its_default():
+    axes = [("travel_alpha", float, 0.0), ("travel_gamma", float, 0.0)]
+    later_problem = make_dataclass("P", axes, bases=(Problem,), frozen=True, kw_only=True)
+    later_cell = make_dataclass(
+        "C", [("threads", int, 1)], bases=(Cell,), frozen=True, kw_only=True
+    )
+
+    def key(threads=1, **values):
+        problem = later_problem(**make_problem().columns(), **values)
+        return later_cell(problem=problem, method="ils", seed=0, time_limit=1, threads=threads).key
+
+    assert key() == key(travel_alpha=0) == make_cell().key
+    assert len({key(), key(threads=2), key(travel_alpha=1), key(travel_gamma=1)}) == 4
+
+
+def test_every_field_of_a_cell_is_a_stored_column():
+    columns = make_cell(problem=make_problem(alpha=0.1)).columns()
+    assert list(columns) == CELL_SCHEMA.names
+    assert Cell.of(columns).columns() == columns

@@ -2,13 +2,12 @@
 
 import json
 import shutil
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 from rhvrp import check
-from rhvrp.results import Cell, Problem, Sweep, to_json
+from rhvrp.results import Cell, Sweep, to_json
 from rhvrp.results.rows import plan_of
 from rhvrp.results.store import Store
 from support.rows import make_row
@@ -20,13 +19,6 @@ EXPECTED = [json.loads(line) for line in (FOLDER / "rows.jsonl").read_text().spl
 def rows_of(folder):
     rows = Sweep(folder).rows(list(EXPECTED[0])).to_pylist()
     return [json.loads(to_json(row)) for row in rows]
-
-
-def cell_of(row):
-    def own(kind):
-        return {field.name: row[field.name] for field in fields(kind) if field.init}
-
-    return Cell(**own(Cell) | {"problem": Problem(**own(Problem))})
 
 
 def test_every_row_opens_whole():
@@ -43,13 +35,13 @@ def test_the_plan_and_the_instance_open_whole():
 
 
 def test_the_keys_are_still_computed_alike():
-    assert [cell_of(row).key for row in EXPECTED] == [row["key"] for row in EXPECTED]
+    assert [Cell.of(row).key for row in EXPECTED] == [row["key"] for row in EXPECTED]
 
 
 def test_the_sweep_can_be_continued(tmp_path):
     folder = shutil.copytree(FOLDER, tmp_path / "sweep")
     with Store(folder) as store:
-        store.append([make_row(cell_of(row)) for row in Sweep(folder).missing().to_pylist()])
+        store.append([make_row(Cell.of(row)) for row in Sweep(folder).missing().to_pylist()])
         store.tidy()
     assert rows_of(folder)[:-1] == EXPECTED
     assert not len(Sweep(folder).missing())

@@ -1,11 +1,14 @@
 """The presets of the paper's study, expanded but not run."""
 
+import json
 import os
 import re
 
 import pytest
 
 from rhvrp.runners.cli import main
+from rhvrp.runners.sweep.config import compose_config
+from rhvrp.runners.sweep.launch import prepare
 
 needs_data = pytest.mark.skipif(not os.environ.get("RHVRP_DATA"), reason="RHVRP_DATA is not set")
 
@@ -42,3 +45,11 @@ def test_the_paper_takes_the_instances_at_hand_and_names_the_others(tmp_path, ca
     absent = [name for name in PAPER if not is_available(name)]
     assert bounds == 7 * (74 - len(absent))
     assert all(name in warnings for name in absent)
+
+
+@pytest.mark.parametrize("preset", ["paper", "paper_quick"])
+def test_the_papers_searches_have_its_neighbourhoods_and_penalties(preset):
+    (sweep,) = prepare([compose_config([f"experiment={preset}", "instances=[demo-tiny]"])])
+    searches = [json.loads(cell.parameters) for cell in sweep.study.cells if cell.kind == "search"]
+
+    assert {(each["neighbours"], each["oscillate"]) for each in searches} == {(None, False)}

@@ -17,6 +17,7 @@ from rhvrp import Box, InputError, Instance, Plan, Route, VehicleType, check, pa
 from rhvrp.formats import generate
 from rhvrp.search import SEARCHES
 from rhvrp.uncertainty.paper import SET_NAMES
+from support.extreme_problems import extreme_problem
 from support.random_problems import (
     SET_KINDS,
     VARIANTS,
@@ -228,3 +229,10 @@ def test_a_run_that_ends_during_its_set_up_keeps_the_starting_plan(algorithm):
 
 def test_nothing_is_left_to_compile_once_the_clock_runs(algorithm):
     subprocess.run([sys.executable, "-c", COUNT_KERNELS, algorithm], check=True)
+
+
+def test_the_curve_ends_at_the_true_cost_at_any_scale_of_numbers(algorithm):
+    for seed in range(40):
+        result = solve(*extreme_problem(seed), algorithm=algorithm, iterations=ITERATIONS)
+        if result.cost is not None:
+            assert result.curve[-1].cost == pytest.approx(result.cost, rel=1e-12, abs=0)

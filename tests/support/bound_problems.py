@@ -77,7 +77,7 @@ def feasible_routes(instance, uncertainty):
 
 def prepared_run(instance, uncertainty):
     run = Run(instance, uncertainty, Monitor(None), memory_mb=2048)
-    run.prepare()
+    next(run.networks())
     return run
 
 

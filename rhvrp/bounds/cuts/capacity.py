@@ -3,6 +3,7 @@
 All measure a set S of customers in vehicles of one type k, the *yardstick*: by its worst-case
 load, or by its weight in the type's knapsack. Both sizes are subadditive, and a route of type h
 holds at most `ratio[h]` of either, so `sum_h ratio[h] (routes of type h into S) >= size(S)`.
+Routes are whole, so no coefficient need exceed the right side.
 """
 
 import math
@@ -19,6 +20,7 @@ from rhvrp.model.arrays import BoolArray, FloatArray
 
 _STARTS, _STARTS_PER_TYPE = 100, 16
 _LARGEST_DIVISOR = 60
+_MOST_VEHICLES_EACH = 4
 
 
 class CapacityCuts:
@@ -63,10 +65,11 @@ class CapacityCuts:
             starts = min(flow.num_nodes, _STARTS) if larger < 0.5 else _STARTS_PER_TYPE
             for inside in self._search.sets(flow.total, kind, starts, threshold=2 * larger):
                 size = self._sizes(kind, inside).max()
-                for steps in (1, 2):
+                for steps in (1, 2) if _sensible(size, inside) else ():
                     edges = (boundary(steps / 2 * every_type, inside),)
-                    vehicles = VisitTerm(np.ceil(steps * excess), depot)
-                    yield Row("fleet_capacity", _vehicles(steps * size), edges, vehicles)
+                    needed = _vehicles(steps * size)
+                    vehicles = VisitTerm(np.minimum(np.ceil(steps * excess), needed), depot)
+                    yield Row("fleet_capacity", needed, edges, vehicles)
 
     def cover(self, flow: Flow) -> Iterator[Row]:
         """The mixed-integer rounding of the fleet that a set needs.
@@ -91,8 +94,9 @@ class CapacityCuts:
         serves = self._fleet.access[:, inside].any(axis=1)
         for size, ratios in zip(self._sizes(kind, inside), self._ratios[kind], strict=True):
             needed = multiple * (size - CEILING_MARGIN)
-            if needed > 0 and needed % 1 > 1e-6:
+            if needed > 0 and needed % 1 > 1e-6 and _sensible(size, inside):
                 weights = _rounding(multiple * ratios, needed % 1) * serves
+                weights = np.minimum(weights, math.ceil(needed))
                 if weights @ routes < math.ceil(needed):
                     edges = (boundary(weights * by_boundary / 2, inside),)
                     vehicles = VisitTerm(weights * ~by_boundary, unit(flow.num_nodes, 0))
@@ -126,6 +130,11 @@ class CapacityCuts:
         ratios = self._fleet.capacities / self._fleet.capacities[kind]
         fractions = [Fraction(ratio).limit_denominator(_LARGEST_DIVISOR) for ratio in ratios]
         return min(math.lcm(*(each.denominator for each in fractions)), _LARGEST_DIVISOR)
+
+
+def _sensible(size: float, inside: BoolArray) -> bool:
+    """A yardstick far too small for the set would give coefficients that drown HiGHS's duals."""
+    return size <= _MOST_VEHICLES_EACH * len(inside)
 
 
 def _vehicles(size: float) -> int:

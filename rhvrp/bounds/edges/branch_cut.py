@@ -1,6 +1,7 @@
 """The paper's branch-and-cut."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _FIRST_NEIGHBOURS = 4
 _ROOT_STALL, _NODE_STALL = (5, 0.01), (1, 0.01)
 """Cutting ends when so many rounds together close less than this share of the gap."""
 
-_PROBING_ROUNDS = 5
+_PREPROCESSING_SHARE, _LONGEST_PROBE = 0.05, 60.0
+"""Of the time limit, for all idle types together; and the paper's seconds for each."""
 
 
 class BranchCut:
@@ -28,7 +30,7 @@ class BranchCut:
 
     def __init__(self, run: Run, params: BranchCutParams) -> None:
         self._run, self._params = run, params
-        self._tree = Tree[Node](run, params.node_limit)
+        self._to_preprocess = params.preprocessing
         self._cuts = CutPool(run, params, per_family=max(30, run.network.num_nodes // 2))
         run.counters["removed_types"] += 0
 
@@ -43,14 +45,16 @@ class BranchCut:
         near[0] = True
         columns = Walks.of_arcs(*np.nonzero(arcs & (near | near.T)))
         root = Node(bound=self._run.lower_bound * network.scale, arcs=arcs, columns=columns)
-        self._tree.explore(root, self._solve_node)
+        tree = Tree[Node](self._run, self._params.node_limit)
+        tree.explore(root, partial(self._solve_node, tree))
 
-    def _solve_node(self, node: Node) -> list[Node]:
-        master = self._master(node)
-        flow = self._cut(node, master)
+    def _solve_node(self, tree: Tree[Node], node: Node) -> list[Node]:
+        master = EdgeMaster(self._run)
+        master.load(node)
+        flow = self._cut(tree, node, master)
         if flow is None:
             return []
-        if node.depth == 0 and self._params.preprocessing and self._remove_types(node, master):
+        if self._to_preprocess and self._remove_types(node, master):
             return [node]
         splits = branching.vehicle_splits(flow, self._run.fleet)
         splits += branching.customer_splits(
@@ -61,17 +65,12 @@ class BranchCut:
         master.save(node)
         return branching.children(node, split)
 
-    def _master(self, node: Node) -> EdgeMaster:
-        master = EdgeMaster(self._run)
-        master.load(node)
-        return master
-
-    def _cut(self, node: Node, master: EdgeMaster) -> Flow | None:
+    def _cut(self, tree: Tree[Node], node: Node, master: EdgeMaster) -> Flow | None:
         """Add cuts until they stall. Return the fractional flow, or None if the node is done."""
         rounds, share = _NODE_STALL if node.depth else _ROOT_STALL
         history: list[float] = []
         while True:
-            self._tree.raise_bound(node, self._optimise(node, master))
+            tree.raise_bound(node, self._optimise(node, master))
             if node.bound >= self._run.cutoff:
                 return None
             flow, objective = master.flow(), master.solution.objective
@@ -109,31 +108,30 @@ class BranchCut:
                 node.arcs = bound + reduced < self._run.cutoff
                 return bound
 
-    def _remove_types(self, node: Node, master: EdgeMaster) -> bool:
+    def _remove_types(self, root: Node, master: EdgeMaster) -> bool:
         """Close each vehicle type whose use would lift the bound above the best plan."""
-        plan = self._run.plan
+        self._to_preprocess, plan, monitor = False, self._run.plan, self._run.monitor
         if plan is None:
             return False
-        master.save(node)
+        master.save(root)
         num_types, depot = len(self._run.fleet), unit(self._run.network.num_nodes, 0)
-        idle = set(range(num_types)) - {route.vehicle_type - 1 for route in plan.routes}
-        removed = False
-        for kind in sorted(idle):
+        planned = {route.vehicle_type - 1 for route in plan.routes}
+        idle = [k for k in range(num_types) if k not in planned and root.arcs[k].any()]
+        deadline, removed = monitor.elapsed + _PREPROCESSING_SHARE * monitor.time_limit, False
+        for done, kind in enumerate(idle):
             used = Row(BRANCH, 1.0, visits=VisitTerm(unit(num_types, kind), depot))
-            if node.arcs[kind].any() and self._too_dear(replace(node, rows=(*node.rows, used))):
-                node.arcs = node.arcs & (np.arange(num_types) != kind)[:, None, None]
-                node.rows += (used.at_most(0.0),)
+            seconds = min((deadline - monitor.elapsed) / (len(idle) - done), _LONGEST_PROBE)
+            if self._too_dear(replace(root, rows=(*root.rows, used)), seconds):
+                root.arcs = root.arcs & (np.arange(num_types) != kind)[:, None, None]
+                root.rows += (used.at_most(0.0),)
                 removed = True
-        self._run.counters["removed_types"] = int((~node.arcs.any(axis=(1, 2))).sum())
+        self._run.counters["removed_types"] = int((~root.arcs.any(axis=(1, 2))).sum())
         return removed
 
-    def _too_dear(self, probe: Node) -> bool:
-        master = self._master(probe)
-        for _ in range(_PROBING_ROUNDS):
-            bound = self._optimise(probe, master)
-            if bound >= self._run.cutoff:
-                return True
-            if bound - probe.bound < (self._run.cutoff - probe.bound) / 3:
-                break
-            master.add_rows(self._cuts.violated(master.flow()))
+    def _too_dear(self, part: Node, seconds: float) -> bool:
+        """Whether a branch-and-cut of its own rules out this part of the plans in time."""
+        probe = Tree[Node](self._run, self._params.node_limit, probe=True)
+        with self._run.monitor.at_most(seconds):
+            probe.explore(part, partial(self._solve_node, probe))
+            return probe.bound >= self._run.cutoff
         return False

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rhvrp.bounds.highs import Sparse
 from rhvrp.bounds.master import Master
 from rhvrp.bounds.rows import Inequality
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
+from rhvrp.model.highs import Sparse
 
 _NEGATIVE = -1e-6
 
@@ -38,7 +38,7 @@ class EdgeMaster(Master):
         leaving, arriving = duals[self._leaving], duals[self._arriving]
         serving = np.append(0.0, duals[: self.num_nodes - 1])
         visits = leaving + arriving - serving - self.block.visit_prices(row_duals)
-        bound = serving.sum() + row_duals @ self.block.lower
+        bound = serving.sum() + row_duals @ self.block.lower - self.rounding_error(duals)
         bound += (np.minimum(visits, 0.0) * self._most_visits).sum()
         reduced = np.where(arcs, self.run.network.costs, np.inf)
         for kind, costs in enumerate(reduced):

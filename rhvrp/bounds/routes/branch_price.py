@@ -6,7 +6,6 @@ from functools import partial
 from rhvrp.bounds import branching
 from rhvrp.bounds.allowance import Allowance
 from rhvrp.bounds.cuts.pool import CutPool
-from rhvrp.bounds.highs import NumericalError
 from rhvrp.bounds.integral import accept_or_cut
 from rhvrp.bounds.params import BranchPriceParams
 from rhvrp.bounds.routes.column_generation import ColumnGeneration, Converged
@@ -18,6 +17,7 @@ from rhvrp.bounds.routes.route_node import RouteNode, root_node
 from rhvrp.bounds.routes.tightening import HARD_PRICING, Tightening
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.tree import Tree
+from rhvrp.model.highs import NumericalError
 
 _EDGE_CUTS_PER_FAMILY = 20
 _MIP_SECONDS = 3.0

@@ -7,12 +7,12 @@ import numpy as np
 
 from rhvrp.bounds.cuts.subset_row import PairPenalties, pair_counts, pair_penalties, route_penalties
 from rhvrp.bounds.flow import ZERO
-from rhvrp.bounds.highs import Sparse
 from rhvrp.bounds.master import Master
 from rhvrp.bounds.rows import Inequality, RowBlock
 from rhvrp.bounds.run import Run
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.highs import Sparse
 
 _MOST_SURPLUS = 2.0
 """Without a limit, a box that holds no feasible duals would leave the LP unbounded."""
@@ -82,7 +82,7 @@ class RouteMaster(Master):
             costs[kind] -= np.add.outer(halves[kind], halves[kind])
             costs[kind] -= self.block.edge_prices(row_duals, int(kind))
         cuts = pair_penalties(self.rows, row_duals, self.num_nodes)
-        return Prices(self.dual_objective(duals), costs, cuts)
+        return Prices(self.dual_objective(duals) - self.rounding_error(duals), costs, cuts)
 
     def support(self) -> tuple[Walks, FloatArray]:
         """The routes that the solution uses, and their values."""

@@ -61,6 +61,7 @@ def root_node(run: Run) -> RouteNode:
     kinds, customers = np.nonzero(arcs[:, 0])
     alone = Walks(kinds.copy(), np.column_stack([0 * customers, customers, 0 * customers]))
     planned = Walks.of_routes(run.plan.routes if run.plan else [])
+    planned = planned[~planned.leaving(arcs)]
     return RouteNode(
         bound=run.lower_bound * run.network.scale,
         arcs=arcs,
@@ -77,6 +78,6 @@ def _cost_shares(run: Run, routes: Walks) -> FloatArray:
     for index, cost in enumerate(routes.costs(run.network.costs)):
         kind, customers = routes.kinds[index], routes.customers(index)
         loads = run.fleet.models[kind].knapsack.shares[customers] + 0.2 / len(customers)
-        weights = loads * (run.network.costs[kind, 0, customers] + 1e-9)
+        weights = loads * (np.minimum(run.network.costs[kind, 0, customers], cost) + 1e-9)
         shares[customers] = cost * weights / weights.sum()
     return shares[1:]

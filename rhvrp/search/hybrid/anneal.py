@@ -10,7 +10,7 @@ from rhvrp.search.hybrid.recreate import recreate
 from rhvrp.search.hybrid.ruin import remove_strings
 from rhvrp.search.hybrid.state import Annealer, route_price
 from rhvrp.search.hybrid.upheaval import choose_vehicle, upheave
-from rhvrp.search.routes import close_route, is_open, refresh, route_cost, route_overload
+from rhvrp.search.routes import Routes, close_route, is_open, refresh, route_cost, route_overload
 from rhvrp.search.snapshot import save_route
 
 _ELASTIC_SHARE = 0.5
@@ -136,13 +136,21 @@ def _mark_stale(annealer: Annealer, route: int) -> None:
 
 @inline
 def _keep_if_best(annealer: Annealer) -> None:
-    if annealer.overloaded == 0 and annealer.cost < annealer.best.cost * (1 - 1e-11):
+    if _is_best(annealer):
         _save_best(annealer)
+
+
+@inline
+def _is_best(annealer: Annealer) -> bool:
+    return annealer.overloaded == 0 and annealer.cost < annealer.best.cost * (1 - 1e-11)
 
 
 @kernel
 def _save_best(annealer: Annealer) -> None:
-    """Copy only the routes that changed, once they are known to fit without rounding's help."""
+    """Copy only the routes that changed, once they fit and are best without rounding's help.
+
+    A leg of 1e12 that came and went leaves an error of 1e-4 in the running total.
+    """
     routes = annealer.routes
     for route in annealer.stale[: annealer.num_stale]:
         if is_open(routes, route):
@@ -150,11 +158,22 @@ def _save_best(annealer: Annealer) -> None:
             if route_overload(routes, route) > 0:
                 _recount(annealer)
                 return
+    annealer.cost = _total_cost(routes)
+    if not _is_best(annealer):
+        return
     for route in annealer.stale[: annealer.num_stale]:
         annealer.is_stale[route] = False
         save_route(annealer.best, routes, route)
     annealer.num_stale = 0
     annealer.best.cost = annealer.cost
+
+
+@inline
+def _total_cost(routes: Routes) -> float:
+    cost = 0.0
+    for route in routes.order[: routes.count]:
+        cost += route_cost(routes, route)
+    return cost
 
 
 @kernel

@@ -9,7 +9,8 @@ from rhvrp.search.hybrid.elite import Member, Mix
 from rhvrp.search.hybrid.params import HybridParams
 from rhvrp.search.hybrid.penalty import restart_penalty
 from rhvrp.search.hybrid.pool import pool_routes
-from rhvrp.search.hybrid.state import locality, mean_demand, new_annealer
+from rhvrp.search.hybrid.state import locality, new_annealer
+from rhvrp.search.problem import mean_demand
 from rhvrp.search.routes import Trip, close_all
 from rhvrp.search.run import Run
 from rhvrp.search.snapshot import copy_of, restore

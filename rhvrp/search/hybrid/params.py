@@ -1,6 +1,7 @@
 """Parameters of `hybrid`."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from rhvrp.errors import InputError
 from rhvrp.model.arrays import number, positive_number, whole_number
@@ -27,6 +28,11 @@ class HybridParams:
     episode_length: float = 2.5
     feasible_share: float = 0.4
     partition: bool = True
+
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *("removed", "string_length", "start_temperature", "end_temperature"),
+        *("episode_length", "feasible_share", "partition"),
+    )
 
     def __post_init__(self) -> None:
         whole_number("removed", self.removed, 1, 1000)

@@ -4,12 +4,11 @@ HiGHS solves the linear relaxation, taking in routes as their reduced costs call
 fleet mix keeps that relaxation tight, and its duals then prune a plain depth-first search.
 """
 
-import math
-
-import highspy
 import numpy as np
 
 from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.model.highs import LinearProgram, NumericalError, Solution, Sparse
+from rhvrp.model.monitor import LimitError
 from rhvrp.search.hybrid.elite import Member, Mix
 from rhvrp.search.hybrid.exact_cover import explore, new_cover
 from rhvrp.search.hybrid.pool import LONGEST_ROUTE, RoutePool, reduced_costs, rows_of, trip_of
@@ -19,7 +18,6 @@ from rhvrp.search.run import Run
 _MOST_CUSTOMERS = 300
 _FIRST_COLUMNS, _MOST_COLUMNS = 512, 8192
 _NODES_PER_SLICE, _MOST_NODES = 2000, 150_000
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 
 
 def can_partition(best: Member) -> bool:
@@ -33,11 +31,12 @@ class Partitioning:
 
     def __init__(self, run: Run, pool: RoutePool) -> None:
         self._run, self._pool = run, pool
-        self._entries = np.flatnonzero(pool.quality < math.inf)
+        # A route that alone is dearer than the best plan is of no use, and may be off any scale.
+        self._entries = np.flatnonzero((pool.quality < np.inf) & (pool.cost <= run.best.cost))
         self._in_relaxation = np.zeros(len(self._entries), bool)
         self._unit = run.best.cost or 1.0
         self._cutoff = run.best.cost * (1 - 1e-9)
-        self._highs = _empty_relaxation(run.problem.num_customers, run.problem.num_types)
+        self._lp = _empty_relaxation(run)
         self.cheapest: list[Trip] = []
         promise = (
             self._reduced_costs(pool.duals) if pool.duals.any() else pool.quality[self._entries]
@@ -45,34 +44,31 @@ class Partitioning:
         self._take_in(np.argsort(promise, kind="stable")[: 6 * run.problem.num_customers])
 
     def try_mix(self, mix: Mix | None) -> FloatArray | None:
-        """Search the plans of this mix, or of any. Returns the duals, unless time ran out."""
+        """Search the plans of this mix, or of any. Returns the duals, if the LP was solved."""
         problem = self._run.problem
         low, high = (0 * problem.count, problem.count) if mix is None else (np.array(mix),) * 2
-        types = problem.num_customers + np.arange(problem.num_types, dtype=np.int32)
-        _checked(self._highs.changeRowsBounds(len(types), types, 1.0 * low, 1.0 * high))
-        duals = self._relax()
-        if duals is not None:
-            bound = self._unit * self._highs.getObjectiveValue()
-            self._enumerate(self._reduced_costs(duals), bound, high)
+        self._lp.set_row_bounds(problem.num_customers + np.arange(problem.num_types), low, high)
+        try:
+            solution = self._relax()
+        except LimitError:
+            return None
+        except NumericalError:
+            self._run.counters["failed_relaxations"] += 1
+            return None
+        duals = self._unit * solution.duals
+        self._enumerate(self._reduced_costs(duals), self._unit * solution.objective, high)
         return duals
 
-    def _relax(self) -> FloatArray | None:
-        highs, strategy = self._highs, _DUAL_SIMPLEX
-        while not self._run.monitor.expired():
-            _set(highs, simplex_strategy=strategy)
-            _set(highs, time_limit=highs.getRunTime() + self._run.monitor.remaining)
-            highs.run()
-            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                return None
-            duals: FloatArray = self._unit * np.array(highs.getSolution().row_dual)
-            reduced = self._reduced_costs(duals)
+    def _relax(self) -> Solution:
+        solution = self._lp.solve()
+        while True:
+            reduced = self._reduced_costs(self._unit * solution.duals)
             wanted = np.flatnonzero((reduced < -1e-7 * self._unit) & ~self._in_relaxation)
             if not len(wanted):
-                return duals
+                return solution
             best_first = wanted[np.argsort(reduced[wanted], kind="stable")]
             self._take_in(best_first[: 2 * self._run.problem.num_customers])
-            strategy = _PRIMAL_SIMPLEX
-        return None
+            solution = self._lp.solve(primal=True)
 
     def _enumerate(self, reduced: FloatArray, bound: float, fleet: IntArray) -> None:
         """Search among the most promising routes, and among twice as many while that is quick."""
@@ -105,34 +101,15 @@ class Partitioning:
         rows = rows_of(self._pool, entries)
         lengths = self._pool.size[entries] + 1
         costs = self._pool.cost[entries] / self._unit
-        _add_columns(self._highs, costs, lengths, rows[rows >= 0], np.ones(lengths.sum()))
+        columns = Sparse(np.cumsum(lengths) - lengths, rows[rows >= 0], np.ones(lengths.sum()))
+        self._lp.add_columns(costs, np.full(len(costs), np.inf), columns)
 
 
-def _empty_relaxation(customers: int, types: int) -> highspy.Highs:
+def _empty_relaxation(run: Run) -> LinearProgram:
     """Its artificial columns, each as dear as the best plan, make every mix feasible."""
-    highs = highspy.Highs()
-    _set(highs, output_flag=False, threads=1, presolve="off", dual_feasibility_tolerance=1e-8)
-    rows, nothing = customers + types, np.zeros(0, np.int32)
-    _checked(highs.addRows(rows, np.ones(rows), np.ones(rows), 0, nothing, nothing, np.zeros(0)))
-    touched = np.concatenate([np.arange(rows), np.arange(customers, rows)])
-    signs = np.repeat([1.0, -1.0], [rows, types])
-    _add_columns(highs, np.ones(len(signs)), np.ones_like(touched), touched, signs)
-    return highs
-
-
-def _add_columns(
-    highs: highspy.Highs, costs: FloatArray, lengths: IntArray, rows: IntArray, values: FloatArray
-) -> None:
-    count, starts = len(costs), (np.cumsum(lengths) - lengths).astype(np.int32)
-    bounds = np.zeros(count), np.full(count, math.inf)
-    _checked(highs.addCols(count, costs, *bounds, len(rows), starts, rows.astype(np.int32), values))
-
-
-def _set(highs: highspy.Highs, **options: object) -> None:
-    for name, value in options.items():
-        _checked(highs.setOptionValue(name, value))
-
-
-def _checked(status: highspy.HighsStatus) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise RuntimeError("HiGHS refused a change to the set partitioning model")
+    lp, customers = LinearProgram(run.monitor, dual_tolerance=1e-8), run.problem.num_customers
+    rows = np.eye(customers + run.problem.num_types)
+    lp.add_rows(np.ones(len(rows)), np.ones(len(rows)), Sparse.of(rows[:, :0]))
+    columns = np.vstack([rows, -rows[customers:]])
+    lp.add_columns(np.ones(len(columns)), np.full(len(columns), np.inf), Sparse.of(columns))
+    return lp

@@ -9,7 +9,7 @@ from rhvrp.search.hybrid.journal import Journal, new_journal
 from rhvrp.search.hybrid.params import HybridParams
 from rhvrp.search.hybrid.penalty import Penalty
 from rhvrp.search.hybrid.pool import RoutePool, new_pool
-from rhvrp.search.problem import Problem, overload
+from rhvrp.search.problem import Problem, mean_demand, overload
 from rhvrp.search.routes import Routes
 from rhvrp.search.run import Run
 from rhvrp.search.snapshot import Snapshot, new_snapshot
@@ -68,10 +68,6 @@ class Annealer:
 def locality(problem: Problem) -> float:
     """1 up to 100 customers, then less and less: an iteration reaches ever less of the plan."""
     return min(1.0, math.sqrt(100 / problem.num_customers))
-
-
-def mean_demand(problem: Problem) -> float:
-    return float(problem.most_gain[1:].mean()) or 1.0
 
 
 def new_annealer(run: Run, params: HybridParams) -> Annealer:

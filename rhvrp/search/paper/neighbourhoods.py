@@ -26,34 +26,36 @@ def _alone(tabu: Tabu, customer: int) -> Segment:
 
 
 @inline
-def _gap_beside(tabu: Tabu, customer: int, other: int) -> Segment:
-    """The gap before or behind `other`, whichever is the shorter detour for the customer."""
+def _gaps_beside(tabu: Tabu, customer: int, other: int) -> tuple[Segment, Segment]:
+    """The gaps before and behind `other`, with the shorter detour for the customer first."""
     routes, problem = tabu.routes, tabu.routes.problem
     route, position = routes.route_of[other], tabu.position[other]
     layer, stops, leg = problem.layer[routes.vehicle[route]], routes.stops[route], routes.leg[route]
     arriving, onward = problem.distance_into[layer, customer], problem.distance[layer, customer]
     before = arriving[stops[position - 1]] + onward[other] - leg[position - 1]
     behind = arriving[other] + onward[stops[position + 1]] - leg[position]
-    position += behind < before
-    return Segment(route, position, position)
+    near, far = position + (behind < before), position + (behind >= before)
+    return Segment(route, near, near), Segment(route, far, far)
 
 
 @kernel
 def relocate(tabu: Tabu, customer: int, empty_route: int) -> None:
-    """Move the customer next to a neighbour, or into the empty route."""
+    """Move the customer to either side of a neighbour, or into the empty route."""
     routes, problem = tabu.routes, tabu.routes.problem
     moved = _alone(tabu, customer)
     lighter = load_after(routes.loads, moved.route, customer, NOBODY)
     source = outcome(tabu, moved, Segment(moved.route, 1, 1), lighter)
     source_price = least_price(tabu, source)
-    for other in problem.neighbours[customer, : tabu.neighbours]:
-        gap = _gap_beside(tabu, customer, other)
-        if gap.route == moved.route:
-            try_within(tabu, moved, gap)
+    for other in tabu.neighbours[customer]:
+        near, far = _gaps_beside(tabu, customer, other)
+        if near.route == moved.route:
+            try_within(tabu, moved, near)
+            try_within(tabu, moved, far)
             continue
-        target = outcome(tabu, gap, moved, routes.load[gap.route] + problem.least_gain[customer])
+        target = outcome(tabu, near, moved, routes.load[near.route] + problem.least_gain[customer])
         if is_promising(tabu, source, target, source_price):
-            try_between(tabu, moved, gap)
+            try_between(tabu, moved, near)
+            try_between(tabu, moved, far)  # It can win only if the near one is tabu.
     if empty_route != UNROUTED and source.size:
         gap = Segment(empty_route, 1, 1)
         target = outcome(tabu, gap, moved, problem.most_gain[customer])
@@ -63,13 +65,15 @@ def relocate(tabu: Tabu, customer: int, empty_route: int) -> None:
 
 @kernel
 def exchange(tabu: Tabu, customer: int) -> None:
-    """Let the customer and a neighbour trade places."""
+    """Let the customer and a neighbour trade places, unless each is alone on its route."""
     routes, problem = tabu.routes, tabu.routes.problem
     a = _alone(tabu, customer)
     lighter = load_after(routes.loads, a.route, customer, NOBODY)
-    for other in problem.neighbours[customer, : tabu.neighbours]:
+    for other in tabu.neighbours[customer]:
         b = _alone(tabu, other)
-        if a.route == b.route:
+        if a.route == b.route and abs(a.start - b.start) == 1:
+            try_reversal(tabu, Segment(a.route, min(a.start, b.start), max(a.stop, b.stop)))
+        elif a.route == b.route:
             try_within(tabu, a, b)
         elif routes.size[a.route] + routes.size[b.route] > 2:
             change = problem.least_gain[customer] - problem.most_gain[other]
@@ -94,7 +98,7 @@ def two_opt(tabu: Tabu, customer: int) -> None:
     route, position = routes.route_of[customer], tabu.position[customer]
     a = Segment(route, position + 1, routes.size[route] + 1)
     head_a, tail_a = _carried_from(tabu, route, a.start)
-    for other in routes.problem.neighbours[customer, : tabu.neighbours]:
+    for other in tabu.neighbours[customer]:
         other_route, start = routes.route_of[other], tabu.position[other]
         if other_route == route:
             later = start > position

@@ -1,10 +1,10 @@
 """Parameters of `ils` and `amp`. Below, c is the dearest leg between two customers."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from rhvrp.errors import InputError
 from rhvrp.model.arrays import number, positive_number, whole_number
-from rhvrp.search.problem import MAX_NEIGHBOURS
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,11 @@ class TabuParams:
         tabu_patience: zeta, the iterations without improvement that end a tabu search.
         load_penalty: phi^Q, per unit of overload, in units of c over the largest capacity.
         site_penalty: phi^S, per customer on a vehicle that it bars, in units of c.
-        neighbours: moves are tried between a customer and this many of its nearest.
+        neighbours: moves are tried between a customer and this many of its nearest. None is all
+            customers, as in the paper.
         oscillate: let moves see a lower, adaptive load penalty, so that the search can cross
-            overloaded plans. Plans are still ranked with `load_penalty`. The paper does not.
+            overloaded plans. Plans are still ranked with `load_penalty`. False gives the paper's
+            fixed penalties, and a search that stays feasible once it is.
     """
 
     shortlist: int = 3
@@ -27,8 +29,13 @@ class TabuParams:
     tabu_patience: int = 500
     load_penalty: float = 1000.0
     site_penalty: float = 100.0
-    neighbours: int = 20
+    neighbours: int | None = 20
     oscillate: bool = True
+
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *("shortlist", "tabu_tenure", "tabu_patience", "load_penalty"),
+        *("site_penalty", "neighbours", "oscillate"),
+    )
 
     def __post_init__(self) -> None:
         whole_number("shortlist", self.shortlist, 1, 1000)
@@ -36,7 +43,8 @@ class TabuParams:
         whole_number("tabu_patience", self.tabu_patience, 1)
         positive_number("load_penalty", self.load_penalty)
         positive_number("site_penalty", self.site_penalty)
-        whole_number("neighbours", self.neighbours, 1, MAX_NEIGHBOURS)
+        if self.neighbours is not None:
+            whole_number("neighbours", self.neighbours, 1)
         if not isinstance(self.oscillate, bool):
             raise InputError(f"oscillate is {self.oscillate!r}, but must be true or false.")
 
@@ -52,6 +60,12 @@ class IlsParams(TabuParams):
 
     attempts: int = 10
     radius: float = 0.5
+
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *TabuParams.FIRST_PARAMETERS,
+        "attempts",
+        "radius",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,6 +84,12 @@ class AmpParams(TabuParams):
 
     reference_size: int = 16
     reuse: float = 0.7
+
+    FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
+        *TabuParams.FIRST_PARAMETERS,
+        "reference_size",
+        "reuse",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

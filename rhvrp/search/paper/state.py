@@ -7,12 +7,18 @@ import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, Rng, kernel, struct
 from rhvrp.search.paper.params import TabuParams
-from rhvrp.search.problem import Problem
+from rhvrp.search.problem import Problem, mean_demand, nearest_others
 from rhvrp.search.routes import Routes
 from rhvrp.search.run import Run
 from rhvrp.search.snapshot import Snapshot, new_snapshot
 
 TABU_BITS = 15
+
+# An oscillating search lingers among overloaded plans, so it needs more than the paper's penalties.
+_FIXED_COST_SHARE = 0.01
+"""Of the largest fixed cost, added to their scale: else an overload that saves a vehicle pays."""
+_OVERLOAD_STEP = 0.02
+"""Of a mean demand, added to each overload: a worst-case load can be over by next to nothing."""
 
 
 class Segment(NamedTuple):
@@ -54,6 +60,7 @@ class Tabu:
         opening: per route, each type's fixed cost, or infinity if the route cannot change to it.
         barred: per side of a move and type, the customers who would bar it.
         forbidden_until: by hash of an edge, the iteration from which it may come back.
+        neighbours: for each customer, those with whom it tries moves.
         weight: the penalty that moves see per unit of overload; `load_penalty` ranks plans.
         aspiration: a tabu move is allowed if its delta is below this.
         stalled: the iterations since `best` improved.
@@ -74,7 +81,7 @@ class Tabu:
     forbidden_until: Ints
     tenure: int
     patience: int
-    neighbours: int
+    neighbours: Ints2D
     oscillate: bool
     dearest_leg: float
     load_penalty: float
@@ -91,7 +98,9 @@ def new_tabu(run: Run, params: TabuParams) -> Tabu:
     problem, routes = run.problem, run.routes
     nodes, slots = len(routes.route_of), len(routes.order)
     dearest_leg = _dearest_leg(problem)
-    scale = dearest_leg + 0.01 * float(problem.fixed_cost.max()) or 1.0
+    for_vehicles = _FIXED_COST_SHARE * float(problem.fixed_cost.max())
+    scale = dearest_leg + params.oscillate * for_vehicles or for_vehicles or 1.0
+    problem.overload_step = params.oscillate * _OVERLOAD_STEP * mean_demand(problem)
     per_load = scale / float(problem.limit.max())
     return Tabu(
         routes=routes,
@@ -109,13 +118,21 @@ def new_tabu(run: Run, params: TabuParams) -> Tabu:
         forbidden_until=np.zeros(2**TABU_BITS, np.int64),
         tenure=int(params.tabu_tenure),
         patience=int(params.tabu_patience),
-        neighbours=min(int(params.neighbours), problem.neighbours.shape[1]),
+        neighbours=_neighbours(run, int(params.neighbours or problem.num_customers)),
         oscillate=params.oscillate,
         dearest_leg=dearest_leg,
         load_penalty=params.load_penalty * per_load,
         site_penalty=params.site_penalty * scale,
         weight=params.load_penalty * per_load,
     )
+
+
+def _neighbours(run: Run, count: int) -> Ints2D:
+    problem = run.problem
+    if count <= problem.neighbours.shape[1]:
+        return np.ascontiguousarray(problem.neighbours[:, :count])
+    out, back = problem.distance[0], problem.distance_into[0]
+    return nearest_others(out, back, problem.num_customers, count, run.monitor.checkpoint)
 
 
 @kernel

@@ -25,13 +25,15 @@ from rhvrp.search.snapshot import restore, save
 _RELOCATE, _EXCHANGE, _TWO_OPT = range(3)
 _MOVES_PER_SLICE = 200_000
 _ROUNDING = 1e-12
+_PROHIBITIVE_WEIGHT, _PROHIBITIVE_DELTA = 1e200, 1e100
+"""Any overload at that weight makes a move that dear. Infinity times no overload is no number."""
 
 
 def tabu_search(run: Run, tabu: Tabu) -> float:
     """Improve the working plan until patience runs out. Returns its penalised cost."""
     _begin(tabu)
     run.offer(tabu.feasible)
-    per_slice = 1 + _MOVES_PER_SLICE // (run.problem.num_customers * (tabu.neighbours + 5))
+    per_slice = 1 + _MOVES_PER_SLICE // (run.problem.num_customers * (tabu.neighbours.shape[1] + 5))
     while tabu.stalled < tabu.patience and not run.over():
         run.iterations += _iterate(tabu, run.allowance(per_slice))
         run.offer(tabu.feasible)
@@ -70,7 +72,7 @@ def _step(tabu: Tabu, neighbourhood: int) -> None:
     improving = -_ROUNDING * total
     comparable = not (tabu.oscillate and tabu.overloaded)  # else the two use different penalties
     tabu.aspiration = tabu.best.cost - total + improving if comparable else -math.inf
-    tabu.move.delta = math.inf
+    tabu.move.delta = _PROHIBITIVE_DELTA
     customer = below(tabu.rng, n)
     for _ in range(n):
         customer = customer + 1 if customer < n else 1
@@ -82,7 +84,7 @@ def _step(tabu: Tabu, neighbourhood: int) -> None:
             two_opt(tabu, customer)
         if tabu.move.delta < improving:
             break
-    if tabu.move.delta < math.inf:
+    if tabu.move.delta < _PROHIBITIVE_DELTA:
         make_move(tabu)
     if empty_route != UNROUTED and is_open(routes, empty_route) and routes.size[empty_route] == 0:
         close_route(routes, empty_route)
@@ -130,6 +132,8 @@ def _assess(tabu: Tabu) -> None:
     tabu.overloaded = excess > 0
     if tabu.oscillate:
         _oscillate(tabu)
+    else:
+        tabu.weight = tabu.load_penalty if excess > 0 or barred > 0 else _PROHIBITIVE_WEIGHT
 
 
 @inline

@@ -17,7 +17,7 @@ NEIGHBOURHOODS = (lambda tabu, customer: relocate(tabu, customer, -1), exchange,
 
 
 def started(state, **params):
-    tabu = new_tabu(state.run, TabuParams(load_penalty=5, oscillate=False, **params))
+    tabu = new_tabu(state.run, TabuParams(**{"load_penalty": 5} | params))
     search._begin(tabu)
     return tabu
 
@@ -55,25 +55,116 @@ def test_a_move_costs_what_was_predicted(variant):
                 assert variant != "cvrp" or change == pytest.approx(tabu.move.delta, abs=1e-6)
 
 
-@pytest.mark.parametrize("kind", SET_KINDS)
-def test_the_screens_never_hide_the_best_exchange(kind):
-    state = Constructed("fsm", kind, 9)
-    tabu, trips = started(state), list(state.trips().values())
-    before = scan(tabu, exchange, range(1, 10))
+def relocations(trips, customer, others):
+    """Each move as the new customers of the slots that it changes."""
+    home = slot_of(trips, customer)
+    rest = [c for c in trips[home][1] if c != customer]
+    for other, side in itertools.product(others, (0, 1)):
+        slot = slot_of(trips, other)
+        stops = list(rest if slot == home else trips[slot][1])
+        stops.insert(stops.index(other) + side, customer)
+        yield {home: rest} | {slot: stops}
 
-    def price(customers):
-        return min(penalised(state, tabu, [(vehicle, customers)]) for vehicle in range(3))
 
-    deltas = []
-    for a, b in itertools.combinations(range(1, 10), 2):
-        touched = [trip for trip in trips if {a, b} & set(trip[1])]
-        traded = [(k, [{a: b, b: a}.get(c, c) for c in customers]) for k, customers in touched]
-        if len(touched) == 2 and len(touched[0][1] + touched[1][1]) > 2:
-            deltas.append(sum(price(c) for _, c in traded) - penalised(state, tabu, touched))
-        elif len(touched) == 1 and abs(touched[0][1].index(a) - touched[0][1].index(b)) > 1:
-            deltas.append(penalised(state, tabu, traded) - penalised(state, tabu, touched))
-    assert before == pytest.approx(penalised(state, tabu, trips))
-    assert tabu.move.delta == pytest.approx(min(deltas))
+def exchanges(trips, customer, others):
+    for other in others:
+        slots, trade = (
+            {slot_of(trips, c) for c in (customer, other)},
+            {customer: other, other: customer},
+        )
+        if len(slots) == 1 or sum(len(trips[slot][1]) for slot in slots) > 2:
+            yield {slot: [trade.get(c, c) for c in trips[slot][1]] for slot in slots}
+
+
+def two_opts(trips, customer, others):
+    """The moves that make `other` follow the customer, or precede it by a reversal."""
+    home = slot_of(trips, customer)
+    own = trips[home][1]
+    for other in others:
+        slot = slot_of(trips, other)
+        stops, i, j = trips[slot][1], own.index(customer), trips[slot][1].index(other)
+        if slot != home:
+            yield {home: own[: i + 1] + stops[j:], slot: stops[:j] + own[i + 1 :]}
+        else:
+            start, stop = (i + 1, j + 1) if i < j else (j, i)
+            yield {home: own[:start] + own[start:stop][::-1] + own[stop:]}
+
+
+def slot_of(trips, customer):
+    return next(slot for slot, (_, customers) in trips.items() if customer in customers)
+
+
+def change_of_price(state, tabu, trips, move):
+    """The fleet is unlimited, so a move between routes gives each its best vehicle."""
+    change = 0.0
+    for slot, customers in move.items():
+        vehicles = range(state.instance.num_types) if len(move) == 2 else [trips[slot][0]]
+        change += min(penalised(state, tabu, [(k, customers)]) for k in vehicles)
+        change -= penalised(state, tabu, [trips[slot]])
+    return change
+
+
+@pytest.mark.parametrize("neighbours", [None, 2])
+@pytest.mark.parametrize("variant", ["fsm", "asymmetric"])
+@pytest.mark.parametrize(
+    ("neighbourhood", "moves"),
+    list(zip(NEIGHBOURHOODS, (relocations, exchanges, two_opts), strict=True)),
+)
+def test_each_neighbourhood_finds_its_best_move(neighbourhood, moves, variant, neighbours):
+    within_a_route = set()
+    for seed, kind in enumerate(SET_KINDS):
+        state = Constructed(variant, kind, 10, seed)
+        tabu, trips = started(state, neighbours=neighbours), state.trips()
+        for customer in range(1, 11):
+            others = tabu.neighbours[customer].tolist()
+            assert len({customer, *others}) == 1 + (neighbours or 9)
+            real = [
+                m for m in moves(trips, customer, others) if any(m[s] != trips[s][1] for s in m)
+            ]
+            changes = [change_of_price(state, tabu, trips, move) for move in real]
+            scan(tabu, neighbourhood, [customer])
+            assert tabu.move.delta == pytest.approx(min(changes, default=math.inf), abs=1e-9)
+            within_a_route.add(tabu.move.route_a == tabu.move.route_b)
+    assert within_a_route == {True, False}
+
+
+def test_relocate_can_give_a_customer_a_route_of_its_own():
+    state = Constructed("asymmetric", "budget", 10)
+    state.run.set_routes([(0, list(range(1, 11)))])
+    tabu, trips = started(state, load_penalty=20), state.trips()
+    empty, alone = search._open_largest(tabu), 0
+    for customer in range(1, 11):
+        moves = [*relocations(trips, customer, set(range(1, 11)) - {customer})]
+        moves = [m for m in moves if any(m[s] != trips[s][1] for s in m)]
+        home = slot_of(trips, customer)
+        if rest := [c for c in trips[home][1] if c != customer]:
+            moves.append({home: rest, empty: [customer]})
+        best = min(change_of_price(state, tabu, trips | {empty: (0, [])}, m) for m in moves)
+        scan(tabu, lambda tabu, customer: relocate(tabu, customer, empty), [customer])
+        assert tabu.move.delta == pytest.approx(best)
+        alone += tabu.move.route_b == empty
+    assert alone
+
+
+def test_full_neighbourhoods_hold_every_other_customer():
+    tabu = started(Constructed("fsm", "nominal", 160), neighbours=None)
+    assert all({c, *tabu.neighbours[c]} == set(range(1, 161)) for c in range(1, 161))
+
+
+def test_the_papers_penalties_are_fixed_and_a_feasible_search_stays_so():
+    state = Constructed("fsm", "low_rank", 15)
+    tabu = started(state, oscillate=False, load_penalty=1000, tabu_patience=10_000)
+    dearest = state.instance.distance_matrices()[0, 1:, 1:].max()
+    largest = max(vehicle.capacity for vehicle in state.instance.fleet)
+    assert tabu.load_penalty == pytest.approx(1000 * dearest / largest)
+    assert (tabu.site_penalty, state.run.problem.overload_step) == (pytest.approx(100 * dearest), 0)
+    costs = set()
+    for _ in range(300):
+        search._iterate(tabu, 1)
+        report = state.verified_report()
+        assert report.feasible
+        costs.add(report.cost)
+    assert len(costs) > 30
 
 
 def test_the_tabu_list_keeps_the_search_from_cycling():

@@ -1,4 +1,8 @@
-"""A linear program in HiGHS that grows, shrinks and is solved again from its last basis."""
+"""The one door to HiGHS: a linear program that grows, shrinks and is solved from its last basis.
+
+HiGHS reports errors as return codes, so every call is checked here. Its tolerances are absolute:
+the caller scales the costs so that the objective is neither tiny nor huge.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,18 +11,22 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhvrp.bounds.run import Run
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
+from rhvrp.model.monitor import Monitor
 
 _Status = highspy.HighsModelStatus
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _NO_ITERATION_LIMIT = 2**31 - 1
 _SECONDS_BETWEEN_CHECKS = 0.5
 _AT_BOUND_OR_BASIC = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
+_EXISTING_THREADS = 0
+
+_MIP_ABSOLUTE_ERROR, _MIP_RELATIVE_ERROR = 1e-4, 4e-8
+"""By how much a MIP's bound is distrusted. The first is a hundred times HiGHS's tolerance."""
 
 
 class NumericalError(Exception):
-    """An LP could not be solved reliably. Its node keeps the bound that it had."""
+    """HiGHS refused a change, or could not solve the program reliably."""
 
 
 class Sparse(NamedTuple):
@@ -54,12 +62,13 @@ class Solution(NamedTuple):
 
 
 class LinearProgram:
-    """A minimisation over columns that are not negative."""
+    """A minimisation over columns that are not negative. Solving raises `LimitError` when due."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, monitor: Monitor, dual_tolerance: float = 1e-7) -> None:
+        self._monitor = monitor
         self._highs = highspy.Highs()
-        self._set(output_flag=False, threads=1, presolve="off", solver="simplex")
+        self._set(output_flag=False, threads=1, parallel="off")
+        self._set(presolve="off", solver="simplex", dual_feasibility_tolerance=dual_tolerance)
 
     @property
     def num_rows(self) -> int:
@@ -85,8 +94,9 @@ class LinearProgram:
         if basis is not None and basis.columns[indices].any():
             self.start_from(basis._replace(columns=np.delete(basis.columns, indices)))
 
-    def set_row_lower(self, row: int, lower: float) -> None:
-        _checked(self._highs.changeRowBounds(row, lower, np.inf))
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        bounds = np.asarray(lower, float), np.asarray(upper, float)
+        _checked(self._highs.changeRowsBounds(*_index_set(rows), *bounds))
 
     def set_first_costs(self, costs: FloatArray) -> None:
         _checked(self._highs.changeColsCost(*_index_set(np.arange(len(costs))), costs))
@@ -114,52 +124,67 @@ class LinearProgram:
     def solve(self, *, primal: bool = False) -> Solution:
         """The optimum. The primal simplex suits new columns, and the dual one new rows."""
         if self._iterate(primal, _NO_ITERATION_LIMIT) != _Status.kOptimal:
-            self._highs.clearSolver()
+            _checked(self._highs.clearSolver())
             if self._iterate(False, _NO_ITERATION_LIMIT) != _Status.kOptimal:
                 raise NumericalError
         found = self._highs.getSolution()
+        if not (found.value_valid and found.dual_valid):
+            raise NumericalError
         parts = (found.col_value, found.col_dual, found.row_value, found.row_dual)
         return Solution(self._highs.getObjectiveValue(), *map(np.array, parts))
 
     def estimate(self, iterations: int) -> float:
         """The objective after so many dual simplex iterations: a guide, never a bound."""
-        self._iterate(False, iterations)
-        return float(self._highs.getObjectiveValue())
+        if self._iterate(False, iterations) in (_Status.kOptimal, _Status.kIterationLimit):
+            return float(self._highs.getObjectiveValue())
+        return -np.inf
 
     def solve_integer(
         self, cutoff: float, seconds: float, on_solution: Callable[[FloatArray], None]
     ) -> float:
-        """Solve with whole columns, and return a bound on the solutions below the cutoff."""
+        """Solve with whole columns, and return a bound on the solutions below the cutoff.
+
+        HiGHS looks a little beyond the cutoff, and its bound is lowered by as much.
+        """
+        error = max(_MIP_ABSOLUTE_ERROR, _MIP_RELATIVE_ERROR * cutoff)
         count, columns = _index_set(np.arange(self._highs.getNumCol()))
         _checked(self._highs.changeColsIntegrality(count, columns, np.ones(count, np.uint8)))
         self._set(solver="choose", presolve="on", mip_rel_gap=0.0, mip_abs_gap=0.0)
-        self._set(objective_bound=cutoff, time_limit=min(seconds, self._run.monitor.remaining))
-        self._highs.cbMipInterrupt.subscribe(
-            lambda event: event.interrupt(self._run.monitor.expired())
-        )
-        self._highs.run()
-        status, info = self._highs.getModelStatus(), self._highs.getInfo()
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            on_solution(np.array(self._highs.getSolution().col_value))
+        self._set(objective_bound=cutoff + error, time_limit=min(seconds, self._monitor.remaining))
+        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(self._monitor.expired()))
+        status, info = self._run(), self._highs.getInfo()
         if status == _Status.kInfeasible:
             return cutoff
-        if status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt):
-            return min(float(info.mip_dual_bound), cutoff)
-        return -np.inf
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt):
+            return -np.inf
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            on_solution(np.array(self._highs.getSolution().col_value))
+        return min(float(info.mip_dual_bound) - error, cutoff)
 
     def _iterate(self, primal: bool, iterations: int) -> Any:
         strategy = _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX
         self._set(simplex_strategy=strategy, simplex_iteration_limit=iterations)
         seconds = _SECONDS_BETWEEN_CHECKS
         while True:
-            self._run.checkpoint()
+            self._monitor.checkpoint()
             # The limit of an LP counts the time of all its solves.
-            allowed = min(seconds, self._run.monitor.remaining)
+            allowed = min(seconds, self._monitor.remaining)
             self._set(time_limit=self._highs.getRunTime() + allowed)
-            self._highs.run()
-            if (status := self._highs.getModelStatus()) != _Status.kTimeLimit:
+            if (status := self._run()) != _Status.kTimeLimit:
                 return status
             seconds *= 1.5
+
+    def _run(self) -> Any:
+        """The model's status. After an error it would be that of the last solve, or none."""
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        if failed and self._highs.getOptions().threads != _EXISTING_THREADS:
+            # A process keeps the threads of its first solve, and HiGHS refuses any other number.
+            self._set(threads=_EXISTING_THREADS)
+            return self._run()
+        status = self._highs.getModelStatus()
+        if status == _Status.kMemoryLimit:
+            raise MemoryError("HiGHS ran out of memory")
+        return _Status.kSolveError if failed else status
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():

@@ -1,0 +1,85 @@
+"""Running out of memory, under a real limit."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+import rhvrp
+from rhvrp import memory
+from rhvrp.formats import generate
+from rhvrp.search import warm_up
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's ulimit -v")
+
+# The limit is set on top of what the libraries take, which grows with the number of cores.
+WITH_ROOM = """
+import resource, sys, psutil, rhvrp.bounds, rhvrp.search, rhvrp.formats, rhvrp.results.rows
+from rhvrp.runners.cli import main
+
+rhvrp.search.warm_up("hybrid"), rhvrp.bounds.warm_up("branch_price")
+limit = int(float(sys.argv[1]) + psutil.Process().memory_info().vms * (sys.argv[1][0] == "+"))
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+def limited(room, line):
+    command = [sys.executable, "-c", WITH_ROOM, room, *line.split()]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.fixture
+def large(save):
+    points = np.random.default_rng(0).integers(0, 1000, (5001, 2))
+    rows = [f"{k or 'depot'},{x},{y},{min(k, 1)}" for k, (x, y) in enumerate(points)]
+    customers = save("c.csv", "\n".join(["id,x,y,demand", *rows]))
+    fleet = save("f.csv", "name,capacity\nvan,20")
+    return f"solve {customers} --fleet {fleet} --iterations 1"
+
+
+def test_one_line_gives_an_amount_that_is_then_enough(large):
+    warm_up("hybrid"), rhvrp.bounds.warm_up("branch_price")
+    failed = limited("+150e6", large)
+    (line,) = failed.stderr.splitlines()
+    needed = re.fullmatch(
+        r"rhvrp: error: out of memory: hybrid on 5,000 customers needs about ([\d.]+) GB, "
+        r"but `ulimit -v` allows [\d.]+ [GM]B\.",
+        line,
+    )
+    assert (failed.returncode, failed.stdout) == (3, "")
+    assert limited(f"{needed[1]}e9", large).returncode == 0
+
+
+def test_a_bound_that_runs_out_of_memory_keeps_the_plan_and_says_so():
+    done = limited("+300e6", "solve demo-fleet --iterations 500 --bound branch_price")
+    assert done.returncode == 0
+    assert "feasible: branch_price ran out of memory: this needs more than" in done.stdout
+
+
+def test_a_limit_too_low_for_the_libraries_is_named_before_they_load():
+    line = f"ulimit -v 400000; exec '{sys.executable}' -c 'import sys, rhvrp.runners.cli as c; "
+    line += "sys.exit(c.main())' solve demo-tiny"
+    failed = subprocess.run(["sh", "-c", line], capture_output=True, text=True, timeout=60)
+    assert failed.returncode == 3
+    assert failed.stderr.endswith("needs at least 600 MB, but `ulimit -v` allows 410 MB.\n")
+
+
+def test_a_search_that_its_container_would_kill_is_refused(tmp_path, monkeypatch):
+    for file in (tmp_path / "memory.max", tmp_path / "memory" / "memory.limit_in_bytes"):
+        file.parent.mkdir(exist_ok=True)
+        file.write_text(f"{psutil.Process().memory_info().rss - psutil.swap_memory().free}\n")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    with pytest.raises(MemoryError, match=r"needs at least .* this container or job allows"):
+        rhvrp.solve(generate(5000), iterations=1)
+
+
+def test_any_other_allocation_is_named_by_its_size():
+    with pytest.raises(MemoryError) as raised:
+        np.zeros((10**7, 10**7))
+    assert re.match(
+        r"out of memory: this needs more than 80000\d\.\d GB", memory.explained(raised.value)
+    )
