@@ -56,7 +56,7 @@ def read(
     elif name := catalogue.find_name(str(source)):
         instance = _named(name, Ignored(ignore))
     else:
-        instance = _benchmark(Path(source), Ignored(ignore))
+        instance = _benchmark(Path(source), Ignored(ignore), distance_rule is not None)
     if distance_rule is not None:
         _set_rule(instance, distance_rule, source)
     return instance
@@ -101,11 +101,11 @@ def _named(name: str, ignored: Ignored) -> Instance:
     return instance
 
 
-def _benchmark(path: Path, ignored: Ignored) -> Instance:
+def _benchmark(path: Path, ignored: Ignored, rule_chosen: bool = False) -> Instance:
     lines = split_lines(decode(read_bytes(path), path, has_names=False), path)
     with located(path):
         if has_keywords(lines):
-            return read_vrplib(lines, path, ignored)
+            return read_vrplib(lines, path, ignored, rule_chosen)
         body = list(dropwhile(lambda line: to_number(line.words[0]) is None, lines))
         if body and len(body[0].words) in _BY_HEADER_LENGTH:
             return _BY_HEADER_LENGTH[len(body[0].words)](body, path, ignored)

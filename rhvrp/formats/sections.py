@@ -27,9 +27,10 @@ _SECTIONS = {
     *("VEHICLES_FIXED_COST_SECTION", "VEHICLES_UNIT_DISTANCE_COST_SECTION"),
     *("VEHICLES_DEPOT_SECTION", "VEHICLES_ALLOWED_CLIENTS_SECTION"),
 }
+_REMARKS = ("COMMENT", "BEST_KNOWN", "OPTIMAL")
 # Service times constrain nothing without a window or a duration limit, and those are refused.
 _WITHOUT_EFFECT = {
-    *("COMMENT", "DISPLAY_DATA_TYPE", "NODE_COORD_TYPE", "BEST_KNOWN", "OPTIMAL", "DEPOTS"),
+    *("DISPLAY_DATA_TYPE", "NODE_COORD_TYPE", "DEPOTS", *_REMARKS),
     *("SERVICE_TIME", "SERVICE_TIME_SECTION"),
 }
 _UNSUPPORTED = {
@@ -65,6 +66,7 @@ class Sections(dict[str, Entry]):
 
     def __init__(self, lines: list[Line], path: Path, ignored: Ignored) -> None:
         self.path = path
+        self.comments: list[Line] = []
         current = None
         for line in lines:
             if line.text.upper() == "EOF":
@@ -91,6 +93,8 @@ class Sections(dict[str, Entry]):
             if key in self:
                 raise line.error(f"{key} is also on line {self[key].line.position}.")
             self[key] = entry
+        elif key in _REMARKS:
+            self.comments.append(line)
         elif feature := next((f for f, words in _UNSUPPORTED.items() if words.search(key)), None):
             if _has_rows(key) or not line.words or to_number(line.words[0]) != 0:
                 ignored.require(feature, f"{line.place} ({key})")

@@ -1,5 +1,6 @@
 """TSPLIB and VRPLIB instances, in the spellings of the mixed-fleet literature and of PyVRP."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from rhvrp.formats.limits import MAX_DEPOTS, MAX_NODES
 from rhvrp.formats.lines import Line
 from rhvrp.formats.sections import Entry, Sections
-from rhvrp.formats.text import error_at, quoted
+from rhvrp.formats.text import error_at, logger, quoted
 from rhvrp.formats.unsupported import Ignored
 from rhvrp.formats.vrplib_fleet import read_fleet
 from rhvrp.model import Instance
@@ -21,6 +22,9 @@ _RULES = {
     "CEIL_2D": "rounded_up",
     "EXPLICIT": "euclidean",  # The matrix overrides it.
 }
+
+_FRACTIONAL = re.compile(r"(?<![\w.])\d+\.\d*[1-9]\d*(?!\.?\w)")
+"""579.70, but neither 579.00 nor a version or a date such as 1.2.2020."""
 
 # A triangle by columns lists the same numbers as the other triangle by rows.
 _TRIANGLES: dict[str, tuple[Callable[[int, int], tuple[np.ndarray, ...]], int]] = {
@@ -35,7 +39,8 @@ _TRIANGLES: dict[str, tuple[Callable[[int, int], tuple[np.ndarray, ...]], int]] 
 }
 
 
-def read_vrplib(lines: list[Line], path: Path, ignored: Ignored) -> Instance:
+def read_vrplib(lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bool) -> Instance:
+    """With `rule_chosen`, the caller will overrule the file's distances, and needs no advice."""
     sections = Sections(lines, path, ignored)
     if sections.word("TYPE") in ("OVRP", "COVRP", "HFOVRP"):
         ignored.require("open_routes", sections["TYPE"].line.place)
@@ -49,6 +54,8 @@ def read_vrplib(lines: list[Line], path: Path, ignored: Ignored) -> Instance:
     order = depots + customers
     rule = _distance_rule(sections)
     matrix, coordinates = _matrix(sections, size), _coordinates(sections, size)
+    if rule == "rounded" and matrix is None and not rule_chosen:
+        _warn_if_meant_unrounded(sections, coordinates)
     fleet, allowed = read_fleet(sections, depots, customers)
     return Instance(
         [demands[node].number(1, "demand") for node in customers],
@@ -85,6 +92,23 @@ def _distance_rule(sections: Sections) -> str:
     mixed = "CAPACITIES" in sections or "CAPACITY_SECTION" in sections
     plain = sections.word("TYPE") in ("", "CVRP", "DCVRP") and not mixed
     return "rounded" if kind == "EUC_2D" and plain else _RULES[kind]
+
+
+def _warn_if_meant_unrounded(sections: Sections, coordinates: FloatArray | None) -> None:
+    """The CMT and Golden files say EUC_2D, but their published costs are unrounded."""
+    costs = (found[0] for line in sections.comments for found in _FRACTIONAL.finditer(line.text))
+    if cost := next(costs, None):
+        hint = f"its comment has the fractional figure {cost}"
+    elif coordinates is not None and (coordinates % 1).any():
+        hint = "its coordinates are fractional"
+    else:
+        return
+    logger.warning(
+        "%s: distances are rounded to whole numbers, as EUC_2D means, but %s. Choose with "
+        "--distance-rule euclidean or rounded (in a sweep, distance_rule=).",
+        sections.path,
+        hint,
+    )
 
 
 def _is_explicit(sections: Sections) -> bool:

@@ -136,3 +136,23 @@ def test_what_the_model_lacks_is_refused_or_ignored_aloud(save, caplog, addition
 def test_a_fault_is_named_with_its_place(save, text, message):
     with pytest.raises(InputError, match=f"^a.vrp.*{message}"):
         read(save("a.vrp", text))
+
+
+WHOLE = VRPLIB.replace("2.5 0", "2 0")
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        (f"COMMENT : 579.70\n{WHOLE}", "its comment has the fractional figure 579.70"),
+        (f"COMMENT : (best: 524.61).\n{WHOLE}", "its comment has the fractional figure 524.61"),
+        (VRPLIB, "its coordinates are fractional"),
+    ],
+)
+def test_rounding_is_pointed_out_where_the_file_seems_not_to_mean_it(save, caplog, text, hint):
+    read(save("a.vrp", text), distance_rule="rounded")
+    read(save("b.vrp", text.replace("EUC_2D", "EXACT_2D")))
+    read(save("c.vrp", f"COMMENT : 784.00, made on 1.2.2020 by v2.1\n{WHOLE}"))
+    assert not caplog.text
+    assert read("a.vrp").distance_rule == "rounded"
+    assert f"but {hint}. Choose with --distance-rule" in caplog.text
