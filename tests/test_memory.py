@@ -11,7 +11,6 @@ import pytest
 import rhvrp
 from rhvrp import memory
 from rhvrp.formats import generate
-from rhvrp.search import warm_up
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's ulimit -v")
 
@@ -42,7 +41,6 @@ def large(save):
 
 
 def test_one_line_gives_an_amount_that_is_then_enough(large):
-    warm_up("hybrid"), rhvrp.bounds.warm_up("branch_price")
     failed = limited("+150e6", large)
     (line,) = failed.stderr.splitlines()
     needed = re.fullmatch(

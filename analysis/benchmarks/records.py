@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rhvrp.analysis.published import PRINTED, benchmark_name, is_paper_setting, published_cost
 from rhvrp.errors import InputError
-from rhvrp.formats import write_plan
+from rhvrp.formats.plans import MadeFor, write_plan_file
 from rhvrp.results import Row, Sweep
 from rhvrp.results.rows import plan_of
 
@@ -32,7 +32,7 @@ def _write_records(sweep: Sweep, folder: Path) -> list[str]:
         instance, file = sweep.instance(row["instance_digest"]), f"{name}.{set_name}.json"
         if instance is None:
             raise InputError(f"{sweep.folder} has lost its copy of {name}. Run the sweep again.")
-        write_plan(folder / file, instance, plan_of(row))
+        write_plan_file(folder / file, instance, plan_of(row), MadeFor.of(row))
         lines.append(
             f"| {name} | {set_name} | {published_cost(row):.2f} | [{row['cost']:.2f}]({file}) |"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from rhvrp.errors import unknown_name
 from rhvrp.formats.limits import MAX_CELLS
+from rhvrp.formats.set_origin import doubts
 from rhvrp.formats.set_writer import VERSION
 from rhvrp.formats.tables.labels import customer_labels
 from rhvrp.formats.text import PathLike, listed, located, logger, quoted
@@ -19,7 +20,15 @@ _COMMON_KEYS = ("version", "set", "customers", "fitted")
 
 
 def read_set(path: PathLike, instance: Instance) -> UncertaintySet:
-    """Read a set file. What it leaves out of a customer is that customer's nominal demand."""
+    """Read a set file. What it leaves out of a customer is that customer's nominal demand.
+
+    A set that was made for other customers is refused. A warning is logged where it may have been.
+    """
+    return read_set_file(path, instance)[0]
+
+
+def read_set_file(path: PathLike, instance: Instance) -> tuple[UncertaintySet, list[str]]:
+    """The set, and the warnings that were logged about it."""
     root = read_yaml(Path(path))
     head = {key.lower(): node for key, node in root.entries("a set file").items()}
     if "version" in head and head["version"].number("version", 1) > VERSION:
@@ -32,7 +41,17 @@ def read_set(path: PathLike, instance: Instance) -> UncertaintySet:
             raise unknown_name("set", family[:40], _FAMILIES)
     build, keys, columns = _FAMILIES[family]
     with located(path):
-        return build(_Document(root, _COMMON_KEYS + keys, columns, instance))
+        document = _Document(root, _COMMON_KEYS + keys, columns, instance)
+        uncertainty = build(document)
+    warnings = list(doubts(head.get("fitted"), instance, document.listed, uncertainty))
+    if absent := [text for k, text in enumerate(document.labels.labels) if k not in document.rows]:
+        warnings.append(
+            f"the demands of {listed(absent)} are taken as certain, since the set does not list "
+            "them."
+        )
+    for warning in warnings:
+        logger.warning("%s: %s", path, warning)
+    return uncertainty, warnings
 
 
 class _Document:
@@ -49,12 +68,7 @@ class _Document:
             if (index := self.customer(label, node)) in self.rows:
                 raise node.error(f"duplicate customer {quoted(label)}.")
             self.rows[index] = node.fields(f"customer {label}", columns)
-        if absent := [text for k, text in enumerate(self.labels.labels) if k not in self.rows]:
-            logger.warning(
-                "%s: the demands of %s are taken as certain, since the set does not list them.",
-                root.path,
-                listed(absent),
-            )
+        self.listed = dict(zip(listing.entries("customers"), self.rows, strict=True))
 
     def needed(self, key: str) -> Node:
         if key not in self.head:

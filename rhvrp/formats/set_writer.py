@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from rhvrp.errors import InputError
+from rhvrp.formats.set_origin import MADE_FOR, made_for
 from rhvrp.formats.tables.labels import customer_labels
 from rhvrp.formats.text import PathLike, write_file
 from rhvrp.model import Instance
@@ -62,8 +63,9 @@ def write_set(
         label: _Line({key: values[index].tolist() for key, values in columns.items()})
         for index, label in enumerate(labels)
     }
-    origin = {"fitted": dict(fitted)} if fitted else {}
-    document = {"version": VERSION, "set": family, **origin, **head, "customers": customers}
+    record = made_for(instance, {label: index for index, label in enumerate(labels)})
+    origin = {**(fitted or {}), MADE_FOR: _Line({key: _Id(text) for key, text in record.items()})}
+    document = {"version": VERSION, "set": family, "fitted": origin, **head, "customers": customers}
     if Path(path).suffix.lower() == ".json":
         write_file(Path(path), json.dumps(document, ensure_ascii=False, indent=1) + "\n")
         return

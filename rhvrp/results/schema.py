@@ -4,7 +4,14 @@ import pyarrow as pa
 
 from rhvrp.results.provenance import SCHEMA_VERSION
 
-__all__ = ["CELL_SCHEMA", "INSTANCE_SCHEMA", "SCHEMA", "SCHEMA_VERSION", "VERSION_FIELD"]
+__all__ = [
+    "CELL_SCHEMA",
+    "INSTANCE_SCHEMA",
+    "SCHEMA",
+    "SCHEMA_VERSION",
+    "SET_SCHEMA",
+    "VERSION_FIELD",
+]
 
 VERSION_FIELD = b"rhvrp.schema_version"
 
@@ -94,3 +101,15 @@ INSTANCE_SCHEMA = pa.schema(
     metadata=_VERSION,
 )
 """The one row of a file in `instances/`. Arrays are flattened row by row."""
+
+SET_SCHEMA = pa.schema(
+    {
+        "family": _TEXT,
+        "parameters": pa.list_(_TEXT),
+        "shapes": pa.list_(pa.list_(_WHOLE)),
+        "values": pa.list_(pa.list_(_REAL)),
+        "warnings": pa.list_(_TEXT),
+    },
+    metadata=_VERSION,
+)
+"""The one row of a file in `sets/`: the name, shape and flattened values of each parameter."""

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,6 +24,9 @@ from rhvrp.results.instances import instance_path, write_instance
 from rhvrp.results.rows import Row
 from rhvrp.results.schema import CELL_SCHEMA, SCHEMA
 from rhvrp.results.sweep import ABSENT_FIELD, PLANNED, RANKING, rows_that_count
+
+if TYPE_CHECKING:
+    from rhvrp.results.sets import StoredSet
 
 LOOSE_FILES = 32
 """Small files are merged whenever there are so many."""
@@ -93,10 +96,17 @@ class Store:
         """Keep a copy of an instance whose capacities are not scaled."""
         write_instance(instance_path(self.folder, digest), instance, source)
 
+    def write_set(self, instance_digest: str, set_digest: str, stored: "StoredSet") -> None:
+        """Keep a copy of a set that came from a file."""
+        from rhvrp.results.sets import set_path, write_set
+
+        (self.folder / "sets").mkdir(exist_ok=True)
+        write_set(set_path(self.folder, instance_digest, set_digest), stored)
+
     def _recover(self) -> None:
         """Undo what a crash or a damaged disk left behind."""
-        for folder in (self.folder / "runs", self.folder / "instances"):
-            for path in folder.glob(UNFINISHED):
+        for folder in ("runs", "instances", "sets"):
+            for path in (self.folder / folder).glob(UNFINISHED):
                 path.unlink()
         rankings = {}
         for path in parquet_files(self.folder / "runs"):

@@ -3,8 +3,10 @@
 import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -17,12 +19,17 @@ from rhvrp.results.files import DamagedFileError, parquet_files, read_table
 from rhvrp.results.instances import instance_path, read_instance
 from rhvrp.results.schema import CELL_SCHEMA, SCHEMA
 
+if TYPE_CHECKING:
+    from rhvrp.results.sets import StoredSet
+
 PLANNED = "planned.parquet"
 ABSENT_FIELD = b"rhvrp.absent_instances"
 RANKING = ("key", "status", "started_at")
 """The columns that decide which of a cell's rows counts."""
 
 _INPUTS = ("instance", "instance_digest", "set", "set_digest")
+_UNUSABLE_COPY = (FileNotFoundError, DamagedFileError, KeyError, TypeError, ValueError)
+"""The last three come from a well-formed file whose content was edited."""
 
 
 class Sweep:
@@ -80,11 +87,21 @@ class Sweep:
         return list(json.loads((self.planned.schema.metadata or {}).get(ABSENT_FIELD, "[]")))
 
     def instance(self, digest: str) -> Instance | None:
-        """The instance of a row's `instance_digest`, unscaled; None if its copy is lost."""
-        try:
-            return read_instance(instance_path(self.folder, digest))
-        except (FileNotFoundError, DamagedFileError):
-            return None
+        """The instance of a row's `instance_digest`, unscaled; None if its copy is not intact."""
+        with suppress(*_UNUSABLE_COPY):
+            if (instance := read_instance(instance_path(self.folder, digest))).digest() == digest:
+                return instance
+        return None
+
+    def stored_set(self, instance_digest: str, set_digest: str) -> "StoredSet | None":
+        """The set of a row that came from a set file; None if its copy is not intact."""
+        from rhvrp.results.sets import read_set, set_path
+
+        with suppress(*_UNUSABLE_COPY):
+            stored = read_set(set_path(self.folder, instance_digest, set_digest))
+            if stored.uncertainty.digest() == set_digest:
+                return stored
+        return None
 
     def _read(self, columns: Sequence[str] | None) -> pa.Table:
         for name in columns or ():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import math
 import re
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from rhvrp.runners.cli import printable
 from rhvrp.runners.commands import printing
 from rhvrp.runners.commands import problem as options
 from rhvrp.runners.commands.problem import Loaded
+from rhvrp.runners.commands.recorded import problem_to_check
 
 if TYPE_CHECKING:
     from rhvrp.formats.plans import PlanFile
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class _Findings:
     problem: Loaded
+    tested: str
     file: PlanFile
     report: CheckReport
     days: tuple[str, ...] = ()
@@ -31,7 +34,7 @@ class _Findings:
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse(argv)
-    findings = _examine(options.load_problem(arguments), Path(arguments.plan), arguments.history)
+    findings = _examine(arguments)
     if arguments.json:
         print(_json(findings))
     else:
@@ -42,7 +45,8 @@ def main(argv: list[str]) -> int:
 def _parser() -> Parser:
     parser = Parser(
         "check",
-        "Cost a plan, and test that it holds for every demand in a set. Exit code 1 if not.",
+        "Cost a plan, and test that it holds for every demand in a set. Exit code 1 if not.\n"
+        "The set and the capacity scale that a JSON plan records are the defaults.",
         "rhvrp check customers.csv plan.csv --fleet fleet.csv --history history.csv",
     )
     options.add_instance_options(parser)
@@ -53,19 +57,22 @@ def _parser() -> Parser:
     return parser
 
 
-def _examine(problem: Loaded, plan_path: Path, history_path: str | None) -> _Findings:
+def _examine(arguments: argparse.Namespace) -> _Findings:
     from rhvrp.formats import read_history
     from rhvrp.formats.plans import read_plan_file
     from rhvrp.model import check
     from rhvrp.uncertainty.fitting import replay
 
-    file = read_plan_file(plan_path, problem.instance)
+    instance = options.read_instance(arguments)
+    file = read_plan_file(Path(arguments.plan), instance)
+    problem, tested = problem_to_check(arguments, instance, file.made_for)
     report = check(problem.instance, file.plan, problem.uncertainty)
     report = replace(report, violations=tuple(_renamed(v, file) for v in report.violations))
-    if history_path is None or not file.plan.routes:
-        return _Findings(problem, file, report)
-    days, demand = read_history(history_path, problem.instance)
-    return _Findings(problem, file, report, days, replay(problem.instance, file.plan, demand))
+    if arguments.history is None or not file.plan.routes:
+        return _Findings(problem, tested, file, report)
+    days, demand = read_history(arguments.history, problem.instance)
+    replayed = replay(problem.instance, file.plan, demand)
+    return _Findings(problem, tested, file, report, days, replayed)
 
 
 def _renamed(violation: str, file: PlanFile) -> str:
@@ -89,7 +96,8 @@ def _print(findings: _Findings) -> None:
         demands = [_spelled_demand(problem, route) for route in report.routes]
         printing.print_table({"route": names, "worst-case demand": demands})
     print()
-    for line in (*report.violations, *_about_stated_cost(findings.file.stated_cost, report.cost)):
+    about_cost = _about_stated_cost(findings.file.stated_cost, report.cost)
+    for line in (findings.tested, *report.violations, *about_cost):
         print(printable(line))
     verdict = printing.counted(len(report.violations), "violation")
     routes = printing.counted(len(report.routes), "route")
@@ -149,6 +157,7 @@ def _json(findings: _Findings) -> str:
     extras = {
         "kind": "check",
         "routes": routes,
+        "tested": findings.tested,
         "feasible": report.feasible,
         "violations": report.violations,
         "stated_cost": stated,

@@ -24,7 +24,9 @@ def main(argv: list[str]) -> int:
     from rhvrp.uncertainty.fitting.calibration import fit, require_request
 
     require_request(arguments.set, arguments.reliability, arguments.seed)
-    instance = _instance(arguments).scaled(arguments.capacity_scale)
+    instance = _instance(arguments)
+    if arguments.capacity_scale is not None:
+        instance = instance.scaled(arguments.capacity_scale)
     days, demand = read_history(arguments.history, instance)
     with located(arguments.history):
         fitted = fit(instance, demand, arguments.set, arguments.reliability, seed=arguments.seed)

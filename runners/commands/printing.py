@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 from rhvrp.runners.cli import printable
 
 if TYPE_CHECKING:
+    from rhvrp.formats.plans import MadeFor
     from rhvrp.model import Instance, RouteReport
+    from rhvrp.results import Problem
     from rhvrp.runners.commands.problem import Loaded
 
 _TEXT_COLUMNS = ("route", "vehicle", "depot", "customers", "worst-case demand", "name", "file")
@@ -25,17 +27,17 @@ def counted(count: int, noun: str) -> str:
 
 
 def describe(problem: Loaded) -> str:
-    identity, instance = problem.identity, problem.instance
-    settings = {"alpha": identity.alpha, "beta": identity.beta, "seed": identity.set_seed}
+    instance = problem.instance
+    size, rule = counted(instance.num_customers, "customer"), instance.distance_rule
+    return printable(f"{instance.name}: {size}, {rule} distances, {describe_set(problem.identity)}")
+
+
+def describe_set(problem: Problem | MadeFor) -> str:
+    """Such as `set budget (alpha 0.1, beta 0.5), capacities x 1.1`."""
+    settings = {"alpha": problem.alpha, "beta": problem.beta, "seed": problem.set_seed}
     shown = ", ".join(f"{key} {value:g}" for key, value in settings.items() if value is not None)
-    parts = [
-        counted(instance.num_customers, "customer"),
-        f"{instance.distance_rule} distances",
-        f"set {identity.set}" + (f" ({shown})" if shown else ""),
-    ]
-    if identity.capacity_scale != 1:
-        parts.append(f"capacities x {identity.capacity_scale:g}")
-    return printable(f"{instance.name}: {', '.join(parts)}")
+    scale = "" if problem.capacity_scale == 1 else f", capacities x {problem.capacity_scale:g}"
+    return f"set {problem.set}" + (f" ({shown})" if shown else "") + scale
 
 
 def route_columns(

@@ -28,7 +28,7 @@ def add_instance_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("instance").add_argument
     add("--fleet", metavar="TABLE", help="the vehicles that go with a table of customers")
     add("--matrix", metavar="TABLE", help="road distances by id, instead of straight lines")
-    add("--capacity-scale", type=float, default=1.0, metavar="X", help="multiply every capacity")
+    add("--capacity-scale", type=float, metavar="X", help="multiply every capacity")
     add(
         "--distance-rule",
         metavar="RULE",
@@ -78,22 +78,27 @@ def read_instance(arguments: argparse.Namespace) -> Instance:
     )
 
 
-def load_problem(arguments: argparse.Namespace) -> Loaded:
-    instance = read_instance(arguments)
-    scaled = instance.scaled(arguments.capacity_scale)
+def load_problem(arguments: argparse.Namespace, instance: Instance) -> Loaded:
+    uncertainty, columns = (_file_set if arguments.set_file else _named_set)(arguments, instance)
+    return loaded(instance, arguments.capacity_scale, uncertainty, columns)
 
+
+def loaded(
+    instance: Instance, scale: float | None, uncertainty: UncertaintySet, columns: dict[str, Any]
+) -> Loaded:
+    """`columns` are those of a row that name the set."""
     from rhvrp.results import Problem
 
-    uncertainty, columns = (_file_set if arguments.set_file else _named_set)(arguments, instance)
+    scale = 1.0 if scale is None else scale
     identity = Problem(
         instance=instance.name,
         instance_digest=instance.digest(),
         num_customers=instance.num_customers,
         num_types=instance.num_types,
-        capacity_scale=arguments.capacity_scale,
+        capacity_scale=scale,
         **columns,
     )
-    return Loaded(scaled, uncertainty, identity)
+    return Loaded(instance.scaled(scale), uncertainty, identity)
 
 
 def require_writable(path: str, arguments: argparse.Namespace) -> None:
@@ -110,7 +115,7 @@ def require_writable(path: str, arguments: argparse.Namespace) -> None:
         raise InputError(f"{path}: cannot write there, since {nearest} is read-only or no folder.")
 
 
-def _given(arguments: argparse.Namespace, *options: str) -> list[str]:
+def given(arguments: argparse.Namespace, *options: str) -> list[str]:
     return [f"--{o.replace('_', '-')}" for o in options if getattr(arguments, o) is not None]
 
 
@@ -119,7 +124,7 @@ def _file_set(
 ) -> tuple[UncertaintySet, dict[str, Any]]:
     from rhvrp.formats import read_set
 
-    if others := _given(arguments, "set", "alpha", "beta", "set_seed"):
+    if others := given(arguments, "set", "alpha", "beta", "set_seed"):
         raise InputError(f"--set-file states the whole set, so leave out {' and '.join(others)}.")
     uncertainty = read_set(arguments.set_file, instance)
     return uncertainty, {"set": Path(arguments.set_file).name, "set_digest": uncertainty.digest()}
@@ -135,6 +140,6 @@ def _named_set(
         raise InputError(f"--set takes a name. For a file, pass --set-file {name}.")
     spec = SetSpec.of(name, arguments.alpha, arguments.beta, arguments.set_seed or 0)
     columns = {"alpha": spec.alpha, "beta": spec.beta, "set_seed": spec.set_seed}
-    if unused := _given(arguments, *(key for key, value in columns.items() if value is None)):
+    if unused := given(arguments, *(key for key, value in columns.items() if value is None)):
         logger.warning("the %s set does not use %s.", name, " or ".join(unused))
     return spec.build(instance), {"set": name, **columns}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,7 @@ from rhvrp.runners.commands.printing import (
 from rhvrp.runners.commands.problem import Loaded
 
 if TYPE_CHECKING:
+    from rhvrp.formats.plans import MadeFor
     from rhvrp.model import Instance, Plan, Result
     from rhvrp.results import Cell
 
@@ -31,7 +33,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 def main(argv: list[str]) -> int:
     arguments = _parser().parse(argv)
     _check_outputs(arguments)
-    problem = options.load_problem(arguments)
+    problem = options.load_problem(arguments, options.read_instance(arguments))
     search, bound = _search_cell(arguments, problem), _bound_cell(arguments, problem)
     results = [_run(search, problem, _start(arguments, problem.instance))]
     try:
@@ -179,17 +181,29 @@ def _print_results(problem: Loaded, results: list[Result]) -> None:
 
 
 def _save(arguments: argparse.Namespace, problem: Loaded, result: Result) -> None:
-    from rhvrp.formats import write_plan
+    from rhvrp.formats.plans import write_plan_file
 
     if result.plan is None:
         for path in filter(None, (arguments.out, arguments.plot)):
             options.logger.warning("%s is not written, since there is no plan.", path)
         return
     if arguments.out:
-        write_plan(arguments.out, problem.instance, result.plan)
+        record = _made_for(arguments, problem)
+        write_plan_file(Path(arguments.out), problem.instance, result.plan, record)
     if arguments.plot:
         from rhvrp.analysis.figures.routes import save_plan_figure
 
         Path(arguments.plot).parent.mkdir(parents=True, exist_ok=True)
         title = f"{problem.instance.name}, set {problem.identity.set}: cost {result.cost:.2f}"
         save_plan_figure(Path(arguments.plot), problem.instance, result.routes, title)
+
+
+def _made_for(arguments: argparse.Namespace, problem: Loaded) -> MadeFor:
+    """A set file is named from the plan's folder, so that the two can be moved together."""
+    from rhvrp.formats.plans import MadeFor
+
+    record = MadeFor.of(problem.identity.columns())
+    if not arguments.set_file:
+        return record
+    way = os.path.relpath(Path(arguments.set_file).resolve(), Path(arguments.out).resolve().parent)
+    return record._replace(set_file=Path(way).as_posix())

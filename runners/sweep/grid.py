@@ -10,6 +10,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.model.parameters import build_params
 from rhvrp.results import Cell, Problem
 from rhvrp.results.cell import parameters_json
+from rhvrp.results.sets import StoredSet
 from rhvrp.runners.sweep.config import group_options
 from rhvrp.runners.sweep.inputs import SET_FILE_ENDINGS, Library, Source
 from rhvrp.runners.sweep.settings import Grid
@@ -26,11 +27,13 @@ class Study:
 
     Attributes:
         inputs: by a problem's instance digest and set digest.
+        sets: those from set files, likewise.
         absent: the benchmarks that were left out because they are not at hand.
     """
 
     cells: list[Cell] = field(default_factory=list)
     inputs: dict[tuple[str, str | None], Inputs] = field(default_factory=dict)
+    sets: dict[tuple[str, str], StoredSet] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)
 
@@ -114,9 +117,10 @@ def _problems(
     for name in grid.sets:
         if name.lower().endswith(SET_FILE_ENDINGS):
             with library.collecting():
-                label, uncertainty = library.set_file(name, instance)
-                digest = uncertainty.digest()
-                study.inputs[source.digest, digest] = Inputs(instance, uncertainty)
+                label, stored = library.set_file(name, instance)
+                digest = stored.uncertainty.digest()
+                study.inputs[source.digest, digest] = Inputs(instance, stored.uncertainty)
+                study.sets[source.digest, digest] = stored
                 sets.append({"set": label, "set_digest": digest})
     problem = partial(
         Problem,

@@ -12,9 +12,10 @@ from typing import Any
 from rhvrp import formats
 from rhvrp.errors import InputError
 from rhvrp.formats.catalogue import MissingBenchmarkError, find_name
+from rhvrp.formats.set_reader import read_set_file
 from rhvrp.model import Instance
+from rhvrp.results.sets import StoredSet
 from rhvrp.runners.sweep.settings import Grid
-from rhvrp.uncertainty import UncertaintySet
 
 logger = logging.getLogger(__name__)
 
@@ -77,13 +78,13 @@ class Library:
             self.faults[f"{unused[0]}= goes with a table of customers, but there is none."] = None
         return list(dict.fromkeys(found))
 
-    def set_file(self, name: str, instance: Instance) -> tuple[str, UncertaintySet]:
+    def set_file(self, name: str, instance: Instance) -> tuple[str, StoredSet]:
         """The set, and its label: the file's name, with its folder if another has that name."""
         path = Path(os.path.expanduser(name))  # noqa: PTH111  (Path raises for an unknown user)
         whole = path.resolve()
         labels = (path.name, f"{whole.parent.name}/{path.name}", str(whole))
         label = next(each for each in labels if self._set_paths.setdefault(each, whole) == whole)
-        return label, formats.read_set(path, instance)
+        return label, StoredSet(*read_set_file(path, instance))
 
     def _instance(self, name: str, grid: Grid, files: Mapping[str, Path | None]) -> Source:
         given = {**files, "distance_rule": grid.distance_rule}

@@ -143,6 +143,8 @@ def _backlog(launch: Launch) -> Backlog:
 def _record(launch: Launch, store: Store) -> None:
     for source in launch.study.sources:
         store.write_instance(source.instance, source.digest, source.origin)
+    for digests, stored in launch.study.sets.items():
+        store.write_set(*digests, stored)
     store.write_plan(launch.study.cells, launch.study.absent)
     (store.folder / "configs").mkdir(exist_ok=True)
     path = store.folder / "configs" / f"{datetime.now(UTC):%Y%m%dT%H%M%S}.yaml"

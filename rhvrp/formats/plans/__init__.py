@@ -3,14 +3,22 @@
 from pathlib import Path
 
 from rhvrp.formats.plans.json_plan import json_text, read_json
-from rhvrp.formats.plans.plan_file import PlanFile
+from rhvrp.formats.plans.plan_file import MadeFor, PlanFile
 from rhvrp.formats.plans.sol import is_sol, read_sol, sol_text
 from rhvrp.formats.plans.stops import read_stops, stop_rows
 from rhvrp.formats.tables.sheets import is_workbook, write_table
 from rhvrp.formats.text import PathLike, decode, error_at, located, read_bytes, write_file
 from rhvrp.model import Instance, Plan, check
 
-__all__ = ["PlanFile", "read_plan", "read_plan_file", "require_plan_ending", "write_plan"]
+__all__ = [
+    "MadeFor",
+    "PlanFile",
+    "read_plan",
+    "read_plan_file",
+    "require_plan_ending",
+    "write_plan",
+    "write_plan_file",
+]
 
 _ENDINGS = (".sol", ".json", ".csv", ".xlsx")
 
@@ -33,7 +41,13 @@ def read_plan_file(path: Path, instance: Instance) -> PlanFile:
 
 def write_plan(path: PathLike, instance: Instance, plan: Plan) -> None:
     """Write a plan as .sol, .json, .csv or .xlsx, by the file's ending."""
-    path = Path(path)
+    write_plan_file(Path(path), instance, plan)
+
+
+def write_plan_file(
+    path: Path, instance: Instance, plan: Plan, made_for: MadeFor | None = None
+) -> None:
+    """Only JSON has room for the problem that the plan was made for."""
     require_plan_ending(path)
     report = check(instance, plan)
     if len(report.routes) < len(plan.routes):
@@ -43,7 +57,7 @@ def write_plan(path: PathLike, instance: Instance, plan: Plan) -> None:
             case ".sol":
                 write_file(path, sol_text(instance, report))
             case ".json":
-                write_file(path, json_text(instance, report))
+                write_file(path, json_text(instance, report, made_for))
             case _:
                 write_table(path, stop_rows(instance, report))
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rhvrp.errors import InputError
-from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
+from rhvrp.formats.plans.plan_file import MadeFor, PlanFile, Vehicles
 from rhvrp.formats.tables.labels import Labels, customer_labels, depot_labels
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route, RouteReport
@@ -25,12 +25,14 @@ def route_names(instance: Instance, route: RouteReport) -> dict[str, object]:
     }
 
 
-def json_text(instance: Instance, report: CheckReport) -> str:
+def json_text(instance: Instance, report: CheckReport, made_for: MadeFor | None) -> str:
     """One route to a line, so that the file is easy to read and to edit."""
+    record = {} if made_for is None else made_for._asdict()
     head = {
         "version": VERSION,
         "instance": instance.name,
         "distance_rule": instance.distance_rule,
+        **{key: value for key, value in record.items() if value is not None},
         "cost": report.cost,
     }
     routes = (
@@ -59,7 +61,20 @@ def read_json(text: str, path: Path, instance: Instance) -> PlanFile:
             kind = _vehicle_type(entry, vehicles, instance.num_types)
             routes.append((str(position), Route(kind, _customers(entry, customers))))
     cost = document.get("cost")
-    return PlanFile.of(routes, None if cost is None else number("cost", cost, -LARGEST))
+    file = PlanFile.of(routes, None if cost is None else number("cost", cost, -LARGEST))
+    return file._replace(made_for=_made_for(document))
+
+
+def _made_for(document: dict[str, Any]) -> MadeFor | None:
+    if document.get("set") is None and document.get("capacity_scale") is None:
+        return None
+    record = MadeFor.of(document | {"set": document.get("set") or "nominal"})
+    for name, value in record._asdict().items():
+        if name in ("alpha", "beta", "set_seed", "capacity_scale") and value is not None:
+            number(name, value)
+        elif not isinstance(value, str | None):
+            raise InputError(f'"{name}" must be text.')
+    return record
 
 
 def _parse(text: str, path: Path) -> Any:

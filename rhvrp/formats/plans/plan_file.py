@@ -1,7 +1,7 @@
 """What all formats of plans have in common."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from rhvrp.errors import InputError
 from rhvrp.formats.tables.labels import depot_labels, vehicle_labels
@@ -9,12 +9,34 @@ from rhvrp.formats.text import quoted
 from rhvrp.model import Instance, Plan, Route
 
 
+class MadeFor(NamedTuple):
+    """The problem that a plan was made for, in the columns of a result row.
+
+    Attributes:
+        set_file: the way from the plan's folder to the file that `set` names.
+    """
+
+    set: str
+    alpha: float | None = None
+    beta: float | None = None
+    set_seed: int | None = None
+    set_file: str | None = None
+    set_digest: str | None = None
+    capacity_scale: float = 1.0
+    instance_digest: str | None = None
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "MadeFor":
+        return cls(**{name: row[name] for name in cls._fields if row.get(name) is not None})
+
+
 class PlanFile(NamedTuple):
-    """A plan, the file's own name for each of its routes, and the cost that the file states."""
+    """A plan, the file's own name for each of its routes, and what else the file states."""
 
     plan: Plan
     route_names: tuple[str, ...]
     stated_cost: float | None = None
+    made_for: MadeFor | None = None
 
     @classmethod
     def of(cls, routes: Iterable[tuple[str, Route]], cost: float | None = None) -> "PlanFile":

@@ -68,8 +68,7 @@ def test_a_failing_bound_does_not_lose_the_plan(cli, twins, monkeypatch):
         raise MemoryError
 
     monkeypatch.setattr(rhvrp.bounds, "bound", exhausted)
-    with pytest.raises(MemoryError):
-        cli(f"solve {twins} {QUICK} --bound branch_cut --out p.sol")
+    assert cli(f"solve {twins} {QUICK} --bound branch_cut --out p.sol").code == 3
     assert "Cost: 10" in Path("p.sol").read_text()
 
 

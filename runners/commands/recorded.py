@@ -1,0 +1,89 @@
+"""The problem that `check` tests: the one that the plan records, unless told otherwise."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rhvrp.errors import InputError
+from rhvrp.runners.commands import problem as options
+from rhvrp.runners.commands.printing import describe_set
+from rhvrp.runners.commands.problem import Loaded
+
+if TYPE_CHECKING:
+    from rhvrp.formats.plans import MadeFor
+    from rhvrp.model import Instance
+    from rhvrp.uncertainty import UncertaintySet
+
+_OF_A_NAMED_SET = ("alpha", "beta", "set_seed")
+
+
+def problem_to_check(
+    arguments: argparse.Namespace, instance: Instance, record: MadeFor | None
+) -> tuple[Loaded, str]:
+    """The problem, and a sentence that says what it is and where that came from."""
+    from rhvrp.formats.text import located
+
+    told = options.given(arguments, "set", "set_file", *_OF_A_NAMED_SET, "capacity_scale")
+    if record is None:
+        problem = options.load_problem(arguments, instance)
+        named = arguments.set or arguments.set_file
+        why = "" if named else ", since the plan records no set. --set or --set-file names one"
+        return problem, f"Tested under {describe_set(problem.identity)}{why}."
+    with nullcontext() if told else located(arguments.plan):
+        problem = _with_defaults(arguments, instance, record)
+    if record.instance_digest not in (None, problem.identity.instance_digest):
+        options.logger.warning(
+            "%s was made for other demands, distances or vehicles than %s has as it is read here.",
+            arguments.plan,
+            instance.name,
+        )
+    tested, recorded = describe_set(problem.identity), describe_set(record)
+    if not told or (tested, problem.identity.set_digest) == (recorded, record.set_digest):
+        return problem, f"Tested under {tested}, as the plan records."
+    other = "another version of that set" if tested == recorded else recorded
+    return problem, f"Tested under {tested}, as the options say. The plan was made for {other}."
+
+
+def _with_defaults(arguments: argparse.Namespace, instance: Instance, record: MadeFor) -> Loaded:
+    """Each option that is left out comes from the record; alpha and beta only with their set."""
+    names = ["capacity_scale"]
+    if record.set_digest is None and not arguments.set_file and arguments.set in (None, record.set):
+        names += ["set", *_OF_A_NAMED_SET]
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    merged = argparse.Namespace(**vars(arguments) | {n: getattr(record, n) for n in names} | given)
+    if record.set_digest is None or arguments.set or arguments.set_file:
+        return options.load_problem(merged, instance)
+    if others := options.given(arguments, *_OF_A_NAMED_SET):
+        raise InputError(f"{arguments.plan} was made for a set file, so {others[0]} needs --set.")
+    uncertainty = _recorded_set(Path(arguments.plan), instance, record)
+    columns = {"set": record.set, "set_digest": record.set_digest}
+    return options.loaded(instance, merged.capacity_scale, uncertainty, columns)
+
+
+def _recorded_set(plan: Path, instance: Instance, record: MadeFor) -> UncertaintySet:
+    """From the sweep that holds the plan, or else from the file, if that is unchanged."""
+    from rhvrp.formats import read_set
+    from rhvrp.formats.text import error_at
+    from rhvrp.results import Sweep
+
+    for folder in plan.resolve().parents:
+        if (folder / "sets").is_dir() and (folder / "runs").is_dir():
+            stored = Sweep(folder).stored_set(record.instance_digest or "", record.set_digest or "")
+            if stored:
+                return stored.uncertainty
+    places = (plan.parent / (record.set_file or record.set), plan.parent / record.set, record.set)
+    present = [p for p in places if os.path.isfile(p)]  # noqa: PTH113  (Path raises for a long name)
+    files = {Path(place).resolve(): place for place in present}
+    for file in files.values():
+        if (uncertainty := read_set(file, instance)).digest() == record.set_digest:
+            return uncertainty
+    fate = "has changed since" if files else "is neither beside the plan nor in this folder"
+    raise error_at(
+        plan,
+        f"it was made for the set file {record.set}, which {fate}. "
+        "Say what to test with --set-file or --set.",
+    )
