@@ -1,7 +1,7 @@
 """One or several sweeps in memory, with the columns that tables and figures build on."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from rhvrp.analysis.variants import UNKNOWN, VARIANTS, variant_of
 from rhvrp.errors import InputError
 from rhvrp.model import Instance, RouteReport
 from rhvrp.results import Sweep
+from rhvrp.results.verification import verify
 
 Folder = str | os.PathLike[str]
 
@@ -31,15 +32,22 @@ class Source:
     absent_instances: list[str]
     outdated_rows: int
     damaged_files: list[str]
+    set_warnings: list[str]
 
 
 class Study:
-    """`runs` has a line per cell, missing ones too. Its index is `run` in `curves`."""
+    """`runs` has a line per cell, missing ones too. Its index is `run` in `curves`.
 
-    def __init__(self, folders: Sequence[Folder]) -> None:
+    With `verified`, the rows are re-checked, and those that the `verdict` finds wrong are left out.
+    """
+
+    def __init__(self, folders: Sequence[Folder], *, verified: bool = False) -> None:
         self.sources: list[Source] = []
         self.instances: dict[str, Instance] = {}
-        tables = [self._read(Sweep(folder), name) for name, folder in _named(folders).items()]
+        sweeps = {name: Sweep(folder) for name, folder in _named(folders).items()}
+        stored = [(sweep, sweep.rows()) for sweep in sweeps.values()]
+        self.verdict = verify(stored if verified else [])
+        tables = [self._read(name, *each) for name, each in zip(sweeps, stored, strict=True)]
         self._table = pa.concat_tables(tables, promote_options="default")
         self.runs: pd.DataFrame = self._table.drop_columns(["routes", "curve"]).to_pandas()
         self.runs["status"] = self.runs["status"].fillna(MISSING)
@@ -63,14 +71,16 @@ class Study:
     def curves(self) -> pd.DataFrame:
         return self.flattened("curve")
 
-    def _read(self, sweep: Sweep, name: str) -> pa.Table:
-        rows = sweep.rows()
+    def _read(self, name: str, sweep: Sweep, rows: pa.Table) -> pa.Table:
         damaged = [path.name for path in sweep.damaged]
         # Not `sweep.missing()`: a cell that ends between the two readings would be in neither.
         missing = sweep.planned.filter(pc.invert(pc.is_in(sweep.planned["key"], rows["key"])))
-        table = pa.concat_tables([rows, missing], promote_options="default")
+        wrong = [row.key for row in self.verdict.wrong if row.sweep == len(self.sources)]
+        sound = rows.filter(pc.invert(pc.is_in(rows["key"], pa.array(wrong, pa.string()))))
+        table = pa.concat_tables([sound, missing], promote_options="default")
         outdated = len(sweep.outdated(["key"]))
-        self.sources.append(Source(name, sweep.absent_instances, outdated, damaged))
+        doubts = list(_doubts_about_sets(sweep, table))
+        self.sources.append(Source(name, sweep.absent_instances, outdated, damaged, doubts))
         for digest in table["instance_digest"].unique().to_pylist():
             if digest not in self.instances and (instance := sweep.instance(digest)):
                 self.instances[digest] = instance
@@ -123,6 +133,14 @@ def plain_rows(frame: pd.DataFrame) -> dict[object, published.Row]:
     columns = ["instance_digest", "set", "set_digest", "alpha", "beta", "capacity_scale"]
     values = frame[columns].astype(object)
     return values.where(values.notna(), None).to_dict("index")  # type: ignore[return-value]
+
+
+def _doubts_about_sets(sweep: Sweep, cells: pa.Table) -> Iterator[str]:
+    """What the run warned about when it read its set files."""
+    names = ["instance", "instance_digest", "set", "set_digest"]
+    for used in cells.select(names).drop_null().group_by(names).aggregate([]).to_pylist():
+        if stored := sweep.stored_set(used["instance_digest"], used["set_digest"]):
+            yield from (f"{used['set']} on {used['instance']}: {text}" for text in stored.warnings)
 
 
 def _code_of(runs: pd.DataFrame) -> pd.Series:

@@ -17,6 +17,7 @@ COMMANDS = {
     "fit": "build an uncertainty set from a demand history",
     "run": "run a grid of instances, sets, methods and seeds",
     "status": "show how far a sweep has come",
+    "verify": "re-check every plan and bound that a sweep holds",
     "report": "write a sweep's tables and figures as one HTML page",
     "ui": "open a sweep in the MLflow dashboard",
     "sync": "bring a sweep's tracking store up to date",

@@ -52,13 +52,20 @@ def write_report(
 ) -> Report:
     """Write the report on one sweep, or the comparison of several.
 
+    Its rows are verified first. Those that are wrong are named, and left out.
+
     Args:
         out: its folder; by default `report` in the first sweep's.
         maps: names or globs of the instances to draw; by default a few of different variants.
     """
-    study = Study(folders)
+    study = Study(folders, verified=True)
     if study.runs.empty:
-        raise InputError(f"{listed([str(f) for f in folders])}: there are no cells to report on.")
+        why = (
+            "every row is wrong; see `rhvrp verify`"
+            if study.verdict.wrong
+            else "there are no cells to report on"
+        )
+        raise InputError(f"{listed([str(f) for f in folders])}: {why}.")
     page = (Path(folders[0]) / "report" if out is None else Path(out)) / "index.html"
     earlier_files = _files_of(page)
     material = Material(study, None if maps is None else list(maps))

@@ -1,5 +1,7 @@
 """The sections that say what a study holds: its gaps, its cells and its plans."""
 
+from collections import Counter
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from functools import partial
 
@@ -13,6 +15,7 @@ from rhvrp.analysis.tables.selection import best_runs, in_instance_order, with_p
 from rhvrp.errors import unknown_name
 
 USUAL_MAPS = 4
+_MOST_NAMED = 5
 
 
 def caveats(study: Study) -> list[str]:
@@ -26,10 +29,13 @@ def caveats(study: Study) -> list[str]:
         "infeasible": statuses.get("infeasible", 0),
         "stopped before the limit": runs["interrupted"].eq(True).sum(),
     }
-    notes = []
+    notes = list(_about_verification(study))
     if found := [f"{count:,} {what}" for what, count in counts.items() if count]:
         notes.append(f"Of {counted(len(runs), 'cell')}: {listed(found)}.")
     for source in study.sources:
+        notes += source.set_warnings[:_MOST_NAMED]
+        if more := source.set_warnings[_MOST_NAMED:]:
+            notes.append(f"{source.name} has {counted(len(more), 'more warning')} about its sets.")
         if absent := source.absent_instances:
             notes.append(f"Not run in {source.name}, for lack of files: {listed(absent, most=20)}.")
         if source.outdated_rows:
@@ -41,6 +47,11 @@ def caveats(study: Study) -> list[str]:
         set(runs.loc[~runs["instance_digest"].isin(list(study.instances)), "instance"])
     ):
         notes.append(f"No maps or simulation for {listed(lost)}: the sweep's copy is lost.")
+    if len(early := coverage.bounds_that_ended_early(runs)):
+        notes.append(
+            f"{counted(len(early), 'bound')} ended before the time limit without a proof; "
+            "the section Cells says why."
+        )
     if (codes := runs["solver_hash"].nunique()) > 1:
         notes.append(f"The runs come from {codes} versions of the solver's code, shown apart.")
     if (cpus := runs["cpu"].nunique()) > 1:
@@ -48,11 +59,29 @@ def caveats(study: Study) -> list[str]:
     return notes
 
 
+def _about_verification(study: Study) -> Iterator[str]:
+    wrong, unchecked = study.verdict.wrong, study.verdict.unchecked
+    if wrong:
+        yield (
+            f"Left out: {counted(len(wrong), 'row')} that failed verification "
+            f"({listed([row.cell for row in wrong], _MOST_NAMED)}). The first: {wrong[0].cause}. "
+            "The section Cells and `rhvrp verify` name them all."
+        )
+    for cause, count in Counter(row.cause for row in unchecked).items():
+        yield f"Shown, but not verified: {counted(count, 'row')}. For each, {cause}."
+
+
 def cells(material: Material) -> Section:
-    runs = material.runs
+    runs, study = material.runs, material.study
     tables = [Table("coverage", "Cells by status", coverage.coverage(runs))]
     if len(lacking := coverage.cells_without_plan(runs)):
         tables.append(Table("cells_without_plan", "Cells without a plan", lacking))
+    if len(early := coverage.bounds_that_ended_early(runs)):
+        tables.append(Table("bounds_ended_early", "Bounds that ended early without a proof", early))
+    if study.verdict.wrong:
+        tables.append(
+            Table("wrong_rows", "Rows that failed verification", coverage.wrong_rows(study))
+        )
     method = (
         f"Run on {listed(sorted(runs['cpu'].dropna().unique())) or 'no machine yet'}, with solver "
         f"code {listed(sorted(runs['solver_hash'].dropna().unique())) or 'unknown'}."

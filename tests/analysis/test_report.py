@@ -13,7 +13,7 @@ from rhvrp.analysis.study import Study
 from rhvrp.model import Instance, VehicleType
 from rhvrp.runners.cli import main
 from support.browser import find_chromium, open_page
-from support.small_sweeps import NORTH, SOUTH, pair, run, write_sweep
+from support.small_sweeps import NORTH, SOUTH, pair, run, tariff, write_sweep
 
 HOSTILE = r'=1+1 <img src="x"> $\bad$ & 50%_#{}'
 
@@ -21,10 +21,10 @@ HOSTILE = r'=1+1 <img src="x"> $\bad$ & 50%_#{}'
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     """An unfinished sweep, with a name that means something in every output format."""
-    odd = pair(HOSTILE, 9)
+    odd = tariff(HOSTILE, 9)
     runs = [
         run(instance, cost + seed + (method == "ils"), name, method, seed, curve=[(1, 150.0)])
-        for instance in (NORTH, odd)
+        for instance in (tariff("north"), odd)
         for name, cost in (("nominal", 99.0), ("budget", 109.0))
         for method in ("ils", "amp")
         for seed in (1, 2)
@@ -149,7 +149,7 @@ def test_the_command_compares_folders_and_replaces_only_its_own_files(tmp_path, 
 
 
 def test_bad_input_gets_one_line_and_overwrites_nothing(tmp_path, capsys):
-    folder = write_sweep(tmp_path / "study", [run(NORTH, 100.0)])
+    folder = write_sweep(tmp_path / "study", [run(tariff("north"), 100.0)])
     (tmp_path / "index.html").write_text("my own page")
     cases = {
         "is not a sweep": [tmp_path],

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 
+from rhvrp import paper_set
 from rhvrp.model import CurvePoint, Instance, Plan, Result, Route, VehicleType, check
 from rhvrp.results import Cell, Problem, error_row, result_row
 from rhvrp.results.store import Store
@@ -14,6 +15,12 @@ def pair(name, x=3.0, capacity=10.0):
     """Two customers of demand 5. Another `x` gives another instance."""
     places = [(0, 0), (x, 4), (x, 5)]
     return Instance([5, 5], [VehicleType(capacity)], coordinates=places, name=name)
+
+
+def tariff(name, x=3.0):
+    """A pair that has a true plan for each whole cost from 90 to 120, so its rows are verified."""
+    fleet = [VehicleType(20, fixed_cost=cost, cost_per_distance=0) for cost in range(90, 121)]
+    return Instance([5, 5], fleet, coordinates=pair(name, x).coordinates, name=name)
 
 
 NORTH, SOUTH, EAST = pair("north", 3), pair("south", 4), pair("east", 5)
@@ -35,7 +42,9 @@ def run(instance, outcome, set="nominal", method="ils", seed=1, **details):
         return Run(instance, cell, error_row(cell, details.get("reason", "out of memory")))
     cost, bound = None if isinstance(outcome, str) else outcome, details.get("lower_bound")
     tours = details.get("tours", [range(1, instance.num_customers + 1)])
-    routes = check(instance, Plan(Route(1, tour) for tour in tours)).routes
+    kind = next((k for k, v in enumerate(instance.fleet, 1) if v.fixed_cost == cost), None)
+    demands = paper_set(instance, set) if kind and cost else None
+    routes = check(instance, Plan(Route(kind or 1, tour) for tour in tours), demands).routes
     result = Result(
         method=method,
         status=outcome if cost is None else "optimal" if bound == cost else "feasible",

@@ -251,3 +251,17 @@ def test_a_bound_starts_from_the_best_plan_and_a_running_curve_reaches_mlflow(sw
     assert last["cell"] == "branch_cut-None"
     assert last["start"] == [[r["vehicle_type"], r["customers"]] for r in best["routes"]]
     assert [status for _, status in tracked_keys(sweep.out)] == ["FINISHED"] * 5
+
+
+def test_a_sweep_is_verified_without_its_set_file_and_repeats_the_doubts_about_it(sweep, capsys):
+    own = sweep.root / "own.yaml"
+    own.write_text("set: cardinality\ngamma: 1\ncustomers: {1: {nominal: 1, deviation: 2}}")
+    sweep.run("sets=[budget,own.yaml]", "seeds=[0]", "tracking=none")
+    assert "warning: own.yaml: the set may have been made for other demands" in sweep.output
+    own.unlink()
+
+    assert main(["verify", str(sweep.out)]) == main(["report", str(sweep.out)]) == 0
+
+    out = " ".join(capsys.readouterr().out.split())
+    assert "2 rows: 2 verified" in out
+    assert "own.yaml on demo-fleet: the set may have been made for other demands" in out
