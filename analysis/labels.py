@@ -71,9 +71,10 @@ def instance_labels(runs: pd.DataFrame) -> pd.Series:
 
 
 def set_labels(runs: pd.DataFrame) -> pd.Series:
-    """A set's name. Different set files of one name for one instance get the start of a hash."""
+    """A set's name. Different sets of one name for one instance get the start of a hash."""
     contents = runs["set_digest"].fillna("")
-    shared = contents.groupby([runs["instance_digest"], runs["set"]]).transform("nunique") > 1
+    named = [runs[name] for name in ("instance_digest", "set", *_SETTING[2:])]
+    shared = contents.groupby(named, dropna=False).transform("nunique") > 1
     return runs["set"].where(
         ~shared | (contents == ""), runs["set"] + " [" + contents.str[:6] + "]"
     )

@@ -29,10 +29,10 @@ PAPER_SETS: dict[str, tuple[float | None, float | None]] = {
 }
 """(alpha, beta) of the paper's appendix."""
 
-Row = Mapping[str, Any]
+Columns = Mapping[str, Any]
 
 
-def published_cost(row: Row) -> float | None:
+def published_cost(row: Columns) -> float | None:
     """The published cost of the very problem of a result row, if there is one."""
     name = benchmark_name(row.get("instance_digest"))
     if name is None:
@@ -49,19 +49,19 @@ def benchmark_name(instance_digest: str | None) -> str | None:
     return _names_by_digest().get(instance_digest or "")
 
 
-def is_deterministic(row: Row) -> bool:
+def is_deterministic(row: Columns) -> bool:
     """Whether the row's problem is the instance as published."""
     return _named_set(row) == "nominal" and row["capacity_scale"] == 1
 
 
-def is_paper_setting(row: Row) -> bool:
+def is_paper_setting(row: Columns) -> bool:
     """Whether the row's set and capacities are those of a column of the paper's appendix."""
     reproducible = row["set"] != "discrete"  # the paper's sample is not published
     same_capacity = row["capacity_scale"] == PAPER_CAPACITY_SCALE
     return bool(reproducible and same_capacity and has_paper_parameters(row))
 
 
-def has_paper_parameters(row: Row) -> bool:
+def has_paper_parameters(row: Columns) -> bool:
     return PAPER_SETS.get(_named_set(row) or "") == (row.get("alpha"), row.get("beta"))
 
 
@@ -87,5 +87,5 @@ def _names_by_digest() -> dict[str, str]:
     return {row["digest"]: name for name, row in table("benchmarks").items()}
 
 
-def _named_set(row: Row) -> str | None:
+def _named_set(row: Columns) -> str | None:
     return None if row.get("set_digest") else str(row["set"])

@@ -15,7 +15,10 @@ from rhvrp.analysis import labels, published
 from rhvrp.analysis.variants import UNKNOWN, VARIANTS, variant_of
 from rhvrp.errors import InputError
 from rhvrp.model import Instance, RouteReport
+from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results import Sweep
+from rhvrp.results.rows import routes_of
+from rhvrp.results.tuning import MEASURED, TuningOutcome, tuning_records
 from rhvrp.results.verification import verify
 
 Folder = str | os.PathLike[str]
@@ -25,7 +28,7 @@ MISSING = "missing"
 
 
 @dataclass(frozen=True)
-class Source:
+class SweepNotes:
     """A folder, and what it holds besides its current rows."""
 
     name: str
@@ -33,17 +36,21 @@ class Source:
     outdated_rows: int
     damaged_files: list[str]
     set_warnings: list[str]
+    uncovered: list[str]
 
 
 class Study:
     """`runs` has a line per cell, missing ones too. Its index is `run` in `curves`.
 
     With `verified`, the rows are re-checked, and those that the `verdict` finds wrong are left out.
+    So are the trials of `tunings`, which would crowd a comparison and flatter the tuned method.
     """
 
     def __init__(self, folders: Sequence[Folder], *, verified: bool = False) -> None:
-        self.sources: list[Source] = []
+        self.sources: list[SweepNotes] = []
         self.instances: dict[str, Instance] = {}
+        self.tunings: list[TuningOutcome] = []
+        self._verified = verified
         sweeps = {name: Sweep(folder) for name, folder in _named(folders).items()}
         stored = [(sweep, sweep.rows()) for sweep in sweeps.values()]
         self.verdict = verify(stored if verified else [])
@@ -56,8 +63,7 @@ class Study:
         self._add_measures()
 
     def routes_of(self, run: int) -> list[RouteReport]:
-        stored = self._table["routes"][run].as_py() or ()
-        return [RouteReport(**route | {"customers": tuple(route["customers"])}) for route in stored]
+        return routes_of(self._table["routes"][run].as_py())
 
     def flattened(self, column: str) -> pd.DataFrame:
         """A line for each entry of `routes` or `curve`, with the number of its `run`."""
@@ -77,14 +83,28 @@ class Study:
         missing = sweep.planned.filter(pc.invert(pc.is_in(sweep.planned["key"], rows["key"])))
         wrong = [row.key for row in self.verdict.wrong if row.sweep == len(self.sources)]
         sound = rows.filter(pc.invert(pc.is_in(rows["key"], pa.array(wrong, pa.string()))))
+        if self._verified:
+            sound = self._without_trials(sweep, sound)
         table = pa.concat_tables([sound, missing], promote_options="default")
         outdated = len(sweep.outdated(["key"]))
-        doubts = list(_doubts_about_sets(sweep, table))
-        self.sources.append(Source(name, sweep.absent_instances, outdated, damaged, doubts))
+        warnings = list(_warnings_about_sets(sweep, table))
+        self.sources.append(
+            SweepNotes(name, sweep.absent_instances, outdated, damaged, warnings, sweep.uncovered)
+        )
         for digest in table["instance_digest"].unique().to_pylist():
             if digest not in self.instances and (instance := sweep.instance(digest)):
                 self.instances[digest] = instance
         return table.add_column(0, "sweep", pa.array([name] * len(table), pa.string()))
+
+    def _without_trials(self, sweep: Sweep, rows: pa.Table) -> pa.Table:
+        records = tuning_records(sweep.folder)
+        for record in records:
+            keys = {key for _, *pair in (*record.tuned_on, *record.held_out) for key in pair}
+            compared = rows.filter(pc.is_in(rows["key"], pa.array(keys, pa.string())))
+            self.tunings.append(TuningOutcome.of(record, compared.select(MEASURED).to_pylist()))
+        trials = {key for record in records for key in record.trial_keys}
+        trials -= set(sweep.planned["key"].to_pylist() if records else ())
+        return rows.filter(pc.invert(pc.is_in(rows["key"], pa.array(trials, pa.string()))))
 
     def _add_labels(self) -> None:
         runs = self.runs
@@ -105,8 +125,10 @@ class Study:
         runs["published_cost"] = runs["problem"].map(costs).astype(float)
         runs["gap_to_published_percent"] = percent_above(runs["cost"], runs["published_cost"])
         runs["best_cost"] = runs.groupby("problem")["cost"].transform("min")
-        runs["best_bound"] = runs.groupby("problem")["lower_bound"].transform("max")
-        bound = runs["lower_bound"].where(runs["kind"] == "bound", runs["best_bound"])
+        refuted = runs["lower_bound"] > runs["best_cost"] * (1 + OPTIMALITY_TOLERANCE)
+        standing = runs["lower_bound"].mask(refuted)
+        runs["best_bound"] = standing.groupby(runs["problem"]).transform("max")
+        bound = standing.where(runs["kind"] == "bound", runs["best_bound"])
         runs["proven_gap_percent"] = proven_gap(runs["cost"], bound)
         at_final = self.seconds_to_reach(runs["cost"] * (1 + published.SAME_COST))
         runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())
@@ -128,14 +150,14 @@ def proven_gap(cost: pd.Series, bound: pd.Series) -> pd.Series:
     return (-percent_above(bound, cost)).clip(lower=0.0) + 0.0
 
 
-def plain_rows(frame: pd.DataFrame) -> dict[object, published.Row]:
+def plain_rows(frame: pd.DataFrame) -> dict[object, published.Columns]:
     """The columns that `published` reads, by the frame's index, with None for what is unknown."""
     columns = ["instance_digest", "set", "set_digest", "alpha", "beta", "capacity_scale"]
     values = frame[columns].astype(object)
     return values.where(values.notna(), None).to_dict("index")  # type: ignore[return-value]
 
 
-def _doubts_about_sets(sweep: Sweep, cells: pa.Table) -> Iterator[str]:
+def _warnings_about_sets(sweep: Sweep, cells: pa.Table) -> Iterator[str]:
     """What the run warned about when it read its set files."""
     names = ["instance", "instance_digest", "set", "set_digest"]
     for used in cells.select(names).drop_null().group_by(names).aggregate([]).to_pylist():
@@ -144,9 +166,9 @@ def _doubts_about_sets(sweep: Sweep, cells: pa.Table) -> Iterator[str]:
 
 
 def _code_of(runs: pd.DataFrame) -> pd.Series:
-    """A missing cell has no solver code yet, and counts with its folder's latest."""
-    latest = runs.sort_values("started_at").groupby("sweep")["solver_hash"].last()
-    return runs["solver_hash"].fillna(runs["sweep"].map(latest))
+    """A missing cell has no solver code yet, and counts with its method's latest in its folder."""
+    by_method = runs.sort_values("started_at").groupby(["sweep", "method"])["solver_hash"]
+    return runs["solver_hash"].fillna(by_method.transform("last"))
 
 
 def _named(folders: Sequence[Folder]) -> dict[str, Path]:

@@ -11,7 +11,7 @@ defaults:
 
 # The problems: instances x sets x alphas x betas x set_seed x capacity_scale.
 instances: []            # catalogue names, files or globs
-sets: [nominal]          # the paper's sets by name, or set files
+sets: [nominal]          # the paper's sets by name, set files, or rules such as mine.py:regional
 alphas: [0.1]
 betas: null              # null: the paper's value for each set
 set_seed: 0              # draws the discrete set's sample; may be a list
@@ -25,13 +25,17 @@ ignore: []               # features outside the model to leave out, such as time
 skip_missing: false      # true: name the benchmarks that are not at hand, and run the others
 
 # The runs of each problem: algorithms x seeds, and then each bound once.
-algorithms: null         # null: the default search
+algorithms: null         # null: hybrid; also amp, ils, pyvrp, hgs, ails2, or mine.py:savings
 seeds: [0]               # or range(1, 21)
 time_limit: 10           # seconds for each search
 iterations: null         # if set, it replaces time_limit, and plans are reproducible
-bounds: []
+bounds: []               # branch_price, branch_cut, or mine.py:relaxation
 bound_time_limit: 60
 method: {}               # parameters, as in method.ils.tabu_tenure=20
+
+# Tuning the parameters that are given as interval(LOW,HIGH) or choice(A,B,C).
+trials: null             # how many settings to try
+holdout: 0.3             # the share of the instances, or their names, on which the winner is tested
 
 # Several grids in one sweep: a name, and the keys above in which that grid differs.
 grids: {}

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 from rhvrp.lazy import lazy_getattr
 
 if TYPE_CHECKING:
-    from rhvrp.bounds import bound
     from rhvrp.errors import InputError
     from rhvrp.formats import read
+    from rhvrp.methods import Task, bound, method, solve
     from rhvrp.model import CheckReport, Instance, Plan, Result, Route, VehicleType, check
-    from rhvrp.search import solve
     from rhvrp.uncertainty import (
         Box,
         Budget,
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
         Ellipsoid,
         Factor,
         Nominal,
+        Polytope,
         UncertaintySet,
         paper_set,
     )
@@ -34,19 +34,22 @@ __all__ = [
     "Instance",
     "Nominal",
     "Plan",
+    "Polytope",
     "Result",
     "Route",
+    "Task",
     "UncertaintySet",
     "VehicleType",
     "bound",
     "check",
+    "method",
     "paper_set",
     "read",
     "solve",
 ]
 
 # Lightest first. Names load on first use, so that `rhvrp --help` does not wait for numba.
-_HOMES = ("errors", "model", "uncertainty", "formats", "search", "bounds")
+_HOMES = ("errors", "model", "uncertainty", "formats", "methods")
 __getattr__ = lazy_getattr(__name__, __all__, _HOMES)
 
 

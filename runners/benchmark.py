@@ -17,14 +17,14 @@ import psutil
 from rhvrp.results import Sweep
 from rhvrp.results.provenance import cpu_name
 from rhvrp.results.store import Store
-from rhvrp.runners.sweep.cluster import usable_cores
-from rhvrp.runners.sweep.config import compose_config
+from rhvrp.runners.planning.config import compose_config
+from rhvrp.runners.planning.launches import prepare
+from rhvrp.runners.planning.overrides import expand_overrides
 from rhvrp.runners.sweep.heartbeat import read_heartbeat
-from rhvrp.runners.sweep.launch import prepare
-from rhvrp.runners.sweep.overrides import expand_overrides
-from rhvrp.runners.sweep.worker import Solver, Worker
+from rhvrp.runners.workers.cluster import usable_cores
+from rhvrp.runners.workers.worker import Solver, Worker
 
-_COMMAND = (sys.executable, "-P", "-c", "from rhvrp.runners.cli import main; exit(main())", "run")
+_COMMAND = (sys.executable, "-P", "-m", "rhvrp.runners", "run")
 _NEAR_EMPTY = ("algorithms=[ils]", "iterations=1", "tracking=none")
 
 
@@ -60,9 +60,19 @@ def busy(out: Path) -> None:
     )
 
 
-def throughput(out: Path, cells: int = 10_000) -> None:
+def throughput(out: Path) -> None:
     """Near-empty cells per second, and what each costs the driver."""
-    _, samples = _run(out, "instances=demo-tiny", f"seeds=range({cells})", *_NEAR_EMPTY)
+    _rate("throughput", out, *_NEAR_EMPTY)
+
+
+def own_method(out: Path) -> None:
+    """The same for a method from a user's file that does nothing."""
+    (file := out / "idle.py").write_text("def nothing(task):\n    pass\n")
+    _rate("own_method", out / "sweep", f"algorithms=['{file}:nothing']", "tracking=none")
+
+
+def _rate(name: str, out: Path, *overrides: str, cells: int = 10_000) -> None:
+    _, samples = _run(out, "instances=demo-tiny", f"seeds=range({cells})", *overrides)
     timeline = _timeline(out, cells)
     during = [sample for sample in samples if timeline.first <= sample.time <= timeline.last]
     fifth = max(1, len(during) // 5)
@@ -70,7 +80,7 @@ def throughput(out: Path, cells: int = 10_000) -> None:
     rate = cells / timeline.seconds
     load = (during[-1].cpu_seconds - during[0].cpu_seconds) / (during[-1].time - during[0].time)
     print(
-        f"throughput: {rate:.0f} cells/s over {cells:,} cells, which solve for "
+        f"{name}: {rate:.0f} cells/s over {cells:,} cells, which solve for "
         f"{1000 * timeline.solving / cells:.1f} ms each; the driver spends "
         f"{1000 * load / rate:.1f} ms of CPU on each, and holds "
         f"{', '.join(f'{megabytes:.0f}' for megabytes in memory)} MB over the five fifths"
@@ -117,15 +127,17 @@ def stopping(out: Path) -> None:
 
 def _fill(out: Path, grid: Sequence[str]) -> int:
     """Store one real row under each of the grid's keys; solving them all would take hours."""
-    study = prepare([compose_config([*expand_overrides(grid, False)[0], f"out='{out}'"])])[0].study
-    cell = study.cells[-1]
-    row = Worker(Solver()).run(cell, study.inputs[cell.problem.instance_digest, None], None)
+    design = prepare([compose_config([*expand_overrides(grid, False)[0], f"out='{out}'"])])[
+        0
+    ].design
+    cell = design.cells[-1]
+    row = Worker(Solver()).run(cell, design.inputs[cell.problem.instance_digest, None], None)
     if row["cost"] is None:
         raise RuntimeError(f"the sample cell has no plan: {row['reason']}")
     with Store(out) as store:
-        for first in range(0, len(study.cells), 4000):
-            store.append([row | each.columns() for each in study.cells[first : first + 4000]])
-    return len(study.cells)
+        for first in range(0, len(design.cells), 4000):
+            store.append([row | each.columns() for each in design.cells[first : first + 4000]])
+    return len(design.cells)
 
 
 def _runs_on(process: psutil.Process) -> bool:
@@ -163,7 +175,7 @@ def _timeline(out: Path, cells: int) -> Timeline:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (busy, throughput, planning, tracking, stopping)
+    part.__name__: part for part in (busy, throughput, own_method, planning, tracking, stopping)
 }
 
 

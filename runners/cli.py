@@ -5,7 +5,7 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
@@ -18,11 +18,15 @@ COMMANDS = {
     "run": "run a grid of instances, sets, methods and seeds",
     "status": "show how far a sweep has come",
     "verify": "re-check every plan and bound that a sweep holds",
+    "show": "print, export or draw a plan that a sweep holds",
+    "merge": "join sweeps into one folder",
     "report": "write a sweep's tables and figures as one HTML page",
     "ui": "open a sweep in the MLflow dashboard",
     "sync": "bring a sweep's tracking store up to date",
     "data": "list or download benchmark instances, or write example files",
 }
+
+ERROR_PREFIX = "rhvrp: error: "
 
 BAD_INPUT = 2
 OUT_OF_MEMORY = 3
@@ -32,13 +36,18 @@ PIPE_CLOSED = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
+    return as_command(lambda: _dispatch(list(sys.argv[1:] if argv is None else argv)))
+
+
+def as_command(work: Callable[[], int]) -> int:
+    """Do the work with its log on stderr. What goes wrong gets one line and an exit code."""
     _tolerate_any_text()
     try:
         with _log_on_stderr():
-            code = _dispatch(list(sys.argv[1:] if argv is None else argv))
+            code = work()
         sys.stdout.flush()
     except InputError as error:
-        return _fail(str(error))
+        return fail(str(error))
     except BrokenPipeError:
         # Python flushes stdout once more at exit, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -47,10 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if _lacks_memory(error):
             from rhvrp.memory import explained
 
-            return _fail(explained(error), OUT_OF_MEMORY)
+            return fail(explained(error), OUT_OF_MEMORY)
         if not isinstance(error, OSError) or error.filename is None:
             raise
-        return _fail(f"{error.filename}: {error.strerror}.")
+        return fail(f"{error.filename}: {error.strerror}.")
     except KeyboardInterrupt:
         print("rhvrp: interrupted.", file=sys.stderr)
         return INTERRUPTED
@@ -104,8 +113,8 @@ def _lacks_memory(error: BaseException | None) -> bool:
     return "failed to map segment" in str(error) or _lacks_memory(error.__context__)
 
 
-def _fail(message: str, code: int = BAD_INPUT) -> int:
-    print(f"rhvrp: error: {printable(message)}", file=sys.stderr)
+def fail(message: str, code: int = BAD_INPUT) -> int:
+    print(f"{ERROR_PREFIX}{printable(message)}", file=sys.stderr)
     return code
 
 

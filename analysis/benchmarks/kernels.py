@@ -10,8 +10,9 @@ from rich.console import Console
 from rich.table import Table
 
 from rhvrp.formats import read
+from rhvrp.methods.registry import SEARCHES
 from rhvrp.model import Instance
-from rhvrp.search import SEARCHES, solve, warm_up
+from rhvrp.search import solve, warm_up
 from rhvrp.uncertainty import Ellipsoid, UncertaintySet, paper_set
 from rhvrp.uncertainty.paper import SET_NAMES
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhvrp.formats import generate
-from rhvrp.formats.histories import PATTERNS, Pattern, generate_history
+from rhvrp.formats.generated.histories import PATTERNS, Pattern, generate_history
 from rhvrp.model import Instance, Plan
 from rhvrp.model.arrays import FloatArray
 from rhvrp.search import solve
@@ -33,7 +33,7 @@ _MARGIN_STEP = 0.02
 _WIDEST_MARGIN = 0.6
 
 
-class Outcome(NamedTuple):
+class TestedPlan(NamedTuple):
     """A plan's cost, and how it did on fresh days."""
 
     plan: Plan
@@ -41,17 +41,17 @@ class Outcome(NamedTuple):
     fresh: Replay
 
 
-class Line(NamedTuple):
+class Approach(NamedTuple):
     """One way of planning, on one instance. `flat_cost` buys the same reliability by a margin."""
 
-    outcome: Outcome | None
+    outcome: TestedPlan | None
     nominal_cost: float
     flat_cost: float | None = None
     warned: bool = False
 
 
 @dataclass
-class Study:
+class Case:
     """One instance with its history, and fresh days from the same distribution."""
 
     instance: Instance
@@ -60,14 +60,14 @@ class Study:
     algorithm: str
     iterations: int
 
-    def plan(self, uncertainty: UncertaintySet, margin: float = 0.0) -> Outcome | None:
+    def plan(self, uncertainty: UncertaintySet, margin: float = 0.0) -> TestedPlan | None:
         instance = self.instance.scaled(1 - margin)
         result = solve(instance, uncertainty, algorithm=self.algorithm, iterations=self.iterations)
         if result.plan is None or result.cost is None:
             return None
-        return Outcome(result.plan, result.cost, replay(self.instance, result.plan, self.fresh))
+        return TestedPlan(result.plan, result.cost, replay(self.instance, result.plan, self.fresh))
 
-    def flat_plans(self, up_to: float) -> Iterator[Outcome]:
+    def flat_plans(self, up_to: float) -> Iterator[TestedPlan]:
         """Plans for mean demand that keep 0%, 2%, ... of each vehicle free, until one suffices."""
         mean = Nominal(self.history.mean(axis=0))
         for margin in np.arange(0, _WIDEST_MARGIN, _MARGIN_STEP).tolist():
@@ -77,25 +77,28 @@ class Study:
             if outcome.fresh.route_reliability >= up_to and self.suffices(outcome):
                 return
 
-    def suffices(self, outcome: Outcome) -> bool:
+    def suffices(self, outcome: TestedPlan) -> bool:
         """What a planner can see: whether the plan would have done on the history."""
         return replay(self.instance, outcome.plan, self.history).route_reliability >= RELIABILITY
 
 
-def compare(study: Study) -> dict[str, Line]:
+def compare(study: Case) -> dict[str, Approach]:
     fits = {family: fit(study.instance, study.history, family, RELIABILITY) for family in FAMILIES}
     robust = {family: study.plan(fitted.uncertainty) for family, fitted in fits.items()}
     highest = max((o.fresh.route_reliability for o in robust.values() if o), default=0.0)
     flat = list(study.flat_plans(highest))
     tuned = min(filter(study.suffices, flat), key=lambda outcome: outcome.cost, default=None)
-    lines = {"nominal": Line(flat[0], flat[0].cost), "flat margin": Line(tuned, flat[0].cost)}
+    lines = {
+        "nominal": Approach(flat[0], flat[0].cost),
+        "flat margin": Approach(tuned, flat[0].cost),
+    }
     for family, outcome in robust.items():
         same = outcome and flat_cost_at(flat, outcome.fresh.route_reliability)
-        lines[family] = Line(outcome, flat[0].cost, same, bool(fits[family].warnings))
+        lines[family] = Approach(outcome, flat[0].cost, same, bool(fits[family].warnings))
     return lines
 
 
-def flat_cost_at(flat: list[Outcome], reliability: float) -> float | None:
+def flat_cost_at(flat: list[TestedPlan], reliability: float) -> float | None:
     """The cost of this reliability along the flat plans' efficient frontier, interpolated."""
     frontier: list[tuple[float, float]] = []
     for outcome in sorted(flat, key=lambda outcome: outcome.cost):
@@ -105,7 +108,7 @@ def flat_cost_at(flat: list[Outcome], reliability: float) -> float | None:
     return float(np.interp(reliability, reached, costs)) if reliability <= reached[-1] else None
 
 
-def table_row(pattern: str, name: str, lines: list[Line]) -> str:
+def table_row(pattern: str, name: str, lines: list[Approach]) -> str:
     solved = [(line, line.outcome) for line in lines if line.outcome]
     if not solved:
         return f"| {pattern} | {name} | no plan | | | | | |"
@@ -125,11 +128,11 @@ def table_row(pattern: str, name: str, lines: list[Line]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def _study(pattern: Pattern, seed: int, arguments: argparse.Namespace) -> Study:
+def _study(pattern: Pattern, seed: int, arguments: argparse.Namespace) -> Case:
     instance = generate(CUSTOMERS, seed)
     days = generate_history(instance, HISTORY_DAYS + FRESH_DAYS, pattern, 1000 + seed)
     history, fresh = days[:HISTORY_DAYS], days[HISTORY_DAYS:]
-    return Study(instance, history, fresh, arguments.algorithm, arguments.iterations)
+    return Case(instance, history, fresh, arguments.algorithm, arguments.iterations)
 
 
 def main(argv: list[str] | None = None) -> None:

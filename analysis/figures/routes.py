@@ -23,18 +23,18 @@ _COLOURS = (
 )
 _MOST_NUMBERED = 24
 
-Routes = Sequence[RouteReport]
+DrawnPlan = Sequence[RouteReport]
 
 
 def save_plan_figure(
-    path: str | os.PathLike[str], instance: Instance, routes: Routes, title: str
+    path: str | os.PathLike[str], instance: Instance, routes: DrawnPlan, title: str
 ) -> None:
     """Write the figure of one plan, in the format that the path's ending names."""
     with drawing():
         plans(instance, {title: routes}).savefig(path)
 
 
-def plans(instance: Instance, titled: Mapping[str, Routes]) -> Figure:
+def plans(instance: Instance, titled: Mapping[str, DrawnPlan]) -> Figure:
     """A row per plan. An instance without coordinates has only the loads."""
     figure = Figure(
         figsize=(WIDTH, 4.1 * len(titled) + 0.3), layout=ConstrainedLayoutEngine(hspace=0.06)
@@ -59,7 +59,7 @@ def plans(instance: Instance, titled: Mapping[str, Routes]) -> Figure:
     return figure
 
 
-def _draw_map(axes: Axes, instance: Instance, routes: Routes) -> None:
+def _draw_map(axes: Axes, instance: Instance, routes: DrawnPlan) -> None:
     assert instance.coordinates is not None
     places = instance.coordinates
     dot = min(4.5, 35 / math.sqrt(instance.num_customers))
@@ -84,7 +84,7 @@ def _draw_map(axes: Axes, instance: Instance, routes: Routes) -> None:
     axes.set_aspect(stretch, adjustable="datalim")
 
 
-def _draw_loads(axes: Axes, instance: Instance, routes: Routes) -> None:
+def _draw_loads(axes: Axes, instance: Instance, routes: DrawnPlan) -> None:
     numbers = np.arange(1, len(routes) + 1)
     colours = [_COLOURS[place % len(_COLOURS)] for place in range(len(routes))]
     worst = [route.worst_case_load for route in routes]

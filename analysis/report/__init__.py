@@ -12,8 +12,16 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from rhvrp.analysis.figures.style import drawing
-from rhvrp.analysis.report import behaviour, export, overview, quality, robustness
-from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, counted, listed
+from rhvrp.analysis.report import behaviour, export, overview, quality, robustness, tuning
+from rhvrp.analysis.report.parts import (
+    Chart,
+    Material,
+    Needs,
+    ReportTable,
+    Section,
+    counted,
+    listed,
+)
 from rhvrp.analysis.study import MISSING, Folder, Study
 from rhvrp.errors import InputError
 
@@ -21,6 +29,7 @@ SECTIONS: dict[str, Callable[[Material], Section | Needs]] = {
     "Price of robustness": robustness.price_of_robustness,
     "What robustness buys": robustness.overflow_risk,
     "Methods compared": quality.methods,
+    "Tuning": tuning.tuning,
     "Gaps to the paper's costs": quality.appendix,
     "Gaps to best known": quality.best_known,
     "Proven gaps": quality.proven_gaps,
@@ -123,7 +132,7 @@ def _save_chart(chart: Chart, folder: Path) -> str:
     return base64.b64encode(path.read_bytes()).decode()
 
 
-def _save_table(table: Table, folder: Path) -> export.Text:
+def _save_table(table: ReportTable, folder: Path) -> export.Text:
     path = folder / "tables" / f"{table.name}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
     text = export.as_text(table.frame)

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from rhvrp.analysis.figures import searches as figures
-from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, listed
+from rhvrp.analysis.report.parts import Chart, Material, Needs, ReportTable, Section, listed
 from rhvrp.analysis.tables import searches as tables
 from rhvrp.analysis.tables.selection import searches, with_plan
 
@@ -33,7 +33,7 @@ def iteration_time(material: Material) -> Section | Needs:
         [f"Under uncertainty an iteration takes {span} times as long as a nominal one."],
         method,
         [Chart("iteration_time", "Time per iteration by set.", draw)],
-        [Table("iteration_time", "Time per iteration", table, folded=True)],
+        [ReportTable("iteration_time", "Time per iteration", table, folded=True)],
     )
 
 
@@ -59,7 +59,7 @@ def progress(material: Material) -> Section | Needs:
         ],
         method,
         [Chart("progress", "Progress towards the final cost.", draw)],
-        [Table("progress", "Progress", table, folded=True)],
+        [ReportTable("progress", "Progress", table, folded=True)],
     )
 
 
@@ -80,7 +80,11 @@ def seed_spread(material: Material) -> Section | Needs:
         [f"The median run is above its best seed by {listed(spreads)}."],
         method,
         [Chart("seed_spread", "Spread over seeds.", draw)],
-        [Table("seed_spread", "Spread over seeds", tables.seed_spread(deviations), folded=True)],
+        [
+            ReportTable(
+                "seed_spread", "Spread over seeds", tables.seed_spread(deviations), folded=True
+            )
+        ],
     )
 
 

@@ -8,14 +8,24 @@ from functools import partial
 import pandas as pd
 
 from rhvrp.analysis.figures import routes
-from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, counted, listed
+from rhvrp.analysis.report.parts import (
+    Chart,
+    Material,
+    Needs,
+    ReportTable,
+    Section,
+    counted,
+    listed,
+)
 from rhvrp.analysis.study import MISSING, Study
 from rhvrp.analysis.tables import costs, coverage
 from rhvrp.analysis.tables.selection import best_runs, in_instance_order, with_plan
 from rhvrp.errors import unknown_name
+from rhvrp.results.provenance import our_part
 
 USUAL_MAPS = 4
 _MOST_NAMED = 5
+_OVERRUN = 1.1  # With a second on top, this is more than checking the last plan can take.
 
 
 def caveats(study: Study) -> list[str]:
@@ -36,6 +46,7 @@ def caveats(study: Study) -> list[str]:
         notes += source.set_warnings[:_MOST_NAMED]
         if more := source.set_warnings[_MOST_NAMED:]:
             notes.append(f"{source.name} has {counted(len(more), 'more warning')} about its sets.")
+        notes += source.uncovered
         if absent := source.absent_instances:
             notes.append(f"Not run in {source.name}, for lack of files: {listed(absent, most=20)}.")
         if source.outdated_rows:
@@ -52,7 +63,11 @@ def caveats(study: Study) -> list[str]:
             f"{counted(len(early), 'bound')} ended before the time limit without a proof; "
             "the section Cells says why."
         )
-    if (codes := runs["solver_hash"].nunique()) > 1:
+    late = runs[runs["seconds"] > _OVERRUN * runs["time_limit"] + 1].dropna(subset="cost")
+    for method, count in late["method"].value_counts().items():
+        notes.append(f"{counted(count, 'run')} of {method} went well beyond the time limit.")
+    ours = runs["solver_hash"].dropna().map(our_part).nunique()
+    if (codes := max(ours, runs.groupby("method")["solver_hash"].nunique().max())) > 1:
         notes.append(f"The runs come from {codes} versions of the solver's code, shown apart.")
     if (cpus := runs["cpu"].nunique()) > 1:
         notes.append(f"The runs come from {cpus} kinds of processor, so times are not comparable.")
@@ -73,14 +88,16 @@ def _about_verification(study: Study) -> Iterator[str]:
 
 def cells(material: Material) -> Section:
     runs, study = material.runs, material.study
-    tables = [Table("coverage", "Cells by status", coverage.coverage(runs))]
+    tables = [ReportTable("coverage", "Cells by status", coverage.coverage(runs))]
     if len(lacking := coverage.cells_without_plan(runs)):
-        tables.append(Table("cells_without_plan", "Cells without a plan", lacking))
+        tables.append(ReportTable("cells_without_plan", "Cells without a plan", lacking))
     if len(early := coverage.bounds_that_ended_early(runs)):
-        tables.append(Table("bounds_ended_early", "Bounds that ended early without a proof", early))
+        tables.append(
+            ReportTable("bounds_ended_early", "Bounds that ended early without a proof", early)
+        )
     if study.verdict.wrong:
         tables.append(
-            Table("wrong_rows", "Rows that failed verification", coverage.wrong_rows(study))
+            ReportTable("wrong_rows", "Rows that failed verification", coverage.wrong_rows(study))
         )
     method = (
         f"Run on {listed(sorted(runs['cpu'].dropna().unique())) or 'no machine yet'}, with solver "
@@ -97,8 +114,8 @@ def detailed_costs(material: Material) -> Section | Needs:
         f"content, the capacities and the set are the same. {material.main_note}"
     )
     tables = [
-        Table("costs", "Best cost by instance and set", costs.detailed_costs(material.main)),
-        Table("problems", "Every problem", costs.problems(material.runs), folded=True),
+        ReportTable("costs", "Best cost by instance and set", costs.detailed_costs(material.main)),
+        ReportTable("problems", "Every problem", costs.problems(material.runs), folded=True),
     ]
     return Section([], method, tables=tables)
 

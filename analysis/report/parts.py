@@ -14,7 +14,7 @@ from rhvrp.analysis.tables.selection import main_settings
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`name` names its files. A `folded` table starts closed on the page."""
 
     name: str
@@ -37,7 +37,7 @@ class Section:
     findings: list[str]
     method: str
     charts: list[Chart] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

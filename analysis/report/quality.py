@@ -6,7 +6,15 @@ from typing import Any
 import pandas as pd
 
 from rhvrp.analysis.figures import comparison as figures
-from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, counted, listed
+from rhvrp.analysis.report.parts import (
+    Chart,
+    Material,
+    Needs,
+    ReportTable,
+    Section,
+    counted,
+    listed,
+)
 from rhvrp.analysis.tables import comparison, gaps
 from rhvrp.analysis.tables.selection import ALL, settings_across
 
@@ -33,7 +41,7 @@ def best_known(material: Material) -> Section | Needs:
     return Section(
         [f"Against the best-known deterministic costs: {'; '.join(results[:MOST_FINDINGS])}."],
         method,
-        tables=[Table("best_known", "Gaps to best-known costs", table)],
+        tables=[ReportTable("best_known", "Gaps to best-known costs", table)],
     )
 
 
@@ -49,7 +57,7 @@ def appendix(material: Material) -> Section | Needs:
     return Section(
         [f"Against the paper's costs: {'; '.join(results[:MOST_FINDINGS])}."],
         method,
-        tables=[Table("paper_gaps", "Gaps to the paper's costs", table)],
+        tables=[ReportTable("paper_gaps", "Gaps to the paper's costs", table)],
     )
 
 
@@ -70,8 +78,10 @@ def proven_gaps(material: Material) -> Section | Needs:
         "after 10,000 s of CPLEX, appear where a cell covers exactly its instances and set."
     )
     tables = [
-        Table("proven_gaps", "Mean proven gap (%) by variant and set", _across(table)),
-        Table("proven_gaps_counts", "With the number of problems behind each mean", table, True),
+        ReportTable("proven_gaps", "Mean proven gap (%) by variant and set", _across(table)),
+        ReportTable(
+            "proven_gaps_counts", "With the number of problems behind each mean", table, True
+        ),
     ]
     return Section(findings[:MOST_FINDINGS], method, tables=tables)
 
@@ -87,12 +97,12 @@ def methods(material: Material) -> Section | Needs:
             partial(figures.paired_differences, tests, material.palette),
         )
     ]
-    tables = [Table("paired_tests", "Paired tests; the counts are problems", tests)]
+    tables = [ReportTable("paired_tests", "Paired tests; the counts are problems", tests)]
     if len(profiled := comparison.profile_runs(material.study)):
         caption = f"Performance profiles on {counted(profiled['problem'].nunique(), 'problem')}."
         draw = partial(figures.profiles, profiled, material.palette)
         charts.insert(0, Chart("profiles", f"{caption} Higher is better.", draw))
-        tables.append(Table("profiles", "Share of runs (%)", comparison.profile(profiled)))
+        tables.append(ReportTable("profiles", "Share of runs (%)", comparison.profile(profiled)))
     method = (
         "The profiles use the problems that every search has tried; a run without a plan never "
         "counts as close. A paired difference is of mean costs over seeds, in percent of the best "

@@ -5,7 +5,15 @@ from functools import partial
 import pandas as pd
 
 from rhvrp.analysis.figures import robustness as figures
-from rhvrp.analysis.report.parts import Chart, Material, Needs, Section, Table, counted, listed
+from rhvrp.analysis.report.parts import (
+    Chart,
+    Material,
+    Needs,
+    ReportTable,
+    Section,
+    counted,
+    listed,
+)
 from rhvrp.analysis.tables import costs, risk
 from rhvrp.analysis.tables.selection import with_equal_effort
 
@@ -19,10 +27,10 @@ def price_of_robustness(material: Material) -> Section | Needs:
         return Needs(_BOTH_PLANS)
     main = costs.price_of_robustness(material.main)
     every = costs.price_of_robustness(even)
-    tables = [Table("price_of_robustness", "Mean price by set", main.drop(columns="set"))]
+    tables = [ReportTable("price_of_robustness", "Mean price by set", main.drop(columns="set"))]
     if len(every) > len(main):
         tables.append(
-            Table(
+            ReportTable(
                 "price_by_beta",
                 "Every setting, from the figure's runs",
                 every.drop(columns="setting"),
@@ -64,7 +72,7 @@ def overflow_risk(material: Material) -> Section | Needs:
         _risk_findings(table),
         method,
         [Chart("overflow_risk", caption, draw)],
-        [Table("overflow_risk", "Simulated overflows", shown, folded=True)],
+        [ReportTable("overflow_risk", "Simulated overflows", shown, folded=True)],
     )
 
 

@@ -93,7 +93,7 @@ def are_the_papers_instances(runs: pd.DataFrame, variant: str) -> bool:
     return bool(names) and names == published.paper_instances(variant)
 
 
-def first_row(runs: pd.DataFrame) -> published.Row:
+def first_row(runs: pd.DataFrame) -> published.Columns:
     return next(iter(plain_rows(runs.head(1)).values()))
 
 

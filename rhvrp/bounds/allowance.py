@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from rhvrp.model.monitor import Monitor
 
-_FREE_SECONDS = 0.1
+_FREE_SECONDS = 0.1  # Without it, no step could have its first try.
 
 
 class Allowance:

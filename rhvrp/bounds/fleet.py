@@ -8,9 +8,11 @@ from rhvrp.bounds.load_model import load_models
 from rhvrp.model import Instance, fits
 from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.uncertainty import UncertaintySet
+from rhvrp.uncertainty.scenarios import Scenarios
 
+# Finer steps would give large coefficients, and branches that hardly differ.
 _FINEST_STEP, _MOST_STEPS = 8, 1000
-_SMALL_LOSS = 0.01
+_SMALL_LOSS = 0.01  # A step that measures each capacity this well is not refined.
 
 
 class Fleet:
@@ -18,7 +20,7 @@ class Fleet:
 
     Attributes:
         capacities: at most what all customers can demand, so that 1e15 for "any load" does no harm.
-        relief: the most that further customers can lower the load of a part of a route.
+        load_drop: the most that further customers can lower the load of a part of a route.
         room: for each type, the largest worst-case load of any part of a route.
         access: types x nodes, true where the type can serve the node.
         counts: the most routes of each type in a plan.
@@ -26,13 +28,14 @@ class Fleet:
 
     def __init__(self, instance: Instance, uncertainty: UncertaintySet) -> None:
         self.uncertainty = uncertainty
+        self._scenarios = None if uncertainty.has_kernel else Scenarios(uncertainty)
         everyone = float(uncertainty.most_gain.sum()) or 1.0
         self.capacities = np.array([min(vehicle.capacity, everyone) for vehicle in instance.fleet])
         distinct, which = np.unique(self.capacities, return_inverse=True)
         models = load_models(uncertainty, distinct)
         self.models = [models[index] for index in which]
-        self.relief = float(np.maximum(-uncertainty.least_gain, 0.0).sum())
-        self.room = np.array([model.limit for model in self.models]) + self.relief
+        self.load_drop = float(np.maximum(-uncertainty.least_gain, 0.0).sum())
+        self.room = np.array([model.limit for model in self.models]) + self.load_drop
         n = instance.num_customers
         available = np.array([n if v.count is None else v.count for v in instance.fleet])
         serves = instance.allowed.T & (uncertainty.most_gain <= self.room[:, None])
@@ -53,4 +56,6 @@ class Fleet:
 
     def carries(self, kind: int, customers: Iterable[int]) -> bool:
         """Whether the type can carry these customers in the true set."""
+        if self._scenarios is not None:
+            return self._scenarios.carries(self.capacities[kind], customers)
         return fits(self.uncertainty.worst_case_load(customers), self.capacities[kind])

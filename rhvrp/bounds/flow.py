@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from rhvrp.bounds.rows import Row, RowBlock
+from rhvrp.bounds.rows import EdgeRow, RowBlock
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
 
@@ -55,7 +55,7 @@ class Flow:
         totals = np.bincount(self._arcs.kinds, self._amounts * crosses, self.num_types)
         return totals.astype(float)
 
-    def violations(self, rows: Sequence[Row]) -> FloatArray:
+    def violations(self, rows: Sequence[EdgeRow]) -> FloatArray:
         block = RowBlock(rows, self.num_types, self.num_nodes)
         by_visits = ((block.visit_types @ self.visits) * block.visit_nodes).sum(axis=1)
         by_edges = block.edge_coefficients(self._arcs) @ self._amounts

@@ -3,22 +3,22 @@
 import numpy as np
 
 from rhvrp.bounds.flow import Flow, components
-from rhvrp.bounds.rows import EdgeTerm, Row, VisitTerm, boundary, unit
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.rows import EdgeRow, EdgeTerm, VisitTerm, boundary, unit
+from rhvrp.bounds.run import BoundRun
 from rhvrp.model import Plan, Route
 from rhvrp.model.arrays import BoolArray
 
-FEASIBILITY = "feasibility"
+FEASIBILITY = "feasibility"  # The family of the cuts against whole flows that are no plan.
 
 
-def accept_or_cut(run: Run, flow: Flow) -> list[Row]:
+def accept_or_cut(run: BoundRun, flow: Flow) -> list[EdgeRow]:
     """The cuts against each subtour and overloaded route. With none, the plan goes to the run."""
     adjacent = flow.total > 0.5
     routes, cuts = [], []
     for inside in components(adjacent):
         kind = int(flow.visits[:, inside].sum(axis=1).argmax())
         if not adjacent[0, inside].any():
-            cuts.append(Row(FEASIBILITY, 2.0, (boundary(np.ones(flow.num_types), inside),)))
+            cuts.append(EdgeRow(FEASIBILITY, 2.0, (boundary(np.ones(flow.num_types), inside),)))
         elif not run.fleet.carries(kind, np.flatnonzero(inside)):
             cuts.append(_not_this_route(flow.num_types, kind, inside))
         else:
@@ -29,7 +29,7 @@ def accept_or_cut(run: Run, flow: Flow) -> list[Row]:
     return cuts
 
 
-def _not_this_route(num_types: int, kind: int, inside: BoolArray) -> Row:
+def _not_this_route(num_types: int, kind: int, inside: BoolArray) -> EdgeRow:
     """If the type serves these customers in one stretch, the route must serve another too.
 
     Unlike a capacity cut, this holds even where that customer would lower the load.
@@ -37,7 +37,7 @@ def _not_this_route(num_types: int, kind: int, inside: BoolArray) -> Row:
     members, only = inside.astype(float), unit(num_types, kind)
     others = 1 - members - unit(len(inside), 0)
     edges = EdgeTerm(only, members, others - members / 2)
-    return Row(FEASIBILITY, 2 - 2 * members.sum(), (edges,), VisitTerm(-only, members))
+    return EdgeRow(FEASIBILITY, 2 - 2 * members.sum(), (edges,), VisitTerm(-only, members))
 
 
 def _path(adjacent: BoolArray, inside: BoolArray) -> list[int]:
@@ -48,7 +48,7 @@ def _path(adjacent: BoolArray, inside: BoolArray) -> list[int]:
     return path[1:]
 
 
-def _cheaper_direction(run: Run, kind: int, path: list[int]) -> Route:
+def _cheaper_direction(run: BoundRun, kind: int, path: list[int]) -> Route:
     costs, tails, heads = run.network.costs[kind], [0, *path], [*path, 0]
     forwards = costs[tails, heads].sum() <= costs[heads, tails].sum()
     return Route(kind + 1, path if forwards else path[::-1])

@@ -5,23 +5,18 @@ for most sets. Where it is not, the bounds cut off or learn from the overloaded 
 lets through.
 """
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rhvrp.bounds.knapsack import ROUNDING_MARGIN, Knapsack, fractional_knapsack
 from rhvrp.model import LOAD_TOLERANCE
 from rhvrp.model.arrays import BoolArray, FloatArray
-from rhvrp.uncertainty import Budget, Cardinality, Ellipsoid, UncertaintySet
+from rhvrp.model.knapsack import ROUNDING_MARGIN, Knapsack, fractional_knapsack
+from rhvrp.uncertainty import UncertaintySet
 
-_SAMPLED_ROUTES = 64
-_MOST_SCENARIOS = 48
-_MOST_FLEXIBLE_GROUPS = 4
-_MOST_THRESHOLDS = 48
-_MOST_FACTORS = 10
-_LARGEST_FACTORISED = 1200
+_SAMPLED_ROUTES = 64  # Any mean of worst cases is valid; more would only steady it.
+_MOST_SCENARIOS = 48  # Each is a sum in every label. Beyond them, cuts remove overloaded routes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +64,12 @@ class LoadModel:
 
 
 def load_models(uncertainty: UncertaintySet, capacities: Iterable[float]) -> list[LoadModel]:
-    """A model for each capacity."""
-    cone = _cone(uncertainty) if isinstance(uncertainty, Ellipsoid) else None
-    models = []
+    """A model for each capacity, of the form that the set declares."""
+    cone, models = uncertainty.cone(), []
     for capacity in capacities:
         limit = capacity * (1 + LOAD_TOLERANCE) * ROUNDING_MARGIN
-        if isinstance(uncertainty, Budget):
-            models.append(_union_model(*_budget_pieces(uncertainty, limit), limit))
-        elif isinstance(uncertainty, Cardinality):
-            models.append(_union_model(*_cardinality_pieces(uncertainty), limit))
+        if pieces := uncertainty.linear_pieces(limit):
+            models.append(_union_model(*pieces, limit))
         elif cone is not None:
             models.append(replace(_linear_model(_below_cone(cone, limit), limit), cone=cone))
         else:
@@ -119,59 +111,6 @@ def _union_model(pieces: FloatArray, offsets: FloatArray, limit: float) -> LoadM
     return replace(
         model, knapsack=knapsack, pieces=pieces[admits_more], offsets=offsets[admits_more]
     )
-
-
-def _budget_pieces(budget: Budget, limit: float) -> tuple[FloatArray, FloatArray]:
-    """Each group either has all its customers at their upper demands, or uses all its room."""
-    spreads = [
-        np.where(budget.group_of == group, budget.most_gain - budget.lower, 0.0)
-        for group in range(len(budget.groups))
-    ]
-    binding = [
-        group
-        for group in np.argsort(budget.room[:-1])
-        if fractional_knapsack(spreads[group], budget.lower, limit) > budget.room[group]
-    ]
-    flexible, highest = binding[:_MOST_FLEXIBLE_GROUPS], budget.most_gain.copy()
-    for group in binding[_MOST_FLEXIBLE_GROUPS:]:
-        highest -= spreads[group] * max(0.0, 1 - budget.room[group] / spreads[group].sum())
-    choices = [
-        list(full)
-        for size in range(len(flexible) + 1)
-        for full in itertools.combinations(flexible, size)
-    ]
-    pieces = [np.where(np.isin(budget.group_of, full), budget.lower, highest) for full in choices]
-    return np.array(pieces), np.array([budget.room[full].sum() for full in choices])
-
-
-def _cardinality_pieces(demands: Cardinality) -> tuple[FloatArray, FloatArray]:
-    """The dual of the worst case: gamma times a threshold, plus the deviations beyond it."""
-    thresholds = np.unique(demands.deviation)
-    ranges = [np.zeros(1), *np.array_split(thresholds, min(len(thresholds), _MOST_THRESHOLDS))]
-    pieces = [demands.nominal + np.maximum(demands.deviation - each[-1], 0.0) for each in ranges]
-    return np.array(pieces), np.array([demands.gamma * each[0] for each in ranges])
-
-
-def _cone(ellipsoid: Ellipsoid) -> FloatArray | None:
-    """The ellipsoid as low rank plus diagonal, or else one of that form inside it."""
-    variance, loadings = ellipsoid.std**2, ellipsoid.root
-    if loadings is None:
-        if ellipsoid.covariance is None or ellipsoid.num_customers > _LARGEST_FACTORISED:
-            return None
-        variance, loadings = _factorised(ellipsoid.covariance)
-    if loadings.shape[1] > _MOST_FACTORS:
-        axes, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
-        loadings = (axes * lengths)[:, :_MOST_FACTORS] / ROUNDING_MARGIN
-    return np.vstack([ellipsoid.nominal, variance, loadings.T])
-
-
-def _factorised(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
-    std = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
-    divisor = np.where(std > 0, std, 1.0)
-    strengths, axes = np.linalg.eigh(covariance / np.outer(divisor, divisor))
-    strengths = np.maximum(strengths - 1e-12 * len(std), 0.0)
-    shared = (axes * np.sqrt(strengths - strengths[0]))[:, -_MOST_FACTORS:]
-    return strengths[0] * std**2, std[:, None] * shared
 
 
 def _below_cone(cone: FloatArray, limit: float) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhvrp.bounds.flow import ZERO, Flow
 from rhvrp.bounds.rows import Inequality, RowBlock
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.tree import Node
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
@@ -16,8 +16,9 @@ from rhvrp.model.highs import LinearProgram, NumericalError, Solution, Sparse
 BRANCH, FLEET = "branch", "fleet"
 """The families of rows that are never dropped."""
 
+# Of artificial columns: from a few plans' cost, to where doubles lose a leg.
 _FIRST_PENALTY, _LAST_PENALTY = 2.0**14, 2.0**44
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 2_000_000  # Keeps a dense block of coefficients to 16 MB.
 _ROUNDING = 1e-15
 """A few units in the last place, for each arc of a plan."""
 
@@ -32,7 +33,7 @@ class Master(ABC):
 
     solution: Solution
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: BoundRun) -> None:
         self.run = run
         self.num_types, self.num_nodes = len(run.fleet), run.network.num_nodes
         self.lp = LinearProgram(run.monitor)

@@ -18,7 +18,7 @@ _REACH = 1024.0
 _LEAST_FLOOR = 1e-300
 """A smaller one would need a scale that overflows."""
 
-_NO_EDGE = 1e9
+_NO_EDGE = 1e9  # Far beyond the horizon, but finite, so that lengths can be sorted and summed.
 _SHORTEST_LEG = 1e-3
 """A thousand times the tolerance of pricing, which would not notice a smaller step."""
 

@@ -6,8 +6,9 @@ from rhvrp.bounds.fleet import Fleet
 from rhvrp.model import Instance
 from rhvrp.model.arrays import FloatArray
 
+# Under these, no detour is shorter than the direct way.
 _METRIC_RULES = ("euclidean", "great_circle", "rounded_up")
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE = 256  # Spares a second copy of the whole matrix.
 
 
 def quick_bound(instance: Instance, fleet: Fleet, matrices: FloatArray) -> float:

@@ -36,7 +36,7 @@ class Inequality:
 
 
 @dataclass(frozen=True, eq=False)
-class Row(Inequality):
+class EdgeRow(Inequality):
     """A sum of terms."""
 
     edges: tuple[EdgeTerm, ...] = ()
@@ -48,11 +48,11 @@ class Row(Inequality):
         terms = (*self.edges, self.visits or ())
         return hash((self.lower, *(part.tobytes() for term in terms for part in term)))
 
-    def at_most(self, upper: float) -> "Row":
+    def at_most(self, upper: float) -> "EdgeRow":
         """The row that limits this left side from above."""
         edges = tuple(term._replace(types=-term.types) for term in self.edges)
         visits = self.visits and self.visits._replace(types=-self.visits.types)
-        return Row(self.family, -upper, edges, visits)
+        return EdgeRow(self.family, -upper, edges, visits)
 
 
 def boundary(types: FloatArray, inside: BoolArray) -> EdgeTerm:
@@ -75,11 +75,11 @@ class _EdgeTerms:
 
 
 class RowBlock:
-    """Rows stacked into arrays. Any that is not a `Row` has zero coefficients here."""
+    """Rows stacked into arrays. Any that is not an `EdgeRow` has zero coefficients here."""
 
     def __init__(self, rows: Sequence[Inequality], num_types: int, num_nodes: int) -> None:
         self.lower = np.array([row.lower for row in rows], float)
-        known = [(index, row) for index, row in enumerate(rows) if isinstance(row, Row)]
+        known = [(index, row) for index, row in enumerate(rows) if isinstance(row, EdgeRow)]
         terms = [term for _, row in known for term in row.edges]
         self._edges = _EdgeTerms(
             owner=np.array([index for index, row in known for _ in row.edges], np.int64),

@@ -15,12 +15,12 @@ from rhvrp.model.arrays import FloatArray
 from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.uncertainty import UncertaintySet
 
-_PRUNING_TOLERANCE = 1e-7
-_LARGEST_ROUNDED_COST = 1e7
-_MEMORY_SHARE = 0.85
+_PRUNING_TOLERANCE = 1e-7  # A tenth of the gap that counts as optimal.
+_LARGEST_ROUNDED_COST = 1e7  # Above it, that tolerance is more than one whole unit.
+_MEMORY_SHARE = 0.85  # The rest is for what the next node allocates before it is checked.
 
 
-class Run:
+class BoundRun:
     """`cost` and `lower_bound` are in the user's units; all else is in those of the network.
 
     Attributes:

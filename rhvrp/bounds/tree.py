@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from rhvrp.bounds.rows import Inequality
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray
 from rhvrp.model.highs import Basis, NumericalError
@@ -42,7 +42,7 @@ class Tree(Generic[NodeType]):
     A `probe` covers only a part of the plans, so its bound and its nodes are not the run's.
     """
 
-    def __init__(self, run: Run, node_limit: int | None, *, probe: bool = False) -> None:
+    def __init__(self, run: BoundRun, node_limit: int | None, *, probe: bool = False) -> None:
         self._run, self._probe = run, probe
         self._counters = Counter[str]() if probe else run.counters
         self._node_limit = node_limit or math.inf

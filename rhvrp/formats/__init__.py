@@ -1,17 +1,21 @@
-"""Reading and writing instances, plans, sets and demand histories."""
+"""Reading and writing instances, plans, sets and demand histories.
+
+`instances` is the way in: it looks a name up in the `catalogue`, and passes a file on to
+`benchmarks` or `tables`. `plans` and `sets` stand alone. All of them open files through `text`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rhvrp.formats.generator import generate
+from rhvrp.formats.generated.generator import generate
 from rhvrp.formats.instances import is_table, read
 from rhvrp.formats.patterns import expand
 from rhvrp.formats.plans import read_plan, write_plan
 from rhvrp.formats.tables.history import History, read_history
 
 if TYPE_CHECKING:
-    from rhvrp.formats.set_reader import read_set
-    from rhvrp.formats.set_writer import write_set
+    from rhvrp.formats.sets.reader import read_set
+    from rhvrp.formats.sets.writer import write_set
 
 __all__ = [
     "History",
@@ -27,7 +31,7 @@ __all__ = [
 ]
 
 # The sets bring numba with them, which reading an instance should not wait for.
-_LAZY = {"read_set": "set_reader", "write_set": "set_writer"}
+_LAZY = {"read_set": "sets.reader", "write_set": "sets.writer"}
 
 
 def __getattr__(name: str) -> Any:

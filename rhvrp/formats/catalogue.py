@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from platformdirs import user_data_path
 
-from rhvrp.formats.generator import generate
+from rhvrp.formats.generated.generator import generate
 from rhvrp.formats.text import FileError
 from rhvrp.model import Instance, VehicleType
 
@@ -45,7 +45,7 @@ class MissingBenchmarkError(FileError):
     """A catalogue name whose file is not at hand."""
 
 
-class Source(NamedTuple):
+class Publication(NamedTuple):
     """Where a benchmark file is published."""
 
     repo: str
@@ -55,10 +55,10 @@ class Source(NamedTuple):
 
 
 @cache
-def manifest() -> dict[str, Source]:
+def manifest() -> dict[str, Publication]:
     """The files that can be downloaded, by their paths under the data folder."""
     text = (files("rhvrp.formats") / "manifest.csv").read_text(encoding="utf-8")
-    return {row.pop("file"): Source(**row) for row in csv.DictReader(text.splitlines())}
+    return {row.pop("file"): Publication(**row) for row in csv.DictReader(text.splitlines())}
 
 
 @cache

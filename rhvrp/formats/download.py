@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import pooch
 
-from rhvrp.formats.catalogue import Source
+from rhvrp.formats.catalogue import Publication
 
 GITHUB = "https://raw.githubusercontent.com"
 
@@ -18,14 +18,14 @@ class DownloadError(Exception):
     """A file could not be fetched, or was not the file that its checksum describes."""
 
 
-def missing_files(sources: Mapping[str, Source], folder: Path) -> Iterator[str]:
+def missing_files(sources: Mapping[str, Publication], folder: Path) -> Iterator[str]:
     """The files that are absent from the folder, or differ from their checksums."""
     for name, source in sources.items():
         if not (folder / name).is_file() or pooch.file_hash(folder / name) != source.sha256:
             yield name
 
 
-def download(source: Source, target: Path, mirror: str = GITHUB) -> None:
+def download(source: Publication, target: Path, mirror: str = GITHUB) -> None:
     """Fetch one file. The target is replaced only by a file with the right checksum."""
     url = f"{mirror.rstrip('/')}/{source.repo}/{source.commit}/{quote(source.path)}"
     target.parent.mkdir(parents=True, exist_ok=True)

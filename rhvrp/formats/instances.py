@@ -8,18 +8,18 @@ from pathlib import Path
 
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats import catalogue
-from rhvrp.formats.cordeau import read_cordeau
-from rhvrp.formats.duhamel import read_duhamel
-from rhvrp.formats.lines import Line, split_lines, to_number
-from rhvrp.formats.sections import has_keywords
+from rhvrp.formats.benchmarks.cordeau import read_cordeau
+from rhvrp.formats.benchmarks.duhamel import read_duhamel
+from rhvrp.formats.benchmarks.lines import Line, split_lines, to_number
+from rhvrp.formats.benchmarks.sections import has_keywords
+from rhvrp.formats.benchmarks.taillard import read_taillard
+from rhvrp.formats.benchmarks.vrplib import read_vrplib
 from rhvrp.formats.tables import customers
 from rhvrp.formats.tables.instance import read_tables
 from rhvrp.formats.tables.sheets import is_workbook, text_sheets
 from rhvrp.formats.tables.table import first_rows
-from rhvrp.formats.taillard import read_taillard
 from rhvrp.formats.text import PathLike, decode, error_at, located, quoted, read_bytes
 from rhvrp.formats.unsupported import Ignored
-from rhvrp.formats.vrplib import read_vrplib
 from rhvrp.model import Instance
 from rhvrp.model.distance import RULES
 

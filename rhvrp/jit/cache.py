@@ -20,7 +20,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLoca
 from platformdirs import user_cache_path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_SHARED = ("jit/*.py", "uncertainty/*.py", "model/fleet.py")
+_SHARED = ("jit/*.py", "uncertainty/*.py", "model/fleet.py", "model/knapsack.py")
 
 
 @cache

@@ -1,19 +1,14 @@
 """The plain checker of a plan. It shares no code with the compiled kernels."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from rhvrp.model.demands import Demands
 from rhvrp.model.fleet import fits
 from rhvrp.model.instance import Instance
 from rhvrp.model.plan import Plan, Route
-
-if TYPE_CHECKING:
-    from rhvrp.uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,7 @@ class CheckReport:
         return not self.violations
 
 
-def check(instance: Instance, plan: Plan, uncertainty: UncertaintySet | None = None) -> CheckReport:
+def check(instance: Instance, plan: Plan, uncertainty: Demands | None = None) -> CheckReport:
     """Cost the plan, and test it for every demand in the set (by default, the nominal one)."""
     if uncertainty is not None:
         uncertainty.require_size(instance.num_customers)
@@ -59,7 +54,7 @@ def check(instance: Instance, plan: Plan, uncertainty: UncertaintySet | None = N
     return CheckReport(math.fsum(r.cost for r in reports), tuple(reports), tuple(violations))
 
 
-def _measure(instance: Instance, route: Route, uncertainty: UncertaintySet | None) -> RouteReport:
+def _measure(instance: Instance, route: Route, uncertainty: Demands | None) -> RouteReport:
     vehicle = instance.fleet[route.vehicle_type - 1]
     nodes = [vehicle.depot, *map(instance.node, route.customers), vehicle.depot]
     length = instance.path_length(nodes, route.vehicle_type)

@@ -41,6 +41,10 @@ class Sparse(NamedTuple):
         line, index = np.nonzero(lines)
         return cls(np.searchsorted(line, np.arange(len(lines))), index, lines[line, index])
 
+    @classmethod
+    def empty(cls, lines: int) -> "Sparse":
+        return cls.of(np.zeros((lines, 0)))
+
     def arguments(self) -> tuple[object, ...]:
         starts, indices = np.asarray(self.starts, np.int32), np.asarray(self.indices, np.int32)
         return len(self.values), starts, indices, self.values
@@ -64,11 +68,14 @@ class Solution(NamedTuple):
 class LinearProgram:
     """A minimisation over columns that are not negative. Solving raises `LimitError` when due."""
 
-    def __init__(self, monitor: Monitor, dual_tolerance: float = 1e-7) -> None:
+    def __init__(
+        self, monitor: Monitor, dual_tolerance: float = 1e-7, primal_tolerance: float = 1e-7
+    ) -> None:
         self._monitor = monitor
         self._highs = highspy.Highs()
         self._set(output_flag=False, threads=1, parallel="off")
         self._set(presolve="off", solver="simplex", dual_feasibility_tolerance=dual_tolerance)
+        self._set(primal_feasibility_tolerance=primal_tolerance)
 
     @property
     def num_rows(self) -> int:

@@ -29,6 +29,13 @@ def digest(*parts: object) -> str:
     return sha.hexdigest()
 
 
+def canonical(value: object) -> object:
+    """5.0 and 5 are one limit, so they must be written alike."""
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else float(value)
+    return value
+
+
 def later_fields(record: "DataclassInstance", first: tuple[str, ...]) -> dict[str, object]:
     """The record's fields, other than `first`, that differ from their defaults."""
     values = {field: getattr(record, field.name) for field in _beyond(type(record), first)}

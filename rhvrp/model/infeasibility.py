@@ -1,30 +1,25 @@
 """Proofs of infeasibility that need no search."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rhvrp.model.arrays import BoolArray
+from rhvrp.model.demands import Demands
 from rhvrp.model.fleet import fits
 from rhvrp.model.instance import Instance
 
-if TYPE_CHECKING:
-    from rhvrp.uncertainty import UncertaintySet
 
-
-def evident_infeasibility(instance: Instance, uncertainty: UncertaintySet) -> str | None:
+def evident_infeasibility(instance: Instance, uncertainty: Demands) -> str | None:
     """Why no plan can exist, if one customer or a total of demands already shows it."""
     access = instance.allowed & np.array([vehicle.count != 0 for vehicle in instance.fleet])
     return _lone_customer(instance, uncertainty, access) or _total(instance, uncertainty, access)
 
 
-def _lone_customer(instance: Instance, demands: UncertaintySet, access: BoolArray) -> str | None:
+def _lone_customer(instance: Instance, demands: Demands, access: BoolArray) -> str | None:
     largest = (access * [vehicle.capacity for vehicle in instance.fleet]).max(axis=1)
-    relief = np.maximum(-demands.least_gain, 0.0)
-    from_others = relief.sum() - relief
+    drops = np.maximum(-demands.least_gain, 0.0)
+    from_others = drops.sum() - drops
     for index, demand in enumerate(demands.most_gain):
         customer = instance.customer_label(index + 1)
         if not access[index].any():
@@ -37,7 +32,7 @@ def _lone_customer(instance: Instance, demands: UncertaintySet, access: BoolArra
     return None
 
 
-def _total(instance: Instance, demands: UncertaintySet, access: BoolArray) -> str | None:
+def _total(instance: Instance, demands: Demands, access: BoolArray) -> str | None:
     """Test the whole fleet, then each part of it to which some customers are confined."""
     supply = np.array(
         [math.inf if v.count is None else v.count * v.capacity for v in instance.fleet]

@@ -1,18 +1,15 @@
 """What a search or a bound returns."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from rhvrp.model.checker import RouteReport, check
+from rhvrp.model.demands import Demands
 from rhvrp.model.instance import Instance
 from rhvrp.model.plan import Plan, Route
 
-if TYPE_CHECKING:
-    from rhvrp.uncertainty import UncertaintySet
-
+Kind = Literal["search", "bound"]
 Status = Literal["optimal", "feasible", "infeasible", "no_plan", "error"]
 
 OPTIMALITY_TOLERANCE = 1e-6
@@ -66,10 +63,17 @@ class Result:
         return max(0.0, 1 - self.lower_bound / self.cost) if self.cost else 0.0
 
 
+def refutes(cost: float | None, lower_bound: float | None) -> bool:
+    """Whether a plan of this cost shows the bound to be wrong."""
+    if cost is None or lower_bound is None:
+        return False
+    return lower_bound > cost * (1 + OPTIMALITY_TOLERANCE)
+
+
 def checked_result(
     method: str,
     instance: Instance,
-    uncertainty: UncertaintySet,
+    uncertainty: Demands,
     plan: Plan | None,
     lower_bound: float | None = None,
 ) -> Result:
@@ -82,7 +86,7 @@ def checked_result(
             raise RuntimeError(f"{method} made a wrong plan: {report.violations[0]}")
         cost, routes, status = report.cost, report.routes, "feasible"
     if cost is not None and lower_bound is not None:
-        if lower_bound > cost * (1 + OPTIMALITY_TOLERANCE):
+        if refutes(cost, lower_bound):
             raise RuntimeError(f"{method} made a bound of {lower_bound} for a plan of {cost}")
         lower_bound = min(lower_bound, cost)
         if lower_bound >= cost * (1 - OPTIMALITY_TOLERANCE):

@@ -5,18 +5,16 @@ A field that is added to a problem, a cell or a method's parameters needs only a
 """
 
 import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from rhvrp.model.identity import later_fields
+from rhvrp.model.identity import canonical, later_fields
+from rhvrp.model.result import Kind
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
-
-Kind = Literal["search", "bound"]
 
 # The fields of format 1. Never add to these.
 _FIRST_OF_PROBLEM = (
@@ -36,8 +34,8 @@ class Problem:
     Attributes:
         instance: a label, which is no part of the key.
         instance_digest: `Instance.digest()` before the capacities are scaled.
-        set: one of the paper's constructions, or the name of a set file.
-        set_digest: the content of a set file; None for the paper's constructions.
+        set: one of the paper's constructions, or the name of a set file or a user's rule.
+        set_digest: the content of that set; None for the paper's constructions.
     """
 
     instance: str
@@ -71,7 +69,7 @@ class Problem:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Cell:
-    """One run of one method on one problem. `parameters` is from `parameters_json`."""
+    """One run of one method on one problem. `parameters` is from `Parameters.text`."""
 
     problem: Problem
     method: str
@@ -103,31 +101,13 @@ class Cell:
         return {"key": self.key, "problem": self.problem.key, **self.problem.columns(), **own}
 
 
-def parameters_json(params: "DataclassInstance") -> str:
-    """A method's parameters as text that is the same for equal parameters.
-
-    Those that its class lists in `FIRST_PARAMETERS` always stand in it, and any other only while it
-    differs from its default.
-    """
-    first = getattr(params, "FIRST_PARAMETERS", ())
-    values = {name: getattr(params, name) for name in first} | later_fields(params, first)
-    return json.dumps({name: _canonical(value) for name, value in values.items()}, sort_keys=True)
-
-
 @cache
 def _given(kind: type["DataclassInstance"]) -> list[str]:
     """The fields that are stored as columns of their own names."""
     return [each.name for each in fields(kind) if each.init and each.name != "problem"]
 
 
-def _canonical(value: object) -> object:
-    """5.0 and 5 are one limit, so they must be written alike."""
-    if isinstance(value, float):
-        return int(value) if value.is_integer() else float(value)
-    return value
-
-
 def _hash(*parts: object, **later: object) -> str:
-    texts = [str(_canonical(part)) for part in parts]
-    texts += [f"{name}={_canonical(value)!r}" for name, value in sorted(later.items())]
+    texts = [str(canonical(part)) for part in parts]
+    texts += [f"{name}={canonical(value)!r}" for name, value in sorted(later.items())]
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]

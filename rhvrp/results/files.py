@@ -1,7 +1,7 @@
 """Files that are either whole or absent, whenever the process or the machine dies."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pyarrow as pa
@@ -39,6 +39,11 @@ def write_table(path: Path, table: pa.Table) -> None:
         table, buffer, compression="zstd", write_page_checksum=True, write_statistics=False
     )
     write_bytes(path, buffer.getvalue())
+
+
+def write_record(path: Path, values: Mapping[str, object], schema: pa.Schema) -> None:
+    """Write a table of one row. The columns that it lacks are null."""
+    write_table(path, pa.Table.from_pylist([values], schema=schema))
 
 
 def read_table(path: Path, schema: pa.Schema, columns: Sequence[str] | None = None) -> pa.Table:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from rhvrp.model import Instance, VehicleType
 from rhvrp.model.arrays import FloatArray
-from rhvrp.results.files import DamagedFileError, parquet_files, read_table, write_table
+from rhvrp.results.files import DamagedFileError, parquet_files, read_table, write_record
 from rhvrp.results.schema import INSTANCE_SCHEMA
 
 
@@ -35,8 +35,7 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
         "ids": instance.ids,
         "regions": instance.regions,
     }
-    columns = {name: [value] for name, value in values.items()}
-    write_table(path, pa.Table.from_pydict(columns, schema=INSTANCE_SCHEMA))
+    write_record(path, values, INSTANCE_SCHEMA)
 
 
 def read_instance(path: Path) -> Instance:

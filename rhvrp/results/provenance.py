@@ -9,7 +9,7 @@ from pathlib import Path
 SCHEMA_VERSION = 1
 """The version of a sweep's stored format."""
 
-_SOLVER_PACKAGES = ("model", "jit", "uncertainty", "search", "bounds")
+_SOLVER_PACKAGES = ("model", "jit", "uncertainty", "methods", "search", "bounds")
 
 
 @cache
@@ -23,6 +23,16 @@ def solver_hash(package: Path = Path(__file__).parent.parent) -> str:
                 source = (package / name).read_bytes().replace(b"\r\n", b"\n")
                 sha.update(name.encode() + b"\0" + source + b"\0")
     return sha.hexdigest()[:12]
+
+
+def code_hash(own: str | None) -> str:
+    """A row's `solver_hash`: ours, and after a plus that of a peer's or a user's method."""
+    return solver_hash() if own is None else f"{solver_hash()}+{own}"
+
+
+def our_part(stored: str) -> str:
+    """The part of a row's `solver_hash` that stands for rhvrp's own code."""
+    return stored.partition("+")[0]
 
 
 @cache

@@ -1,10 +1,11 @@
 """Results as rows: plain dictionaries with the columns of the schema."""
 
 import json
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from rhvrp.model import Plan, Result, Route
+from rhvrp.model import Plan, Result, Route, RouteReport
 from rhvrp.results.cell import Cell
 from rhvrp.results.provenance import provenance
 
@@ -18,7 +19,7 @@ def result_row(cell: Cell, result: Result) -> Row:
         "status": result.status,
         "cost": result.cost,
         "lower_bound": result.lower_bound,
-        "reason": result.reason,
+        "reason": result.reason and result.reason.encode(errors="backslashreplace").decode(),
         "distance_rule": result.distance_rule or None,
         "routes": [{**vars(route), "customers": list(route.customers)} for route in result.routes],
         "curve": [point._asdict() for point in result.curve],
@@ -34,9 +35,8 @@ def result_row(cell: Cell, result: Result) -> Row:
 
 def error_row(cell: Cell, cause: str, seconds: float = 0.0) -> Row:
     """The row of a run that failed after so many seconds."""
-    printable = cause.encode(errors="backslashreplace").decode()
     failure = Result(
-        method=cell.method, status="error", distance_rule="", reason=printable, seconds=seconds
+        method=cell.method, status="error", distance_rule="", reason=cause, seconds=seconds
     )
     return result_row(cell, failure)
 
@@ -44,6 +44,12 @@ def error_row(cell: Cell, cause: str, seconds: float = 0.0) -> Row:
 def plan_of(row: Row) -> Plan:
     """The plan in a row's `routes`."""
     return Plan(Route(route["vehicle_type"], route["customers"]) for route in row["routes"])
+
+
+def routes_of(stored: Iterable[Row] | None) -> list[RouteReport]:
+    """A row's `routes`, with their costs and loads."""
+    routes: list[Row] = [each | {"customers": tuple(each["customers"])} for each in stored or ()]
+    return [RouteReport(**route) for route in routes]
 
 
 def to_json(row: Row) -> str:

@@ -1,35 +1,43 @@
-"""A copy of each set file's set, so that a sweep's rows can be checked without the file.
+"""A copy of each set that came from a file or a user's rule, so that its rows can be checked.
 
-The paper's sets need no copy: a row's columns and its instance give them.
+The paper's sets need no copy: a row's columns and its instance give them. Of a user's own family
+only the name is kept, since a sweep holds no code.
 """
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from rhvrp.model.arrays import FloatArray
-from rhvrp.results.files import read_table, write_table
+from rhvrp.results.files import read_table, write_record
 from rhvrp.results.schema import SET_SCHEMA
-from rhvrp.uncertainty import Box, Budget, Cardinality, Discrete, Ellipsoid, Factor, UncertaintySet
+from rhvrp.uncertainty import FAMILIES, UncertaintySet
 
-_FAMILIES: dict[str, tuple[type[UncertaintySet], tuple[str, ...]]] = {
-    "box": (Box, ("upper",)),
-    "budget": (Budget, ("lower", "upper", "group_of", "limits")),
-    "cardinality": (Cardinality, ("nominal", "deviation", "gamma")),
-    "discrete": (Discrete, ("scenarios",)),
-    "ellipsoid": (Ellipsoid, ("nominal", "covariance", "std", "loadings")),
-    "factor": (Factor, ("nominal", "loadings", "beta")),
-}
+_OWN = "own:"
 
 
 class StoredSet(NamedTuple):
     """A set, and what was doubtful about using it with its instance."""
 
     uncertainty: UncertaintySet
-    warnings: Sequence[str]
+    warnings: Sequence[str] = ()
+
+
+class OwnFamily(NamedTuple):
+    """All that a sweep keeps of a set whose family is a user's class."""
+
+    name: str
+
+
+def storable(stored: StoredSet) -> StoredSet | OwnFamily:
+    """The same without any object of a user's class."""
+    demands = stored.uncertainty
+    if demands.family not in FAMILIES:
+        return OwnFamily(type(demands).__name__)
+    if type(demands) is not FAMILIES[demands.family]:
+        demands = FAMILIES[demands.family].restored(_values(demands))
+    return stored._replace(uncertainty=demands)
 
 
 def set_path(sweep: Path, instance_digest: str, set_digest: str) -> Path:
@@ -37,37 +45,32 @@ def set_path(sweep: Path, instance_digest: str, set_digest: str) -> Path:
     return sweep / "sets" / f"{set_digest}-{instance_digest[:16]}.parquet"
 
 
-def write_set(path: Path, stored: StoredSet) -> None:
-    demands = stored.uncertainty
-    family = next(name for name, (kind, _) in _FAMILIES.items() if type(demands) is kind)
-    given = [name for name in _FAMILIES[family][1] if getattr(demands, name) is not None]
-    arrays = [np.asarray(getattr(demands, name), float) for name in given]
-    values = {
-        "family": family,
-        "parameters": given,
-        "shapes": [array.shape for array in arrays],
-        "values": [array.ravel() for array in arrays],
+def write_set(path: Path, stored: StoredSet | OwnFamily) -> None:
+    if isinstance(stored, OwnFamily):
+        write_record(path, {"family": _OWN + stored.name}, SET_SCHEMA)
+        return
+    arrays = {name: np.asarray(v, float) for name, v in _values(stored.uncertainty).items()}
+    record = {
+        "family": stored.uncertainty.family,
+        "parameters": list(arrays),
+        "shapes": [array.shape for array in arrays.values()],
+        "values": [array.ravel() for array in arrays.values()],
         "warnings": stored.warnings,
     }
-    columns = {name: [value] for name, value in values.items()}
-    write_table(path, pa.Table.from_pydict(columns, schema=SET_SCHEMA))
+    write_record(path, record, SET_SCHEMA)
 
 
-def read_set(path: Path) -> StoredSet:
+def read_set(path: Path) -> StoredSet | OwnFamily:
     """The set as it was stored, with the same digest."""
     table = read_table(path, SET_SCHEMA)
     (stored,) = table.drop_columns("values").to_pylist()
+    if str(stored["family"]).startswith(_OWN):
+        return OwnFamily(stored["family"].removeprefix(_OWN))
     parts = zip(stored["parameters"], stored["shapes"], table["values"][0], strict=True)
-    arrays = {name: flat.values.to_numpy().reshape(shape) for name, shape, flat in parts}
-    kind, _ = _FAMILIES[stored["family"]]
-    return StoredSet(kind(**_arguments(arrays)), stored["warnings"])
+    values = {name: flat.values.to_numpy().reshape(shape)[()] for name, shape, flat in parts}
+    return StoredSet(FAMILIES[stored["family"]].restored(values), stored["warnings"])
 
 
-def _arguments(arrays: dict[str, FloatArray]) -> dict[str, Any]:
-    arguments: dict[str, Any] = {name: array[()] for name, array in arrays.items()}
-    if "group_of" in arguments:
-        group_of, count = arguments.pop("group_of"), len(arguments["limits"])
-        arguments["groups"] = [np.flatnonzero(group_of == group) + 1 for group in range(count)]
-    if "covariance" in arguments:
-        del arguments["std"], arguments["loadings"]
-    return arguments
+def _values(demands: UncertaintySet) -> dict[str, object]:
+    values = {name: getattr(demands, name) for name in demands.stored}
+    return {name: value for name, value in values.items() if value is not None}

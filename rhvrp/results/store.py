@@ -23,10 +23,10 @@ from rhvrp.results.files import UNFINISHED, DamagedFileError, parquet_files, rea
 from rhvrp.results.instances import instance_path, write_instance
 from rhvrp.results.rows import Row
 from rhvrp.results.schema import CELL_SCHEMA, SCHEMA
-from rhvrp.results.sweep import ABSENT_FIELD, PLANNED, RANKING, rows_that_count
+from rhvrp.results.sweep import ABSENT_FIELD, PLANNED, RANKING, UNCOVERED_FIELD, rows_that_count
 
 if TYPE_CHECKING:
-    from rhvrp.results.sets import StoredSet
+    from rhvrp.results.sets import OwnFamily, StoredSet
 
 LOOSE_FILES = 32
 """Small files are merged whenever there are so many."""
@@ -83,12 +83,18 @@ class Store:
             paths = parquet_files(self.folder / "runs")
             self._drop_replaced({path: read_table(path, SCHEMA, RANKING) for path in paths})
 
-    def write_plan(self, cells: Iterable[Cell], absent_instances: Sequence[str] = ()) -> None:
-        """Record the cells that this run is to complete."""
+    def write_plan(
+        self,
+        cells: Iterable[Cell],
+        absent_instances: Sequence[str] = (),
+        uncovered: Sequence[str] = (),
+    ) -> None:
+        """Record the cells that this run is to complete, and what it leaves out."""
         remaining, batches = iter(cells), []
         while batch := [cell.columns() for cell in islice(remaining, 2000)]:
             batches.append(pa.RecordBatch.from_pylist(batch, schema=CELL_SCHEMA))
-        metadata = CELL_SCHEMA.metadata | {ABSENT_FIELD: json.dumps(list(absent_instances))}
+        left_out = {ABSENT_FIELD: absent_instances, UNCOVERED_FIELD: uncovered}
+        metadata = CELL_SCHEMA.metadata | {k: json.dumps(list(v)) for k, v in left_out.items()}
         table = pa.Table.from_batches(batches, CELL_SCHEMA).replace_schema_metadata(metadata)
         write_table(self.folder / PLANNED, table)
 
@@ -96,8 +102,10 @@ class Store:
         """Keep a copy of an instance whose capacities are not scaled."""
         write_instance(instance_path(self.folder, digest), instance, source)
 
-    def write_set(self, instance_digest: str, set_digest: str, stored: "StoredSet") -> None:
-        """Keep a copy of a set that came from a file."""
+    def write_set(
+        self, instance_digest: str, set_digest: str, stored: "StoredSet | OwnFamily"
+    ) -> None:
+        """Keep a copy of a set that came from a file or from a user's rule."""
         from rhvrp.results.sets import set_path, write_set
 
         (self.folder / "sets").mkdir(exist_ok=True)

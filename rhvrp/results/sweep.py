@@ -24,10 +24,13 @@ if TYPE_CHECKING:
 
 PLANNED = "planned.parquet"
 ABSENT_FIELD = b"rhvrp.absent_instances"
+UNCOVERED_FIELD = b"rhvrp.uncovered"
 RANKING = ("key", "status", "started_at")
 """The columns that decide which of a cell's rows counts."""
 
-_INPUTS = ("instance", "instance_digest", "set", "set_digest")
+_SET = ("instance_digest", "set", "alpha", "beta", "set_seed")
+_INPUTS = ("instance", *_SET, "set_digest")
+_CONTENT = ("instance_digest", "alpha", "beta", "set_seed", "set_digest")
 _UNUSABLE_COPY = (FileNotFoundError, DamagedFileError, KeyError, TypeError, ValueError)
 """The last three come from a well-formed file whose content was edited."""
 
@@ -49,7 +52,7 @@ class Sweep:
         self.damaged: list[Path] = []
 
     def rows(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """One row per cell, without those of an instance or set file that was edited since."""
+        """One row per cell, without those of an instance or a set that was edited since."""
         table = self._read(columns)
         current, names = self._versions(table)
         table = table.filter(current)
@@ -60,7 +63,7 @@ class Sweep:
         return table.select(columns or SCHEMA.names)
 
     def outdated(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """The rows that `rows` leaves out, of earlier versions of an instance or set file."""
+        """The rows that `rows` leaves out, of earlier versions of an instance or a set."""
         table = self._read(columns)
         return table.filter(~self._versions(table)[0]).select(columns or SCHEMA.names)
 
@@ -86,6 +89,11 @@ class Sweep:
         """The instances that the latest run left out, because their files were not at hand."""
         return list(json.loads((self.planned.schema.metadata or {}).get(ABSENT_FIELD, "[]")))
 
+    @property
+    def uncovered(self) -> list[str]:
+        """Why the latest run left a method out on some problems, as sentences."""
+        return list(json.loads((self.planned.schema.metadata or {}).get(UNCOVERED_FIELD, "[]")))
+
     def instance(self, digest: str) -> Instance | None:
         """The instance of a row's `instance_digest`, unscaled; None if its copy is not intact."""
         with suppress(*_UNUSABLE_COPY):
@@ -94,13 +102,26 @@ class Sweep:
         return None
 
     def stored_set(self, instance_digest: str, set_digest: str) -> "StoredSet | None":
-        """The set of a row that came from a set file; None if its copy is not intact."""
+        """The set of a row that has a `set_digest`; None if there is no intact copy of it."""
+        from rhvrp.results.sets import StoredSet
+
+        stored = self._set_copy(instance_digest, set_digest)
+        if isinstance(stored, StoredSet) and stored.uncertainty.digest() == set_digest:
+            return stored
+        return None
+
+    def own_family(self, instance_digest: str, set_digest: str) -> str | None:
+        """The name of the user's class, if the set was of one."""
+        from rhvrp.results.sets import OwnFamily
+
+        stored = self._set_copy(instance_digest, set_digest)
+        return stored.name if isinstance(stored, OwnFamily) else None
+
+    def _set_copy(self, instance_digest: str, set_digest: str) -> object:
         from rhvrp.results.sets import read_set, set_path
 
         with suppress(*_UNUSABLE_COPY):
-            stored = read_set(set_path(self.folder, instance_digest, set_digest))
-            if stored.uncertainty.digest() == set_digest:
-                return stored
+            return read_set(set_path(self.folder, instance_digest, set_digest))
         return None
 
     def _read(self, columns: Sequence[str] | None) -> pa.Table:
@@ -139,10 +160,14 @@ class Sweep:
         history = [*ran.sort_by("started_at_max").to_pylist(), *planned.to_pylist()]
         digests = {row["instance"]: row["instance_digest"] for row in history}
         names = {digests[row["instance"]]: row["instance"] for row in history}
-        sets = {(row["instance_digest"], row["set"]): row["set_digest"] for row in history}
-        current = {(digest, version) for (digest, _), version in sets.items() if digest in names}
-        pairs = zip(*(table[c].to_pylist() for c in ("instance_digest", "set_digest")), strict=True)
-        return np.array([pair in current for pair in pairs], dtype=bool), names
+        sets = {tuple(row[name] for name in _SET): row for row in history}
+        current = {
+            tuple(row[name] for name in _CONTENT)
+            for row in sets.values()
+            if row["instance_digest"] in names
+        }
+        contents = zip(*(table[name].to_pylist() for name in _CONTENT), strict=True)
+        return np.array([content in current for content in contents], dtype=bool), names
 
 
 def rows_that_count(table: pa.Table) -> BoolArray:

@@ -19,10 +19,12 @@ from rhvrp.results.cell import Cell, Problem
 from rhvrp.results.rows import Row, plan_of
 from rhvrp.results.sweep import Sweep
 from rhvrp.uncertainty import Nominal, UncertaintySet
-from rhvrp.uncertainty.paper import SetSpec
+from rhvrp.uncertainty.rules import SetSpec
 
 _SAME = 1e-9
 """Figures this close, relatively, differ only by rounding."""
+
+NO_COPY = "the sweep has no intact copy of"
 
 _ROWS_AT_ONCE = 256
 _WITH_PLAN = ("optimal", "feasible")
@@ -111,7 +113,7 @@ def _with_settings(sweep: Sweep, table: pa.Table) -> Iterator[tuple[Row, Cell, _
 
 def _setting(sweep: Sweep, problem: Problem, instance: Instance | None) -> _Setting:
     if instance is None:
-        return _Setting(None, None, "the sweep has no intact copy of its instance")
+        return _Setting(None, None, f"{NO_COPY} its instance")
     scaled = instance.scaled(problem.capacity_scale)
     if problem.set_digest is None:
         try:
@@ -121,7 +123,10 @@ def _setting(sweep: Sweep, problem: Problem, instance: Instance | None) -> _Sett
             return _Setting(scaled, None, "this rhvrp cannot build its set")
     if stored := sweep.stored_set(problem.instance_digest, problem.set_digest):
         return _Setting(scaled, stored.uncertainty)
-    return _Setting(scaled, None, "the sweep has no intact copy of its set")
+    if family := sweep.own_family(problem.instance_digest, problem.set_digest):
+        lacking = f"its worst-case loads need the class {family}, and a sweep holds no code"
+        return _Setting(scaled, None, lacking)
+    return _Setting(scaled, None, f"{NO_COPY} its set")
 
 
 def _faults(row: Row, cell: Cell, setting: _Setting) -> Iterator[str]:

@@ -19,11 +19,11 @@ from rhvrp.search.routes import (
     route_cost,
     route_overload,
 )
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NOBODY
 
-_UNKNOWN = -1
+_UNKNOWN = -1  # No customer or depot has this number.
 
 
 @struct
@@ -51,7 +51,7 @@ class Builder:
     draft_cost: float = math.inf
 
 
-def new_builder(run: Run, shortlist: int) -> Builder:
+def new_builder(run: SearchRun, shortlist: int) -> Builder:
     nodes = run.routes.route_of
     return Builder(
         routes=run.routes,
@@ -64,7 +64,7 @@ def new_builder(run: Run, shortlist: int) -> Builder:
     )
 
 
-def construct(run: Run, builder: Builder) -> bool:
+def construct(run: SearchRun, builder: Builder) -> bool:
     """Route all unrouted customers. False if the run ended first."""
     while add_greedy_route(builder):
         if run.over():

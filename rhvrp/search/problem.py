@@ -14,7 +14,7 @@ _NEIGHBOURS = 100
 
 
 @struct
-class Problem:
+class ProblemData:
     """Node 0 is the first depot, 1..n are the customers, and further depots follow.
 
     Vehicle types count from 0 here.
@@ -53,7 +53,7 @@ class Problem:
 
 def new_problem(
     instance: Instance, uncertainty: UncertaintySet, checkpoint: Callable[[], None]
-) -> Problem:
+) -> ProblemData:
     """This takes a second on the largest instances, so it calls `checkpoint` as it goes."""
     n, fleet = instance.num_customers, instance.fleet
     distance = _distances(instance, checkpoint)
@@ -61,7 +61,7 @@ def new_problem(
     depot = np.array([v.depot and n + v.depot for v in fleet])
     layer = np.arange(len(fleet)) % len(distance)
     distance_into = distance if symmetric else distance.swapaxes(1, 2).copy()
-    return Problem(
+    return ProblemData(
         num_customers=n,
         num_types=len(fleet),
         distance=distance,
@@ -113,17 +113,17 @@ def _list_nearest(customer: int, gaps: Floats, nearest: Ints) -> None:
             found = rank(nearest, found, gaps, other)
 
 
-def mean_demand(problem: Problem) -> float:
+def mean_demand(problem: ProblemData) -> float:
     return float(problem.most_gain[1:].mean()) or 1.0
 
 
 @inline
-def overload(problem: Problem, vehicle: int, load: float) -> float:
+def overload(problem: ProblemData, vehicle: int, load: float) -> float:
     excess: float = load - problem.limit[vehicle]
     return excess + problem.overload_step if excess > 0 else 0.0
 
 
 @inline
-def trip_cost(problem: Problem, vehicle: int, length: float) -> float:
+def trip_cost(problem: ProblemData, vehicle: int, length: float) -> float:
     cost: float = problem.fixed_cost[vehicle] + problem.rate[vehicle] * length
     return cost

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, inline, kernel, struct, view
-from rhvrp.search.problem import Problem, overload, trip_cost
+from rhvrp.search.problem import ProblemData, overload, trip_cost
 from rhvrp.uncertainty import UncertaintySet
 from rhvrp.uncertainty.kernel import add, clear, fill, load_of, remove
 from rhvrp.uncertainty.loads import Loads
@@ -13,7 +13,7 @@ from rhvrp.uncertainty.loads import Loads
 Trip = tuple[int, list[int]]
 """A route outside the kernels: its vehicle type, from 0, and its customers."""
 
-UNROUTED = -1
+UNROUTED = -1  # Slots count from 0.
 SPARE_SLOTS = 64
 """Slots beyond the routes, for trials and for copies."""
 
@@ -30,7 +30,7 @@ class Routes:
         trial: the first of the spare slots.
     """
 
-    problem: Problem
+    problem: ProblemData
     loads: Loads
     stops: Ints2D
     leg: Floats2D
@@ -46,7 +46,7 @@ class Routes:
     count: int = 0
 
 
-def new_routes(problem: Problem, uncertainty: UncertaintySet) -> Routes:
+def new_routes(problem: ProblemData, uncertainty: UncertaintySet) -> Routes:
     n = problem.num_customers
     most_routes = min(n + SPARE_SLOTS, int(problem.count.sum()))
     slots = most_routes + SPARE_SLOTS
@@ -247,7 +247,7 @@ def length_with(routes: Routes, route: int, vehicle: int) -> float:
 
 
 @inline
-def barred_among(problem: Problem, customers: Ints, vehicle: int) -> int:
+def barred_among(problem: ProblemData, customers: Ints, vehicle: int) -> int:
     """How many of the customers do not allow the type."""
     barred = 0
     if problem.restricted:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -31,12 +31,14 @@ def memory_need(instance: Instance, uncertainty: UncertaintySet) -> Need:
     return Need(matrices, copies * matrices + routes + loads + _WORKSPACE)
 
 
-class Run:
+class SearchRun:
     """One search in progress. Kernels work in short slices, between which `over` is asked.
 
     Attributes:
         best: the cheapest feasible plan so far; its cost is infinite while there is none.
         routes: the working plan. It begins as the user's starting plan, or else empty.
+        warm: whether that starting plan is worth keeping in its outline.
+        on_best: called with each new best plan.
     """
 
     def __init__(
@@ -62,6 +64,8 @@ class Run:
             if (report := check(instance, start, uncertainty)).feasible:
                 save(self.best, self.routes, report.cost)
                 monitor.record(report.cost)
+        self.warm = self.best.cost < math.inf
+        self.on_best: Callable[[Snapshot], None] = lambda _: None
 
     def over(self) -> bool:
         return self.iterations >= self.iteration_limit or self.monitor.expired()
@@ -80,6 +84,7 @@ class Run:
         if plan.cost < self.best.cost * (1 - 1e-12):
             self.best = copy_of(plan)
             self.monitor.record(plan.cost)
+            self.on_best(self.best)
 
     def set_routes(self, routes: Iterable[Trip]) -> None:
         """Replace the working plan by these pairs of vehicle type and customers."""
@@ -88,7 +93,9 @@ class Run:
             add_route(self.routes, vehicle, np.array(customers, np.int64))
 
     def best_plan(self) -> Plan | None:
-        if self.best.cost == math.inf:
-            return None
-        ordered = sorted(trips(self.best), key=lambda trip: (trip[0], min(trip[1])))
-        return Plan(Route(vehicle + 1, customers) for vehicle, customers in ordered)
+        return plan_of(self.best) if self.best.cost < math.inf else None
+
+
+def plan_of(snapshot: Snapshot) -> Plan:
+    ordered = sorted(trips(snapshot), key=lambda trip: (trip[0], min(trip[1])))
+    return Plan(Route(vehicle + 1, customers) for vehicle, customers in ordered)

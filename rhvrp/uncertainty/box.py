@@ -10,6 +10,8 @@ from rhvrp.uncertainty.loads import SUM, Loads, new_loads
 class Box(UncertaintySet):
     """Every demand may reach its `upper` limit at once."""
 
+    family, stored = "box", ("upper",)
+
     def __init__(self, upper: ArrayLike) -> None:
         self.upper = self.least_gain = self.most_gain = float_array("upper", upper, (None,))
 
@@ -19,12 +21,11 @@ class Box(UncertaintySet):
     def _worst_case_demand(self, members: IntArray) -> FloatArray:
         return self.upper.copy()
 
-    def _parameters(self) -> tuple[object, ...]:
-        return (self.upper,)
-
 
 class Nominal(Box):
     """No uncertainty: the one vector `demand`."""
+
+    family, stored = "nominal", ("demand",)
 
     def __init__(self, demand: ArrayLike) -> None:
         super().__init__(float_array("demand", demand, (None,)))

@@ -1,6 +1,8 @@
 """Budget sets. A slot keeps its load and its customers' spread in each group: O(1) per update."""
 
+import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +11,13 @@ from rhvrp.errors import InputError
 from rhvrp.jit import inline
 from rhvrp.model.arrays import FloatArray, IntArray, float_array, whole_number
 from rhvrp.model.fleet import fits
+from rhvrp.model.knapsack import fractional_knapsack
 from rhvrp.uncertainty.base import UncertaintySet
 from rhvrp.uncertainty.loads import BUDGET, Loads, new_loads
 
 _LOWER, _SPREAD = range(2)
 _LOAD = 0  # shares its column with the group of NOBODY, whose spread is zero
+_MOST_FLEXIBLE_GROUPS = 4  # Each doubles the linear pieces. The paper's set has four.
 
 
 class Budget(UncertaintySet):
@@ -26,6 +30,8 @@ class Budget(UncertaintySet):
         group_of: each customer's group, from 0; `len(groups)` for a customer in none.
         room: how far each group may rise above its lower demands, then infinity for no group.
     """
+
+    family, stored = "budget", ("lower", "upper", "group_of", "limits")
 
     def __init__(
         self,
@@ -64,6 +70,34 @@ class Budget(UncertaintySet):
             tally_width=len(self.room) + 1,
         )
 
+    def linear_pieces(self, limit: float) -> tuple[FloatArray, FloatArray]:
+        """Each group either has all its customers at their upper demands, or uses all its room."""
+        spreads = [
+            np.where(self.group_of == group, self.most_gain - self.lower, 0.0)
+            for group in range(len(self.groups))
+        ]
+        binding = [
+            group
+            for group in np.argsort(self.room[:-1])
+            if fractional_knapsack(spreads[group], self.lower, limit) > self.room[group]
+        ]
+        flexible, highest = binding[:_MOST_FLEXIBLE_GROUPS], self.most_gain.copy()
+        for group in binding[_MOST_FLEXIBLE_GROUPS:]:
+            highest -= spreads[group] * max(0.0, 1 - self.room[group] / spreads[group].sum())
+        choices = [
+            list(full)
+            for size in range(len(flexible) + 1)
+            for full in itertools.combinations(flexible, size)
+        ]
+        pieces = [np.where(np.isin(self.group_of, full), self.lower, highest) for full in choices]
+        return np.array(pieces), np.array([self.room[full].sum() for full in choices])
+
+    @classmethod
+    def restored(cls, values: dict[str, Any]) -> Self:
+        limits, group_of = values["limits"], values["group_of"]
+        groups = [np.flatnonzero(group_of == group) + 1 for group in range(len(limits))]
+        return cls(values["lower"], values["upper"], groups, limits)
+
     def _worst_case_demand(self, members: IntArray) -> FloatArray:
         groups, spread = self.group_of[members], (self.upper - self.lower)[members]
         wanted = np.bincount(groups, spread, len(self.room))
@@ -71,9 +105,6 @@ class Budget(UncertaintySet):
         demand = self.lower.copy()
         demand[members] += share[groups] * spread
         return demand
-
-    def _parameters(self) -> tuple[object, ...]:
-        return self.lower, self.upper, self.group_of, self.limits
 
     def _members(self, name: str, group: Iterable[int]) -> tuple[int, ...]:
         place = f"a customer of budget group {name}"
@@ -89,7 +120,8 @@ class Budget(UncertaintySet):
                 if (earlier := group_of[customer - 1]) != none:
                     raise InputError(
                         f"budget groups {self.names[earlier]} and {self.names[group]} overlap: "
-                        f"both hold customer {customer}. Keep each customer in at most one."
+                        f"both hold customer {customer}. Keep each customer in at most one, "
+                        "or use a polytope."
                     )
                 group_of[customer - 1] = group
         return group_of

@@ -20,10 +20,13 @@ from rhvrp.uncertainty.loads import CARDINALITY, NOBODY, Loads, new_loads, total
 _NOMINAL, _DEVIATION = range(2)  # columns of terms and tally
 _COUNT, _EDGE, _RANKS = range(3)  # columns of marks; ranks run from 1, and edge 0 is none
 _WHOLE, _FRACTION, _BY_RANK = range(3)  # constants
+_MOST_THRESHOLDS = 48  # Each is a sum in every label of pricing, so further ones are merged.
 
 
 class Cardinality(UncertaintySet):
     """Demands `nominal + deviation * xi`, for xi in [0, 1]^n with sum(xi) <= gamma."""
+
+    family, stored = "cardinality", ("nominal", "deviation", "gamma")
 
     def __init__(self, nominal: ArrayLike, deviation: ArrayLike, gamma: float) -> None:
         self.nominal = float_array("nominal", nominal, (None,))
@@ -44,14 +47,18 @@ class Cardinality(UncertaintySet):
             marks_width=_RANKS + bitset_words(len(order) + 2),
         )
 
+    def linear_pieces(self, limit: float) -> tuple[FloatArray, FloatArray]:
+        """The dual of the worst case: gamma times a threshold, plus the deviations beyond it."""
+        thresholds = np.unique(self.deviation)
+        ranges = [np.zeros(1), *np.array_split(thresholds, min(len(thresholds), _MOST_THRESHOLDS))]
+        pieces = [self.nominal + np.maximum(self.deviation - each[-1], 0.0) for each in ranges]
+        return np.array(pieces), np.array([self.gamma * each[0] for each in ranges])
+
     def _worst_case_demand(self, members: IntArray) -> FloatArray:
         order = members[np.argsort(-self.deviation[members])]
         demand = self.nominal.copy()
         demand[order] += np.clip(self.gamma - np.arange(len(order)), 0, 1) * self.deviation[order]
         return demand
-
-    def _parameters(self) -> tuple[object, ...]:
-        return self.nominal, self.deviation, self.gamma
 
 
 @inline

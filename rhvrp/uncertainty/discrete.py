@@ -14,6 +14,8 @@ from rhvrp.uncertainty.loads import DISCRETE, Loads, new_loads
 class Discrete(UncertaintySet):
     """The convex hull of `scenarios`, which has a row per scenario and a column per customer."""
 
+    family, stored = "discrete", ("scenarios",)
+
     def __init__(self, scenarios: ArrayLike) -> None:
         self.scenarios = float_array("scenarios", scenarios, (None, None))
         if not len(self.scenarios):
@@ -28,9 +30,6 @@ class Discrete(UncertaintySet):
     def _worst_case_demand(self, members: IntArray) -> FloatArray:
         worst: FloatArray = self.scenarios[np.argmax(self.scenarios[:, members].sum(axis=1))]
         return worst.copy()
-
-    def _parameters(self) -> tuple[object, ...]:
-        return (self.scenarios,)
 
 
 @inline

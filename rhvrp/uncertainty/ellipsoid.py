@@ -6,6 +6,7 @@ with the slot: O(1) to try a swap, and O(n) to make it. A singular one is factor
 """
 
 import math
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,14 @@ from numpy.typing import ArrayLike
 from rhvrp.errors import InputError
 from rhvrp.jit import inline
 from rhvrp.model.arrays import FloatArray, IntArray, float_array
+from rhvrp.model.knapsack import ROUNDING_MARGIN
 from rhvrp.uncertainty.base import UncertaintySet
 from rhvrp.uncertainty.covariance import checked_covariance, singular_root
 from rhvrp.uncertainty.loads import DENSE, LOW_RANK, Loads, new_loads, swap_terms, total_after
 
 _NOMINAL, _VARIANCE = range(2)
+_MOST_FACTORS = 10  # Each is a sum in every label of pricing.
+_LARGEST_FACTORISED = 1200  # Eigenvectors take cubic time, in which no time limit is heeded.
 
 
 class Ellipsoid(UncertaintySet):
@@ -30,6 +34,8 @@ class Ellipsoid(UncertaintySet):
         root: the loadings from which loads are computed: `loadings`, or those of a singular
             covariance. None where they are summed from `covariance`.
     """
+
+    family, stored = "ellipsoid", ("nominal", "covariance", "std", "loadings")
 
     def __init__(
         self,
@@ -66,6 +72,24 @@ class Ellipsoid(UncertaintySet):
             return new_loads(DENSE, slots, terms)
         return new_loads(LOW_RANK, slots, np.column_stack([self.nominal, self.std**2, self.root]))
 
+    def cone(self) -> FloatArray | None:
+        """The ellipsoid as low rank plus diagonal, or else one of that form inside it."""
+        variance, loadings = self.std**2, self.root
+        if loadings is None:
+            if self.num_customers > _LARGEST_FACTORISED:
+                return None
+            variance, loadings = _factorised(self._dense)
+        if loadings.shape[1] > _MOST_FACTORS:
+            axes, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
+            loadings = (axes * lengths)[:, :_MOST_FACTORS] / ROUNDING_MARGIN
+        return np.vstack([self.nominal, variance, loadings.T])
+
+    @classmethod
+    def restored(cls, values: dict[str, Any]) -> Self:
+        if "covariance" in values:
+            return cls(values["nominal"], values["covariance"])
+        return cls(**values)
+
     @property
     def _dense(self) -> FloatArray:
         assert self.covariance is not None, "only a covariance goes without a root"
@@ -83,8 +107,15 @@ class Ellipsoid(UncertaintySet):
         demand: FloatArray = self.nominal + (direction / math.sqrt(variance) if variance > 0 else 0)
         return demand
 
-    def _parameters(self) -> tuple[object, ...]:
-        return self.nominal, self.covariance, self.std, self.loadings
+
+def _factorised(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Own variances and a few loadings, whose covariance lies below this one."""
+    std = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    divisor = np.where(std > 0, std, 1.0)
+    strengths, axes = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    strengths = np.maximum(strengths - 1e-12 * len(std), 0.0)
+    shared = (axes * np.sqrt(strengths - strengths[0]))[:, -_MOST_FACTORS:]
+    return strengths[0] * std**2, std[:, None] * shared
 
 
 @inline

@@ -17,6 +17,8 @@ class Factor(UncertaintySet):
     `loadings` (Psi) has a row per customer and a column per factor, of either sign.
     """
 
+    family, stored = "factor", ("nominal", "loadings", "beta")
+
     def __init__(self, nominal: ArrayLike, loadings: ArrayLike, beta: float = 1.0) -> None:
         self.nominal = float_array("nominal", nominal, (None,))
         self.loadings = float_array("loadings", loadings, (len(self.nominal), None), signed=True)
@@ -43,9 +45,6 @@ class Factor(UncertaintySet):
         rank = np.argsort(np.argsort(-exposure, axis=1), axis=1)
         factors: FloatArray = np.clip((net + count)[:, None] - 2 * rank, 0, 2) - 1.0
         return factors
-
-    def _parameters(self) -> tuple[object, ...]:
-        return self.nominal, self.loadings, self.beta
 
 
 @inline

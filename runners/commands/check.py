@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 import math
 import re
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rhvrp.runners.arguments import Parser
 from rhvrp.runners.cli import printable
-from rhvrp.runners.commands import printing
+from rhvrp.runners.commands import outputs, printing
 from rhvrp.runners.commands import problem as options
 from rhvrp.runners.commands.problem import Loaded
 from rhvrp.runners.commands.recorded import problem_to_check
@@ -34,11 +35,20 @@ class _Findings:
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse(argv)
-    findings = _examine(arguments)
-    if arguments.json:
-        print(_json(findings))
-    else:
-        _print(findings)
+    outputs.check_outputs(arguments)
+    with ExitStack() as settings:
+        with printing.stdout_kept_clean(arguments.json):
+            findings = _examine(arguments, settings)
+            text = _json(findings) if arguments.json else None
+        if text:
+            print(text)
+        else:
+            _print(findings)
+    problem = findings.problem
+    if arguments.plot:
+        outputs.save_picture(
+            arguments.plot, problem.instance, findings.report.routes, problem.identity
+        )
     return 0 if findings.report.feasible else 1
 
 
@@ -53,11 +63,11 @@ def _parser() -> Parser:
     parser.add_argument("plan", metavar="PLAN", help="a .json, .sol, .csv or .xlsx plan")
     options.add_set_options(parser)
     parser.add_argument("--history", metavar="TABLE", help="count the days on which it overflows")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    outputs.add_output_options(parser, plan=False)
     return parser
 
 
-def _examine(arguments: argparse.Namespace) -> _Findings:
+def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
     from rhvrp.formats import read_history
     from rhvrp.formats.plans import read_plan_file
     from rhvrp.model import check
@@ -66,6 +76,7 @@ def _examine(arguments: argparse.Namespace) -> _Findings:
     instance = options.read_instance(arguments)
     file = read_plan_file(Path(arguments.plan), instance)
     problem, tested = problem_to_check(arguments, instance, file.made_for)
+    settings.enter_context(problem.setting())
     report = check(problem.instance, file.plan, problem.uncertainty)
     report = replace(report, violations=tuple(_renamed(v, file) for v in report.violations))
     if arguments.history is None or not file.plan.routes:
@@ -87,7 +98,7 @@ def _worst_case_demand(problem: Loaded, route: RouteReport) -> list[float]:
 
 def _print(findings: _Findings) -> None:
     problem, report, names = findings.problem, findings.report, findings.file.route_names
-    print(printing.describe(problem), end="\n\n")
+    print(printing.describe(problem.instance, problem.identity), end="\n\n")
     printing.print_table(printing.route_columns(problem.instance, report.routes, names))
     print()
     if findings.replay:

@@ -67,7 +67,7 @@ def _fetch(arguments: argparse.Namespace) -> int:
 
 
 def _example(arguments: argparse.Namespace) -> int:
-    from rhvrp.formats.example import FILES, write_example
+    from rhvrp.formats.generated.example import FILES, write_example
 
     folder = Path(arguments.folder or "example")
     write_example(folder)

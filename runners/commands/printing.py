@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
+import os
+import sys
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING
 
 from rhvrp.runners.cli import printable
@@ -12,9 +16,19 @@ if TYPE_CHECKING:
     from rhvrp.formats.plans import MadeFor
     from rhvrp.model import Instance, RouteReport
     from rhvrp.results import Problem
-    from rhvrp.runners.commands.problem import Loaded
 
-_TEXT_COLUMNS = ("route", "vehicle", "depot", "customers", "worst-case demand", "name", "file")
+_TEXT_COLUMNS = (
+    "route",
+    "vehicle",
+    "depot",
+    "customers",
+    "worst-case demand",
+    "name",
+    "file",
+    "problem",
+    "method",
+    "status",
+)
 
 
 def figure(value: float) -> str:
@@ -26,10 +40,42 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def describe(problem: Loaded) -> str:
-    instance = problem.instance
+def describe(instance: Instance, problem: Problem) -> str:
     size, rule = counted(instance.num_customers, "customer"), instance.distance_rule
-    return printable(f"{instance.name}: {size}, {rule} distances, {describe_set(problem.identity)}")
+    return printable(f"{problem.instance}: {size}, {rule} distances, {describe_set(problem)}")
+
+
+def verdict(
+    status: str, cost: float | None, bound: float | None, routes: int, reason: str | None = None
+) -> str:
+    """Such as `feasible: cost 961.03 on 7 routes, lower bound 950.00, gap 1.15%`."""
+    facts = [reason] if reason else []
+    if cost is not None:
+        facts.append(f"cost {cost:.2f} on {counted(routes, 'route')}")
+    if bound is not None:
+        facts.append(f"lower bound {bound:.2f}")
+    if cost is not None and bound is not None:
+        facts.append(f"gap {max(0.0, 1 - bound / cost) if cost else 0.0:.2%}")
+    return printable(f"{status}: {', '.join(facts) or 'none was found within the limit'}")
+
+
+@contextmanager
+def stdout_kept_clean(wanted: bool) -> Iterator[None]:
+    """Send to stderr whatever a user's code prints, also from C or from another program."""
+    if not wanted:
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        with suppress(OSError, TypeError):  # Windows has no one C library.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def describe_set(problem: Problem | MadeFor) -> str:

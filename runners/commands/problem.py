@@ -5,7 +5,9 @@ from __future__ import annotations
 import argparse
 import logging
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +51,7 @@ def add_set_options(parser: argparse.ArgumentParser) -> None:
         "--set",
         metavar="NAME",
         help="nominal (default), budget, factor, ellipsoid, ellipsoid_axis, cardinality, "
-        "discrete or box",
+        "discrete, box, or a rule of your own as FILE.py:NAME",
     )
     add("--alpha", type=float, metavar="A", help="the share by which a demand may deviate (0.1)")
     add("--beta", type=float, metavar="B", help="how far they may do so together (the paper's)")
@@ -59,11 +61,16 @@ def add_set_options(parser: argparse.ArgumentParser) -> None:
 
 @dataclass(frozen=True)
 class Loaded:
-    """A problem as the command line states it. The capacities are scaled."""
+    """A problem as the command line states it. The capacities are scaled.
+
+    Attributes:
+        setting: within it, a set of the user's can import the modules that lie beside its rule.
+    """
 
     instance: Instance
     uncertainty: UncertaintySet
     identity: Problem
+    setting: Callable[[], AbstractContextManager[None]] = nullcontext
 
 
 def read_instance(arguments: argparse.Namespace) -> Instance:
@@ -79,8 +86,7 @@ def read_instance(arguments: argparse.Namespace) -> Instance:
 
 
 def load_problem(arguments: argparse.Namespace, instance: Instance) -> Loaded:
-    uncertainty, columns = (_file_set if arguments.set_file else _named_set)(arguments, instance)
-    return loaded(instance, arguments.capacity_scale, uncertainty, columns)
+    return (_with_file_set if arguments.set_file else _with_rule)(arguments, instance)
 
 
 def loaded(
@@ -119,27 +125,27 @@ def given(arguments: argparse.Namespace, *options: str) -> list[str]:
     return [f"--{o.replace('_', '-')}" for o in options if getattr(arguments, o) is not None]
 
 
-def _file_set(
-    arguments: argparse.Namespace, instance: Instance
-) -> tuple[UncertaintySet, dict[str, Any]]:
+def _with_file_set(arguments: argparse.Namespace, instance: Instance) -> Loaded:
     from rhvrp.formats import read_set
 
     if others := given(arguments, "set", "alpha", "beta", "set_seed"):
         raise InputError(f"--set-file states the whole set, so leave out {' and '.join(others)}.")
     uncertainty = read_set(arguments.set_file, instance)
-    return uncertainty, {"set": Path(arguments.set_file).name, "set_digest": uncertainty.digest()}
+    columns = {"set": Path(arguments.set_file).name, "set_digest": uncertainty.digest()}
+    return loaded(instance, arguments.capacity_scale, uncertainty, columns)
 
 
-def _named_set(
-    arguments: argparse.Namespace, instance: Instance
-) -> tuple[UncertaintySet, dict[str, Any]]:
-    from rhvrp.uncertainty.paper import SetSpec
+def _with_rule(arguments: argparse.Namespace, instance: Instance) -> Loaded:
+    from rhvrp.uncertainty.rules import SetSpec, find_rule
 
     name = arguments.set or "nominal"
     if name.lower().endswith((".yaml", ".yml", ".json")):
         raise InputError(f"--set takes a name. For a file, pass --set-file {name}.")
-    spec = SetSpec.of(name, arguments.alpha, arguments.beta, arguments.set_seed or 0)
-    columns = {"alpha": spec.alpha, "beta": spec.beta, "set_seed": spec.set_seed}
+    spec = SetSpec.of(find_rule(name), arguments.alpha, arguments.beta, arguments.set_seed or 0)
+    columns, uncertainty = spec.columns(), spec.build(instance)
     if unused := given(arguments, *(key for key, value in columns.items() if value is None)):
-        logger.warning("the %s set does not use %s.", name, " or ".join(unused))
-    return spec.build(instance), {"set": name, **columns}
+        logger.warning("the %s set does not use %s.", spec.name, " or ".join(unused))
+    with spec.rule.sources.active():
+        columns["set_digest"] = uncertainty.digest() if spec.own else None
+    problem = loaded(instance, arguments.capacity_scale, uncertainty, columns)
+    return replace(problem, setting=spec.rule.sources.active)

@@ -50,28 +50,33 @@ def problem_to_check(
 
 def _with_defaults(arguments: argparse.Namespace, instance: Instance, record: MadeFor) -> Loaded:
     """Each option that is left out comes from the record; alpha and beta only with their set."""
+    from rhvrp.uncertainty.rules import require_papers_rule
+
     names = ["capacity_scale"]
     if record.set_digest is None and not arguments.set_file and arguments.set in (None, record.set):
+        require_papers_rule(record.set)  # A plan must not make us run the code that it names.
         names += ["set", *_OF_A_NAMED_SET]
+    elif (arguments.set or "").endswith(f":{record.set}"):
+        names += _OF_A_NAMED_SET
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     merged = argparse.Namespace(**vars(arguments) | {n: getattr(record, n) for n in names} | given)
     if record.set_digest is None or arguments.set or arguments.set_file:
         return options.load_problem(merged, instance)
     if others := options.given(arguments, *_OF_A_NAMED_SET):
-        raise InputError(f"{arguments.plan} was made for a set file, so {others[0]} needs --set.")
+        raise InputError(f"{arguments.plan} was made for {record.set}, so {others[0]} needs --set.")
     uncertainty = _recorded_set(Path(arguments.plan), instance, record)
-    columns = {"set": record.set, "set_digest": record.set_digest}
+    columns = {name: getattr(record, name) for name in ("set", "set_digest", *_OF_A_NAMED_SET)}
     return options.loaded(instance, merged.capacity_scale, uncertainty, columns)
 
 
 def _recorded_set(plan: Path, instance: Instance, record: MadeFor) -> UncertaintySet:
-    """From the sweep that holds the plan, or else from the file, if that is unchanged."""
+    """From the sweep that the plan lies in or came from, or else from the unchanged file."""
     from rhvrp.formats import read_set
     from rhvrp.formats.text import error_at
     from rhvrp.results import Sweep
 
-    for folder in plan.resolve().parents:
-        if (folder / "sets").is_dir() and (folder / "runs").is_dir():
+    for folder in (*plan.resolve().parents, plan.parent / (record.set_file or "")):
+        if all(os.path.isdir(folder / name) for name in ("sets", "runs")):  # noqa: PTH112
             stored = Sweep(folder).stored_set(record.instance_digest or "", record.set_digest or "")
             if stored:
                 return stored.uncertainty
@@ -81,6 +86,10 @@ def _recorded_set(plan: Path, instance: Instance, record: MadeFor) -> Uncertaint
     for file in files.values():
         if (uncertainty := read_set(file, instance)).digest() == record.set_digest:
             return uncertainty
+    if not files and not Path(record.set).suffix:
+        raise error_at(
+            plan, f"it was made for the rule {record.set}. Give --set FILE.py:{record.set}."
+        )
     fate = "has changed since" if files else "is neither beside the plan nor in this folder"
     raise error_at(
         plan,

@@ -1,7 +1,5 @@
 """`rhvrp run`: a grid of runs, on Ray, into a folder."""
 
-import errno
-import sys
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -12,13 +10,19 @@ from rhvrp.runners.offline import stay_offline
 
 _EXAMPLE = (
     "rhvrp run experiment=demo\n"
-    "  rhvrp run 'instances=[demo-*]' 'sets=[nominal,budget]' 'seeds=range(5)' time_limit=2 out=DIR"
+    "  rhvrp run 'instances=[demo-*]' 'sets=[nominal,budget]' 'seeds=range(5)' out=DIR\n"
+    "  rhvrp run DIR 'algorithms+=[mine.py:savings]'"
 )
 
 
 def main(argv: list[str]) -> int:
     parser = Parser("run", _description(), _EXAMPLE)
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="Hydra overrides; KEY+=VALUES lengthens a list",
+    )
     parser.add_argument(
         "-m", "--multirun", action="store_true", help="run each value of KEY=A,B, into one folder"
     )
@@ -39,35 +43,15 @@ def main(argv: list[str]) -> int:
 
 
 def _run(words: Sequence[str], multirun: bool, config_dir: Path | None, show: bool) -> int:
-    from rhvrp.runners.sweep import launch
-    from rhvrp.runners.sweep.config import compose_config
-    from rhvrp.runners.sweep.overrides import expand_overrides
-    from rhvrp.runners.sweep.stopping import STOPPED, HaltError, StopSignals
+    from rhvrp.runners.planning.history import config_text
+    from rhvrp.runners.planning.launches import compose_all, prepare
+    from rhvrp.runners.sweep.launch import run_all
 
-    configs = [compose_config(each, config_dir) for each in expand_overrides(words, multirun)]
+    configs = compose_all(words, multirun, config_dir)
     if show:
-        print(launch.config_text(configs), end="")
+        print(config_text(configs), end="")
         return 0
-    succeeded = True
-    with StopSignals() as signals:
-        try:
-            for sweep in launch.prepare(configs):
-                if sweep.settings.dry_run:
-                    launch.dry_run(sweep)
-                else:
-                    succeeded &= launch.run(sweep, signals)
-        except KeyboardInterrupt:
-            print(STOPPED, file=sys.stderr)
-            return signals.exit_code
-        except HaltError as error:
-            _fail(f"{error}")
-            return 1
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise
-            _fail(f"{error.strerror}. Make room, and run the same command again.")
-            return 1
-    return 0 if succeeded else 1
+    return run_all(lambda: prepare(configs))
 
 
 def _description() -> str:
@@ -77,11 +61,8 @@ def _description() -> str:
     presets = ", ".join(name.removesuffix(".yaml") for name in names if name.endswith(".yaml"))
     return (
         "Run a grid of instances, sets, methods and seeds. Run again, it does only what is missing."
+        "\nWith a sweep's folder DIR before the overrides, it starts from that sweep's last config."
         f"\n\nexperiment=FILE.yaml, or a preset: {presets}\n"
         "cluster=local, or cluster=existing [cluster.address=HOST:PORT]\n"
         f"tracking=mlflow, or tracking=none\n\n{keys}"
     )
-
-
-def _fail(message: str) -> None:
-    print(f"rhvrp: error: {message}", file=sys.stderr)

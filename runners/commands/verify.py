@@ -38,6 +38,8 @@ def main(argv: list[str]) -> int:
 
 
 def _lines(sweeps: list[Sweep], verdict: Verdict) -> Iterator[str]:
+    from rhvrp.results.verification import NO_COPY
+
     for place, key, cell, cause in sorted(verdict.wrong, key=lambda row: (row.sweep, row.cell)):
         where = f" in {sweeps[place].folder}" if len(sweeps) > 1 else ""
         yield f"Wrong: {cell} (key {key}{where}): {cause}."
@@ -45,7 +47,7 @@ def _lines(sweeps: list[Sweep], verdict: Verdict) -> Iterator[str]:
         example = next(row.cell for row in verdict.unchecked if row.cause == cause)
         others = f" and {count - 1:,} more" if count > 1 else ""
         yield f"Cannot be checked: {example}{others}: {cause}."
-    if verdict.unchecked:
+    if any(row.cause.startswith(NO_COPY) for row in verdict.unchecked):
         yield "Running the sweep's command again restores its copies, and solves nothing twice."
     for sweep in sweeps:
         yield from (f"Unreadable, so its rows are not counted: {path}" for path in sweep.damaged)

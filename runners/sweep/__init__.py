@@ -1,1 +1,5 @@
-"""A sweep from start to end: config, grid, schedule, Ray actors, stored rows."""
+"""A planned sweep from start to end.
+
+`launch` finds the `backlog`, and the `driver` runs it in the order of the `schedule`. A `tuner`
+may add cells as it goes. `progress`, `summary` and `status` show it all.
+"""

@@ -1,7 +1,7 @@
 """What a sweep's folder already holds, and so what is left to do."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from rhvrp.model import Plan
 from rhvrp.results import SCHEMA, Cell, Row, Sweep
-from rhvrp.results.provenance import solver_hash
 from rhvrp.results.rows import plan_of
+from rhvrp.results.tuning import MEASURED, measure
+from rhvrp.runners.planning.grid import Design
 
 _COLUMNS = (
     *("key", "problem", "status", "solver_hash", "kind", "method"),
@@ -36,15 +37,17 @@ class Backlog:
     """The cells that have no result yet, and what earlier rows tell about them.
 
     Attributes:
-        other_code: the number of the study's finished cells per foreign solver hash.
+        other_code: the number of finished cells that other code made, by method and solver hash.
         pace: each search's measured seconds per iteration and customer.
         starts: the best plan so far of each problem whose bound has yet to run.
+        measures: how good each finished cell of a method that is being tuned was.
     """
 
     cells: list[Cell]
-    other_code: Counter[str] = field(default_factory=Counter)
+    other_code: Counter[tuple[str, str]] = field(default_factory=Counter)
     pace: dict[str, float] = field(default_factory=dict)
     starts: dict[str, Start] = field(default_factory=dict)
+    measures: dict[str, float | None] = field(default_factory=dict)
 
     def duration(self, cell: Cell) -> float:
         """The seconds that the cell is expected to take."""
@@ -63,19 +66,33 @@ class Backlog:
             self.starts[row["problem"]] = Start(row["cost"], row["key"], plan_of(row))
 
 
-def find_backlog(cells: Sequence[Cell], folder: Path, rerun_other_code: bool = False) -> Backlog:
+def find_backlog(design: Design, folder: Path, rerun_other_code: bool = False) -> Backlog:
     """Compare the cells with the folder, which need not exist. An error does not count as done."""
     rows = stored_rows(folder, _COLUMNS).filter(pc.field("status") != "error")
-    code = dict(zip(rows["key"].to_pylist(), rows["solver_hash"].to_pylist(), strict=True))
-    ours = solver_hash()
-    other_code = Counter(code[cell.key] for cell in cells if code.get(cell.key, ours) != ours)
+    current = {name: design.code_of(name) for name in rows["method"].unique().to_pylist()}
+    keys, methods, codes = (rows[name].to_pylist() for name in ("key", "method", "solver_hash"))
+    same = [code == current[method] for method, code in zip(methods, codes, strict=True)]
+    other = {key: code for key, code, ours in zip(keys, codes, same, strict=True) if not ours}
+    stale = Counter((c.method, other[c.key]) for c in design.cells if c.key in other)
     if rerun_other_code:
-        rows = rows.filter(pc.field("solver_hash") == ours)
-        code = dict.fromkeys(rows["key"].to_pylist(), ours)
+        rows = rows.filter(pa.array(same, pa.bool_()))
+    done = set(rows["key"].to_pylist())
     searches = rows.filter((pc.field("kind") == "search") & pc.field("cost").is_valid())
-    backlog = Backlog([cell for cell in cells if cell.key not in code], other_code, _pace(searches))
-    _load_starts(backlog, searches, folder)
+    backlog = Backlog([c for c in design.cells if c.key not in done], stale, _pace(searches))
+    tuned = [cell for tuning in design.tunings for cell in (*tuning.training, *tuning.held_out)]
+    _load_starts(backlog, [*backlog.cells, *tuned], searches, folder)
+    if design.tunings:
+        names = pa.array({cell.method for cell in tuned})
+        wanted = rows.filter(pc.is_in(rows["method"], names))["key"].to_pylist()
+        backlog.measures = {row["key"]: measure(row) for row in rows_of(folder, wanted, MEASURED)}
     return backlog
+
+
+def rows_of(folder: Path, keys: Iterable[str], columns: Sequence[str]) -> list[Row]:
+    """Those of these cells that have a row."""
+    rows = stored_rows(folder, columns)
+    found: list[Row] = rows.filter(pc.is_in(rows["key"], pa.array(keys, pa.string()))).to_pylist()
+    return found
 
 
 def stored_rows(folder: Path, columns: Sequence[str]) -> pa.Table:
@@ -95,13 +112,12 @@ def _pace(searches: pa.Table) -> dict[str, float]:
     }
 
 
-def _load_starts(backlog: Backlog, searches: pa.Table, folder: Path) -> None:
-    problems = {cell.problem.key for cell in backlog.cells if cell.kind == "bound"}
+def _load_starts(backlog: Backlog, cells: Sequence[Cell], searches: pa.Table, folder: Path) -> None:
+    problems = {cell.problem.key for cell in cells if cell.kind == "bound"}
     wanted = searches.filter(pc.is_in(searches["problem"], pa.array(problems, pa.string())))
     if not len(wanted):
         return
     worst_first = wanted.sort_by([("cost", "descending"), ("key", "descending")])
     best = dict(zip(*(worst_first[c].to_pylist() for c in ("problem", "key")), strict=True))
-    plans = stored_rows(folder, ["key", "problem", "cost", "routes"])
-    for row in plans.filter(pc.is_in(plans["key"], pa.array(best.values()))).to_pylist():
+    for row in rows_of(folder, list(best.values()), ["key", "problem", "cost", "routes"]):
         backlog.offer_start(row)

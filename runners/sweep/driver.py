@@ -3,18 +3,19 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from rhvrp.results import Cell, Row
 from rhvrp.results.store import Store
+from rhvrp.runners.planning.settings import Settings
 from rhvrp.runners.sweep.backlog import Backlog
-from rhvrp.runners.sweep.pool import Event, Finished, Improved, Lost, Pool
 from rhvrp.runners.sweep.progress import Progress
 from rhvrp.runners.sweep.schedule import Schedule
-from rhvrp.runners.sweep.settings import Settings
-from rhvrp.runners.sweep.stopping import HaltError
+from rhvrp.runners.sweep.tuner import Tuner
+from rhvrp.runners.workers.pool import Event, Finished, Improved, Lost, Pool
+from rhvrp.runners.workers.stopping import HaltError
 
 if TYPE_CHECKING:
     from rhvrp.runners.tracking import Tracker
@@ -41,6 +42,8 @@ class Driver:
     store: Store
     tracker: "Tracker"
     progress: Progress
+    code_of: Callable[[str], str]
+    tuners: Sequence[Tuner]
     _losses: Counter[str] = field(default_factory=Counter, init=False)
     _unsaved: list[Row] = field(default_factory=list, init=False)
     _write_error: OSError | None = field(default=None, init=False)
@@ -72,21 +75,33 @@ class Driver:
 
     def _has_work(self) -> bool:
         """While the disk fails, running cells go on: it may recover before they end."""
-        return bool(self._schedule.running if self._write_error else self._schedule.demand)
+        return bool(self._schedule.running if self._write_error else self._demand)
+
+    @property
+    def _demand(self) -> int:
+        return self._schedule.demand + sum(tuner.cells_ahead for tuner in self.tuners)
 
     def _write_is_due(self) -> bool:
         trifling = sum(row["seconds"] for row in self._unsaved) < TRIFLE_SECONDS
         return time.monotonic() >= self._next_write + (TRIFLE_SECONDS if trifling else 0.0)
 
     def _resize(self) -> None:
-        demand = self._schedule.demand
+        demand = self._demand
         self.pool.roster.resize(min(demand, self.settings.workers or demand))
 
     def _start_cells(self) -> None:
-        while self.pool.roster.idle and self._schedule.ready and not self._write_error:
+        while self.pool.roster.idle and not self._write_error and self._has_ready_cell():
             cell = self._schedule.take()
             best = self.backlog.starts.get(cell.problem.key) if cell.kind == "bound" else None
             self.pool.submit(cell, best.plan if best else None, self.settings.hard_limit_of(cell))
+
+    def _has_ready_cell(self) -> bool:
+        """A trial is proposed as late as can be, so that it learns from the most others."""
+        for tuner in self.tuners:
+            if not self._schedule.ready:
+                self._schedule.add(cells := tuner.take())
+                self.progress.add(cells)
+        return bool(self._schedule.ready)
 
     def _handle(self, event: Event) -> None:
         match event:
@@ -101,11 +116,14 @@ class Driver:
 
     def _finish(self, cell: Cell, row: Row) -> None:
         row["attempts"] = self._losses.pop(cell.key, 0) + 1
+        row["solver_hash"] = self.code_of(cell.method)
         if cell.kind == "search" and self._schedule.holds_bound(cell.problem.key):
             self.backlog.offer_start(row)
         self._schedule.finish(cell)
         self._unsaved.append(row)
         self.progress.finished(cell, row)
+        for tuner in self.tuners:
+            tuner.note(row)
 
     def _save(self) -> None:
         if not self._unsaved:

@@ -1,30 +1,32 @@
-"""One sweep, from its checked config to its summary."""
+"""Planned sweeps, from their first cell to their summaries."""
 
+import errno
 import logging
 import shlex
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-import yaml
-
-from rhvrp.results.files import write_bytes
-from rhvrp.results.instances import stored_names
-from rhvrp.results.provenance import solver_hash
+from rhvrp.methods import find_method
 from rhvrp.results.store import Store
+from rhvrp.runners.cli import fail
+from rhvrp.runners.planning.grid import Design
+from rhvrp.runners.planning.history import record_configs
+from rhvrp.runners.planning.launches import Launch
+from rhvrp.runners.planning.settings import Settings
 from rhvrp.runners.sweep import summary
 from rhvrp.runners.sweep.backlog import Backlog, find_backlog, stored_rows
-from rhvrp.runners.sweep.cluster import existing_ray, local_ray, usable_cores
-from rhvrp.runners.sweep.grid import Study, expand_grids
 from rhvrp.runners.sweep.progress import Progress
 from rhvrp.runners.sweep.schedule import wall_seconds
-from rhvrp.runners.sweep.settings import Config, Settings, read_grids, read_settings
-from rhvrp.runners.sweep.stopping import StopSignals
+from rhvrp.runners.sweep.tuner import Tuner
 from rhvrp.runners.sweep.wording import counted, other_code_notice, span
-from rhvrp.runners.sweep.worker import Solver
-from rhvrp.runners.tracking import open_tracker, redact
+from rhvrp.runners.tracking import open_tracker
+from rhvrp.runners.workers.cluster import existing_ray, local_ray, usable_cores
+from rhvrp.runners.workers.stopping import STOPPED, HaltError, StopSignals
+from rhvrp.runners.workers.worker import Solver
 
 if TYPE_CHECKING:
     from rhvrp.runners.tracking import Tracker
@@ -32,41 +34,46 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Launch:
-    """The cells that go to one folder, and the configs that they came from."""
-
-    settings: Settings
-    study: Study
-    configs: Sequence[Config]
-
-
-def prepare(configs: Sequence[Config]) -> list[Launch]:
-    """Check and expand all configs. Those that differ only in their grids become one sweep."""
-    settings = [read_settings(config) for config in configs]
-    launches = []
-    for index, shared in enumerate(settings):
-        if shared not in settings[:index]:
-            group = [config for config, own in zip(configs, settings, strict=True) if own == shared]
-            grids = [grid for config in group for grid in read_grids(config)]
-            launches.append(Launch(shared, expand_grids(grids, stored_names(shared.out)), group))
-    return launches
+def run_all(plan: Callable[[], Sequence[Launch]]) -> int:
+    """Plan the sweeps and run them in turn. Return the command's exit code."""
+    succeeded = True
+    with StopSignals() as signals:
+        try:
+            for launch in plan():
+                if launch.settings.dry_run:
+                    dry_run(launch)
+                else:
+                    succeeded &= run(launch, signals)
+        except KeyboardInterrupt:
+            print(STOPPED, file=sys.stderr)
+            return signals.exit_code
+        except HaltError as error:
+            return fail(str(error), 1)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            return fail(f"{error.strerror}. Make room, and run the same command again.", 1)
+    return 0 if succeeded else 1
 
 
 def dry_run(launch: Launch) -> None:
     """Say what the sweep would do. Nothing is started or written."""
-    settings, cells = launch.settings, launch.study.cells
+    settings, cells = launch.settings, launch.design.cells
     backlog = _backlog(launch)
-    timed = [cell for cell in backlog.cells if backlog.can_estimate(cell)]
+    tuners = _tuners(launch.design, backlog, settings.out)
+    trials = [tuner.typical_cell for tuner in tuners for _ in range(tuner.cells_ahead)]
+    timed = [cell for cell in (*backlog.cells, *trials) if backlog.can_estimate(cell)]
     workers = settings.workers or usable_cores()
     bounds = sum(cell.kind == "bound" for cell in cells)
     wall = span(wall_seconds(timed, backlog.duration, workers))
     print(f"folder        {settings.out}")
     print(f"cells         {len(cells):,} ({len(cells) - bounds:,} searches, {bounds:,} bounds)")
     print(f"already done  {len(cells) - len(backlog.cells):,}")
+    if tuners:
+        print(f"for tuning    up to {len(trials):,} more")
     print(f"CPU hours     {sum(map(backlog.duration, timed)) / 3600:,.2f}")
     print(f"wall time     {wall} on {counted(workers, 'worker')}")
-    if untimed := len(backlog.cells) - len(timed):
+    if untimed := len(backlog.cells) + len(trials) - len(timed):
         print(f"The times leave out {counted(untimed, 'cell')} with an iteration limit.")
     if settings.address and not settings.workers:
         print("Give workers=N for the wall time on the cluster's N cores.")
@@ -74,26 +81,32 @@ def dry_run(launch: Launch) -> None:
 
 def run(launch: Launch, signals: StopSignals) -> bool:
     """Run the cells that the folder lacks. Return whether all of them succeeded."""
-    settings, cells = launch.settings, launch.study.cells
+    settings, cells = launch.settings, launch.design.cells
     folder = settings.out.resolve()
     with Store(folder) as store:
         for path in store.set_aside:
             logger.warning("%s was damaged, and is set aside. Its cells run again.", path)
         backlog = _backlog(launch)
-        _record(launch, store)
+        tuners = _tuners(launch.design, backlog, folder)
+        _record(launch, store, tuners)
+        trials = sum(tuner.cells_ahead for tuner in tuners)
         logger.info(
-            "%s in %s: %s already done, %s to run.",
+            "%s in %s: %s already done, %s to run%s.",
             *(counted(len(cells), "cell"), settings.out),
             *(f"{len(cells) - len(backlog.cells):,}", f"{len(backlog.cells):,}"),
+            f", and up to {trials:,} more for tuning" if trials else "",
         )
-        progress = Progress(backlog, len(cells), folder)
+        progress = Progress(backlog, len(cells), folder, tuners)
         with open_tracker(folder, dict(settings.tracking)) as tracker:
-            if backlog.cells:
+            if backlog.cells or trials:
                 with progress:
-                    _drive(launch, backlog, store, tracker, progress, signals)
+                    _drive(launch, backlog, store, tracker, progress, signals, tuners)
             with suppress(OSError):  # Every row is stored, and the next run tidies again.
                 store.tidy()
             summary.print_summary(cells, stored_rows(folder, summary.COLUMNS))
+            for tuner in tuners:
+                tuner.save()
+                summary.print_tuning(tuner.record, folder)
     _print_next_steps(settings, progress.failed, tracker.notice)
     return not progress.failed
 
@@ -105,63 +118,70 @@ def _drive(
     tracker: "Tracker",
     progress: Progress,
     signals: StopSignals,
+    tuners: Sequence[Tuner],
 ) -> None:
-    settings = launch.settings
+    settings, design = launch.settings, launch.design
     if settings.address is None:
         settings = replace(settings, workers=settings.workers or usable_cores())
-    with _ray(settings, launch.study), signals.deferred():
+    with _ray(settings, design), signals.deferred():
         # Ray reads its settings when it is imported, so these imports must follow its start.
         from rhvrp.runners.sweep.driver import Driver
-        from rhvrp.runners.sweep.pool import Pool
-        from rhvrp.runners.sweep.roster import Roster
+        from rhvrp.runners.workers.pool import Pool
+        from rhvrp.runners.workers.roster import Roster
 
-        methods = list(dict.fromkeys((cell.kind, cell.method) for cell in backlog.cells))
-        watch_curves = bool(settings.tracking.get("enabled"))
-        pool = Pool(Roster(Solver(), methods), launch.study.inputs, watch_curves)
-        Driver(backlog, settings, pool, store, tracker, progress).run(lambda: signals.received)
+        cells = [*backlog.cells, *(tuner.typical_cell for tuner in tuners)]
+        ours = dict.fromkeys((c.kind, c.method) for c in cells if c.method not in design.packed)
+        roster = Roster(Solver(design.packed), list(ours))
+        pool = Pool(roster, design.inputs, watch_curves=bool(settings.tracking.get("enabled")))
+        driver = Driver(backlog, settings, pool, store, tracker, progress, design.code_of, tuners)
+        driver.run(lambda: signals.received)
 
 
-def _ray(settings: Settings, study: Study) -> AbstractContextManager[None]:
+def _ray(settings: Settings, design: Design) -> AbstractContextManager[None]:
     if settings.address is not None:
         return existing_ray(settings.address)
-    return local_ray(settings.workers or 1, sum(inputs.size() for inputs in study.inputs.values()))
+    workers, code = (
+        settings.workers or 1,
+        sum(len(m.parcel.payload) for m in design.packed.values()),
+    )
+    return local_ray(workers, workers * code + sum(each.size() for each in design.inputs.values()))
 
 
 def _backlog(launch: Launch) -> Backlog:
-    settings, study = launch.settings, launch.study
-    if study.absent:
+    settings, design = launch.settings, launch.design
+    if design.absent:
         logger.warning(
             "Not at hand, and left out: %s. `rhvrp data list` shows how to get them.",
-            ", ".join(study.absent),
+            ", ".join(design.absent),
         )
-    backlog = find_backlog(study.cells, settings.out, settings.rerun_other_code)
+    for sentence in design.uncovered:
+        logger.warning("%s", sentence)
+    backlog = find_backlog(design, settings.out, settings.rerun_other_code)
     if backlog.other_code and not settings.rerun_other_code:
-        logger.warning("%s", other_code_notice(backlog.other_code, solver_hash()))
+        logger.warning("%s", other_code_notice(backlog.other_code))
     return backlog
 
 
-def _record(launch: Launch, store: Store) -> None:
-    for source in launch.study.sources:
+def _tuners(design: Design, backlog: Backlog, folder: Path) -> list[Tuner]:
+    tuners = []
+    for tuning in design.tunings:
+        cell = tuning.training[0]
+        packed = design.packed.get(cell.method)
+        method = packed.unpacked() if packed else find_method(cell.method, cell.kind)
+        tuners.append(Tuner(tuning, method, folder, backlog.measures))
+    return tuners
+
+
+def _record(launch: Launch, store: Store, tuners: Sequence[Tuner]) -> None:
+    design = launch.design
+    for source in design.sources:
         store.write_instance(source.instance, source.digest, source.origin)
-    for digests, stored in launch.study.sets.items():
+    for digests, stored in design.sets.items():
         store.write_set(*digests, stored)
-    store.write_plan(launch.study.cells, launch.study.absent)
-    (store.folder / "configs").mkdir(exist_ok=True)
-    path = store.folder / "configs" / f"{datetime.now(UTC):%Y%m%dT%H%M%S}.yaml"
-    write_bytes(path, config_text(launch.configs).encode())
-
-
-def config_text(configs: Sequence[Config]) -> str:
-    """The configs as YAML, without credentials."""
-    return yaml.safe_dump_all(map(_redacted, configs), sort_keys=False, allow_unicode=True)
-
-
-def _redacted(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _redacted(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_redacted(item) for item in value]
-    return redact(value) if isinstance(value, str) else value
+    store.write_plan(design.cells, design.absent, design.uncovered)
+    record_configs(store.folder, launch.configs)
+    for tuner in tuners:
+        tuner.save()
 
 
 def _print_next_steps(settings: Settings, failed: int, notice: str | None) -> None:

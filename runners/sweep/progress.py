@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -12,10 +13,11 @@ from rich.console import Console
 from rhvrp.results import Cell, Row
 from rhvrp.runners.sweep.backlog import Backlog
 from rhvrp.runners.sweep.heartbeat import Heartbeat, remove_heartbeat, write_heartbeat
+from rhvrp.runners.sweep.tuner import Tuner
 from rhvrp.runners.sweep.wording import counted, span
 
 if TYPE_CHECKING:
-    from rhvrp.runners.sweep.pool import Pool
+    from rhvrp.runners.workers.pool import Pool
 
 logger = logging.getLogger(__name__)
 
@@ -30,8 +32,9 @@ CACHE_LOAD_SECONDS = 4.0
 class Progress:
     """Counts finished cells, and keeps the display and the heartbeat fresh."""
 
-    def __init__(self, backlog: Backlog, total: int, folder: Path) -> None:
-        self.finished_now = self.failed = 0
+    def __init__(self, backlog: Backlog, total: int, folder: Path, tuners: Sequence[Tuner]) -> None:
+        self.failed, self.done = 0, total - len(backlog.cells)
+        self._tuners = tuners
         self._backlog, self._total, self._folder = backlog, total, folder
         self._work_left = sum(map(backlog.duration, backlog.cells))
         self._expected = self._taken = 0.0
@@ -61,12 +64,13 @@ class Progress:
             self._bar.stop()
         remove_heartbeat(self._folder)
 
-    @property
-    def done(self) -> int:
-        return self._total - len(self._backlog.cells) + self.finished_now
+    def add(self, cells: Sequence[Cell]) -> None:
+        """Count the cells that a tuner has handed out."""
+        self._total += len(cells)
+        self._work_left += sum(map(self._backlog.duration, cells))
 
     def finished(self, cell: Cell, row: Row) -> None:
-        self.finished_now += 1
+        self.done += 1
         self._work_left -= self._backlog.duration(cell)
         if row["status"] == "error":
             self.failed += 1
@@ -89,10 +93,11 @@ class Progress:
             self._warming_for = -math.inf
             logger.info("Compiling the solvers. This happens once on each machine.")
         state = self._describe(heartbeat, warming)
-        self._bar.update(self._task, completed=self.done, description=state)
+        total = self._total + sum(tuner.cells_ahead for tuner in self._tuners)
+        self._bar.update(self._task, total=total, completed=self.done, description=state)
         if self._bar.disable and now >= self._next_log:
             self._next_log = now + LOG_SECONDS
-            logger.info("%s of %s done; %s.", f"{self.done:,}", counted(self._total, "cell"), state)
+            logger.info("%s of %s done; %s.", f"{self.done:,}", counted(total, "cell"), state)
 
     def _heartbeat(self, pool: "Pool") -> Heartbeat:
         jobs, workers = list(pool.jobs.values()), pool.roster.count("ready")
@@ -106,7 +111,10 @@ class Progress:
             pace = self._taken / self._expected if self._expected else 1.0
             durations = [pace * self._backlog.duration(job.cell) for job in jobs]
             rests = [max(0.0, whole - job.age) for whole, job in zip(durations, jobs, strict=True)]
-            queued = pace * self._work_left - sum(durations)
+            trials = sum(
+                t.cells_ahead * self._backlog.duration(t.typical_cell) for t in self._tuners
+            )
+            queued = pace * (self._work_left + trials) - sum(durations)
             seconds_left = max((queued + sum(rests)) / workers, *rests)
         return Heartbeat(workers, running, seconds_left)
 

@@ -40,6 +40,11 @@ class Schedule:
         """The most cores that the sweep can still use. A bound takes over its search's core."""
         return self.running + self.ready + self._extra_bounds
 
+    def add(self, cells: Sequence[Cell]) -> None:
+        """Further cells, none of which waits for another."""
+        self._free.extend(cells)
+        self._searches_left.update(cell.problem.key for cell in cells if cell.kind == "search")
+
     def holds_bound(self, problem: str) -> bool:
         """Whether a bound still waits for this problem's searches."""
         return problem in self._held

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rhvrp.results import Cell, Row, Sweep
-from rhvrp.results.provenance import solver_hash
+from rhvrp.results.provenance import our_part, solver_hash
 from rhvrp.results.schema import CELL_SCHEMA
+from rhvrp.results.tuning import tuning_records
 from rhvrp.runners.cli import printable
 from rhvrp.runners.sweep.heartbeat import Heartbeat, read_heartbeat
-from rhvrp.runners.sweep.tables import print_table
-from rhvrp.runners.sweep.wording import counted, other_code_notice, span
+from rhvrp.runners.sweep.wording import counted, other_code_notice, print_table, span
 
 LINES_SHOWN = 10
 
@@ -77,15 +77,21 @@ def _failures(sweep: Sweep, rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _remarks(sweep: Sweep, stored: Sequence[Row], unplanned: int) -> Iterator[str]:
+    records = tuning_records(sweep.folder)
+    for record in records:
+        started = min(len(record.trials), record.wanted)
+        winner = f", and the best is {' '.join(record.overrides)}" if record.winner else ""
+        yield f"Tuning {record.method}: {started} of {record.wanted} trials have started{winner}."
     if unplanned:
-        yield f"The folder also holds {counted(unplanned, 'row')} of earlier commands."
+        whose = "tuning trials and earlier commands" if records else "earlier commands"
+        yield f"The folder also holds {counted(unplanned, 'row')} of {whose}."
     if outdated := len(sweep.outdated(["key"])):
         yield f"Left out: {counted(outdated, 'row')} of instances or set files since edited."
     if sweep.absent_instances:
         yield f"Not at hand, and left out: {', '.join(sweep.absent_instances)}."
+    yield from sweep.uncovered
     for path in sweep.damaged:
         yield f"{path} is damaged. The next run sets it aside, and runs its cells again."
-    code = Counter(row["solver_hash"] for row in stored if row["status"] != "error")
-    del code[solver_hash()]
-    if code:
-        yield other_code_notice(code, solver_hash())
+    results = [(row["method"], row["solver_hash"]) for row in stored if row["status"] != "error"]
+    if other := Counter(each for each in results if our_part(each[1]) != solver_hash()):
+        yield other_code_notice(other)

@@ -1,17 +1,27 @@
 """The table at the end of a sweep."""
 
 import json
+import logging
+import math
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from statistics import fmean
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rhvrp.analysis.published import published_cost
+from rhvrp.model.result import OPTIMALITY_TOLERANCE, refutes
 from rhvrp.results import Cell, Problem, Row
-from rhvrp.runners.sweep.tables import print_table
+from rhvrp.results.tuning import MEASURED, TuningOutcome, TuningRecord
+from rhvrp.runners.cli import printable
+from rhvrp.runners.sweep.backlog import rows_of
+from rhvrp.runners.sweep.wording import print_table
+
+logger = logging.getLogger(__name__)
 
 COLUMNS = ("key", "status", "cost", "lower_bound")
 MOST_PROBLEMS_LISTED = 30
@@ -28,10 +38,11 @@ class _Runs:
         self.published = published_cost(Cell(problem=self.problem, method="").columns())
 
     def extremes(self) -> tuple[float | None, float | None]:
-        """The lowest cost and the highest bound."""
+        """The lowest cost, and the highest bound that it does not show to be wrong."""
         costs = [row["cost"] for _, row in self.rows if row["cost"] is not None]
         bounds = [row["lower_bound"] for _, row in self.rows if row["lower_bound"] is not None]
-        return min(costs, default=None), max(bounds, default=None)
+        best = min(costs, default=None)
+        return best, max((bound for bound in bounds if not refutes(best, bound)), default=None)
 
 
 def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
@@ -48,8 +59,21 @@ def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
         header = ["problem", "best cost", "lower bound", "proven gap", "published", "status"]
         varying = _varying_settings([runs.problem for runs in problems.values()])
         print_table(header, (_problem_line(runs, varying) for runs in problems.values()))
+    for runs in problems.values():
+        best, _ = runs.extremes()
+        for cell, row in runs.rows:
+            if refutes(best, math.inf if row["status"] == "infeasible" else row["lower_bound"]):
+                logger.warning("%s is wrong: a plan of %.12g is below its bound.", cell, best)
     header = ["method", "runs", "plans", "failed", "above best", "above published", "proven gap"]
     print_table(header, _method_lines(list(problems.values())))
+
+
+def print_tuning(record: TuningRecord, folder: Path) -> None:
+    """The winner against the defaults, and the words that run it."""
+    keys = [key for _, *pair in (*record.tuned_on, *record.held_out) for key in pair]
+    for sentence in TuningOutcome.of(record, rows_of(folder, keys, MEASURED)).sentences():
+        print(printable(sentence))
+    print(printable(f"To run it:  {shlex.join(record.overrides)}"), end="\n\n")
 
 
 def _varying_settings(problems: Sequence[Problem]) -> list[str]:
@@ -68,6 +92,8 @@ def _problem_line(runs: _Runs, settings: Sequence[str]) -> list[str]:
     label = " ".join([runs.problem.instance, runs.problem.set, *shown])
     cost, bound = runs.extremes()
     statuses = {row["status"] for _, row in runs.rows}
+    if "optimal" in statuses and (cost is None or (bound or 0) < cost * (1 - OPTIMALITY_TOLERANCE)):
+        statuses = statuses - {"optimal"} | {"feasible"}
     order = ("optimal", "feasible", "infeasible", "no_plan", "error")
     figures = ["" if value is None else f"{value:,.2f}" for value in (cost, bound, runs.published)]
     gap = _percent([_proven_gap(cost, bound)])
@@ -82,7 +108,8 @@ def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:
         best, bound = runs.extremes()
         for cell, row in runs.rows:
             cost = row["cost"]
-            proven = _proven_gap(cost, row["lower_bound"] if cell.kind == "bound" else bound)
+            own = None if refutes(best, row["lower_bound"]) else row["lower_bound"]
+            proven = _proven_gap(cost, own if cell.kind == "bound" else bound)
             figures = (_above(cost, best), _above(cost, runs.published), proven)
             outcome = (cost is not None, row["status"] == "error")
             gaps[cell.method, cell.parameters].append((*outcome, *figures))

@@ -1,6 +1,14 @@
-"""Counts and durations in sentences."""
+"""Counts, durations and tables, as a sweep prints them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rhvrp.results.provenance import our_part, solver_hash
+from rhvrp.runners.cli import printable
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,10 +24,31 @@ def span(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:,.1f} days"
 
 
-def other_code_notice(counts: Mapping[str, int], ours: str) -> str:
-    """Say that some rows were not made by the installed solvers."""
+def other_code_notice(counts: Mapping[tuple[str, str], int]) -> str:
+    """Say that some rows, counted by method and solver hash, were not made by today's code."""
+    edited = {method for method, code in counts if our_part(code) == solver_hash()}
+    whose = f"the installed {solver_hash()}"
+    if edited == {method for method, _ in counts}:
+        whose = f"today's {' and '.join(sorted(edited))}"
+    codes = ", ".join(sorted({code for _, code in counts}))
     return (
-        f"Solver code other than the installed {ours} made {counted(sum(counts.values()), 'row')} "
-        f"({', '.join(sorted(counts))}). They are kept, and marked by `solver_hash`; "
-        "rerun_other_code=true archives them and runs their cells again."
+        f"Solver code other than {whose} made {counted(sum(counts.values()), 'row')} ({codes}). "
+        "They are kept, and marked by `solver_hash`; rerun_other_code=true archives them and runs "
+        "their cells again."
     )
+
+
+def print_table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> None:
+    """Print a table without its empty columns. Users' names are never read as markup."""
+    body = list(lines)
+    shown = [index for index in range(len(header)) if any(line[index] for line in body)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index in shown:
+        table.add_column(header[index], justify="right" if index else "left", overflow="fold")
+    for line in body:
+        table.add_row(*(Text(printable(line[index])) for index in shown))
+    if body:
+        console = Console()
+        console.width = console.width if console.is_terminal else 200
+        console.print(table)
+        console.print()

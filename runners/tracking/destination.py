@@ -45,23 +45,23 @@ class Destination:
 
 
 @dataclass(frozen=True)
-class Identity:
+class SweepIdentity:
     """What stays the same when a sweep's folder is moved or renamed. It holds no URI."""
 
     sweep_id: str
     experiment: str
 
 
-def remember_identity(sweep_dir: Path, experiment: str | None) -> Identity:
+def remember_identity(sweep_dir: Path, experiment: str | None) -> SweepIdentity:
     """The sweep's identity, made on first use. A given `experiment` replaces the stored one."""
     path = sweep_dir / IDENTITY_FILE
     try:
         fields = json.loads(path.read_text(encoding="utf-8"))
-        stored = Identity(str(fields["sweep_id"]), str(fields["experiment"]))
+        stored = SweepIdentity(str(fields["sweep_id"]), str(fields["experiment"]))
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         stored = None
-    known = stored or Identity(uuid.uuid4().hex, DEFAULT_EXPERIMENT)
-    identity = Identity(known.sweep_id, experiment or known.experiment)
+    known = stored or SweepIdentity(uuid.uuid4().hex, DEFAULT_EXPERIMENT)
+    identity = SweepIdentity(known.sweep_id, experiment or known.experiment)
     if identity != stored:
         draft = path.with_suffix(".tmp")
         text = json.dumps({"version": IDENTITY_VERSION, **asdict(identity)}, indent=2)

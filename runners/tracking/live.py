@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from rhvrp.analysis.published import Columns
 from rhvrp.model import CurvePoint
 from rhvrp.runners.tracking import records
-from rhvrp.runners.tracking.records import Row
 from rhvrp.runners.tracking.runs import Runs, TrackedRun
 
 FLUSH_SECONDS = 3.0
@@ -17,7 +17,7 @@ FLUSH_SECONDS = 3.0
 class LiveCurve:
     """One attempt at a cell. `step` is the last one that MLflow has."""
 
-    cell: Row
+    cell: Columns
     start_ms: int
     first: CurvePoint
     latest: CurvePoint
@@ -30,12 +30,12 @@ class LiveCurve:
 class LiveCurves:
     """Gathers the points of running cells, and writes them in batches."""
 
-    def __init__(self, runs: Runs, tags_of: Callable[[Row], dict[str, str]]) -> None:
+    def __init__(self, runs: Runs, tags_of: Callable[[Columns], dict[str, str]]) -> None:
         self._runs = runs
         self._tags_of = tags_of
         self._curves: dict[str, LiveCurve] = {}
 
-    def extend(self, cell: Row, points: Sequence[CurvePoint]) -> None:
+    def extend(self, cell: Columns, points: Sequence[CurvePoint]) -> None:
         tracked = self._runs.by_key.get(cell["key"])
         if tracked and tracked.done and not tracked.done.startswith("error"):
             return
@@ -55,7 +55,7 @@ class LiveCurves:
                 self._write(curve)
                 curve.due = now + FLUSH_SECONDS
 
-    def conclude(self, row: Row) -> tuple[TrackedRun, int] | None:
+    def conclude(self, row: Columns) -> tuple[TrackedRun, int] | None:
         """The run and its last step, if it shows the start of this very row's curve."""
         curve = self._curves.pop(row["key"], None)
         if curve is None or curve.run is None:

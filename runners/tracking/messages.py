@@ -8,7 +8,7 @@ from rhvrp.runners.tracking.destination import Destination
 
 
 @dataclass(frozen=True)
-class Job:
+class Assignment:
     """The first message. A `background` writer yields to the solvers and outwaits failures."""
 
     destination: Destination
@@ -18,12 +18,12 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredRow:
     row: dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Progress:
+class NewPoints:
     cell: dict[str, Any]
     points: list[CurvePoint]
 
@@ -33,4 +33,4 @@ class Finish:
     """The last message: catch up, then exit."""
 
 
-Message = Stored | Progress | Finish
+Message = StoredRow | NewPoints | Finish

@@ -8,12 +8,14 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from rhvrp.analysis.published import Columns
 from rhvrp.analysis.variants import variant_of
+from rhvrp.model.result import refutes
 from rhvrp.results import Sweep, to_json
 from rhvrp.runners.tracking import records
 from rhvrp.runners.tracking.destination import Destination
 from rhvrp.runners.tracking.live import LiveCurves
-from rhvrp.runners.tracking.records import DONE_TAG, Row
+from rhvrp.runners.tracking.records import DONE_TAG
 from rhvrp.runners.tracking.runs import Runs, TrackedRun
 
 SUMMARY_KEY = "summary"
@@ -21,7 +23,7 @@ SUMMARY_KEY = "summary"
 _OVERVIEW = ("key", "problem", "kind", "status", "started_at", "cost", "lower_bound", "seconds")
 
 
-class _Search(NamedTuple):
+class _SearchEnd(NamedTuple):
     cost: float | None
     step: int
 
@@ -36,12 +38,13 @@ class Mirror:
         self._tell = tell
         self._runs = Runs(destination, sweep_dir)
         self._variant = cache(lambda digest: variant_of(Sweep(sweep_dir).instance(digest)))
-        self._bounds: dict[str, float] = {}
-        self._searches: dict[str, dict[str, _Search]] = defaultdict(dict)
+        self._bounds: dict[str, set[float]] = defaultdict(set)
+        self._best_costs: dict[str, float] = {}
+        self._searches: dict[str, dict[str, _SearchEnd]] = defaultdict(dict)
         self.live = LiveCurves(self._runs, self._tags)
         tell(experiment_id=self._runs.experiment_id)
 
-    def write(self, row: Row) -> None:
+    def write(self, row: Columns) -> None:
         """Make the row's run, and pass a new bound on to the searches of its problem."""
         self._note(row)
         if not self._has(row):
@@ -82,22 +85,24 @@ class Mirror:
             self._runs.client.log_artifacts(run.run_id, str(page.parent))
             self._runs.finish(run, str(made_ms), made_ms, failed=False)
 
-    def _has(self, row: Row) -> bool:
+    def _has(self, row: Columns) -> bool:
         run = self._runs.by_key.get(row["key"])
         return run is not None and run.done == records.fingerprint(row)
 
-    def _note(self, row: Row) -> None:
+    def _note(self, row: Columns) -> None:
         problem, bound = row["problem"], row["lower_bound"]
         if bound is not None:
-            self._bounds[problem] = max(float(bound), self._bounds.get(problem, -math.inf))
+            self._bounds[problem].add(float(bound))
+        if row["cost"] is not None:
+            self._best_costs[problem] = min(row["cost"], self._best_costs.get(problem, math.inf))
         if row["kind"] == "search" and row["status"] != "error":
             step = records.step_of(row["seconds"])
-            self._searches[problem][row["key"]] = _Search(row["cost"], step)
+            self._searches[problem][row["key"]] = _SearchEnd(row["cost"], step)
 
-    def _tags(self, row: Row) -> dict[str, str]:
+    def _tags(self, row: Columns) -> dict[str, str]:
         return records.tags(row) | {"variant": self._variant(row["instance_digest"])}
 
-    def _write_run(self, row: Row) -> None:
+    def _write_run(self, row: Columns) -> None:
         fingerprint = records.fingerprint(row)
         tags = self._tags(row) | {DONE_TAG: fingerprint}
         if live := self.live.conclude(row):
@@ -115,13 +120,15 @@ class Mirror:
         self._runs.finish(run, fingerprint, run.start_ms + last, failed=row["status"] == "error")
         self._tell(wrote=1)
 
-    def _attach_plan(self, run: TrackedRun, row: Row) -> None:
+    def _attach_plan(self, run: TrackedRun, row: Columns) -> None:
         if row["routes"]:
             plan = {name: value for name, value in row.items() if name != "curve"}
             self._runs.client.log_text(run.run_id, to_json(plan), "plan.json")
 
     def _share_bound(self, problem: str) -> None:
-        bound = self._bounds.get(problem)
+        """A user's method may state a wrong bound. One that a plan refutes stays in its own run."""
+        best, bounds = self._best_costs.get(problem), self._bounds.get(problem, ())
+        bound = max((bound for bound in bounds if not refutes(best, bound)), default=None)
         for key, search in self._searches[problem].items():
             run = self._runs.by_key.get(key)
             if bound is not None and run is not None and run.done and run.lower_bound != bound:

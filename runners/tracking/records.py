@@ -3,12 +3,10 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rhvrp.analysis.published import SAME_COST, gap_percent, published_cost
+from rhvrp.analysis.published import SAME_COST, Columns, gap_percent, published_cost
 from rhvrp.model import CurvePoint
-
-Row = Mapping[str, Any]
 
 KEY_TAG = "rhvrp.key"
 SWEEP_TAG = "rhvrp.sweep_id"
@@ -34,13 +32,13 @@ class Point(NamedTuple):
     step: int
 
 
-def fingerprint(row: Row) -> str:
+def fingerprint(row: Columns) -> str:
     """Tells a cell's row from an earlier attempt's."""
     started = row["started_at"]
     return f"{row['status']} {round(started.timestamp() * 1000) if started else 0}"
 
 
-def run_name(cell: Row) -> str:
+def run_name(cell: Columns) -> str:
     """Such as `fsmf-3 amp #2 budget(0.1,0.5) x1.1`. Beside a chart, MLflow shows only the start."""
     words = [cell["instance"], cell["method"]]
     if cell.get("seed") is not None:
@@ -52,11 +50,11 @@ def run_name(cell: Row) -> str:
     return " ".join(words)[-250:]
 
 
-def tags(row: Row) -> dict[str, str]:
+def tags(row: Columns) -> dict[str, str]:
     return _texts({name: row.get(name) for name in _TAGS})
 
 
-def parameters(cell: Row) -> dict[str, str]:
+def parameters(cell: Columns) -> dict[str, str]:
     """The cell's axes, and the method's parameters under their Hydra names."""
     own = json.loads(cell.get("parameters") or "{}")
     return _texts(
@@ -65,11 +63,11 @@ def parameters(cell: Row) -> dict[str, str]:
     )
 
 
-def curve_of(row: Row) -> list[CurvePoint]:
+def curve_of(row: Columns) -> list[CurvePoint]:
     return [CurvePoint(**point) for point in row["curve"] or ()]
 
 
-def curve_metrics(cell: Row, curve: Sequence[CurvePoint], after_step: int = -1) -> list[Point]:
+def curve_metrics(cell: Columns, curve: Sequence[CurvePoint], after_step: int = -1) -> list[Point]:
     """The thinned curve beyond the step that is already logged."""
     last_in_span = {_span(step_of(point.seconds)): point for point in curve}
     published = published_cost(cell)
@@ -81,7 +79,7 @@ def curve_metrics(cell: Row, curve: Sequence[CurvePoint], after_step: int = -1) 
     ]
 
 
-def final_metrics(row: Row, step: int) -> list[Point]:
+def final_metrics(row: Columns, step: int) -> list[Point]:
     """The ends of the curves, and at step 0 the single numbers, which MLflow then draws as bars."""
     if row["status"] == "error":
         return []
@@ -103,7 +101,7 @@ def step_of(seconds: float | None) -> int:
     return round(1000 * (seconds or 0.0))
 
 
-def _seconds_to_best(row: Row) -> float:
+def _seconds_to_best(row: Columns) -> float:
     final = row["cost"] * (1 + SAME_COST)
     reached = (p.seconds for p in curve_of(row) if p.cost is not None and p.cost <= final)
     return next(reached, float(row["seconds"]))

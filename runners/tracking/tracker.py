@@ -18,7 +18,7 @@ from typing import Any, Self
 
 from rhvrp.model import CurvePoint
 from rhvrp.runners.tracking.destination import Destination
-from rhvrp.runners.tracking.messages import Finish, Job, Message, Progress, Stored
+from rhvrp.runners.tracking.messages import Assignment, Finish, Message, NewPoints, StoredRow
 
 QUEUE_LENGTH = 256
 """Messages beyond this are dropped, and the writer reads their rows from Parquet instead."""
@@ -54,7 +54,7 @@ class Tracker:
     Leaving the `with` block waits for the backlog, unless it is left by an exception.
     """
 
-    def __init__(self, job: Job | None) -> None:
+    def __init__(self, job: Assignment | None) -> None:
         self.outcome = Outcome(complete=job is None)
         self._job = job
         self._queue: queue.Queue[Message] = queue.Queue(QUEUE_LENGTH)
@@ -90,13 +90,13 @@ class Tracker:
 
     def log(self, row: Mapping[str, Any]) -> None:
         """Track a row that is already in the store."""
-        if not self._offer(Stored(dict(row))):
+        if not self._offer(StoredRow(dict(row))):
             self._dropped += 1
 
     def progress(self, cell_fields: Mapping[str, Any], points: Sequence[CurvePoint]) -> None:
         """Extend the curve of a running cell."""
         if points:
-            self._offer(Progress(dict(cell_fields), list(points)))
+            self._offer(NewPoints(dict(cell_fields), list(points)))
 
     def abandon(self) -> None:
         """Stop at once, and leave what is unwritten to `rhvrp sync`. Safe in a signal handler."""
@@ -176,12 +176,12 @@ def open_tracker(sweep_dir: Path, tracking_config: Mapping[str, Any]) -> Tracker
     if not tracking_config.get("enabled", True):
         return Tracker(None)
     uri, experiment = tracking_config.get("uri"), tracking_config.get("experiment")
-    return Tracker(Job(Destination.of(sweep_dir, uri, experiment), background=True))
+    return Tracker(Assignment(Destination.of(sweep_dir, uri, experiment), background=True))
 
 
 def sync(destination: Destination, *, runs: bool = True) -> Outcome:
     """Write the runs that MLflow lacks, and the report if there is one."""
-    with Tracker(Job(destination, runs=runs, report=True)) as tracker:
+    with Tracker(Assignment(destination, runs=runs, report=True)) as tracker:
         pass
     return tracker.outcome
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from filelock import FileLock, Timeout
 
 from rhvrp.runners.offline import stay_offline
-from rhvrp.runners.tracking.messages import Finish, Job, Message, Progress, Stored
+from rhvrp.runners.tracking.messages import Assignment, Finish, Message, NewPoints, StoredRow
 
 if TYPE_CHECKING:
     from rhvrp.runners.tracking.mirror import Mirror
@@ -32,7 +32,7 @@ Inbox = queue.Queue[tuple[Message, int]]
 class Writer:
     """Writes what arrives. After a failure it only waits, and then catches up from Parquet."""
 
-    def __init__(self, job: Job, inbox: Inbox, tell: Callable[..., None]) -> None:
+    def __init__(self, job: Assignment, inbox: Inbox, tell: Callable[..., None]) -> None:
         self._job = job
         self._inbox = inbox
         self._tell = tell
@@ -84,10 +84,10 @@ class Writer:
         if self._mirror is not None and self._job.runs:
             self._mirror.catch_up()
 
-    def _write(self, message: Stored | Progress, dropped: int) -> None:
+    def _write(self, message: StoredRow | NewPoints, dropped: int) -> None:
         if self._mirror is None:
             return
-        if isinstance(message, Progress):
+        if isinstance(message, NewPoints):
             self._mirror.live.extend(message.cell, message.points)
         else:
             self._mirror.write(message.row)
@@ -135,7 +135,7 @@ def _exit_with(parent: int) -> None:
 def main() -> None:
     channel, sys.stdout = sys.stdout, sys.stderr
     threading.Thread(target=_exit_with, args=(int(sys.argv[1]),), daemon=True).start()
-    job: Job = pickle.load(sys.stdin.buffer)
+    job: Assignment = pickle.load(sys.stdin.buffer)
     if job.background:
         os.nice(19)
     stay_offline()

@@ -11,7 +11,7 @@ from rhvrp import Instance, Nominal, Route, VehicleType, bound
 from rhvrp.bounds.branching import vehicle_splits
 from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.routes.column_generation import ColumnGeneration
-from rhvrp.bounds.routes.pricer import Pricer
+from rhvrp.bounds.routes.pricing.pricer import Pricer
 from rhvrp.bounds.routes.route_master import Duals, RouteMaster
 from rhvrp.bounds.routes.route_node import root_node
 from rhvrp.bounds.walks import Walks

@@ -9,7 +9,7 @@ import pytest
 from rhvrp import Budget, Cardinality, Ellipsoid, Nominal
 from rhvrp.bounds.cuts.subset_row import SubsetRow, pair_penalties
 from rhvrp.bounds.load_model import load_models
-from rhvrp.bounds.routes.pricer import NEGATIVE, Pricer, Subproblem
+from rhvrp.bounds.routes.pricing.pricer import NEGATIVE, Pricer, Subproblem
 from rhvrp.bounds.routes.route_master import Prices
 from rhvrp.bounds.walks import Walks
 from support.bound_problems import (

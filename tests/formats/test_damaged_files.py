@@ -10,7 +10,7 @@ import pytest
 
 from rhvrp import InputError, Plan, Route, read
 from rhvrp.formats import read_history, read_plan, read_set, write_plan, write_set
-from rhvrp.uncertainty.paper import paper_set
+from rhvrp.uncertainty import paper_set
 from support import sample_files as samples
 
 pytestmark = pytest.mark.filterwarnings("error")

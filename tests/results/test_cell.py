@@ -4,7 +4,8 @@ from dataclasses import dataclass, make_dataclass, replace
 import pytest
 
 from rhvrp.bounds import BOUNDS
-from rhvrp.results.cell import Cell, Problem, parameters_json
+from rhvrp.methods.parameters import parameters_json
+from rhvrp.results.cell import Cell, Problem
 from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.search import SEARCHES
 from support.rows import make_cell, make_problem

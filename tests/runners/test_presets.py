@@ -1,4 +1,4 @@
-"""The presets of the paper's study, expanded but not run."""
+"""The presets of the paper's design, expanded but not run."""
 
 import json
 import os
@@ -7,8 +7,8 @@ import re
 import pytest
 
 from rhvrp.runners.cli import main
-from rhvrp.runners.sweep.config import compose_config
-from rhvrp.runners.sweep.launch import prepare
+from rhvrp.runners.planning.config import compose_config
+from rhvrp.runners.planning.launches import prepare
 
 needs_data = pytest.mark.skipif(not os.environ.get("RHVRP_DATA"), reason="RHVRP_DATA is not set")
 
@@ -50,6 +50,6 @@ def test_the_paper_takes_the_instances_at_hand_and_names_the_others(tmp_path, ca
 @pytest.mark.parametrize("preset", ["paper", "paper_quick"])
 def test_the_papers_searches_have_its_neighbourhoods_and_penalties(preset):
     (sweep,) = prepare([compose_config([f"experiment={preset}", "instances=[demo-tiny]"])])
-    searches = [json.loads(cell.parameters) for cell in sweep.study.cells if cell.kind == "search"]
+    searches = [json.loads(cell.parameters) for cell in sweep.design.cells if cell.kind == "search"]
 
     assert {(each["neighbours"], each["oscillate"]) for each in searches} == {(None, False)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhvrp import Ellipsoid, Factor, Instance, Plan, Route, check
 from rhvrp.bounds.flow import Flow
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.monitor import Monitor
 from support.random_problems import SET_KINDS, random_instance, random_set
@@ -76,7 +76,7 @@ def feasible_routes(instance, uncertainty):
 
 
 def prepared_run(instance, uncertainty):
-    run = Run(instance, uncertainty, Monitor(None), memory_mb=2048)
+    run = BoundRun(instance, uncertainty, Monitor(None), memory_mb=2048)
     next(run.networks())
     return run
 

@@ -13,7 +13,7 @@ from importlib import import_module
 import rhvrp
 from rhvrp.results import SCHEMA
 from rhvrp.runners.cli import COMMANDS, main
-from rhvrp.runners.sweep.config import compose_config, group_options
+from rhvrp.runners.planning.config import compose_config, group_options
 
 NAMES = {
     "rhvrp": rhvrp.__all__,

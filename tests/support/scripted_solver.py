@@ -14,11 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rhvrp.runners.sweep.worker import Solver
+from rhvrp.runners.workers.worker import Solver
 
 
 class ScriptedSolver(Solver):
-    def __init__(self):
+    def __init__(self, packed=None):
+        super().__init__(packed)
         self.control = Path(os.environ["SWEEP_CONTROL"])
 
     def warm_up(self, kind, method):

@@ -6,7 +6,7 @@ import pytest
 from rhvrp import Plan, Route, check
 from rhvrp.model.monitor import Monitor
 from rhvrp.search.construction import construct, new_builder
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from support.random_problems import random_instance, random_set
 
 
@@ -17,7 +17,7 @@ class Constructed:
         rng = np.random.default_rng(seed)
         self.instance = random_instance(variant, n, rng)
         self.uncertainty = random_set(kind, self.instance.demand, rng)
-        self.run = Run(self.instance, self.uncertainty, seed, Monitor(None), None, None)
+        self.run = SearchRun(self.instance, self.uncertainty, seed, Monitor(None), None, None)
         assert construct(self.run, new_builder(self.run, 3))
 
     def open_slots(self):

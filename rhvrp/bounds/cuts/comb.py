@@ -9,19 +9,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from rhvrp.bounds.flow import ZERO, Flow, components
-from rhvrp.bounds.rows import Row, boundary
+from rhvrp.bounds.rows import EdgeRow, boundary
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 
+# Edges this close to whole count as whole. Each margin gives other handles.
 _MARGINS = (ZERO, 0.15, 0.3)
 
 
-def comb(flow: Flow) -> Iterator[Row]:
+def comb(flow: Flow) -> Iterator[EdgeRow]:
     """A tooth of one edge in the shrunk graph is a larger tooth in the flow's own."""
     every_type = np.ones(flow.num_types)
     for edges, owner in ((flow.total, np.arange(flow.num_nodes)), _shrunk(flow.total)):
         for handle, teeth in _blossoms(edges):
             terms = tuple(boundary(every_type, inside[owner]) for inside in (handle, *teeth))
-            yield Row("comb", 3.0 * len(teeth) + 1, terms)
+            yield EdgeRow("comb", 3.0 * len(teeth) + 1, terms)
 
 
 def _shrunk(total: FloatArray) -> tuple[FloatArray, IntArray]:

@@ -7,13 +7,13 @@ import numpy as np
 from rhvrp.bounds.cuts.max_flow import MinimumCuts
 from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.flow import ZERO, Flow, components
-from rhvrp.bounds.rows import EdgeTerm, Row, VisitTerm, boundary, unit
+from rhvrp.bounds.rows import EdgeRow, EdgeTerm, VisitTerm, boundary, unit
 from rhvrp.model.arrays import BoolArray, FloatArray
 
-_SMALLEST_VISIT = 0.01
+_SMALLEST_VISIT = 0.01  # A cut around a smaller share of a visit is violated by too little.
 
 
-def subtour(flow: Flow) -> Iterator[Row]:
+def subtour(flow: Flow) -> Iterator[EdgeRow]:
     """x_k(delta(S)) >= 2 y_vk for a customer v in S."""
     for kind in flow.used_types():
         only, visits = unit(flow.num_types, kind), flow.visits[kind]
@@ -26,24 +26,24 @@ def subtour(flow: Flow) -> Iterator[Row]:
             if flow.crossing(inside)[kind] < 2 * visits[customer] - ZERO:
                 covered |= inside
                 visit = VisitTerm(only, -2 * unit(flow.num_nodes, customer))
-                yield Row("subtour", 0.0, (boundary(only, inside),), visit)
+                yield EdgeRow("subtour", 0.0, (boundary(only, inside),), visit)
         # The same inequality for two customers says that x_ijk <= y_ik.
         overused = np.argwhere(flow.edges[kind, 1:, 1:] > visits[1:, None] + _SMALLEST_VISIT) + 1
         for ends in overused:
             near, far = (unit(flow.num_nodes, end) for end in ends)
-            yield Row("subtour", 0.0, (EdgeTerm(-only, near, far),), VisitTerm(only, near))
+            yield EdgeRow("subtour", 0.0, (EdgeTerm(-only, near, far),), VisitTerm(only, near))
 
 
-def fractional_capacity(fleet: Fleet, flow: Flow) -> Iterator[Row]:
+def fractional_capacity(fleet: Fleet, flow: Flow) -> Iterator[EdgeRow]:
     """x_k(delta(S)) >= 2 sum_S share_i y_ik, for the shares of the type's knapsack."""
     for kind in flow.used_types():
         only, shares = unit(flow.num_types, kind), fleet.models[kind].knapsack.shares
         for inside in _gainful_sets(flow.edges[kind], 2 * shares * flow.visits[kind]):
             load = VisitTerm(only, -2 * shares * inside)
-            yield Row("fractional_capacity", 0.0, (boundary(only, inside),), load)
+            yield EdgeRow("fractional_capacity", 0.0, (boundary(only, inside),), load)
 
 
-def multistar(fleet: Fleet, flow: Flow) -> Iterator[Row]:
+def multistar(fleet: Fleet, flow: Flow) -> Iterator[EdgeRow]:
     """The same with the load of the customers just before and after S added to the right side.
 
     These are the generalised large multistar inequalities, for each vehicle type.
@@ -55,7 +55,7 @@ def multistar(fleet: Fleet, flow: Flow) -> Iterator[Row]:
         capacity = edges * np.maximum(1 - np.add.outer(shares, shares), 0.0)
         for inside in _gainful_sets(capacity, edges @ shares):
             crossing = EdgeTerm(only, inside.astype(float), ~inside * (1 - 2 * shares))
-            yield Row("multistar", 0.0, (crossing,), VisitTerm(only, -2 * shares * inside))
+            yield EdgeRow("multistar", 0.0, (crossing,), VisitTerm(only, -2 * shares * inside))
 
 
 def _gainful_sets(capacity: FloatArray, gains: FloatArray) -> Iterator[BoolArray]:

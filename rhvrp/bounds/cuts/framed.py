@@ -14,11 +14,11 @@ import numpy as np
 from rhvrp.bounds.cuts.bin_packing import least_bins
 from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.flow import ZERO, Flow, components
-from rhvrp.bounds.rows import Row, boundary
+from rhvrp.bounds.rows import EdgeRow, boundary
 from rhvrp.model.arrays import BoolArray, FloatArray
 
-_MOST_SLACK = 1.95
-_STARTS = 64
+_MOST_SLACK = 1.95  # A frame adds 2 to the right side, which more slack than this would use up.
+_STARTS = 64  # The heaviest paths, which are the hardest to pack.
 _MOST_VEHICLES = 4
 """A frame grows to so many vehicles. Larger ones nearly always have room for their clusters."""
 
@@ -60,7 +60,7 @@ class _Clusters(NamedTuple):
         return float(frame + (self.boundaries - 2).sum())
 
 
-def framed_capacity(fleet: Fleet, flow: Flow) -> Iterator[Row]:
+def framed_capacity(fleet: Fleet, flow: Flow) -> Iterator[EdgeRow]:
     """Clusters start as the paths of whole edges, and are merged while the slack allows."""
     paths, every_type = _paths(fleet, flow), np.ones(flow.num_types)
     for frame in _frames(paths):
@@ -71,7 +71,7 @@ def framed_capacity(fleet: Fleet, flow: Flow) -> Iterator[Row]:
             larger = clusters.members[clusters.members.sum(axis=1) > 1]
             sets = np.vstack([clusters.members.any(axis=0), larger])
             terms = tuple(boundary(every_type, inside) for inside in sets)
-            yield Row("framed_capacity", 2.0 * (len(larger) + bins), terms)
+            yield EdgeRow("framed_capacity", 2.0 * (len(larger) + bins), terms)
 
 
 def _paths(fleet: Fleet, flow: Flow) -> _Clusters:

@@ -7,7 +7,7 @@ import numpy as np
 from rhvrp.jit import Flags, Floats, Ints, kernel, struct
 from rhvrp.model.arrays import BoolArray, FloatArray
 
-_SATURATED = 1e-9
+_SATURATED = 1e-9  # A smaller residual is rounding, and augmenting along it might never end.
 
 
 @struct

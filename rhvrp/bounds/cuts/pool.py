@@ -12,15 +12,15 @@ from rhvrp.bounds.cuts.framed import framed_capacity
 from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.flow import Flow
 from rhvrp.bounds.params import TreeParams
-from rhvrp.bounds.rows import Inequality, Row
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.rows import EdgeRow, Inequality
+from rhvrp.bounds.run import BoundRun
 
-Separator = Callable[[Flow], Iterable[Row]]
+Separator = Callable[[Flow], Iterable[EdgeRow]]
 """Proposes valid rows. They need not be violated."""
 
-_LEAST_VIOLATION = 0.01
-_POOL_SIZE = 1000
-_ROWS_BETWEEN_CHECKS = 50
+_LEAST_VIOLATION = 0.01  # A weaker cut slows the LP more than it lifts the bound.
+_POOL_SIZE = 1000  # Every retired cut is tested again in each round.
+_ROWS_BETWEEN_CHECKS = 50  # Of the clock: a row takes time in the square of the size.
 
 
 def separators(fleet: Fleet) -> dict[str, Separator]:
@@ -41,17 +41,17 @@ def separators(fleet: Fleet) -> dict[str, Separator]:
 class CutPool:
     """Separates the families that the parameters switch on. Each cut holds for every plan."""
 
-    def __init__(self, run: Run, params: TreeParams, per_family: int) -> None:
+    def __init__(self, run: BoundRun, params: TreeParams, per_family: int) -> None:
         self._run, self._per_family = run, per_family
         self._separators: dict[str, Separator] = {}
-        self._retired: dict[int, Row] = {}
+        self._retired: dict[int, EdgeRow] = {}
         for family, separate in separators(run.fleet).items():
             if hasattr(params, switch := f"{family}_cuts"):
                 run.counters[switch] += 0
                 if getattr(params, switch):
                     self._separators[family] = separate
 
-    def violated(self, flow: Flow) -> list[Row]:
+    def violated(self, flow: Flow) -> list[EdgeRow]:
         """The most violated cuts of the pool and of each family."""
         cuts = {row.key: row for row in self._best(flow, self._retired.values())}
         for key in cuts:
@@ -64,11 +64,11 @@ class CutPool:
         return list(cuts.values())
 
     def retire(self, rows: Iterable[Inequality]) -> None:
-        self._retired |= {row.key: row for row in rows if isinstance(row, Row)}
+        self._retired |= {row.key: row for row in rows if isinstance(row, EdgeRow)}
         for key in list(self._retired)[:-_POOL_SIZE]:
             del self._retired[key]
 
-    def _best(self, flow: Flow, candidates: Iterable[Row]) -> list[Row]:
+    def _best(self, flow: Flow, candidates: Iterable[EdgeRow]) -> list[EdgeRow]:
         distinct = {}
         for count, row in enumerate(candidates, 1):
             distinct[row.key] = row

@@ -17,8 +17,9 @@ from rhvrp.uncertainty.loads import NOBODY, Loads
 CEILING_MARGIN = 1e-9
 """Taken off a size before it is rounded up, so that noise never asks for a vehicle more."""
 
+# Short, since many starts find more different cuts than one long search.
 _PATIENCE, _TABU_TENURE = 12, 3
-_TIE_BREAK = 0.25
+_TIE_BREAK = 0.25  # The number of vehicles is a step function. This leads up to its next step.
 
 
 @struct

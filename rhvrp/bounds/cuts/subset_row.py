@@ -18,10 +18,10 @@ from rhvrp.bounds.walks import Walks
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, inline, kernel, struct
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 
-_WORD = 63
-_LEAST_VIOLATION = 0.05
-_CUTS_PER_CUSTOMER = 4
-_MOST_CANDIDATES = 20_000
+_WORD = 63  # Bits of an int64, without its sign.
+_LEAST_VIOLATION = 0.05  # Each cut weakens dominance in pricing, so it has to be worth that.
+_CUTS_PER_CUSTOMER = 4  # Cuts on the same customers mostly repeat each other.
+_MOST_CANDIDATES = 20_000  # A kernel cannot allocate, so its list has a fixed size.
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,18 +6,21 @@ from functools import partial
 import numpy as np
 
 from rhvrp.bounds import branching
+from rhvrp.bounds.cuts.max_flow import MinimumCuts
 from rhvrp.bounds.cuts.pool import CutPool
 from rhvrp.bounds.edges.edge_master import EdgeMaster
+from rhvrp.bounds.entry import compile_bound, run_bound
 from rhvrp.bounds.flow import Flow
 from rhvrp.bounds.integral import accept_or_cut
 from rhvrp.bounds.master import BRANCH
 from rhvrp.bounds.params import BranchCutParams
-from rhvrp.bounds.rows import Row, VisitTerm, unit
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.rows import EdgeRow, VisitTerm, unit
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.tree import Node, Tree
 from rhvrp.bounds.walks import Walks
+from rhvrp.methods import Task, method
 
-_FIRST_NEIGHBOURS = 4
+_FIRST_NEIGHBOURS = 4  # The first LP has only short edges. Pricing adds the others.
 _ROOT_STALL, _NODE_STALL = (5, 0.01), (1, 0.01)
 """Cutting ends when so many rounds together close less than this share of the gap."""
 
@@ -28,7 +31,7 @@ _PREPROCESSING_SHARE, _LONGEST_PROBE = 0.05, 60.0
 class BranchCut:
     """One search tree over the edge formulation."""
 
-    def __init__(self, run: Run, params: BranchCutParams) -> None:
+    def __init__(self, run: BoundRun, params: BranchCutParams) -> None:
         self._run, self._params = run, params
         self._to_preprocess = params.preprocessing
         self._cuts = CutPool(run, params, per_family=max(30, run.network.num_nodes // 2))
@@ -119,7 +122,7 @@ class BranchCut:
         idle = [k for k in range(num_types) if k not in planned and root.arcs[k].any()]
         deadline, removed = monitor.elapsed + _PREPROCESSING_SHARE * monitor.time_limit, False
         for done, kind in enumerate(idle):
-            used = Row(BRANCH, 1.0, visits=VisitTerm(unit(num_types, kind), depot))
+            used = EdgeRow(BRANCH, 1.0, visits=VisitTerm(unit(num_types, kind), depot))
             seconds = min((deadline - monitor.elapsed) / (len(idle) - done), _LONGEST_PROBE)
             if self._too_dear(replace(root, rows=(*root.rows, used)), seconds):
                 root.arcs = root.arcs & (np.arange(num_types) != kind)[:, None, None]
@@ -135,3 +138,17 @@ class BranchCut:
             probe.explore(part, partial(self._solve_node, probe))
             return probe.bound >= self._run.cutoff
         return False
+
+
+def _call_every_kernel(run: BoundRun) -> None:
+    size = run.network.num_nodes
+    MinimumCuts(1 - np.eye(size), np.zeros(size))
+    BranchCut(run, BranchCutParams()).solve()
+
+
+@method(
+    parameters=BranchCutParams, warm_up=partial(compile_bound, "branch_cut", _call_every_kernel)
+)
+def branch_cut(task: Task, params: BranchCutParams) -> None:
+    """A lower bound from the formulation over edges."""
+    run_bound(task, params, lambda run: BranchCut(run, params).solve())

@@ -6,12 +6,12 @@ import numpy as np
 
 from rhvrp.bounds.master import Master
 from rhvrp.bounds.rows import Inequality
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 from rhvrp.model.highs import Sparse
 
-_NEGATIVE = -1e-6
+_NEGATIVE = -1e-6  # Ten times HiGHS's tolerance, so that an edge which is added does enter.
 
 
 class EdgeMaster(Master):
@@ -21,7 +21,7 @@ class EdgeMaster(Master):
     Otherwise it is an arc, and each node has a row for leaving and one for arriving.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: BoundRun) -> None:
         super().__init__(run)
         self._symmetric = run.network.symmetric
         self._most_visits = run.fleet.access.astype(float)

@@ -3,24 +3,33 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from rhvrp.bounds import branching
 from rhvrp.bounds.allowance import Allowance
 from rhvrp.bounds.cuts.pool import CutPool
+from rhvrp.bounds.cuts.subset_row import pair_penalties, subset_rows
+from rhvrp.bounds.entry import compile_bound, run_bound
 from rhvrp.bounds.integral import accept_or_cut
 from rhvrp.bounds.params import BranchPriceParams
 from rhvrp.bounds.routes.column_generation import ColumnGeneration, Converged
 from rhvrp.bounds.routes.diving import dive
-from rhvrp.bounds.routes.pricer import Pricer
+from rhvrp.bounds.routes.pricing.neighbourhoods import forbidden
+from rhvrp.bounds.routes.pricing.pricer import Pricer, Subproblem
 from rhvrp.bounds.routes.reduction import Reduction
-from rhvrp.bounds.routes.route_master import RouteMaster
+from rhvrp.bounds.routes.route_master import Prices, RouteMaster
 from rhvrp.bounds.routes.route_node import RouteNode, root_node
 from rhvrp.bounds.routes.tightening import HARD_PRICING, Tightening
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.tree import Tree
+from rhvrp.bounds.walks import Walks
+from rhvrp.methods import Task, method
+from rhvrp.model import Route
 from rhvrp.model.highs import NumericalError
 
-_EDGE_CUTS_PER_FAMILY = 20
-_MIP_SECONDS = 3.0
+_EDGE_CUTS_PER_FAMILY = 20  # Each is a dense row over the routes, so a round adds few.
+_MIP_SECONDS = 3.0  # A MIP that takes longer is left to our own branching.
+# A dive lifts no bound: it gets little time, and only beyond this gap.
 _DIVING_SHARE, _DIVING_GAP = 0.1, 0.03
 _PAUSE_AT = 0.2
 """A node waits once it is ahead of the lowest by this share of that one's gap."""
@@ -29,7 +38,7 @@ _PAUSE_AT = 0.2
 class BranchPrice:
     """One search tree over the route formulation."""
 
-    def __init__(self, run: Run, params: BranchPriceParams) -> None:
+    def __init__(self, run: BoundRun, params: BranchPriceParams) -> None:
         self._run, self._params = run, params
         self._tree = Tree[RouteNode](run, params.node_limit)
         self._cuts = CutPool(run, params, _EDGE_CUTS_PER_FAMILY)
@@ -112,3 +121,26 @@ class BranchPrice:
         if node.bound < self._run.cutoff:
             self._mip_columns = len(node.pool) // 2
         return node.bound >= self._run.cutoff
+
+
+def _call_every_kernel(run: BoundRun) -> None:
+    size, (model,) = run.network.num_nodes, run.fleet.models
+    routes = Walks.of_routes([Route(1, pair) for pair in ((1, 2), (1, 3), (2, 3))])
+    rows = subset_rows(routes, np.full(len(routes), 0.5), size, limit=1)
+    prices = Prices(0.0, run.network.costs - run.cutoff, pair_penalties(rows, np.ones(1), size))
+    prices.reduced_costs(routes)
+    pricer, problem = Pricer(run, ng_size=2), Subproblem(0, prices, model)
+    pricer.quick(problem)
+    pricer.exact(problem, math.inf)
+    forbidden(pricer.ng_neighbours, routes)
+    if usable := pricer.usable_arcs(problem, 1.0, math.inf):
+        pricer.enumerate(usable[1], 0, 1.0, limit=10, keep_ties=False)
+    BranchPrice(run, BranchPriceParams()).solve()
+
+
+@method(
+    parameters=BranchPriceParams, warm_up=partial(compile_bound, "branch_price", _call_every_kernel)
+)
+def branch_price(task: Task, params: BranchPriceParams) -> None:
+    """A lower bound from the formulation over routes."""
+    run_bound(task, params, lambda run: BranchPrice(run, params).solve())

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rhvrp.bounds.allowance import Allowance
-from rhvrp.bounds.routes.neighbourhoods import forbidden, forgetful_stops, remember
-from rhvrp.bounds.routes.pricer import NEGATIVE, Pricer, Subproblem
+from rhvrp.bounds.routes.pricing.neighbourhoods import forbidden, forgetful_stops, remember
+from rhvrp.bounds.routes.pricing.pricer import NEGATIVE, Pricer, Subproblem
 from rhvrp.bounds.routes.route_master import Prices, RouteMaster
 from rhvrp.bounds.routes.route_node import RouteNode
 from rhvrp.bounds.routes.trust_region import TrustRegion
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import FloatArray
 
-_CHEAP_PRICING = 3_000_000
-_ROUTES_FROM_POOL = 200
-_EARLY_BOUND_SHARE = 0.1
+_CHEAP_PRICING = 3_000_000  # Below this work, a heuristic before the exact pricing saves nothing.
+_ROUTES_FROM_POOL = 200  # Keeps the LP small: looking through the pool again is cheap.
+_EARLY_BOUND_SHARE = 0.1  # They serve only a run that is stopped, so they get little time.
 
 _OVERSHOOT = 0.5
 """To close a node, duals aim this share of its gap above the cutoff."""
@@ -38,7 +38,7 @@ class Converged(NamedTuple):
 class ColumnGeneration:
     """Bounds come only from prices for which no route was overlooked."""
 
-    def __init__(self, run: Run, pricer: Pricer) -> None:
+    def __init__(self, run: BoundRun, pricer: Pricer) -> None:
         self._run, self._pricer = run, pricer
         self._last_work = 2 * _CHEAP_PRICING
         self._early_bounds = Allowance(run.monitor, _EARLY_BOUND_SHARE)
@@ -84,13 +84,13 @@ class ColumnGeneration:
 
     def has_cycles(self, routes: Walks) -> bool:
         """Whether the neighbourhoods have room to forbid a cycle of these routes."""
-        return next(forgetful_stops(self._pricer.hoods, routes), None) is not None
+        return next(forgetful_stops(self._pricer.ng_neighbours, routes), None) is not None
 
     def forbid_cycles(self, routes: Walks, master: RouteMaster) -> None:
-        hoods = self._pricer.hoods
-        for stops, customer in forgetful_stops(hoods, routes):
-            remember(hoods, stops, customer)
-        master.drop_columns(forbidden(hoods, master.columns))
+        ng_neighbours = self._pricer.ng_neighbours
+        for stops, customer in forgetful_stops(ng_neighbours, routes):
+            remember(ng_neighbours, stops, customer)
+        master.drop_columns(forbidden(ng_neighbours, master.columns))
 
     def _from_pool(
         self, node: RouteNode, pool: Walks, master: RouteMaster, on_bound: OnBound

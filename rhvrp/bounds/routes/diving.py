@@ -9,21 +9,22 @@ from rhvrp.bounds.routes.column_generation import ColumnGeneration
 from rhvrp.bounds.routes.refinement import overloaded, refined
 from rhvrp.bounds.routes.route_master import RouteMaster
 from rhvrp.bounds.routes.route_node import RouteNode
-from rhvrp.bounds.rows import Row
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.rows import EdgeRow
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 
+# A dive needs no exact LP, and gives up rather than grow into a tree.
 _ROUNDS_PER_STEP, _MOST_SETBACKS = 5, 10
 
 
-def dive(run: Run, columns: ColumnGeneration, origin: RouteNode, source: RouteMaster) -> None:
+def dive(run: BoundRun, columns: ColumnGeneration, origin: RouteNode, source: RouteMaster) -> None:
     """Offer the run a plan, unless the dive runs out of vehicles or above the cutoff."""
     node, master = replace(origin, arcs=origin.arcs.copy(), pool=None), RouteMaster(run)
     master.add_rows(
         [
             row
             for row in source.rows
-            if isinstance(row, Row) and (row.family == FLEET or not row.edges)
+            if isinstance(row, EdgeRow) and (row.family == FLEET or not row.edges)
         ]
     )
     master.add_columns(source.columns)
@@ -49,7 +50,7 @@ def dive(run: Run, columns: ColumnGeneration, origin: RouteNode, source: RouteMa
     run.offer(fixed.plan())
 
 
-def _heaviest_feasible(run: Run, routes: Walks) -> Walks | None:
+def _heaviest_feasible(run: BoundRun, routes: Walks) -> Walks | None:
     for index in np.flatnonzero(routes.elementary()).tolist():
         if run.fleet.carries(routes.kinds[index], routes.customers(index)):
             return routes[np.array([index])]

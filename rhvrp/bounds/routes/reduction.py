@@ -3,26 +3,28 @@
 from rhvrp.bounds.allowance import Allowance
 from rhvrp.bounds.master import BRANCH
 from rhvrp.bounds.routes.column_generation import Converged
-from rhvrp.bounds.routes.graph import Graph
-from rhvrp.bounds.routes.pricer import Pricer
+from rhvrp.bounds.routes.pricing.graph import Graph
+from rhvrp.bounds.routes.pricing.pricer import Pricer
 from rhvrp.bounds.routes.route_master import RouteMaster
 from rhvrp.bounds.routes.route_node import RouteNode
-from rhvrp.bounds.rows import Row
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.rows import EdgeRow
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 
 _RETRY_AT = 0.8
 """The share of its last size to which a node's gap must fall before another try."""
 
+# Closing arcs labels both halves of each route, so it costs several pricings.
 _LEAST_WORK, _WORK_PER_PRICING = 15_000_000, 5
+# Of the run's time. Neither step lifts the bound unless it succeeds.
 _CLOSING_SHARE, _FAILED_ENUMERATION_SHARE = 0.2, 0.1
-_SAFETY = 1e-7
+_SAFETY = 1e-7  # HiGHS's dual tolerance: a route that close to the gap stays.
 
 
 class Reduction:
     """A route whose reduced cost exceeds the gap is in no plan below the cutoff."""
 
-    def __init__(self, run: Run, pricer: Pricer, enumeration_limit: int) -> None:
+    def __init__(self, run: BoundRun, pricer: Pricer, enumeration_limit: int) -> None:
         self._run, self._pricer = run, pricer
         self._limit = enumeration_limit
         self._closing = Allowance(run.monitor, _CLOSING_SHARE)
@@ -66,7 +68,9 @@ class Reduction:
 
     def _enumerate(self, master: RouteMaster, graphs: dict[int, Graph], gap: float) -> Walks | None:
         # After a branching on an edge, two orders of the same customers may lie in different nodes.
-        keep_ties = any(r.family == BRANCH and isinstance(r, Row) and r.edges for r in master.rows)
+        keep_ties = any(
+            r.family == BRANCH and isinstance(r, EdgeRow) and r.edges for r in master.rows
+        )
         parts, left = [], self._limit
         for kind, graph in reversed(graphs.items()):
             if left <= 0:

@@ -11,7 +11,7 @@ from rhvrp.bounds.load_model import LoadModel
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
 
-_SCENARIOS_PER_ROUND = 4
+_SCENARIOS_PER_ROUND = 4  # Each slows pricing, and may already remove the other overloaded routes.
 
 
 def refined(

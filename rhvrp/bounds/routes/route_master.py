@@ -9,7 +9,7 @@ from rhvrp.bounds.cuts.subset_row import PairPenalties, pair_counts, pair_penalt
 from rhvrp.bounds.flow import ZERO
 from rhvrp.bounds.master import Master
 from rhvrp.bounds.rows import Inequality, RowBlock
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.model.highs import Sparse
@@ -39,7 +39,7 @@ class Duals(NamedTuple):
 class RouteMaster(Master):
     """A column is a route with a vehicle type. Its own columns overserve one customer each."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: BoundRun) -> None:
         super().__init__(run)
         customers = np.arange(self.num_nodes - 1)
         surplus = Sparse(customers, customers, np.full(len(customers), -1.0))

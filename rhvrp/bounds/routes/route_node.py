@@ -7,15 +7,15 @@ import numpy as np
 
 from rhvrp.bounds.load_model import LoadModel
 from rhvrp.bounds.master import FLEET
-from rhvrp.bounds.routes.pricer import Subproblem
+from rhvrp.bounds.routes.pricing.pricer import Subproblem
 from rhvrp.bounds.routes.route_master import Duals, Prices, RouteMaster
-from rhvrp.bounds.rows import Row, VisitTerm, unit
-from rhvrp.bounds.run import Run
+from rhvrp.bounds.rows import EdgeRow, VisitTerm, unit
+from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.tree import Node
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import BoolArray, FloatArray
 
-_GUESS_DISCOUNT = 0.95
+_GUESS_DISCOUNT = 0.95  # The duals add up to the bound, which lies a little below the plan's cost.
 
 
 @dataclass(kw_only=True)
@@ -50,11 +50,11 @@ class RouteNode(Node):
             self.pool = self.pool[~self.pool.leaving(arcs)]
 
 
-def root_node(run: Run) -> RouteNode:
+def root_node(run: BoundRun) -> RouteNode:
     """It starts with the routes of the run's plan, and those to one customer."""
     arcs, depot = np.isfinite(run.network.costs), unit(run.network.num_nodes, 0)
     limits = [
-        Row(FLEET, 0.0, visits=VisitTerm(unit(len(run.fleet), kind), depot)).at_most(count)
+        EdgeRow(FLEET, 0.0, visits=VisitTerm(unit(len(run.fleet), kind), depot)).at_most(count)
         for kind, count in enumerate(run.fleet.counts)
         if count < run.instance.num_customers
     ]
@@ -72,7 +72,7 @@ def root_node(run: Run) -> RouteNode:
     )
 
 
-def _cost_shares(run: Run, routes: Walks) -> FloatArray:
+def _cost_shares(run: BoundRun, routes: Walks) -> FloatArray:
     """Each route's cost, shared among its customers by load and by distance from the depot."""
     shares = np.zeros(run.network.num_nodes)
     for index, cost in enumerate(routes.costs(run.network.costs)):

@@ -16,19 +16,20 @@ from rhvrp.bounds.routes.column_generation import ColumnGeneration, Converged
 from rhvrp.bounds.routes.refinement import overloaded, refined
 from rhvrp.bounds.routes.route_master import RouteMaster
 from rhvrp.bounds.routes.route_node import RouteNode
-from rhvrp.bounds.rows import Inequality, Row
+from rhvrp.bounds.rows import EdgeRow, Inequality
 from rhvrp.bounds.walks import Walks
 from rhvrp.model.arrays import FloatArray
 
 HARD_PRICING = 40_000_000
 """The work of an exact pricing beyond which the node is tightened no further."""
 
-_SUBSET_ROWS_PER_ROUND = 50
+_SUBSET_ROWS_PER_ROUND = 50  # Few enough to take back, if they make pricing too hard.
 
 # Shares of the node's gap, which counts as at most this share of its bound.
 _WIDEST_GAP = 0.05
-_STALL_IN_TWO_ROUNDS = 0.06
-_GOOD_ROUND = 0.15
+_STALL_IN_TWO_ROUNDS = 0.06  # With less, branching is the faster way up.
+_GOOD_ROUND = 0.15  # With more, the cuts that leave pricing easy have not run out.
+# A branching must beat a round of cuts, or nearly close one side.
 _FLEET_GAIN_ON_BOTH_SIDES, _FLEET_GAIN_ON_ONE_SIDE = 0.12, 0.9
 
 
@@ -80,7 +81,7 @@ class Tightening:
         others = branching.customer_splits(flow, lengths, self._params.strong_branching)
         return branching.strongest(self._master, others, rival=split)
 
-    def cut_off(self, cuts: list[Row], flow: Flow) -> None:
+    def cut_off(self, cuts: list[EdgeRow], flow: Flow) -> None:
         """Remove a whole flow that is no plan."""
         if self._node.pool is None and not self._saturated:
             self._refine(*self._master.support())
@@ -108,7 +109,7 @@ class Tightening:
     def _still_rough(self) -> bool:
         return self._last_round is None and all(model.rough for model in self._node.models)
 
-    def _tighten(self, edge_cuts: list[Row], gain: float) -> bool:
+    def _tighten(self, edge_cuts: list[EdgeRow], gain: float) -> bool:
         node, (routes, values) = self._node, self._master.support()
         before = node.models
         models = (
@@ -133,7 +134,7 @@ class Tightening:
         known = {row.members: row.memory for row in self._master.rows if isinstance(row, SubsetRow)}
         return [replace(cut, memory=cut.memory.union(known.get(cut.members, ()))) for cut in cuts]
 
-    def _add(self, edge_cuts: list[Row], subset: list[SubsetRow], *, tidy: bool) -> None:
+    def _add(self, edge_cuts: list[EdgeRow], subset: list[SubsetRow], *, tidy: bool) -> None:
         """Tidying only after a gain rules out cycling."""
         if tidy:
             self._cuts.retire(self._master.tidy(self._columns.column_limit, patience=1))

@@ -11,8 +11,10 @@ from rhvrp.bounds.routes.route_master import RouteMaster
 from rhvrp.model.arrays import FloatArray
 
 # In typical legs of the network.
+# A narrower box would need many rounds to move the duals at all.
 _FIRST_WIDTH, _LEAST_WIDTH = 0.3, 0.1
 
+# Factors on the width. A box that holds the optimum back grows fastest.
 _AFTER_GAIN, _AFTER_LOSS, _AT_EDGE = 1.2, 0.9, 2.0
 
 

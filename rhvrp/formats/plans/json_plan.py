@@ -6,7 +6,7 @@ from typing import Any
 
 from rhvrp.errors import InputError
 from rhvrp.formats.plans.plan_file import MadeFor, PlanFile, Vehicles
-from rhvrp.formats.tables.labels import Labels, customer_labels, depot_labels
+from rhvrp.formats.tables.labels import IdIndex, customer_labels, depot_labels
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route, RouteReport
 from rhvrp.model.arrays import LARGEST, number, whole_number
@@ -109,7 +109,7 @@ def _vehicle_type(entry: dict[str, Any], vehicles: Vehicles, num_types: int) -> 
     return kind
 
 
-def _customers(entry: dict[str, Any], customers: Labels) -> list[int]:
+def _customers(entry: dict[str, Any], customers: IdIndex) -> list[int]:
     given = [key for key in ("customers", "ids") if key in entry]
     if not given or not all(isinstance(entry[key], list) for key in given):
         raise InputError('expected a list of "customers" by number, or of "ids".')

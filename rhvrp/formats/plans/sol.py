@@ -11,8 +11,8 @@ from itertools import accumulate
 from pathlib import Path
 
 from rhvrp.errors import InputError
+from rhvrp.formats.benchmarks.lines import Line, split_lines, to_number
 from rhvrp.formats.limits import MAX_VEHICLES
-from rhvrp.formats.lines import Line, split_lines, to_number
 from rhvrp.formats.plans.plan_file import PlanFile
 from rhvrp.formats.text import error_at, quoted
 from rhvrp.model import CheckReport, Instance, Route

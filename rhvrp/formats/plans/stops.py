@@ -6,8 +6,8 @@ from pathlib import Path
 
 from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
 from rhvrp.formats.tables import headers
+from rhvrp.formats.tables.cells import CellValue
 from rhvrp.formats.tables.labels import customer_labels, depot_labels
-from rhvrp.formats.tables.sheets import Cell
 from rhvrp.formats.tables.table import Table, read_table
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route
@@ -22,11 +22,11 @@ _COLUMNS = {
 _REQUIRED = ("route", "id")
 
 
-def stop_rows(instance: Instance, report: CheckReport) -> list[list[Cell]]:
+def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
     axes = ["lon", "lat"] if instance.distance_rule == "great_circle" else ["x", "y"]
     # Beside a matrix, nothing tells whether the coordinates are degrees.
     points = instance.coordinates if instance.matrix is None else None
-    header: list[Cell] = ["route", "vehicle", "depot", "stop", "id", "demand"]
+    header: list[CellValue] = ["route", "vehicle", "depot", "stop", "id", "demand"]
     rows, depots = [header if points is None else [*header, *axes]], depot_labels(instance).labels
     for position, route in enumerate(report.routes, 1):
         vehicle = instance.vehicle_label(route.vehicle_type)
@@ -67,7 +67,7 @@ def read_stops(path: Path, instance: Instance) -> PlanFile:
     return PlanFile.of(routes)
 
 
-def _short(value: float) -> Cell:
+def _short(value: float) -> CellValue:
     return int(value) if value.is_integer() else value
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from rhvrp.formats.limits import MAX_TYPES
 from rhvrp.formats.tables import headers
 from rhvrp.formats.tables.customers import refuse_unsupported
-from rhvrp.formats.tables.labels import Labels
+from rhvrp.formats.tables.labels import IdIndex
 from rhvrp.formats.tables.table import Table, read_table
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.formats.unsupported import Ignored
@@ -29,7 +29,7 @@ _UNLIMITED = ("unlimited", "inf", "infinite", "any", "\N{INFINITY}")
 
 
 def read_fleet(
-    path: Path, depots: Labels, ignored: Ignored, demand_heading: str = ""
+    path: Path, depots: IdIndex, ignored: Ignored, demand_heading: str = ""
 ) -> list[VehicleType]:
     table = read_table(
         path,
@@ -69,7 +69,7 @@ def _require_same_unit(table: Table, demand_heading: str) -> None:
         )
 
 
-def _homes(table: Table, depots: Labels) -> list[int]:
+def _homes(table: Table, depots: IdIndex) -> list[int]:
     homes = []
     for row, text in zip(table.rows, table.texts("depot"), strict=True):
         if not text and len(depots) > 1:

@@ -9,7 +9,7 @@ import numpy as np
 from rhvrp.formats.limits import MAX_CELLS
 from rhvrp.formats.tables import headers, numerals
 from rhvrp.formats.tables.dates import read_days
-from rhvrp.formats.tables.labels import Labels, customer_labels, depot_labels
+from rhvrp.formats.tables.labels import IdIndex, customer_labels, depot_labels
 from rhvrp.formats.tables.table import Table, read_table
 from rhvrp.formats.text import PathLike, error_at, listed, located, logger, quoted
 from rhvrp.model import Instance
@@ -55,13 +55,13 @@ def _listing(headings: Sequence[str]) -> float:
     return {3: 1.0, 2: 0.01}.get(found, 0.0)
 
 
-def _spread(headings: Sequence[str], customers: Labels) -> float:
+def _spread(headings: Sequence[str], customers: IdIndex) -> float:
     """A date column tells a history from a distance matrix, which has the ids as well."""
     share = customers.share_in(headings)
     return share and share + 0.02 * bool(headers.candidates(headings, _DATE))
 
 
-def _listed(table: Table, customers: Labels, depots: Labels) -> tuple[list[str], FloatArray]:
+def _listed(table: Table, customers: IdIndex, depots: IdIndex) -> tuple[list[str], FloatArray]:
     table.name_columns(_COLUMNS, tuple(_COLUMNS))
     values, ids = table.numbers("demand"), table.texts("id")
     kept = [
@@ -79,11 +79,11 @@ def _listed(table: Table, customers: Labels, depots: Labels) -> tuple[list[str],
     return days, demand
 
 
-def _is_depot(text: str, depots: Labels, customers: Labels) -> bool:
+def _is_depot(text: str, depots: IdIndex, customers: IdIndex) -> bool:
     return customers.find(text) is None and depots.find(text) is not None
 
 
-def _wide(table: Table, customers: Labels, depots: Labels) -> tuple[list[str], FloatArray]:
+def _wide(table: Table, customers: IdIndex, depots: IdIndex) -> tuple[list[str], FloatArray]:
     positions = _customer_columns(table, customers, depots)
     for row in table.short_rows:
         if (
@@ -100,7 +100,7 @@ def _wide(table: Table, customers: Labels, depots: Labels) -> tuple[list[str], F
     return days, demand[np.argsort(when)]
 
 
-def _customer_columns(table: Table, customers: Labels, depots: Labels) -> list[int]:
+def _customer_columns(table: Table, customers: IdIndex, depots: IdIndex) -> list[int]:
     """The position of each customer's column. This also finds the column of dates."""
     top, place = table.header.cells, table.at(table.header)
     others = ["" if customers.find(text) is not None else text for text in top]
@@ -126,7 +126,7 @@ def _customer_columns(table: Table, customers: Labels, depots: Labels) -> list[i
     return [found[customer] for customer in range(len(customers))]
 
 
-def _holds_demands(table: Table, position: int, depots: Labels) -> bool:
+def _holds_demands(table: Table, position: int, depots: IdIndex) -> bool:
     """Whether a column that names no customer is more likely a wrong id than an extra."""
     heading = table.header.cells[position]
     if headers.simplified(heading) in _NOT_CUSTOMERS or depots.find(heading) is not None:
@@ -135,7 +135,7 @@ def _holds_demands(table: Table, position: int, depots: Labels) -> bool:
     return bool(cells) and all(numerals.parse(cell) is not None for cell in cells)
 
 
-def _report_gaps(place: str, empty: np.ndarray, customers: Labels) -> None:
+def _report_gaps(place: str, empty: np.ndarray, customers: IdIndex) -> None:
     if empty.any():
         logger.info(
             "%s: %s of %s demands are empty or absent; each is taken as 0, a day with no order.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhvrp.formats.tables.customers import Places, read_places
 from rhvrp.formats.tables.fleet import read_fleet
-from rhvrp.formats.tables.labels import Labels
+from rhvrp.formats.tables.labels import IdIndex
 from rhvrp.formats.tables.matrix import read_matrix
 from rhvrp.formats.text import PathLike, error_at, located
 from rhvrp.formats.unsupported import Ignored
@@ -28,7 +28,7 @@ def read_tables(
         )
     vehicles, allowed = _typical_fleet(places.demand), None
     if fleet is not None:
-        depots = Labels("depot", places.ids[: places.num_depots])
+        depots = IdIndex("depot", places.ids[: places.num_depots])
         vehicles = read_fleet(Path(fleet), depots, ignored, places.table.heading("demand"))
         allowed = _access(places, vehicles)
     regions = places.of_customers("region")
@@ -37,7 +37,7 @@ def read_tables(
             places.demand,
             vehicles,
             coordinates=places.coordinates,
-            matrix=None if matrix is None else read_matrix(Path(matrix), Labels("id", places.ids)),
+            matrix=None if matrix is None else read_matrix(Path(matrix), IdIndex("id", places.ids)),
             distance_rule="great_circle" if places.geographic else "euclidean",
             allowed=allowed,
             name=path.stem,
@@ -52,7 +52,7 @@ def _typical_fleet(demand: FloatArray) -> list[VehicleType]:
 
 
 def _access(places: Places, fleet: list[VehicleType]) -> BoolArray:
-    names = Labels("vehicle", list(dict.fromkeys(vehicle.name for vehicle in fleet)))
+    names = IdIndex("vehicle", list(dict.fromkeys(vehicle.name for vehicle in fleet)))
     name_of_type = [names.index(vehicle.name) for vehicle in fleet]
     allowed = np.ones((len(places.demand), len(fleet)), dtype=bool)
     for index, text in enumerate(places.of_customers("allowed")):
@@ -66,7 +66,7 @@ def _access(places: Places, fleet: list[VehicleType]) -> BoolArray:
     return allowed
 
 
-def _named_vehicles(text: str, names: Labels) -> list[int]:
+def _named_vehicles(text: str, names: IdIndex) -> list[int]:
     """Split at the first kind of separator that is there, since a name may hold the others."""
     if (found := names.find(text.strip())) is not None:
         return [found]

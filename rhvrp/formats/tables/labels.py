@@ -9,7 +9,7 @@ from rhvrp.formats.text import quoted
 from rhvrp.model import Instance
 
 
-class Labels:
+class IdIndex:
     """Ids and their positions. Letter case may differ where that leaves no doubt; zeros may not."""
 
     def __init__(self, what: str, labels: Sequence[str]) -> None:
@@ -45,20 +45,20 @@ class Labels:
         return f" Did you mean {quoted(close[0])}?" if close else ""
 
 
-def customer_labels(instance: Instance) -> Labels:
+def customer_labels(instance: Instance) -> IdIndex:
     numbers = range(1, instance.num_customers + 1)
-    return Labels("customer", [instance.customer_label(customer) for customer in numbers])
+    return IdIndex("customer", [instance.customer_label(customer) for customer in numbers])
 
 
-def depot_labels(instance: Instance) -> Labels:
+def depot_labels(instance: Instance) -> IdIndex:
     numbered = [f"depot {depot}" for depot in range(1, instance.num_depots + 1)]
-    return Labels("depot", instance.ids[: instance.num_depots] if instance.ids else numbered)
+    return IdIndex("depot", instance.ids[: instance.num_depots] if instance.ids else numbered)
 
 
-def vehicle_labels(instance: Instance) -> Labels:
+def vehicle_labels(instance: Instance) -> IdIndex:
     """The names of the vehicle types. Types at different depots may share one."""
     names = [instance.vehicle_label(kind) for kind in range(1, instance.num_types + 1)]
-    return Labels("vehicle", list(dict.fromkeys(names)))
+    return IdIndex("vehicle", list(dict.fromkeys(names)))
 
 
 def _folded(text: str) -> str:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from rhvrp.formats.tables import headers
-from rhvrp.formats.tables.labels import Labels
-from rhvrp.formats.tables.sheets import Row
+from rhvrp.formats.tables.cells import SheetRow
+from rhvrp.formats.tables.labels import IdIndex
 from rhvrp.formats.tables.table import Table, read_table
 from rhvrp.formats.text import error_at, listed, logger, quoted
 from rhvrp.model.arrays import FloatArray
@@ -20,7 +20,7 @@ _COLUMNS = {
 _LAYOUT = "the ids of depots and customers along its top and its left, or from, to and distance"
 
 
-def read_matrix(path: Path, nodes: Labels) -> FloatArray:
+def read_matrix(path: Path, nodes: IdIndex) -> FloatArray:
     """Distances from row to column, in the order of `nodes`. The file may cover more places."""
     table = read_table(path, lambda row: max(_listing(row), nodes.share_in(row)), "matrix", _LAYOUT)
     matrix = (_listed if _listing(table.header.cells) else _square)(table, nodes)
@@ -40,7 +40,7 @@ def _listing(headings: Sequence[str]) -> float:
     return float(len(headers.candidates(headings, _COLUMNS)) == len(_COLUMNS))
 
 
-def _square(table: Table, nodes: Labels) -> FloatArray:
+def _square(table: Table, nodes: IdIndex) -> FloatArray:
     top = table.header.cells
     others = [k for k, text in enumerate(top) if nodes.find(text) is None] or [0]
     edge = max(others, key=lambda k: nodes.share_in(row.cells[k] for row in table.rows))
@@ -53,7 +53,9 @@ def _square(table: Table, nodes: Labels) -> FloatArray:
     return table.block(columns, lambda heading: f"the distance to {quoted(heading)},")
 
 
-def _positions(table: Table, nodes: Labels, edge: list[tuple[Row, str]], what: str) -> list[int]:
+def _positions(
+    table: Table, nodes: IdIndex, edge: list[tuple[SheetRow, str]], what: str
+) -> list[int]:
     """Where along an edge of the square each node is."""
     found: dict[int, int] = {}
     unknown = []
@@ -72,7 +74,7 @@ def _positions(table: Table, nodes: Labels, edge: list[tuple[Row, str]], what: s
     return [found[node] for node in range(len(nodes))]
 
 
-def _listed(table: Table, nodes: Labels) -> FloatArray:
+def _listed(table: Table, nodes: IdIndex) -> FloatArray:
     table.name_columns(_COLUMNS, tuple(_COLUMNS))
     origins, targets = table.texts("from", needed=True), table.texts("to", needed=True)
     index = {text: nodes.find(text) for text in {*origins, *targets}}
@@ -80,7 +82,7 @@ def _listed(table: Table, nodes: Labels) -> FloatArray:
     keys = [tuple(text if index[text] is None else index[text] for text in pair) for pair in pairs]
     table.require_distinct("pair", keys, [" to ".join(pair) for pair in pairs])
     matrix = np.full((len(nodes), len(nodes)), np.nan)
-    unknown: dict[str, Row] = {}
+    unknown: dict[str, SheetRow] = {}
     for row, pair, distance in zip(table.rows, pairs, table.numbers("distance"), strict=True):
         origin, target = index[pair[0]], index[pair[1]]
         if origin is None or target is None:
@@ -91,7 +93,7 @@ def _listed(table: Table, nodes: Labels) -> FloatArray:
     return matrix
 
 
-def _report_unknown(table: Table, unknown: list[tuple[Row, str]], what: str) -> None:
+def _report_unknown(table: Table, unknown: list[tuple[SheetRow, str]], what: str) -> None:
     if unknown:
         ids = listed([text for _, text in unknown])
         logger.warning(

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 
-from rhvrp.formats.lines import range_fault
+from rhvrp.formats.benchmarks.lines import range_fault
 
 _DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _SPELLINGS = {
@@ -28,7 +28,7 @@ _OTHER = {".": ",", ",": "."}
 _USUAL_MARK = {",": ".", ";": ","}
 
 
-class Stored(str):
+class StoredNumber(str):
     """The text of a number that a workbook stores as a number, so that its point is a point."""
 
 
@@ -77,7 +77,7 @@ class Style:
 
 def parse(text: str, mark: str = ".") -> float | None:
     """The number, if it is one. `mark` is the decimal mark to assume where there is doubt."""
-    if isinstance(text, Stored):
+    if isinstance(text, StoredNumber):
         return float(text)
     text = _plain(text)
     for decimal in (mark, _OTHER[mark]):
@@ -87,7 +87,7 @@ def parse(text: str, mark: str = ".") -> float | None:
 
 
 def _separator_in_doubt(text: str) -> str | None:
-    match = None if isinstance(text, Stored) else _DOUBTFUL.fullmatch(_plain(text))
+    match = None if isinstance(text, StoredNumber) else _DOUBTFUL.fullmatch(_plain(text))
     return match[1] if match else None
 
 
@@ -95,7 +95,7 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that the numbers among the texts prove."""
     marks = set()
     for text in texts:
-        if ("." in text or "," in text) and not isinstance(text, Stored):
+        if ("." in text or "," in text) and not isinstance(text, StoredNumber):
             possible = [m for m, spelling in _SPELLINGS.items() if spelling.fullmatch(_plain(text))]
             if len(possible) == 1:
                 marks.add(possible[0])

@@ -3,34 +3,16 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+from rhvrp.formats.tables.cells import CellValue, Sheet, SheetRow
 from rhvrp.formats.text import decode, error_at, write_file
-
-Cell = str | float | int
 
 _DELIMITERS = (",", ";", "\t", "|")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-
-
-class Row(NamedTuple):
-    """A row that is not blank, numbered as a spreadsheet or an editor shows it."""
-
-    position: int
-    cells: list[str]
-
-
-class Sheet(NamedTuple):
-    """One way to read a file: a sheet of a workbook, or text split at one delimiter."""
-
-    place: str
-    title: str
-    delimiter: str | None
-    rows: Callable[[], Iterator[Row]]
 
 
 def is_workbook(content: bytes) -> bool:
@@ -54,7 +36,7 @@ def text_sheets(text: str, path: Path) -> list[Sheet]:
     ]
 
 
-def write_table(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
+def write_table(path: Path, rows: Sequence[Sequence[CellValue]]) -> None:
     """Write xlsx or CSV, by the file's ending. No text becomes a formula."""
     if path.suffix.lower() == ".xlsx":
         from rhvrp.formats.tables.workbook import workbook_bytes
@@ -67,11 +49,11 @@ def write_table(path: Path, rows: Sequence[Sequence[Cell]]) -> None:
     write_file(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
 
 
-def _inert(cell: Cell) -> Cell:
+def _inert(cell: CellValue) -> CellValue:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[SheetRow]:
     tight = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
     reader = csv.reader(io.StringIO(tight), delimiter=delimiter, skipinitialspace=True, strict=True)
     position = 1
@@ -79,7 +61,7 @@ def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         for raw in reader:
             cells = [_unwrapped(cell) if '"' in cell else cell.strip() for cell in raw]
             if any(cells):
-                yield Row(position, cells)
+                yield SheetRow(position, cells)
             position = reader.line_num + 1
     except csv.Error as error:
         place = f"{path}, row {position}"

@@ -10,9 +10,10 @@ import numpy as np
 
 from rhvrp.formats.limits import MAX_CELLS
 from rhvrp.formats.tables import numerals
+from rhvrp.formats.tables.cells import Sheet, SheetRow
 from rhvrp.formats.tables.headers import Synonyms, is_unit, match_columns, simplified
-from rhvrp.formats.tables.labels import Labels
-from rhvrp.formats.tables.sheets import Row, Sheet, read_sheets
+from rhvrp.formats.tables.labels import IdIndex
+from rhvrp.formats.tables.sheets import read_sheets
 from rhvrp.formats.text import FileError, error_at, listed, located, logger, quoted, read_bytes
 from rhvrp.model.arrays import LARGEST, FloatArray
 
@@ -27,10 +28,10 @@ _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 class Table:
     """Rows of text under a header. Every error names the file and the row."""
 
-    def __init__(self, sheet: Sheet, header: Row) -> None:
+    def __init__(self, sheet: Sheet, header: SheetRow) -> None:
         self.place, self.delimiter, self.header = sheet.place, sheet.delimiter, header
         self.columns: dict[str, int] = {}
-        self.short_rows: list[Row] = []
+        self.short_rows: list[SheetRow] = []
         self.rows = list(self._body(sheet))
         has_units = len(self.rows) > 1 and _is_units(self.rows[0])
         self._units = self.rows.pop(0).cells if has_units else [""] * len(header.cells)
@@ -39,7 +40,7 @@ class Table:
         if not self.rows:
             raise error_at(self.at(header), "there are no rows under the header.")
 
-    def at(self, row: Row) -> str:
+    def at(self, row: SheetRow) -> str:
         return f"{self.place}, row {row.position}"
 
     def name_columns(self, synonyms: Synonyms, required: Sequence[str] = ()) -> None:
@@ -74,7 +75,7 @@ class Table:
             raise error_at(self.at(self.rows[texts.index("")]), f"{column} is empty.")
         return texts
 
-    def lookup(self, column: str, labels: Labels) -> list[int]:
+    def lookup(self, column: str, labels: IdIndex) -> list[int]:
         known: dict[str, int] = {}
         for row, text in zip(self.rows, self.texts(column, needed=True), strict=True):
             if text not in known:
@@ -83,7 +84,7 @@ class Table:
         return [known[text] for text in self.texts(column)]
 
     def require_distinct(self, what: str, keys: Sequence[object], shown: Sequence[str]) -> None:
-        first: dict[object, Row] = {}
+        first: dict[object, SheetRow] = {}
         for row, key, text in zip(self.rows, keys, shown, strict=True):
             if (earlier := first.setdefault(key, row)) is not row:
                 cause = f"duplicate {what} {quoted(text)}: it is also in row {earlier.position}."
@@ -116,7 +117,7 @@ class Table:
         cells = {c for row in self.rows for i, c in enumerate(row.cells) if i not in labels}
         return numerals.evident_marks(cells)
 
-    def _body(self, sheet: Sheet) -> Iterator[Row]:
+    def _body(self, sheet: Sheet) -> Iterator[SheetRow]:
         width, cells = len(self.header.cells), 0
         for row in sheet.rows():
             if row.position <= self.header.position or _is_aside(row, self.header):
@@ -131,7 +132,7 @@ class Table:
                 )
             if self.delimiter and len(row.cells) < width:
                 self.short_rows.append(row)
-            yield Row(row.position, (row.cells + [""] * width)[:width])
+            yield SheetRow(row.position, (row.cells + [""] * width)[:width])
 
 
 def read_table(path: Path, resemblance: Resemblance, kind: str, layout: str) -> Table:
@@ -151,30 +152,30 @@ def read_table(path: Path, resemblance: Resemblance, kind: str, layout: str) -> 
     return Table(sheet, header)
 
 
-def first_rows(sheet: Sheet) -> list[Row]:
+def first_rows(sheet: Sheet) -> list[SheetRow]:
     """The rows that may be a header. Text split at the wrong delimiter may give none."""
-    rows: list[Row] = []
+    rows: list[SheetRow] = []
     with suppress(*([FileError] if sheet.delimiter else [])):
         rows.extend(islice(sheet.rows(), _HEADER_WITHIN))
     return rows
 
 
 def _is_text(cell: str) -> bool:
-    return not isinstance(cell, numerals.Stored)
+    return not isinstance(cell, numerals.StoredNumber)
 
 
-def _is_aside(row: Row, header: Row) -> bool:
+def _is_aside(row: SheetRow, header: SheetRow) -> bool:
     """A comment, or the header again. A header of numbers may be repeated by chance."""
     if row.cells == header.cells:
         return any(numerals.parse(cell) is None for cell in row.cells if cell)
     return row.cells[0].startswith("#") and not any(row.cells[1:])
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(row: SheetRow) -> bool:
     return all(is_unit(cell) for cell in row.cells if cell)
 
 
-def _is_footer(row: Row, above: list[Row]) -> bool:
+def _is_footer(row: SheetRow, above: list[SheetRow]) -> bool:
     """A sentence on its own, or a total. A customer may be called Total, so the sum must fit."""
     first, *rest = (cell for cell in row.cells if cell)
     if simplified(first) not in _TOTALS:

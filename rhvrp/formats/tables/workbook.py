@@ -15,8 +15,8 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from rhvrp.errors import InputError
 from rhvrp.formats.limits import MAX_CELLS, MAX_UNPACKED_BYTES
-from rhvrp.formats.tables.numerals import Stored
-from rhvrp.formats.tables.sheets import Cell, Row, Sheet
+from rhvrp.formats.tables.cells import CellValue, Sheet, SheetRow
+from rhvrp.formats.tables.numerals import StoredNumber
 from rhvrp.formats.text import error_at, plain
 
 _LAST_ROW = 1_048_576
@@ -37,7 +37,7 @@ def read_workbook(content: bytes, path: Path) -> list[Sheet]:
     return [view(sheet) for sheet in sheets]
 
 
-def workbook_bytes(rows: Sequence[Sequence[Cell]]) -> bytes:
+def workbook_bytes(rows: Sequence[Sequence[CellValue]]) -> bytes:
     book = Workbook()
     sheet = book.worksheets[0]
     for row_number, row in enumerate(rows, 1):
@@ -70,7 +70,7 @@ def _open(content: bytes, path: Path, *, data_only: bool) -> Any:
         ) from None
 
 
-def _rows(formulas: Any, values: Any, place: str) -> Iterator[Row]:
+def _rows(formulas: Any, values: Any, place: str) -> Iterator[SheetRow]:
     # The size that a sheet claims is often wrong, and openpyxl would cut or pad it to that.
     formulas.reset_dimensions()
     values.reset_dimensions()
@@ -84,7 +84,7 @@ def _rows(formulas: Any, values: Any, place: str) -> Iterator[Row]:
             saved = next(cells for number, cells in saved_rows if number == position)
         texts = [_text(cell, result) for cell, result in zip(row, saved, strict=True)]
         if any(texts):
-            yield Row(position, texts)
+            yield SheetRow(position, texts)
 
 
 def _parsed(sheet: Any, place: str) -> Iterator[Any]:
@@ -115,12 +115,12 @@ def _text(cell: Any, saved: Any) -> str:
     return plain(str(saved.value)).strip()
 
 
-def _number(cell: Any) -> Stored:
+def _number(cell: Any) -> StoredNumber:
     """A whole number as the sheet shows it, since the format 000 is how people keep an id 007."""
     if isinstance(cell.value, float) and not cell.value.is_integer():
-        return Stored(repr(cell.value))
+        return StoredNumber(repr(cell.value))
     try:
         zeros = re.fullmatch("0+", cell.number_format)
     except (IndexError, TypeError):
         zeros = None
-    return Stored(str(int(cell.value)).zfill(len(zeros[0]) if zeros else 0))
+    return StoredNumber(str(int(cell.value)).zfill(len(zeros[0]) if zeros else 0))

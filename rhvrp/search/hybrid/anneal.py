@@ -4,18 +4,16 @@ import math
 
 from rhvrp.jit import below, inline, kernel, uniform
 from rhvrp.search.hybrid.journal import commit, roll_back
-from rhvrp.search.hybrid.penalty import observe
 from rhvrp.search.hybrid.pool import pool_route
 from rhvrp.search.hybrid.recreate import recreate
-from rhvrp.search.hybrid.ruin import remove_strings
-from rhvrp.search.hybrid.state import Annealer, route_price
-from rhvrp.search.hybrid.upheaval import choose_vehicle, upheave
+from rhvrp.search.hybrid.ruin import choose_vehicle, perturb, remove_strings
+from rhvrp.search.hybrid.state import Annealer, observe, route_price
 from rhvrp.search.routes import Routes, close_route, is_open, refresh, route_cost, route_overload
 from rhvrp.search.snapshot import save_route
 
-_ELASTIC_SHARE = 0.5
-_DISTANCES_IN_CACHE = 2**17
-_STAY_AMONG = 24
+_VEHICLE_CHANGE_SHARE = 0.5  # If always, greedy insertion would fill the largest vehicles first.
+_DISTANCES_IN_CACHE = 2**17  # A megabyte of doubles.
+_STAY_AMONG = 24  # Nearest customers, whose rows of the matrix the last ruin has just read.
 
 
 @kernel
@@ -39,8 +37,8 @@ def anneal(annealer: Annealer, iterations: int) -> None:
 def _iterate(annealer: Annealer) -> None:
     threshold = -annealer.temperature * math.log(uniform(annealer.rng))
     seed = _draw_seed(annealer)
-    annealer.elastic = uniform(annealer.rng) < _ELASTIC_SHARE
-    upheave(annealer, seed)
+    annealer.may_change_vehicle = uniform(annealer.rng) < _VEHICLE_CHANGE_SHARE
+    perturb(annealer, seed)
     remove_strings(annealer, seed)
     _release_vehicles(annealer)
     if recreate(annealer, threshold - _price_change(annealer)) and _settle(annealer, threshold):
@@ -66,13 +64,13 @@ def _draw_seed(annealer: Annealer) -> int:
 
 @inline
 def _release_vehicles(annealer: Annealer) -> None:
-    """Close emptied routes. In an elastic iteration, the others may take a cheaper vehicle."""
+    """Close emptied routes. The others take a cheaper vehicle, if this iteration lets them."""
     routes, journal = annealer.routes, annealer.journal
     for route in journal.changed[: journal.count]:
         if is_open(routes, route):
             if routes.size[route] == 0:
                 close_route(routes, route)
-            elif annealer.elastic:
+            elif annealer.may_change_vehicle:
                 choose_vehicle(annealer, route)
 
 

@@ -6,18 +6,18 @@ import numpy as np
 
 from rhvrp.model.arrays import FloatArray, IntArray
 from rhvrp.search.routes import Trip
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from rhvrp.search.snapshot import Snapshot, trips
 
 Mix = tuple[int, ...]
 """A number of vehicles for each type."""
 
-_SIZE = 12
-_SPACING = 0.4
+_SIZE = 12  # A run has only tens to hundreds of episodes, so more would never be drawn.
+_SPACING = 0.4  # How unlike members must be at first. It falls to 0, so that the run converges.
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class Individual:
     """A feasible plan. `load` is the total of its routes' worst-case loads."""
 
     cost: float
@@ -28,7 +28,7 @@ class Member:
     predecessor: IntArray
 
     @classmethod
-    def of(cls, run: Run, plan: Snapshot) -> "Member":
+    def of(cls, run: SearchRun, plan: Snapshot) -> "Individual":
         """The plan must also be the run's working plan."""
         routes = run.routes
         used = routes.order[: routes.count]
@@ -38,7 +38,7 @@ class Member:
         load = float(routes.load[used].sum())
         return cls(plan.cost, load, mix, list(trips(plan)), plan.successor, predecessor)
 
-    def distance(self, other: "Member") -> float:
+    def distance(self, other: "Individual") -> float:
         """The share of customers whose onward leg the other plan does not drive."""
         broken = (self.successor != other.successor) & (self.successor != other.predecessor)
         return float(broken[1:].mean())
@@ -47,11 +47,11 @@ class Member:
 class Elite:
     """Members in order of cost. The distance that they must keep shrinks as the run goes on."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SearchRun) -> None:
         self._run = run
-        self.members: list[Member] = []
+        self.members: list[Individual] = []
 
-    def admit(self, newcomer: Member) -> None:
+    def admit(self, newcomer: Individual) -> None:
         """Let the plan replace all that resemble it, unless one of those is as cheap."""
         spacing = _SPACING * (1 - self._run.progress())
         rivals = [
@@ -63,13 +63,15 @@ class Elite:
             others = [member for member in self.members if member not in rivals]
             self.members = sorted([*others, newcomer], key=lambda member: member.cost)[:_SIZE]
 
-    def draw(self, other_than: Member | None = None) -> Member:
+    def draw(self, other_than: Individual | None = None) -> Individual:
         """A member at random, with a bias to the cheap ones."""
         choices = [member for member in self.members if member is not other_than] or self.members
         return choices[int(len(choices) * self._run.random.random() ** 2.5)]
 
 
-def crossover(donor: Member, host: Member, remoteness: FloatArray, share: float) -> list[Trip]:
+def crossover(
+    donor: Individual, host: Individual, remoteness: FloatArray, share: float
+) -> list[Trip]:
     """The donor's routes nearest to some place, then what they leave of the host's.
 
     The host's routes that lost the least come first, since the fleet may not suffice for all.

@@ -5,17 +5,16 @@ from collections.abc import Iterable
 
 from rhvrp.search.construction import construct, new_builder
 from rhvrp.search.hybrid.anneal import anneal, begin_episode
-from rhvrp.search.hybrid.elite import Member, Mix
+from rhvrp.search.hybrid.elite import Individual, Mix
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.penalty import restart_penalty
 from rhvrp.search.hybrid.pool import pool_routes
-from rhvrp.search.hybrid.state import locality, new_annealer
+from rhvrp.search.hybrid.state import locality, new_annealer, restart_penalty
 from rhvrp.search.problem import mean_demand
 from rhvrp.search.routes import Trip, close_all
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from rhvrp.search.snapshot import copy_of, restore
 
-_LONGEST_SLICE = 500
+_LONGEST_SLICE = 500  # Iterations between looks at the clock: a few milliseconds.
 _POOLED_LEGS = 60
 """Routes are pooled from plans that cost at most so many mean legs more than the best."""
 
@@ -23,7 +22,7 @@ _POOLED_LEGS = 60
 class Episodes:
     """Sets up starting plans and anneals them."""
 
-    def __init__(self, run: Run, params: HybridParams) -> None:
+    def __init__(self, run: SearchRun, params: HybridParams) -> None:
         self._run = run
         self._builder = new_builder(run, shortlist=3)
         self.annealer = new_annealer(run, params)
@@ -43,7 +42,7 @@ class Episodes:
                 kept.append((vehicle, customers))
         self._run.set_routes(kept)
 
-    def anneal(self, iterations: float, hot: float) -> Member | None:
+    def anneal(self, iterations: float, hot: float) -> Individual | None:
         """Complete the working plan and anneal it, faster if the run would end first."""
         run, annealer = self._run, self.annealer
         if not construct(run, self._builder):
@@ -65,16 +64,16 @@ class Episodes:
         run.counters["move_evaluations"] = annealer.evaluations
         return self._outcome()
 
-    def _outcome(self) -> Member | None:
+    def _outcome(self) -> Individual | None:
         best = self.annealer.best
         if best.cost == math.inf:
             return None
         restore(self._run.routes, best)
         pool_routes(self.annealer.pool, self._run.routes, best.cost)
-        return Member.of(self._run, copy_of(best))
+        return Individual.of(self._run, copy_of(best))
 
 
-def _mean_leg_cost(run: Run) -> float:
+def _mean_leg_cost(run: SearchRun) -> float:
     """In the working plan. Where driving is free, fixed costs set the scale."""
     problem, routes = run.problem, run.routes
     used = routes.order[: routes.count]

@@ -10,18 +10,18 @@ from collections import Counter
 import numpy as np
 
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
-from rhvrp.search.hybrid.elite import Member, Mix
-from rhvrp.search.run import Run
+from rhvrp.search.hybrid.elite import Individual, Mix
+from rhvrp.search.run import SearchRun
 
-_SAMPLES = 200
-_MOST_GIVEN_UP = 5
-_MOST_TAKEN_ON = 12
+_SAMPLES = 200  # They are drawn in one pass of numpy, which is short beside an episode.
+_MOST_GIVEN_UP = 5  # Vehicles. A mix further away would keep little of its parent's routes.
+_MOST_TAKEN_ON = 12  # It can take several small vehicles to replace each large one.
 _ESTIMATE_ERROR = 0.015
 """As a share of the driving cost. Each past try of a mix counts against it by about as much."""
 
 
 class MixProposer:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SearchRun) -> None:
         problem, customers = run.problem, np.arange(1, run.problem.num_customers + 1)
         self._run, self._problem, self._random = run, problem, run.random
         self._tries: Counter[Mix] = Counter()
@@ -33,17 +33,17 @@ class MixProposer:
             problem.allowed[1:], problem.most_gain[1:, None], problem.limit
         )
 
-    def propose(self, parent: Member) -> Mix:
+    def propose(self, parent: Individual) -> Mix:
         """The most promising mix near the parent's, which may be its own."""
         mixes = np.unique(np.vstack([parent.mix, self._sample(parent)]), axis=0)
         fixed, own = mixes @ self._problem.fixed_cost, np.array([parent.mix])
         driving = parent.cost - float(own[0] @ self._problem.fixed_cost)
         cost = fixed + driving * self._driving(mixes) / (self._driving(own)[0] or 1.0)
         tries = np.array([self._tries[tuple(mix)] for mix in mixes.tolist()])
-        doubt = _ESTIMATE_ERROR * driving * (self._random.standard_normal(len(cost)) + 0.7 * tries)
+        noise = _ESTIMATE_ERROR * driving * (self._random.standard_normal(len(cost)) + 0.7 * tries)
         # A mix that promises much and has not delivered is probably too tight to pack.
-        doubt += 0.15 * tries * np.maximum(self._run.best.cost - cost, 0.0)
-        chosen: Mix = tuple(mixes[np.argmin(cost + doubt)].tolist())
+        noise += 0.15 * tries * np.maximum(self._run.best.cost - cost, 0.0)
+        chosen: Mix = tuple(mixes[np.argmin(cost + noise)].tolist())
         self._tries[chosen] += 1
         return chosen
 
@@ -54,7 +54,7 @@ class MixProposer:
         cost: FloatArray = mixes @ (rate * self._stem) + self._tour * mean_rate
         return cost
 
-    def _sample(self, parent: Member) -> IntArray:
+    def _sample(self, parent: Individual) -> IntArray:
         """Give up a few vehicles, take on others until the load is covered, and drop any excess."""
         limit, random = self._problem.limit, self._random
         # Other routes may hedge better, down to the worst case of all customers together.
@@ -62,13 +62,13 @@ class MixProposer:
             parent.load - self._problem.typical.sum()
         )
         mixes = np.tile(parent.mix, (_SAMPLES, 1))
-        liking = random.uniform(0.03, 0.99, mixes.shape) ** 2
+        preference = random.uniform(0.03, 0.99, mixes.shape) ** 2
         given_up = random.integers(1, _MOST_GIVEN_UP + 1, (_SAMPLES, 1))
         for step in range(_MOST_GIVEN_UP):
-            self._shift(mixes, (mixes > 0) * (step < given_up) * (1 - liking), -1)
+            self._shift(mixes, (mixes > 0) * (step < given_up) * (1 - preference), -1)
         for _ in range(_MOST_TAKEN_ON):
             short = (mixes @ limit < need)[:, None]
-            self._shift(mixes, (mixes < self._problem.count) * short * liking, 1)
+            self._shift(mixes, (mixes < self._problem.count) * short * preference, 1)
         for _ in range(_MOST_GIVEN_UP):
             self._shift(mixes, 1.0 * (mixes > 0) * ((mixes @ limit - need)[:, None] >= limit), -1)
         usable: IntArray = mixes[(mixes @ limit >= need) & (mixes @ self._needs.T).all(axis=1)]

@@ -9,18 +9,20 @@ import numpy as np
 from rhvrp.model.arrays import FloatArray, IntArray
 from rhvrp.model.highs import LinearProgram, NumericalError, Solution, Sparse
 from rhvrp.model.monitor import LimitError
-from rhvrp.search.hybrid.elite import Member, Mix
+from rhvrp.search.hybrid.elite import Individual, Mix
 from rhvrp.search.hybrid.exact_cover import explore, new_cover
 from rhvrp.search.hybrid.pool import LONGEST_ROUTE, RoutePool, reduced_costs, rows_of, trip_of
 from rhvrp.search.routes import Trip
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 
-_MOST_CUSTOMERS = 300
+_MOST_CUSTOMERS = 300  # Beyond it, the search for an exact cover seldom ends within its nodes.
+# The routes of least reduced cost come first, and more while nodes are left.
 _FIRST_COLUMNS, _MOST_COLUMNS = 512, 8192
+# Limits in nodes, not seconds, so that a seed gives one plan.
 _NODES_PER_SLICE, _MOST_NODES = 2000, 150_000
 
 
-def can_partition(best: Member) -> bool:
+def can_partition(best: Individual) -> bool:
     """Larger relaxations take longer than they are worth, and the pool lacks very long routes."""
     sizes = [len(customers) for _, customers in best.trips]
     return sum(sizes) <= _MOST_CUSTOMERS and max(sizes) <= LONGEST_ROUTE
@@ -29,7 +31,7 @@ def can_partition(best: Member) -> bool:
 class Partitioning:
     """One visit to the pool. `cheapest` is the plan found below the run's best, if any."""
 
-    def __init__(self, run: Run, pool: RoutePool) -> None:
+    def __init__(self, run: SearchRun, pool: RoutePool) -> None:
         self._run, self._pool = run, pool
         # A route that alone is dearer than the best plan is of no use, and may be off any scale.
         self._entries = np.flatnonzero((pool.quality < np.inf) & (pool.cost <= run.best.cost))
@@ -105,7 +107,7 @@ class Partitioning:
         self._lp.add_columns(costs, np.full(len(costs), np.inf), columns)
 
 
-def _empty_relaxation(run: Run) -> LinearProgram:
+def _empty_relaxation(run: SearchRun) -> LinearProgram:
     """Its artificial columns, each as dear as the best plan, make every mix feasible."""
     lp, customers = LinearProgram(run.monitor, dual_tolerance=1e-8), run.problem.num_customers
     rows = np.eye(customers + run.problem.num_types)

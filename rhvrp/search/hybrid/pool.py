@@ -6,10 +6,10 @@ import numpy as np
 
 from rhvrp.jit import Floats, Ints, Ints2D, kernel, struct
 from rhvrp.search.routes import Routes, Trip, customers_of, route_cost, route_overload
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 
-_ENTRIES = 2**16
-LONGEST_ROUTE = 40
+_ENTRIES = 2**16  # A kernel cannot allocate. With their stops, these take up to 20 MB.
+LONGEST_ROUTE = 40  # Stops. Longer routes hardly ever fit together in a new way.
 
 
 @struct
@@ -33,7 +33,7 @@ class RoutePool:
     duals: Floats
 
 
-def new_pool(run: Run) -> RoutePool:
+def new_pool(run: SearchRun) -> RoutePool:
     n = run.problem.num_customers
     return RoutePool(
         num_customers=n,

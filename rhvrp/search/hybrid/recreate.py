@@ -18,8 +18,9 @@ from rhvrp.search.routes import (
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NOBODY
 
-_FEW_ROUTES = 16
-_NEIGHBOURS_ASKED = 6
+_FEW_ROUTES = 16  # Trying so few is as quick as finding the near ones.
+_NEIGHBOURS_ASKED = 6  # Their routes may take the customer, besides the ruined ones.
+# Rare blinks keep a greedy insertion from always rebuilding the same routes.
 _POSITIONS_PER_BLINK = 200
 
 
@@ -117,7 +118,7 @@ def _insertion(
     vehicle, load = routes.vehicle[route], routes.load[route]
     before = overload(problem, vehicle, load)
     floor = overload(problem, vehicle, load + problem.least_gain[customer]) - before
-    may_grow = annealer.elastic and annealer.journal.noted[route]
+    may_grow = annealer.may_change_vehicle and annealer.journal.noted[route]
     if annealer.penalty.price * floor >= least and not may_grow:
         return math.inf, 0, 0
     if not is_open(routes, route) or not problem.allowed[customer, vehicle]:

@@ -1,4 +1,7 @@
-"""The state of the annealing."""
+"""The state of the annealing, and the price that it puts on a route.
+
+The price of an overload swings, so that the search is feasible for part of the time.
+"""
 
 import math
 
@@ -7,12 +10,46 @@ import numpy as np
 from rhvrp.jit import Flags, Floats, Floats2D, Ints, Rng, inline, struct
 from rhvrp.search.hybrid.journal import Journal, new_journal
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.penalty import Penalty
 from rhvrp.search.hybrid.pool import RoutePool, new_pool
-from rhvrp.search.problem import Problem, mean_demand, overload
+from rhvrp.search.problem import ProblemData, mean_demand, overload
 from rhvrp.search.routes import Routes
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from rhvrp.search.snapshot import Snapshot, new_snapshot
+
+_GAIN = 3.0  # The most that the price changes in a period, so that it swings and never jumps.
+
+
+@struct
+class Penalty:
+    """Every `period` iterations, the `price` per unit moves towards the `target` share.
+
+    A price that reaches the `ceiling` has frozen the search in a packing that it cannot mend. It
+    then falls back to its `base`, and the ceiling rises, in case feasibility does cost that much.
+    """
+
+    period: int
+    target: float
+    price: float = 1.0
+    base: float = 1.0
+    ceiling: float = 1.0
+    seen: int = 0
+    feasible: int = 0
+
+
+def restart_penalty(penalty: Penalty, base: float) -> None:
+    penalty.base, penalty.price, penalty.ceiling = base, 3 * base, 100 * base
+
+
+@inline
+def observe(penalty: Penalty, feasible: bool) -> None:
+    penalty.seen += 1
+    penalty.feasible += feasible
+    if penalty.seen == penalty.period:
+        price = penalty.price * _GAIN ** (penalty.target - penalty.feasible / penalty.seen)
+        if price > penalty.ceiling:
+            price, penalty.ceiling = penalty.base, min(3 * penalty.ceiling, 1e12 * penalty.base)
+        penalty.price = max(price, 0.01 * penalty.base)
+        penalty.seen = penalty.feasible = 0
 
 
 @struct
@@ -27,7 +64,7 @@ class Annealer:
         priority: orders in which to put customers back, the highest value first.
         charge: each type's fixed cost, or zero while the fleet mix is given and so paid for.
         stay: for how many more iterations seeds are drawn near the customer `centre`.
-        elastic: whether, in this iteration, a full route may move to a larger spare vehicle.
+        may_change_vehicle: whether this iteration lets a route move to a spare vehicle.
         cost: the true cost of the present plan, of which `overloaded` routes do not fit.
         excess: the total of their overloads.
         slack: its total capacity less its total load.
@@ -51,7 +88,7 @@ class Annealer:
     string_length: float
     temperature: float = 0.0
     pool_below: float = 0.0
-    elastic: bool = False
+    may_change_vehicle: bool = False
     num_stale: int = 0
     num_removed: int = 0
     num_nearby: int = 0
@@ -65,12 +102,12 @@ class Annealer:
     evaluations: int = 0
 
 
-def locality(problem: Problem) -> float:
+def locality(problem: ProblemData) -> float:
     """1 up to 100 customers, then less and less: an iteration reaches ever less of the plan."""
     return min(1.0, math.sqrt(100 / problem.num_customers))
 
 
-def new_annealer(run: Run, params: HybridParams) -> Annealer:
+def new_annealer(run: SearchRun, params: HybridParams) -> Annealer:
     problem, routes = run.problem, run.routes
     nodes, slots = len(routes.route_of), len(routes.order)
     # The penalty here is mostly low, so it takes a larger step to rule out slight overloads.

@@ -1,44 +1,51 @@
 """The outer loop of `hybrid`: what to anneal next."""
 
-import math
+from functools import partial
 
+from rhvrp.methods import Task, method
+from rhvrp.search.entry import compile_search, run_search
 from rhvrp.search.hybrid.elite import Elite, crossover
 from rhvrp.search.hybrid.episode import Episodes
 from rhvrp.search.hybrid.fleet_mix import MixProposer
 from rhvrp.search.hybrid.params import HybridParams
 from rhvrp.search.hybrid.partition import Partitioning, can_partition
 from rhvrp.search.hybrid.state import locality
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 
-_FRESH_STARTS = 2
-_EPISODES_PER_PARTITIONING = 9
+_FRESH_STARTS = 2  # Crossover needs two parents that owe nothing to each other.
+_EPISODES_PER_PARTITIONING = 9  # It needs new routes in the pool to find anything new.
 
 
-def search(run: Run, params: HybridParams) -> None:
+def search(run: SearchRun, params: HybridParams) -> None:
     """The first episode begins from the starting plan, if there is one."""
-    hybrid = _Hybrid(run, params)
-    hybrid.anneal(heat=0.35 if run.best.cost < math.inf else 1.0)
+    strategy = _Strategy(run, params)
+    strategy.anneal(heat=0.35 if run.warm else 1.0)
     while not run.over():
-        if not hybrid.elite.members or run.counters["episodes"] < _FRESH_STARTS:
-            hybrid.restart()
-        elif hybrid.partitioning_is_due():
-            hybrid.partition()
+        if not strategy.elite.members or run.counters["episodes"] < _FRESH_STARTS:
+            strategy.restart()
+        elif strategy.partitioning_is_due():
+            strategy.partition()
         elif run.random.random() < 0.1 + 0.4 * (1 - run.progress()) ** 2:
-            hybrid.try_another_fleet()
+            strategy.try_another_fleet()
         else:
-            hybrid.recombine()
+            strategy.recombine()
 
 
-def rehearse(run: Run) -> None:
-    """Call every kernel, on a tiny instance."""
-    hybrid = _Hybrid(run, HybridParams())
-    hybrid.anneal()
+def _call_every_kernel(run: SearchRun) -> None:
+    strategy = _Strategy(run, HybridParams())
+    strategy.anneal()
     run.best.cost *= 2  # so that the partitioning has something to search for
-    hybrid.partition()
+    strategy.partition()
 
 
-class _Hybrid:
-    def __init__(self, run: Run, params: HybridParams) -> None:
+@method(parameters=HybridParams, warm_up=partial(compile_search, "hybrid", _call_every_kernel))
+def hybrid(task: Task, params: HybridParams) -> None:
+    """Annealed ruin and recreate over fleet mixes, with set partitioning."""
+    run_search(task, partial(search, params=params))
+
+
+class _Strategy:
+    def __init__(self, run: SearchRun, params: HybridParams) -> None:
         self.run, self.params = run, params
         self.episodes, self.elite, self.mixes = Episodes(run, params), Elite(run), MixProposer(run)
         size = run.problem.num_customers**2 * locality(run.problem)

@@ -1,6 +1,10 @@
 """Adaptive memory programming: Algorithm 2 of the paper."""
 
+from functools import partial
+
+from rhvrp.methods import Task, method
 from rhvrp.search.construction import Builder, construct, insert_leftovers, new_builder
+from rhvrp.search.entry import compile_search, run_search
 from rhvrp.search.paper.params import AmpParams
 from rhvrp.search.paper.reference_set import (
     ReferenceSet,
@@ -11,10 +15,10 @@ from rhvrp.search.paper.reference_set import (
 from rhvrp.search.paper.state import new_tabu
 from rhvrp.search.paper.tabu import tabu_search
 from rhvrp.search.routes import close_all
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 
 
-def search(run: Run, params: AmpParams) -> None:
+def search(run: SearchRun, params: AmpParams) -> None:
     """The starting plan, if there is one, gives the first plan of the reference set."""
     builder, tabu = new_builder(run, int(params.shortlist)), new_tabu(run, params)
     memory = new_reference_set(run.problem, int(params.reference_size))
@@ -28,12 +32,19 @@ def search(run: Run, params: AmpParams) -> None:
         close_all(run.routes)
 
 
-def rehearse(run: Run) -> None:
-    """Call every kernel, on a tiny instance."""
+def _call_every_kernel(run: SearchRun) -> None:
     search(run, AmpParams(tabu_patience=5, reference_size=2))
 
 
-def _build_provisional(run: Run, builder: Builder, memory: ReferenceSet, reuse: float) -> bool:
+@method(parameters=AmpParams, warm_up=partial(compile_search, "amp", _call_every_kernel))
+def amp(task: Task, params: AmpParams) -> None:
+    """Tabu searches from plans that are drafted from the routes of a reference set."""
+    run_search(task, partial(search, params=params))
+
+
+def _build_provisional(
+    run: SearchRun, builder: Builder, memory: ReferenceSet, reuse: float
+) -> bool:
     while add_provisional_route(builder, memory, reuse):
         if run.over():
             return False

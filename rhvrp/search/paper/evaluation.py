@@ -12,7 +12,7 @@ from rhvrp.uncertainty.kernel import add, copy_slot, load_after, load_of, remove
 from rhvrp.uncertainty.loads import NOBODY
 
 
-class Outcome(NamedTuple):
+class MoveOutcome(NamedTuple):
     """A route as a move would leave it."""
 
     route: int
@@ -54,21 +54,21 @@ def _length_change(tabu: Tabu, host: Segment, guest: Segment) -> float:
 
 
 @inline
-def outcome(tabu: Tabu, host: Segment, guest: Segment, load: float) -> Outcome:
+def outcome(tabu: Tabu, host: Segment, guest: Segment, load: float) -> MoveOutcome:
     size = tabu.routes.size[host.route] + (guest.stop - guest.start) - (host.stop - host.start)
     length = tabu.routes.length[host.route] + _length_change(tabu, host, guest)
-    return Outcome(host.route, size, length, load)
+    return MoveOutcome(host.route, size, length, load)
 
 
 @inline
-def _price(tabu: Tabu, result: Outcome, vehicle: int) -> float:
+def _price(tabu: Tabu, result: MoveOutcome, vehicle: int) -> float:
     problem = tabu.routes.problem
     excess = overload(problem, vehicle, result.load)
     return trip_cost(problem, vehicle, result.length) + tabu.weight * excess if result.size else 0.0
 
 
 @inline
-def least_price(tabu: Tabu, result: Outcome) -> float:
+def least_price(tabu: Tabu, result: MoveOutcome) -> float:
     """The price on the best vehicle that the route can have, access aside."""
     problem, least = tabu.routes.problem, math.inf
     for vehicle in range(problem.num_types):
@@ -86,7 +86,7 @@ def _may_trade_vehicles(routes: Routes, route_a: int, route_b: int) -> bool:
 
 
 @inline
-def is_promising(tabu: Tabu, a: Outcome, b: Outcome, price_a: float) -> bool:
+def is_promising(tabu: Tabu, a: MoveOutcome, b: MoveOutcome, price_a: float) -> bool:
     """Whether outcomes with underestimated loads would beat the best move so far."""
     routes = tabu.routes
     tabu.evaluations += 1
@@ -124,13 +124,13 @@ def _count_barred(tabu: Tabu, side: int, host: Segment, guest: Segment) -> None:
 
 
 @inline
-def _full_price(tabu: Tabu, side: int, result: Outcome, vehicle: int) -> float:
+def _full_price(tabu: Tabu, side: int, result: MoveOutcome, vehicle: int) -> float:
     barred: int = tabu.barred[side, vehicle]
     return _price(tabu, result, vehicle) + tabu.site_penalty * barred
 
 
 @kernel
-def _best_vehicle(tabu: Tabu, side: int, result: Outcome, taken: int) -> tuple[float, int]:
+def _best_vehicle(tabu: Tabu, side: int, result: MoveOutcome, taken: int) -> tuple[float, int]:
     """The cheapest of the route's own vehicle and the spare ones, but for the type `taken`."""
     best: int = tabu.routes.vehicle[result.route]
     least = _full_price(tabu, side, result, best)
@@ -143,7 +143,7 @@ def _best_vehicle(tabu: Tabu, side: int, result: Outcome, taken: int) -> tuple[f
 
 
 @kernel
-def _assign_vehicles(tabu: Tabu, a: Outcome, b: Outcome) -> tuple[float, int, int]:
+def _assign_vehicles(tabu: Tabu, a: MoveOutcome, b: MoveOutcome) -> tuple[float, int, int]:
     routes = tabu.routes
     own_a, own_b = routes.vehicle[a.route], routes.vehicle[b.route]
     price_a, vehicle_a = _best_vehicle(tabu, 0, a, -1)

@@ -1,17 +1,20 @@
 """Iterated local search: Algorithm 1 of the paper."""
 
 import math
+from functools import partial
 
 from rhvrp.jit import kernel
+from rhvrp.methods import Task, method
 from rhvrp.search.construction import construct, cost_per_load, new_builder
+from rhvrp.search.entry import compile_search, run_search
 from rhvrp.search.paper.params import IlsParams
 from rhvrp.search.paper.state import leg_cost, new_tabu
 from rhvrp.search.paper.tabu import tabu_search
 from rhvrp.search.routes import UNROUTED, Routes, close_all, close_route, customers_of
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 
 
-def search(run: Run, params: IlsParams) -> None:
+def search(run: SearchRun, params: IlsParams) -> None:
     """The first round begins from the starting plan, if there is one."""
     builder, tabu = new_builder(run, int(params.shortlist)), new_tabu(run, params)
     while not run.over() and construct(run, builder):
@@ -25,9 +28,14 @@ def search(run: Run, params: IlsParams) -> None:
         close_all(run.routes)
 
 
-def rehearse(run: Run) -> None:
-    """Call every kernel, on a tiny instance."""
+def _call_every_kernel(run: SearchRun) -> None:
     search(run, IlsParams(tabu_patience=5))
+
+
+@method(parameters=IlsParams, warm_up=partial(compile_search, "ils", _call_every_kernel))
+def ils(task: Task, params: IlsParams) -> None:
+    """Tabu searches, between which the dearest routes are rebuilt."""
+    run_search(task, partial(search, params=params))
 
 
 @kernel

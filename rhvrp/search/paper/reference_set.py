@@ -6,10 +6,10 @@ import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints2D, inline, kernel, struct, uniform
 from rhvrp.search.construction import Builder, adopt_draft, draft_greedily, submit_draft
-from rhvrp.search.problem import Problem
+from rhvrp.search.problem import ProblemData
 from rhvrp.search.routes import UNROUTED, Routes, customers_of, insert, open_route
 
-_DEPOT = 0
+_DEPOT = 0  # Stands for any depot, since plans are compared by their customers' order.
 
 
 @struct
@@ -30,7 +30,7 @@ class ReferenceSet:
     departure_score: Floats2D
 
 
-def new_reference_set(problem: Problem, size: int) -> ReferenceSet:
+def new_reference_set(problem: ProblemData, size: int) -> ReferenceSet:
     shape = (size, problem.num_customers + 1)
     return ReferenceSet(
         cost=np.full(size, math.inf),

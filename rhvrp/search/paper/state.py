@@ -7,12 +7,12 @@ import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, Rng, kernel, struct
 from rhvrp.search.paper.params import TabuParams
-from rhvrp.search.problem import Problem, mean_demand, nearest_others
+from rhvrp.search.problem import ProblemData, mean_demand, nearest_others
 from rhvrp.search.routes import Routes
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from rhvrp.search.snapshot import Snapshot, new_snapshot
 
-TABU_BITS = 15
+TABU_BITS = 15  # Edges are hashed into a table far larger than the few that are tabu at once.
 
 # An oscillating search lingers among overloaded plans, so it needs more than the paper's penalties.
 _FIXED_COST_SHARE = 0.01
@@ -94,7 +94,7 @@ class Tabu:
     overloaded: bool = False
 
 
-def new_tabu(run: Run, params: TabuParams) -> Tabu:
+def new_tabu(run: SearchRun, params: TabuParams) -> Tabu:
     problem, routes = run.problem, run.routes
     nodes, slots = len(routes.route_of), len(routes.order)
     dearest_leg = _dearest_leg(problem)
@@ -127,7 +127,7 @@ def new_tabu(run: Run, params: TabuParams) -> Tabu:
     )
 
 
-def _neighbours(run: Run, count: int) -> Ints2D:
+def _neighbours(run: SearchRun, count: int) -> Ints2D:
     problem = run.problem
     if count <= problem.neighbours.shape[1]:
         return np.ascontiguousarray(problem.neighbours[:, :count])
@@ -136,7 +136,7 @@ def _neighbours(run: Run, count: int) -> Ints2D:
 
 
 @kernel
-def leg_cost(problem: Problem, origin: int, target: int) -> float:
+def leg_cost(problem: ProblemData, origin: int, target: int) -> float:
     """The cost of the leg on the vehicle type that drives it most cheaply."""
     cost = math.inf
     for vehicle in range(problem.num_types):
@@ -146,7 +146,7 @@ def leg_cost(problem: Problem, origin: int, target: int) -> float:
 
 
 @kernel
-def _dearest_leg(problem: Problem) -> float:
+def _dearest_leg(problem: ProblemData) -> float:
     """It only sets a scale, so a thousand or two origins are enough."""
     dearest = 0.0
     for origin in range(1, problem.num_customers + 1, max(1, problem.num_customers // 1000)):

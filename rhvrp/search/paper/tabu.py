@@ -19,17 +19,17 @@ from rhvrp.search.routes import (
     route_cost,
     route_overload,
 )
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 from rhvrp.search.snapshot import restore, save
 
 _RELOCATE, _EXCHANGE, _TWO_OPT = range(3)
-_MOVES_PER_SLICE = 200_000
-_ROUNDING = 1e-12
+_MOVES_PER_SLICE = 200_000  # Between looks at the clock: about 10 ms.
+_ROUNDING = 1e-12  # Of the plan's cost. A smaller gain could make two equal plans take turns.
 _PROHIBITIVE_WEIGHT, _PROHIBITIVE_DELTA = 1e200, 1e100
 """Any overload at that weight makes a move that dear. Infinity times no overload is no number."""
 
 
-def tabu_search(run: Run, tabu: Tabu) -> float:
+def tabu_search(run: SearchRun, tabu: Tabu) -> float:
     """Improve the working plan until patience runs out. Returns its penalised cost."""
     _begin(tabu)
     run.offer(tabu.feasible)

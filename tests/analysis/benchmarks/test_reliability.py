@@ -1,15 +1,15 @@
 import pytest
 
 from rhvrp import Plan
-from rhvrp.analysis.benchmarks.reliability import Outcome, Study, compare, flat_cost_at, table_row
+from rhvrp.analysis.benchmarks.reliability import Case, TestedPlan, compare, flat_cost_at, table_row
 from rhvrp.formats import generate
-from rhvrp.formats.histories import generate_history
+from rhvrp.formats.generated.histories import generate_history
 from rhvrp.uncertainty.fitting import Overflows, Replay
 
 
 def flat_plan(cost, overflows):
     days = Overflows(tuple(range(overflows)), 100)
-    return Outcome(Plan([]), cost, Replay((days,), days, (0.0,)))
+    return TestedPlan(Plan([]), cost, Replay((days,), days, (0.0,)))
 
 
 def test_the_flat_margin_is_judged_by_its_best_plans():
@@ -21,7 +21,7 @@ def test_the_flat_margin_is_judged_by_its_best_plans():
 def test_a_small_study_compares_every_family_with_both_baselines():
     instance = generate(12, 1, num_types=1, route_size=4)
     days = generate_history(instance, 600, "independent", 1)
-    lines = compare(Study(instance, days[:100], days[100:], "ils", 200))
+    lines = compare(Case(instance, days[:100], days[100:], "ils", 200))
     held = {name: line.outcome.fresh.route_reliability for name, line in lines.items()}
     assert held.pop("nominal") < min(held.values())
     assert len(held) == 6

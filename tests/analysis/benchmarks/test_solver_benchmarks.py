@@ -1,7 +1,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import rhvrp
@@ -11,19 +10,8 @@ from rhvrp.formats import read_plan
 from rhvrp.model.result import checked_result
 from rhvrp.results import Cell, Problem, Sweep, result_row
 from rhvrp.results.store import Store
-from support.random_problems import enumerated_optimum, random_instance
 
 RECORDS = Path(__file__).parents[3] / "docs" / "records"
-
-
-@pytest.mark.parametrize("variant", ["hvrp", "depots", "asymmetric"])
-def test_pyvrp_is_given_the_same_problem(variant):
-    pytest.importorskip("pyvrp")
-    from rhvrp.analysis.benchmarks.pyvrp_model import solve_with_pyvrp
-
-    instance = random_instance(variant, 5, np.random.default_rng(0))
-    optimum = enumerated_optimum(instance, rhvrp.Nominal(instance.demand))
-    assert solve_with_pyvrp(instance, 0.5, seed=1).cost == pytest.approx(optimum, rel=1e-4)
 
 
 def test_the_comparison_stores_both_solvers_rows_once(tmp_path, capsys):

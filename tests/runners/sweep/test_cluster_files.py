@@ -11,7 +11,7 @@ import yaml
 
 from rhvrp import InputError
 from rhvrp.runners.offline import QUIET
-from rhvrp.runners.sweep.cluster import existing_ray
+from rhvrp.runners.workers.cluster import existing_ray
 from support.live_sweeps import namespace
 
 ROOT = Path(__file__).parents[3]

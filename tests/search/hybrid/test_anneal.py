@@ -8,8 +8,7 @@ import pytest
 from rhvrp.model import fits
 from rhvrp.search.hybrid.anneal import anneal, begin_episode
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.penalty import Penalty, observe
-from rhvrp.search.hybrid.state import new_annealer
+from rhvrp.search.hybrid.state import Penalty, new_annealer, observe
 from rhvrp.search.routes import cheapest_insertion, cut
 from rhvrp.search.snapshot import trips
 from support.random_problems import SET_KINDS, VARIANTS

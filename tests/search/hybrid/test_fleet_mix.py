@@ -1,7 +1,7 @@
 import numpy as np
 
 from rhvrp import Instance, VehicleType, solve
-from rhvrp.search.hybrid.elite import Member
+from rhvrp.search.hybrid.elite import Individual
 from rhvrp.search.hybrid.fleet_mix import MixProposer
 from rhvrp.search.snapshot import new_snapshot, save
 from support.search_states import Constructed
@@ -23,7 +23,7 @@ def test_proposed_mixes_vary_and_respect_the_fleet_the_demand_and_access():
     plan, problem = new_snapshot(state.run.routes), state.run.problem
     save(plan, state.run.routes, state.verified_report().cost)
     state.run.offer(plan)
-    proposer, parent = MixProposer(state.run), Member.of(state.run, plan)
+    proposer, parent = MixProposer(state.run), Individual.of(state.run, plan)
     mixes = np.array([proposer.propose(parent) for _ in range(60)])
     assert len(np.unique(mixes, axis=0)) > 2
     assert ((mixes >= 0) & (mixes <= problem.count)).all()

@@ -5,14 +5,14 @@ from rhvrp.model.monitor import Monitor
 from rhvrp.search.construction import new_builder
 from rhvrp.search.paper.ils import remove_dearest_routes
 from rhvrp.search.paper.reference_set import add_provisional_route, new_reference_set, replace_worst
-from rhvrp.search.run import Run
+from rhvrp.search.run import SearchRun
 
 
 def run_on_a_line(*places):
     instance = Instance(
         [1] * len(places), [VehicleType(2)], coordinates=[(x, 0) for x in (0, *places)]
     )
-    return Run(instance, Nominal(instance.demand), 0, Monitor(None), None, None)
+    return SearchRun(instance, Nominal(instance.demand), 0, Monitor(None), None, None)
 
 
 def unrouted_after_perturbing(radius):

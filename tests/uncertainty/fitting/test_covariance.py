@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rhvrp.formats import generate
-from rhvrp.formats.histories import generate_history, quadrants
+from rhvrp.formats.generated.histories import generate_history, quadrants
 from rhvrp.uncertainty.fitting.covariance import principal_factors, shrinkage
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from rhvrp import InputError, Instance, VehicleType, solve
 from rhvrp.formats import generate
-from rhvrp.formats.histories import PATTERNS, generate_history, quadrants
+from rhvrp.formats.generated.histories import PATTERNS, generate_history, quadrants
 from rhvrp.uncertainty.fitting import fit, replay
 from rhvrp.uncertainty.fitting.geography import trial_routes
 from rhvrp.uncertainty.fitting.shapes import FAMILIES, Layout, centre

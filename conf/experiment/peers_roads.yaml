@@ -1,0 +1,8 @@
+# @package _global_
+# The same on six instances of Duhamel, Lacomme and Prodhon, on French roads.
+defaults:
+  - peers
+  - _self_
+
+instances: [HVRP_DLP_*]
+time_limit: 20

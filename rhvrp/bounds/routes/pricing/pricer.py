@@ -1,0 +1,197 @@
+"""Runs the labelling kernels for one vehicle type: to price, to close arcs and to enumerate."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rhvrp.bounds.load_model import LoadModel
+from rhvrp.bounds.routes.pricing.enumeration import (
+    enumerate_further,
+    last_customer_labels,
+    new_enumeration,
+)
+from rhvrp.bounds.routes.pricing.graph import (
+    Graph,
+    bound_arrivals,
+    least_route_cost,
+    new_graph,
+    rebates,
+)
+from rhvrp.bounds.routes.pricing.labelling import (
+    Labelling,
+    advance,
+    mark_usable_arcs,
+    new_labelling,
+)
+from rhvrp.bounds.routes.pricing.labels import FINISHED, RUNNING, Arena, routes_of
+from rhvrp.bounds.routes.pricing.neighbourhoods import nearest_neighbourhoods
+from rhvrp.bounds.routes.pricing.quick_labelling import quick_routes
+from rhvrp.bounds.routes.pricing.resources import resources_of
+from rhvrp.bounds.routes.route_master import Prices
+from rhvrp.bounds.run import BoundRun
+from rhvrp.bounds.walks import Walks
+from rhvrp.model.arrays import BoolArray, FloatArray
+
+NEGATIVE = -1e-6
+"""A route must be below this reduced cost to enter the LP."""
+
+# Of weight. More give tighter completion bounds, at a cost that grows with them.
+_LEVELS, _HEURISTIC_LEVELS = 256, 128
+_QUICK_ARCS = 12  # Nearest customers. Good routes use few long arcs, and exact pricing finds those.
+# The last try before an exact pricing, so it looks further.
+_THOROUGH_ARCS, _THOROUGH_BREADTH = 20, 4
+_ROUTES_PER_TYPE = 100  # More would be near copies of each other, and slow the LP.
+_WORK_BETWEEN_CHECKS = 3_000_000  # Of the clock, which a kernel cannot read.
+_LABELS_BETWEEN_CHECKS = 20_000  # Likewise, in an enumeration.
+_LARGEST_ARENA = 2**31  # Bytes. A pricing that needs more would not end in useful time.
+
+
+class Subproblem(NamedTuple):
+    """The routes of one vehicle type, under some prices and a model of their loads."""
+
+    kind: int
+    prices: Prices
+    model: LoadModel
+
+
+class Priced(NamedTuple):
+    """Routes of negative reduced cost, and a value that no feasible route is below."""
+
+    routes: Walks
+    least: float
+    finished: bool = True
+
+
+class Pricer:
+    """Owns the labels' memory and the ng-neighbourhoods.
+
+    Attributes:
+        work: the labelling steps so far.
+    """
+
+    def __init__(self, run: BoundRun, ng_size: int) -> None:
+        self._run = run
+        self._arena = Arena(min(run.memory // 3, _LARGEST_ARENA))
+        self._loads = run.uncertainty.loads(1)
+        self.ng_neighbours = nearest_neighbourhoods(run.network.lengths, ng_size)
+        ranks = np.argsort(np.argsort(run.network.lengths, axis=1), axis=1)
+        self._ranks = np.minimum(ranks, ranks.T)
+        self._ranks[0] = self._ranks[:, 0] = 0
+        self._resources = lru_cache(maxsize=8 * len(run.fleet))(resources_of)
+        self.work = 0
+
+    def quick(self, problem: Subproblem) -> Walks:
+        """Routes of negative reduced cost, from one label per customer and level."""
+        self._run.checkpoint()
+        graph = self._near_graph(problem, _QUICK_ARCS)
+        routes = quick_routes(self._arena, graph, problem.kind, NEGATIVE, _ROUTES_PER_TYPE)
+        return self._one_way(routes).distinct()
+
+    def thorough(self, problem: Subproblem) -> Walks:
+        """The same from a few labels per customer and level."""
+        graph = self._near_graph(problem, _THOROUGH_ARCS)
+        if self._run.network.symmetric:
+            bound_arrivals(graph)
+        else:
+            self._oppose(problem, graph)
+        search = new_labelling(self._arena, graph, NEGATIVE, _ROUTES_PER_TYPE, _THOROUGH_BREADTH)
+        self._finish(search)
+        return self._found(search, problem.kind)
+
+    def exact(self, problem: Subproblem, work: float) -> Priced:
+        graph = self._bounded_graph(problem, NEGATIVE, 0.5, work)
+        if (rough := least_route_cost(graph)) >= NEGATIVE:
+            return Priced(Walks.none(), NEGATIVE)
+        search = new_labelling(self._arena, graph, NEGATIVE, _ROUTES_PER_TYPE)
+        finished = self._finish(search, work)
+        least = max(rough, float(search.found_cost.min())) if finished else rough
+        return Priced(self._found(search, problem.kind), least, finished)
+
+    def rebates(self, problem: Subproblem) -> FloatArray:
+        """Amounts per node that make up for any route's negative reduced cost."""
+        self._run.checkpoint()
+        return rebates(self._graph(problem, problem.prices.arc_costs[problem.kind], _LEVELS))
+
+    def usable_arcs(
+        self, problem: Subproblem, gap: float, work: float
+    ) -> tuple[BoolArray, Graph] | None:
+        """The arcs of the routes within the gap, and a graph of them with tight completions."""
+        graph = self._bounded_graph(problem, gap, 1.0, work)
+        search = new_labelling(self._arena, graph, gap, wanted=0)
+        if not self._finish(search, work):
+            return None
+        usable = np.zeros(graph.costs.shape, bool)
+        mark_usable_arcs(search, usable)
+        if self._run.network.symmetric:
+            usable &= usable.T
+        smaller = self._graph(problem, np.where(usable, graph.costs, np.inf), _LEVELS)
+        smaller.completions = graph.completions
+        return usable, smaller
+
+    def enumerate(
+        self, graph: Graph, kind: int, gap: float, limit: int, keep_ties: bool
+    ) -> Walks | None:
+        """The feasible routes within the gap, or None if they are too many."""
+        costs = self._run.network.costs[kind]
+        search = new_enumeration(self._arena, graph, self._loads, costs, gap, limit)
+        search.margin = 1e-7 * keep_ties
+        while (status := enumerate_further(search, _LABELS_BETWEEN_CHECKS)) == RUNNING:
+            self._run.checkpoint()
+        if status != FINISHED:
+            return None
+        routes = self._one_way(routes_of(search.labels, last_customer_labels(search), kind))
+        if not self._run.uncertainty.has_kernel:
+            routes = routes[np.fromiter(self._carried(kind, routes), bool)]
+        return routes.distinct() if keep_ties else routes
+
+    def _carried(self, kind: int, routes: Walks) -> Iterator[bool]:
+        """Without the set's own kernel, the enumeration lets overloaded routes through."""
+        for index in range(len(routes)):
+            self._run.checkpoint()
+            yield self._run.fleet.carries(kind, routes.customers(index))
+
+    def _graph(self, problem: Subproblem, costs: FloatArray, levels: int) -> Graph:
+        resources = self._resources(problem.model, self._run.fleet.load_drop, levels)
+        return new_graph(costs, resources, self.ng_neighbours, problem.prices.cuts)
+
+    def _near_graph(self, problem: Subproblem, arcs: int) -> Graph:
+        costs = np.where(self._ranks < arcs, problem.prices.arc_costs[problem.kind], np.inf)
+        return self._graph(problem, costs, _HEURISTIC_LEVELS)
+
+    def _oppose(self, problem: Subproblem, graph: Graph) -> Graph:
+        """Tie the graph to a new one in the opposite direction."""
+        opposite = self._graph(problem, graph.costs.T, graph.resources.levels)
+        opposite.completions, graph.completions = graph.arrivals, opposite.arrivals
+        bound_arrivals(opposite)
+        return opposite
+
+    def _bounded_graph(
+        self, problem: Subproblem, threshold: float, share: float, work: float
+    ) -> Graph:
+        """With asymmetric costs, the completions come from a labelling of their own."""
+        graph = self._graph(problem, problem.prices.arc_costs[problem.kind], _LEVELS)
+        self._run.checkpoint()
+        bound_arrivals(graph)
+        if not self._run.network.symmetric:
+            backwards = new_labelling(self._arena, self._oppose(problem, graph), threshold, 0)
+            backwards.last_level = int(share * backwards.last_level)
+            self._finish(backwards, work)
+        return graph
+
+    def _finish(self, search: Labelling, work: float = math.inf) -> bool:
+        status = RUNNING
+        while status == RUNNING and search.work < work:
+            self._run.checkpoint()
+            status = advance(search, search.work + _WORK_BETWEEN_CHECKS)
+        self.work += search.work
+        return status == FINISHED
+
+    def _found(self, search: Labelling, kind: int) -> Walks:
+        ends = search.found[np.argsort(search.found_cost)]
+        return self._one_way(routes_of(search.labels, ends[ends > 0], kind)).distinct()
+
+    def _one_way(self, routes: Walks) -> Walks:
+        return routes.lowest_end_first() if self._run.network.symmetric else routes

@@ -1,0 +1,1 @@
+"""The layouts of the public benchmarks. Each is read from `lines`, and `vrplib` from `sections`."""

@@ -1,0 +1,128 @@
+"""The keywords and sections of a TSPLIB or VRPLIB file, before they are given a meaning."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from rhvrp.formats.benchmarks.lines import Line, in_order, to_number
+from rhvrp.formats.text import error_at, logger, quoted
+from rhvrp.formats.unsupported import Ignored
+
+_SYNONYMS = {
+    "VARIABLE_COSTS": "COST_COEFFICIENTS",
+    "NUMBER_OF_VEHICLES": "VEHICLES_AVAILABLE",
+    "VEHICLES_CAPACITY_SECTION": "CAPACITY_SECTION",
+    "NODE_COORDS_SECTION": "NODE_COORD_SECTION",
+    "DEMANDS_SECTION": "DEMAND_SECTION",
+}
+_ROWS_PER_TYPE = {"CAPACITIES", "FIXED_COSTS", "COST_COEFFICIENTS", "VEHICLES_AVAILABLE"}
+_HEADERS = {
+    *("NAME", "TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "VEHICLE_KINDS"),
+    *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT"),
+    *("VEHICLES_FIXED_COST", "VEHICLES_UNIT_DISTANCE_COST"),
+}
+_SECTIONS = {
+    *("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION", "EDGE_WEIGHT_SECTION"),
+    *("DEMAND_SECTION", "DEPOT_SECTION", "CAPACITY_SECTION"),
+    *("VEHICLES_FIXED_COST_SECTION", "VEHICLES_UNIT_DISTANCE_COST_SECTION"),
+    *("VEHICLES_DEPOT_SECTION", "VEHICLES_ALLOWED_CLIENTS_SECTION"),
+}
+_REMARKS = ("COMMENT", "BEST_KNOWN", "OPTIMAL")
+# Service times constrain nothing without a window or a duration limit, and those are refused.
+_WITHOUT_EFFECT = {
+    *("DISPLAY_DATA_TYPE", "NODE_COORD_TYPE", "DEPOTS", *_REMARKS),
+    *("SERVICE_TIME", "SERVICE_TIME_SECTION"),
+}
+_UNSUPPORTED = {
+    "time_windows": re.compile("WINDOW|RELEASE|READY|DUE_"),
+    "duration": re.compile("DURATION|^DISTANCE$|MAX_DISTANCE|MAX_LENGTH"),
+    "pickups": re.compile("PICKUP|BACKHAUL"),
+}
+_KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_ ]{0,60}?) ?[:=] ?(.*)|([A-Za-z]\w*)(?: (.*))?")
+
+
+@dataclass
+class Entry:
+    """A keyword's line, which holds its value, and the rows under it."""
+
+    key: str
+    line: Line
+    rows: list[Line] = field(default_factory=list)
+
+    def numbered(self, what: str, count: int, layout: str | None = None) -> list[Line]:
+        """A row for each node or vehicle, in the order of their numbers."""
+        if layout:
+            for row in self.rows:
+                row.expect(layout)
+        return in_order(self.rows, f"{self.key} {what}", 1, count, self.line)
+
+    def values(self) -> list[Line]:
+        """Each word as a line of its own, however the file wraps them."""
+        return [replace(row, words=(w,)) for row in (self.line, *self.rows) for w in row.words]
+
+
+class Sections(dict[str, Entry]):
+    """The entries of a file by keyword, in whatever order they came."""
+
+    def __init__(self, lines: list[Line], path: Path, ignored: Ignored) -> None:
+        self.path = path
+        self.comments: list[Line] = []
+        current = None
+        for line in lines:
+            if line.text.upper() == "EOF":
+                break
+            if (entry := _entry(line)) is not None:
+                current = self._add(entry, ignored)
+            elif current is not None and (_has_rows(current.key) or not current.line.words):
+                current.rows.append(line)
+            elif current is not None and current.key != "COMMENT":
+                raise line.error(f"{quoted(line.text)} belongs to no section.")
+
+    def needed(self, key: str) -> Entry:
+        if key not in self:
+            raise error_at(self.path, f"{key} is missing.")
+        return self[key]
+
+    def word(self, key: str) -> str:
+        """The first word of a header's value in capitals, or nothing."""
+        return "".join(self[key].line.words[:1]).strip("\"'").upper() if key in self else ""
+
+    def _add(self, entry: Entry, ignored: Ignored) -> Entry:
+        key, line = entry.key, entry.line
+        if key in _HEADERS | _SECTIONS | _ROWS_PER_TYPE:
+            if key in self:
+                raise line.error(f"{key} is also on line {self[key].line.position}.")
+            self[key] = entry
+        elif key in _REMARKS:
+            self.comments.append(line)
+        elif feature := next((f for f, words in _UNSUPPORTED.items() if words.search(key)), None):
+            if _has_rows(key) or not line.words or to_number(line.words[0]) != 0:
+                ignored.require(feature, f"{line.place} ({key})")
+        elif key not in _WITHOUT_EFFECT:
+            if _has_rows(key) or not line.words or key.startswith("VEHICLE"):
+                ignored.require(key.lower(), line.place)
+            else:
+                logger.warning("%s: ignoring the unknown keyword %s.", line.place, key)
+        return entry
+
+
+def has_keywords(lines: list[Line]) -> bool:
+    """Whether the lines are those of a VRPLIB file."""
+    keys = (entry.key for line in lines if (entry := _entry(line)))
+    return any(key in _SECTIONS or key in ("DIMENSION", "EDGE_WEIGHT_TYPE") for key in keys)
+
+
+def _has_rows(key: str) -> bool:
+    return key.endswith("_SECTION") or key in _ROWS_PER_TYPE
+
+
+def _entry(line: Line) -> Entry | None:
+    if not line.words[0][0].isalpha() or not (match := _KEYWORD.fullmatch(line.text)):
+        return None
+    key = (match[1] or match[3]).upper().replace(" ", "_")
+    key = _SYNONYMS.get(key, key)
+    if not match[1] and key not in _HEADERS | _WITHOUT_EFFECT and "_" not in key:
+        known = _has_rows(key) or any(words.search(key) for words in _UNSUPPORTED.values())
+        if not known:
+            return None
+    return Entry(key, replace(line, words=tuple((match[2] or match[4] or "").split())))

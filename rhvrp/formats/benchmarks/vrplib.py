@@ -1,0 +1,163 @@
+"""TSPLIB and VRPLIB instances, in the spellings of the mixed-fleet literature and of PyVRP."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from rhvrp.formats.benchmarks.lines import Line
+from rhvrp.formats.benchmarks.sections import Entry, Sections
+from rhvrp.formats.benchmarks.vrplib_fleet import read_fleet
+from rhvrp.formats.limits import MAX_DEPOTS, MAX_NODES
+from rhvrp.formats.text import error_at, logger, quoted
+from rhvrp.formats.unsupported import Ignored
+from rhvrp.model import Instance
+from rhvrp.model.arrays import FloatArray
+
+_RULES = {
+    "EUC_2D": "euclidean",
+    "EXACT_2D": "euclidean",
+    "FLOAT_2D": "euclidean",
+    "CEIL_2D": "rounded_up",
+    "EXPLICIT": "euclidean",  # The matrix overrides it.
+}
+
+_FRACTIONAL = re.compile(r"(?<![\w.])\d+\.\d*[1-9]\d*(?!\.?\w)")
+"""579.70, but neither 579.00 nor a version or a date such as 1.2.2020."""
+
+# A triangle by columns lists the same numbers as the other triangle by rows.
+_TRIANGLES: dict[str, tuple[Callable[[int, int], tuple[np.ndarray, ...]], int]] = {
+    "LOWER_ROW": (np.tril_indices, -1),
+    "UPPER_COL": (np.tril_indices, -1),
+    "LOWER_DIAG_ROW": (np.tril_indices, 0),
+    "UPPER_DIAG_COL": (np.tril_indices, 0),
+    "UPPER_ROW": (np.triu_indices, 1),
+    "LOWER_COL": (np.triu_indices, 1),
+    "UPPER_DIAG_ROW": (np.triu_indices, 0),
+    "LOWER_DIAG_COL": (np.triu_indices, 0),
+}
+
+
+def read_vrplib(lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bool) -> Instance:
+    """With `rule_chosen`, the caller will overrule the file's distances, and needs no advice."""
+    sections = Sections(lines, path, ignored)
+    if sections.word("TYPE") in ("OVRP", "COVRP", "HFOVRP"):
+        ignored.require("open_routes", sections["TYPE"].line.place)
+    size = sections.needed("DIMENSION").line.whole(0, "DIMENSION", 2, MAX_NODES)
+    demands = sections.needed("DEMAND_SECTION").numbered("node", size, "node demand")
+    depots = _depots(sections, size)
+    customers = sorted(set(range(size)) - set(depots))
+    for depot in depots:
+        if demands[depot].number(1, "demand") != 0:
+            raise demands[depot].error(f"node {depot + 1} is a depot, but has a demand.")
+    order = depots + customers
+    rule = _distance_rule(sections)
+    matrix, coordinates = _matrix(sections, size), _coordinates(sections, size)
+    if rule == "rounded" and matrix is None and not rule_chosen:
+        _warn_if_meant_unrounded(sections, coordinates)
+    fleet, allowed = read_fleet(sections, depots, customers)
+    return Instance(
+        [demands[node].number(1, "demand") for node in customers],
+        fleet,
+        coordinates=None if coordinates is None else coordinates[order],
+        matrix=None if matrix is None else matrix[np.ix_(order, order)],
+        distance_rule=rule,
+        allowed=allowed,
+        name=path.stem,
+    )
+
+
+def _depots(sections: Sections, size: int) -> list[int]:
+    depots: list[int] = []
+    for value in sections["DEPOT_SECTION"].values() if "DEPOT_SECTION" in sections else []:
+        if value.whole(0, "depot", -1) == -1:
+            continue
+        node = value.whole(0, "depot", 1, size) - 1
+        if node in depots:
+            raise value.error(f"depot {node + 1} is listed twice.")
+        if len(depots) == MAX_DEPOTS:
+            raise value.error(f"there are more than {MAX_DEPOTS:,} depots.")
+        depots.append(node)
+    return sorted(depots) or [0]
+
+
+def _distance_rule(sections: Sections) -> str:
+    """TSPLIB rounds EUC_2D, but the literature on mixed fleets and several depots does not."""
+    kind = sections.word("EDGE_WEIGHT_TYPE") or "EUC_2D"
+    if kind not in _RULES:
+        raise sections["EDGE_WEIGHT_TYPE"].line.error(
+            f"EDGE_WEIGHT_TYPE {quoted(kind)} is not supported. Use one of {', '.join(_RULES)}."
+        )
+    mixed = "CAPACITIES" in sections or "CAPACITY_SECTION" in sections
+    plain = sections.word("TYPE") in ("", "CVRP", "DCVRP") and not mixed
+    return "rounded" if kind == "EUC_2D" and plain else _RULES[kind]
+
+
+def _warn_if_meant_unrounded(sections: Sections, coordinates: FloatArray | None) -> None:
+    """The CMT and Golden files say EUC_2D, but their published costs are unrounded."""
+    costs = (found[0] for line in sections.comments for found in _FRACTIONAL.finditer(line.text))
+    if cost := next(costs, None):
+        hint = f"its comment has the fractional figure {cost}"
+    elif coordinates is not None and (coordinates % 1).any():
+        hint = "its coordinates are fractional"
+    else:
+        return
+    logger.warning(
+        "%s: distances are rounded to whole numbers, as EUC_2D means, but %s. Choose with "
+        "--distance-rule euclidean or rounded (in a sweep, distance_rule=).",
+        sections.path,
+        hint,
+    )
+
+
+def _is_explicit(sections: Sections) -> bool:
+    kind = sections.word("EDGE_WEIGHT_TYPE")
+    if kind not in ("", "EXPLICIT") and "EDGE_WEIGHT_SECTION" in sections:
+        raise sections["EDGE_WEIGHT_SECTION"].line.error(
+            f"distances are listed, but EDGE_WEIGHT_TYPE is {kind}. Make it EXPLICIT."
+        )
+    return kind == "EXPLICIT" or "EDGE_WEIGHT_SECTION" in sections
+
+
+def _coordinates(sections: Sections, size: int) -> FloatArray | None:
+    entry: Entry | None
+    if _is_explicit(sections):
+        entry = sections.get("NODE_COORD_SECTION") or sections.get("DISPLAY_DATA_SECTION")
+    else:
+        entry = sections.needed("NODE_COORD_SECTION")
+    if entry is None:
+        return None
+    return np.array([row.point(1) for row in entry.numbered("node", size, "node x y")])
+
+
+def _matrix(sections: Sections, size: int) -> FloatArray | None:
+    if not _is_explicit(sections):
+        return None
+    entry = sections.needed("EDGE_WEIGHT_SECTION")
+    layout = sections.word("EDGE_WEIGHT_FORMAT") or "FULL_MATRIX"
+    rows = (entry.line, *entry.rows)
+    found, wanted = sum(len(row.words) for row in rows), _length(sections, layout, size)
+    if found != wanted:
+        raise entry.line.error(
+            f"there are {found:,} distances, but a {layout} of {size:,} nodes has {wanted:,}."
+        )
+    values = np.concatenate([row.numbers("distance") for row in rows])
+    if layout == "FULL_MATRIX":
+        return values.reshape(size, size)
+    indices, offset = _TRIANGLES[layout]
+    matrix = np.zeros((size, size))
+    matrix[indices(size, offset)] = values
+    return np.maximum(matrix, matrix.T)
+
+
+def _length(sections: Sections, layout: str, size: int) -> int:
+    if layout == "FULL_MATRIX":
+        return size * size
+    if layout not in _TRIANGLES:
+        raise error_at(
+            sections["EDGE_WEIGHT_FORMAT"].line.place,
+            f"EDGE_WEIGHT_FORMAT {quoted(layout)} is not supported. "
+            f"Use one of FULL_MATRIX, {', '.join(_TRIANGLES)}.",
+        )
+    return size * (size - 1) // 2 + (size if "DIAG" in layout else 0)

@@ -1,0 +1,1 @@
+"""Seeded inputs: instances from the `generator`, their `histories`, and a planner's `example`."""

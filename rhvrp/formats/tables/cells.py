@@ -1,0 +1,22 @@
+"""What a CSV file and a workbook are both read into, and written from."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+CellValue = str | float | int
+
+
+class SheetRow(NamedTuple):
+    """A row that is not blank, numbered as a spreadsheet or an editor shows it."""
+
+    position: int
+    cells: list[str]
+
+
+class Sheet(NamedTuple):
+    """One way to read a file: a sheet of a workbook, or text split at one delimiter."""
+
+    place: str
+    title: str
+    delimiter: str | None
+    rows: Callable[[], Iterator[SheetRow]]

@@ -1,0 +1,124 @@
+"""`solve` and `bound`: from an instance and a set to a checked result."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from functools import partial
+
+from rhvrp.errors import InputError
+from rhvrp.methods.declaration import Method
+from rhvrp.methods.registry import DEFAULT_BOUND, DEFAULT_SEARCH, MethodLike, find_method
+from rhvrp.methods.task import Task, result_of
+from rhvrp.model import CurvePoint, Instance, Plan, Result, check
+from rhvrp.model.arrays import positive_number, whole_number
+from rhvrp.model.infeasibility import evident_infeasibility
+from rhvrp.model.monitor import LimitError, Monitor
+from rhvrp.uncertainty import Nominal, UncertaintySet
+
+DEFAULT_TIME_LIMIT = 10.0
+
+
+def solve(
+    instance: Instance,
+    uncertainty: UncertaintySet | None = None,
+    *,
+    algorithm: MethodLike = DEFAULT_SEARCH,
+    seed: int = 0,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    params: Mapping[str, object] | None = None,
+    start: Plan | None = None,
+    on_progress: Callable[[CurvePoint], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> Result:
+    """Search for the cheapest plan that holds for every demand in the set.
+
+    Ctrl-C ends the search and returns the best plan so far.
+
+    Args:
+        uncertainty: by default, the instance's nominal demands.
+        algorithm: `hybrid`, `amp` or `ils`; a peer; or a method of your own, as the function
+            itself or as `FILE.py:NAME`.
+        time_limit: in seconds, compilation not counted; 10 if there is no limit on iterations.
+        iterations: with this limit alone, the same seed gives the same plan.
+        params: values for the algorithm's parameters, by name.
+        start: a plan to improve. Its routes may be overloaded.
+        on_progress: called at each improvement.
+        should_stop: asked every few milliseconds whether to end early.
+    """
+    search = find_method(algorithm, "search")
+    seed = whole_number("seed", seed)
+    if time_limit is not None:
+        time_limit = positive_number("time_limit", time_limit)
+    if iterations is not None:
+        iterations = whole_number("iterations", iterations, 1)
+    elif time_limit is None:
+        time_limit = DEFAULT_TIME_LIMIT
+    if start is not None:
+        for violation in check(instance, start, Nominal(0 * instance.demand)).violations:
+            raise InputError(f"the starting plan cannot be used: {violation}.")
+    clock = partial(Monitor, time_limit, on_progress, should_stop)
+    task = partial(Task, seed=seed, start=start, iteration_limit=iterations)
+    return _run(search, params or {}, instance, uncertainty, clock, task)
+
+
+def bound(
+    instance: Instance,
+    uncertainty: UncertaintySet | None = None,
+    *,
+    method: MethodLike = DEFAULT_BOUND,
+    time_limit: float | None = 60,
+    start: Plan | None = None,
+    params: Mapping[str, object] | None = None,
+    on_progress: Callable[[CurvePoint], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> Result:
+    """Prove a lower bound on the cost of any plan that is feasible for the whole set.
+
+    The bound is valid whenever the run ends, be it by a limit or by Ctrl-C. The result carries the
+    best plan known: `start`, or a cheaper one that the method found.
+
+    Args:
+        uncertainty: the demands to hold for; by default, the nominal ones.
+        method: `branch_price`; the paper's `branch_cut`; or a method of your own, as the function
+            itself or as `FILE.py:NAME`.
+        time_limit: in seconds, compilation not counted. None runs to the proof.
+        start: a feasible plan. The cheaper it is, the sooner the bound rises.
+        params: values for the method's parameters, by name.
+        on_progress: called at each improvement of the bound or the plan.
+        should_stop: polled often; the run ends when it returns true.
+    """
+    prover = find_method(method, "bound")
+    if time_limit is not None:
+        time_limit = positive_number("time_limit", time_limit)
+    if start is not None:
+        for violation in check(instance, start, uncertainty).violations:
+            raise InputError(f"the starting plan is not feasible: {violation}.")
+    clock = partial(Monitor, time_limit, on_progress, should_stop)
+    return _run(prover, params or {}, instance, uncertainty, clock, partial(Task, start=start))
+
+
+def _run(
+    method: Method,
+    params: Mapping[str, object],
+    instance: Instance,
+    uncertainty: UncertaintySet | None,
+    start_clock: Callable[[], Monitor],
+    new_task: Callable[[str, Instance, UncertaintySet, Monitor], Task],
+) -> Result:
+    method.parameters.arguments(params)  # A wrong one is refused before any compilation.
+    uncertainty = Nominal(instance.demand) if uncertainty is None else uncertainty
+    uncertainty.require_size(instance.num_customers)
+    if reason := method.unsupported(instance, uncertainty):
+        raise InputError(f"{method.name} does not cover this problem: {reason}.")
+    if reason := evident_infeasibility(instance, uncertainty):
+        rule = instance.distance_rule
+        return Result(method=method.name, status="infeasible", distance_rule=rule, reason=reason)
+    method.warm_up()
+    # Someone else's method gets copies: it must not change what its plans are checked against.
+    handed = (instance, uncertainty) if method.bundled else deepcopy((instance, uncertainty))
+    task = new_task(method.name, instance, uncertainty, start_clock())
+    task.instance, task.uncertainty = handed
+    with task.monitor.catching_ctrl_c(), suppress(LimitError):
+        method(task, params)
+    return result_of(task, trusted=method.bundled)

@@ -1,0 +1,6 @@
+"""From the command line to cells. Nothing here starts Ray.
+
+`launches` calls the others in order: `overrides`, `config`, `settings`, and then `grid`, which
+reads its `inputs` and loads its `lineup` of methods and rules. `ranges` plans a tuning, and
+`history` extends an earlier command.
+"""

@@ -1,0 +1,238 @@
+"""Expanding grids to cells. All that can be wrong with the input is found here."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from itertools import product
+from typing import Any, NamedTuple
+
+from rhvrp.errors import InputError
+from rhvrp.formats.text import listed
+from rhvrp.methods import DEFAULT_SEARCH, Method
+from rhvrp.methods.parameters import Values
+from rhvrp.model.result import Kind
+from rhvrp.plugins import blaming
+from rhvrp.plugins.parcel import Parcel
+from rhvrp.plugins.sources import Sources
+from rhvrp.results import Cell, Problem
+from rhvrp.results.provenance import code_hash
+from rhvrp.results.sets import OwnFamily, StoredSet, storable
+from rhvrp.runners.planning.inputs import SET_FILE_ENDINGS, InstanceFile, Library
+from rhvrp.runners.planning.lineup import Lineup
+from rhvrp.runners.planning.ranges import Range, Tuning, held_out_instances, split_ranges
+from rhvrp.runners.planning.settings import Grid
+from rhvrp.runners.workers.cargo import Inputs, PackedMethod
+from rhvrp.uncertainty import UncertaintySet
+from rhvrp.uncertainty.rules import SetSpec
+
+MAX_CELLS = 5_000_000
+_FAULTS_SHOWN = 20
+
+
+@dataclass
+class Design:
+    """The cells of a sweep, each once, with all that they need. Its pickle runs no user's code.
+
+    Attributes:
+        inputs: by a problem's instance digest and set digest.
+        sets: those from set files and users' rules, likewise.
+        packed: the peers and the users' methods.
+        absent: the benchmarks that were left out because they are not at hand.
+        uncovered: a sentence for each reason why a method is not run on some problems.
+    """
+
+    cells: list[Cell] = field(default_factory=list)
+    inputs: dict[tuple[str, str | None], Inputs] = field(default_factory=dict)
+    sets: dict[tuple[str, str], StoredSet | OwnFamily] = field(default_factory=dict)
+    sources: list[InstanceFile] = field(default_factory=list)
+    packed: dict[str, PackedMethod] = field(default_factory=dict)
+    tunings: list[Tuning] = field(default_factory=list)
+    absent: list[str] = field(default_factory=list)
+    uncovered: list[str] = field(default_factory=list)
+
+    def code_of(self, method: str) -> str:
+        """The `solver_hash` of the rows that this sweep makes with the method."""
+        return code_hash(self.packed[method].code if method in self.packed else None)
+
+
+class _Entrant(NamedTuple):
+    """A method in a grid. Each of its `runs` has the fields of a cell other than the problem."""
+
+    method: Method
+    runs: list[dict[str, Any]]
+    ranges: dict[str, Range]
+    fixed: Values
+
+
+class _Posed(NamedTuple):
+    """A set for one instance: its columns, and the set itself if it is built already."""
+
+    columns: dict[str, Any]
+    built: UncertaintySet | SetSpec
+
+
+def expand_grids(grids: Sequence[Grid], library: Library, lineup: Lineup) -> Design:
+    """The union of the grids. One error names every file that cannot be used."""
+    entrants = [list(_entrants(grid, lineup)) for grid in grids]
+    for name in (name for grid in grids for name in grid.method):
+        lineup.require_known(name)
+    expansion = _Expansion(library, lineup)
+    for grid, of_grid in zip(grids, entrants, strict=True):
+        expansion.add(grid, of_grid)
+    return expansion.finished()
+
+
+def _entrants(grid: Grid, lineup: Lineup) -> Iterator[_Entrant]:
+    searches = [DEFAULT_SEARCH] if grid.algorithms is None else grid.algorithms
+    if not searches and not grid.bounds:
+        raise InputError("algorithms and bounds are both empty, so nothing would run.")
+    limits = {"time_limit": grid.time_limit, "iteration_limit": grid.iterations}
+    runs: dict[Kind, list[dict[str, Any]]] = {
+        "search": [limits | {"seed": seed} for seed in grid.seeds],
+        "bound": [{"time_limit": grid.bound_time_limit}],
+    }
+    for kind, references in zip(runs, (searches, grid.bounds), strict=True):
+        for method in (lineup.method(reference, kind) for reference in dict.fromkeys(references)):
+            with method.plugin.sources.active(), blaming(f"method.{method.name}"):
+                ranges, fixed = split_ranges(method.parameters, grid.method.get(method.name, {}))
+                text = method.parameters.text(fixed)
+                if ranges and grid.trials is None:
+                    raise InputError(
+                        f"{next(iter(ranges))} has a range. Add trials=N to tune it, or "
+                        "--multirun to run every value of a choice."
+                    )
+            shared = {"method": method.name, "kind": kind, "parameters": text}
+            yield _Entrant(method, [shared | run for run in runs[kind]], ranges, fixed)
+
+
+class _Expansion:
+    def __init__(self, library: Library, lineup: Lineup) -> None:
+        self._library, self._lineup = library, lineup
+        self._design, self._cells = Design(), dict[str, Cell]()
+        self._uncovered = defaultdict[tuple[str, str], dict[str, None]](dict)
+        self._trials_given = False
+
+    def add(self, grid: Grid, entrants: Sequence[_Entrant]) -> None:
+        specs, sources = self._specs(grid), self._library.instances(grid)
+        problems = len(sources) * max(len(specs), 1) * len(grid.capacity_scale)
+        if len(self._cells) + problems * sum(len(each.runs) for each in entrants) > MAX_CELLS:
+            raise InputError(f"the sweep has over {MAX_CELLS:,} cells. Split it into several.")
+        of_entrant: list[list[Cell]] = [[] for _ in entrants]
+        for source in sources:
+            sets = list(self._sets(grid, specs, source))
+            for scale, posed in product(grid.capacity_scale, sets):
+                problem = _problem(source, scale, posed)
+                for entrant, cells in zip(entrants, of_entrant, strict=True):
+                    if self._covers(entrant.method, problem, source, posed):
+                        new = [Cell(problem=problem, **run) for run in entrant.runs]
+                        cells += [self._cells.setdefault(cell.key, cell) for cell in new]
+        self._trials_given |= grid.trials is not None
+        for entrant, cells in zip(entrants, of_entrant, strict=True):
+            if entrant.ranges and not self._library.faults:
+                self._design.tunings.append(_tuning(grid, entrant, list(dict.fromkeys(cells))))
+
+    def finished(self) -> Design:
+        design, library = self._design, self._library
+        _raise_faults(list(library.faults))
+        design.uncovered = [
+            f"{method} is not run on {listed(list(problems))}: {reason}."
+            for (method, reason), problems in self._uncovered.items()
+        ]
+        if not self._cells and design.uncovered:
+            raise InputError(f"nothing would run. {' '.join(design.uncovered)}")
+        if not self._cells:
+            raise InputError(
+                f"none of the {len(library.absent)} instances is at hand. Run `rhvrp data fetch`, "
+                "or set RHVRP_DATA to the folder that holds the benchmarks."
+            )
+        if self._trials_given and not design.tunings:
+            raise InputError(
+                "trials is set, but no method that runs has a parameter to tune. Give one a "
+                "range, as in 'method.hybrid.removed=interval(3,15)'."
+            )
+        design.cells, design.sources = list(self._cells.values()), list(library.sources.values())
+        design.absent, design.packed = list(library.absent), self._lineup.packed()
+        return design
+
+    def _specs(self, grid: Grid) -> list[SetSpec]:
+        rules = [self._lineup.rule(name) for name in grid.sets if not _is_file(name)]
+        combinations = product(rules, grid.alphas, grid.betas, grid.set_seed)
+        return list(dict.fromkeys(SetSpec.of(*combination) for combination in combinations))
+
+    def _sets(self, grid: Grid, specs: Sequence[SetSpec], source: InstanceFile) -> Iterator[_Posed]:
+        library, instance = self._library, source.instance
+        self._design.inputs[source.digest, None] = Inputs(instance)
+        # Whether one of the paper's suits an instance does not depend on alpha and beta.
+        try_once = cache(lambda name: SetSpec.of(name).build(instance))
+        for spec in specs:
+            with library.collecting():
+                if spec.own:
+                    yield self._kept(source, spec.columns(), StoredSet(spec.build(instance)), spec)
+                else:
+                    try_once(spec.name)
+                    yield _Posed(spec.columns(), spec)
+        for name in filter(_is_file, grid.sets):
+            with library.collecting():
+                label, stored = library.set_file(name, instance)
+                yield self._kept(source, {"set": label}, stored, None)
+
+    def _kept(
+        self, source: InstanceFile, columns: dict[str, Any], stored: StoredSet, spec: SetSpec | None
+    ) -> _Posed:
+        """A set that a worker cannot build from its name is shipped, and stored with the sweep."""
+        demands, sources = stored.uncertainty, spec.rule.sources if spec else Sources()
+        with sources.active(), blaming(f"{columns['set']} on {source.instance.name}"):
+            digest, copy = demands.digest(), storable(stored)
+            if isinstance(copy, OwnFamily):
+                inputs = Inputs(source.instance, Parcel.of(demands, copy.name, sources))
+            else:
+                inputs = Inputs(source.instance, copy.uncertainty)
+        self._design.inputs[source.digest, digest] = inputs
+        self._design.sets[source.digest, digest] = copy
+        return _Posed(columns | {"set_digest": digest}, demands)
+
+    def _covers(
+        self, method: Method, problem: Problem, source: InstanceFile, posed: _Posed
+    ) -> bool:
+        if method.declared.unsupported is None:
+            return True
+        instance, built = source.instance.scaled(problem.capacity_scale), posed.built
+        demands = built.build(instance) if isinstance(built, SetSpec) else built
+        if reason := method.unsupported(instance, demands):
+            self._uncovered[method.name, reason][f"{problem.instance} {problem.set}"] = None
+        return reason is None
+
+
+def _problem(source: InstanceFile, scale: float, posed: _Posed) -> Problem:
+    return Problem(
+        instance=source.instance.name,
+        instance_digest=source.digest,
+        num_customers=source.instance.num_customers,
+        num_types=source.instance.num_types,
+        capacity_scale=scale,
+        **posed.columns,
+    )
+
+
+def _tuning(grid: Grid, entrant: _Entrant, cells: Sequence[Cell]) -> Tuning:
+    if not find_spec("optuna"):
+        raise InputError('tuning needs Optuna. Install rhvrp with its extra "tuning".')
+    held = held_out_instances(cells, grid.holdout)
+    training = [cell for cell in cells if cell.problem.instance_digest not in held]
+    held_out = [cell for cell in cells if cell.problem.instance_digest in held]
+    return Tuning(entrant.ranges, entrant.fixed, grid.trials or 0, training, held_out)
+
+
+def _is_file(name: str) -> bool:
+    return name.lower().endswith(SET_FILE_ENDINGS)
+
+
+def _raise_faults(faults: Sequence[str]) -> None:
+    if len(faults) == 1:
+        raise InputError(faults[0])
+    if faults:
+        shown = " ".join(f"({k}) {fault}" for k, fault in enumerate(faults[:_FAULTS_SHOWN], 1))
+        rest = f" And {len(faults) - _FAULTS_SHOWN} more." if faults[_FAULTS_SHOWN:] else ""
+        raise InputError(f"{len(faults)} inputs cannot be used. {shown}{rest}")

@@ -1,0 +1,57 @@
+"""From the words of a command to the sweeps that it stands for."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rhvrp.errors import InputError
+from rhvrp.runners.planning.config import compose_config
+from rhvrp.runners.planning.grid import Design, expand_grids
+from rhvrp.runners.planning.history import latest_configs
+from rhvrp.runners.planning.inputs import Library
+from rhvrp.runners.planning.lineup import Lineup
+from rhvrp.runners.planning.overrides import expand_overrides
+from rhvrp.runners.planning.settings import Config, Settings, read_grids, read_settings
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The cells that go to one folder, and the configs that they came from."""
+
+    settings: Settings
+    design: Design
+    configs: Sequence[Config]
+
+
+def compose_all(words: Sequence[str], multirun: bool, config_dir: Path | None) -> list[Config]:
+    """Every config of the command. A word that is no override names a sweep to extend."""
+    folders = [word for word in words if _is_folder(word)]
+    earlier = [config for folder in folders for config in latest_configs(Path(folder))]
+    if folders[1:]:
+        raise InputError(f"extend one sweep at a time, not {' and '.join(folders)}.")
+    variants = expand_overrides([word for word in words if word not in folders], multirun)
+    if not earlier:
+        return [compose_config(each, config_dir) for each in variants]
+    return [compose_config(each, config_dir, old) for old in earlier for each in variants]
+
+
+def prepare(configs: Sequence[Config], given: Mapping[str, Any] | None = None) -> list[Launch]:
+    """Check and expand all configs. Those that differ only in their grids become one sweep.
+
+    `given` has the objects that were passed in Python, by the text that stands for them.
+    """
+    settings, given = [read_settings(config) for config in configs], given or {}
+    launches = []
+    for index, shared in enumerate(settings):
+        if shared not in settings[:index]:
+            group = [config for config, own in zip(configs, settings, strict=True) if own == shared]
+            grids = [grid for config in group for grid in read_grids(config)]
+            design = expand_grids(grids, Library(shared.out, given), Lineup(given))
+            launches.append(Launch(shared, design, group))
+    return launches
+
+
+def _is_folder(word: str) -> bool:
+    return ("=" not in word and not word.startswith("~")) or os.path.isdir(f"{word}/configs")  # noqa: PTH112

@@ -1,0 +1,61 @@
+"""What travels from the driver to a worker, which may have none of the user's files."""
+
+import hashlib
+import pickle
+from typing import TYPE_CHECKING, NamedTuple
+
+from rhvrp.errors import InputError
+from rhvrp.methods import Method
+from rhvrp.model import Instance
+from rhvrp.plugins import Plugin
+from rhvrp.plugins.fingerprint import fingerprint, installed_versions
+from rhvrp.plugins.parcel import Parcel
+
+if TYPE_CHECKING:
+    from rhvrp.uncertainty import UncertaintySet
+
+
+class Inputs(NamedTuple):
+    """A problem's unscaled instance, and its set unless that is one of the paper's.
+
+    A set of a user's own family comes in a parcel, with its class.
+    """
+
+    instance: Instance
+    uncertainty: "UncertaintySet | Parcel | None" = None
+
+    def size(self) -> int:
+        """The bytes that it takes to ship them."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(self, protocol=5, buffer_callback=arrays.append)
+        return len(rest) + sum(array.raw().nbytes for array in arrays)
+
+
+class PackedMethod(NamedTuple):
+    """A peer or a user's method, as it was when the sweep was planned.
+
+    Attributes:
+        installed: the versions of what it needs on each node.
+        code: a hash that changes with those, and with any edit.
+    """
+
+    parcel: Parcel
+    installed: str
+    code: str
+
+    @classmethod
+    def of(cls, method: Method) -> "PackedMethod":
+        function, sources = method.plugin
+        parcel = Parcel.of(function, method.name, sources)
+        with sources.active():
+            installed = installed_versions(function, method.declared.packages)
+            whole = f"{fingerprint(function)} {parcel.sources.digest()} {installed}"
+        return cls(parcel, installed, hashlib.sha256(whole.encode()).hexdigest()[:8])
+
+    def unpacked(self) -> Method:
+        method = Method(Plugin(self.parcel.unpacked(), self.parcel.sources))
+        with self.parcel.sources.active():
+            here = installed_versions(method.plugin.function, method.declared.packages)
+        if here != self.installed:
+            raise InputError(f"this node has {here}, but the driver has {self.installed}.")
+        return method

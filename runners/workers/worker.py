@@ -1,0 +1,122 @@
+"""What runs inside an actor. All that it needs is sent to it, and it writes no file."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
+from typing import NamedTuple
+
+from rhvrp.memory import explained
+from rhvrp.methods import Method, find_method
+from rhvrp.model import CurvePoint, Plan, Result
+from rhvrp.model.result import Kind
+from rhvrp.plugins import cause_of
+from rhvrp.plugins.parcel import Parcel
+from rhvrp.results import Cell, Row, error_row, result_row
+from rhvrp.results.provenance import provenance
+from rhvrp.runners.solving import solve_cell
+from rhvrp.runners.workers.cargo import Inputs, PackedMethod
+from rhvrp.uncertainty import UncertaintySet
+from rhvrp.uncertainty.rules import SetSpec
+
+_LONGEST_CAUSE = 2000  # An error may quote a solver's whole log.
+
+
+class Identity(NamedTuple):
+    """Where a worker runs, and with which solver code."""
+
+    node: str
+    host: str
+    pid: int
+    solver_hash: str
+
+
+class Solver:
+    """Runs cells with our own methods, and with those that were packed for the sweep."""
+
+    def __init__(self, packed: Mapping[str, PackedMethod] | None = None) -> None:
+        self._packed = packed or {}
+        self._unpacked: dict[str, Method] = {}
+
+    def warm_up(self, kind: Kind, method: str) -> None:
+        find_method(method, kind).warm_up()
+
+    def solve(
+        self,
+        cell: Cell,
+        inputs: Inputs,
+        start: Plan | None,
+        on_progress: Callable[[CurvePoint], None],
+    ) -> Result:
+        instance = inputs.instance.scaled(cell.problem.capacity_scale)
+        with ExitStack() as settings:
+            uncertainty, method = _set_of(cell, inputs, settings), self._method(cell, settings)
+            return solve_cell(cell, method, instance, uncertainty, start, on_progress)
+
+    def _method(self, cell: Cell, settings: ExitStack) -> Method:
+        """A user's code first runs here, in a cell and so under its hard limit."""
+        if (packed := self._packed.get(cell.method)) is None:
+            return find_method(cell.method, cell.kind)
+        settings.enter_context(packed.parcel.setting())
+        if cell.method not in self._unpacked:
+            self._unpacked[cell.method] = packed.unpacked()
+        return self._unpacked[cell.method]
+
+
+def _set_of(cell: Cell, inputs: Inputs, settings: ExitStack) -> UncertaintySet:
+    problem, given = cell.problem, inputs.uncertainty
+    if isinstance(given, Parcel):
+        settings.enter_context(given.setting())
+        own: UncertaintySet = given.unpacked()
+        return own
+    if given is None:
+        spec = SetSpec.of(problem.set, problem.alpha, problem.beta, problem.set_seed or 0)
+        return spec.build(inputs.instance)
+    return given
+
+
+class Worker:
+    """The actor. It runs one cell at a time, while a second thread answers `progress`."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._live: tuple[str, list[CurvePoint]] = ("", [])
+
+    def identify(self, methods: Iterable[tuple[Kind, str]]) -> Identity:
+        """It also does the slow imports, which need not wait for the node's compilation."""
+        import ray
+
+        for kind, method in methods:
+            find_method(method, kind)
+        node = ray.get_runtime_context().get_node_id()
+        return Identity(node, platform.node(), os.getpid(), str(provenance()["solver_hash"]))
+
+    def warm_up(self, methods: Iterable[tuple[Kind, str]]) -> None:
+        """Compile the methods, or load them from this node's cache."""
+        for kind, method in methods:
+            # A broken method fails again in its own cells, whose rows then give the cause.
+            with suppress(Exception):
+                self._solver.warm_up(kind, method)
+
+    def run(self, cell: Cell, inputs: Inputs, start: Plan | None) -> Row:
+        """The cell's row. An exception becomes an `error` row."""
+        curve: list[CurvePoint] = []
+        self._live = (cell.key, curve)
+        began = time.perf_counter()
+        try:
+            return result_row(cell, self._solver.solve(cell, inputs, start, curve.append))
+        except BaseException as error:  # A method may even call sys.exit.
+            return error_row(cell, _cause(error), time.perf_counter() - began)
+
+    def progress(self, key: str, known: int) -> list[CurvePoint]:
+        """The cell's curve after its first `known` points."""
+        running, curve = self._live
+        return curve[known:] if running == key else []
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return explained(error)
+    cause, half = cause_of(error), _LONGEST_CAUSE // 2
+    return cause if len(cause) <= _LONGEST_CAUSE else f"{cause[:half]} ... {cause[-half:]}"
