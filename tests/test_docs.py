@@ -1,7 +1,13 @@
 import re
+import sqlite3
+from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+
+from rhvrp.results import Sweep
+from support.live_sweeps import run_confined
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,3 +24,26 @@ def test_the_python_page_runs(capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_page_on_extending_runs_to_a_report(tmp_path):
+    pytest.importorskip("pyvrp")
+    page = (ROOT / "docs/extending.md").read_text()
+    blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "mine.py").write_text("\n".join(b for b in blocks if b.startswith("# mine.py")))
+    (session,) = (block for block in blocks if not block.startswith("# mine.py"))
+    shell = "\n".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    for command in (["bash", "-ec", shell], ["python", "-c", session]):
+        done = run_confined(tmp_path, *command)
+        assert done.returncode == 0, done.stdout
+    assert "8 already done, 6 to run" in done.stdout
+    rows = Sweep(tmp_path / "study").rows().to_pylist()
+    assert Counter(row["method"] for row in rows) == {"hybrid": 6, "pyvrp": 2, "savings": 24}
+    assert {row["status"] for row in rows} == {"feasible"}
+    assert "savings (shape=1.4)" in (tmp_path / "study/report/index.html").read_text()
+    assert (tmp_path / "plan.png").is_file()
+    with closing(sqlite3.connect(tmp_path / "study/mlflow.db")) as store:
+        shapes = store.execute(
+            "SELECT DISTINCT value FROM params WHERE key = 'method.savings.shape'"
+        )
+        assert sorted(shapes) == [("0.6",), ("1.2",), ("1.4",)]

@@ -39,7 +39,7 @@ def latest_configs(folder: Path) -> list[EarlierConfig]:
     """There are several after --multirun."""
     if not (paths := sorted((folder / "configs").glob("[0-9]*.yaml"))):
         raise InputError(
-            f'"{folder}" is neither of the form key=value, nor the folder of a sweep that '
+            f'"{folder}" is not of the form key=value, nor the folder of a sweep that '
             "`rhvrp run` has made. See `rhvrp run --help`."
         )
     text, homes = read_text(paths[-1]), []

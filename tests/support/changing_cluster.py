@@ -1,4 +1,5 @@
 """A sweep on a cluster that loses a node, is offered one with other code, and gains a good one.
+Then one of a user's own methods, on the two nodes that are left.
 
 It starts Ray in cluster mode, so it must run in a loopback-only namespace.
 """
@@ -6,6 +7,7 @@ It starts Ray in cluster mode, so it must run in a loopback-only namespace.
 import os
 import shutil
 import socket
+import subprocess
 import sys
 from importlib.resources import files
 from pathlib import Path
@@ -13,8 +15,46 @@ from unittest.mock import patch
 
 from rhvrp.results import Sweep
 from support.live_sweeps import LiveSweep, wait_until
+from support.own_code import MINE
 
 SMALL = {"object_store_memory": 80 * 2**20}
+
+HELPER = """
+import os, pathlib, time
+
+def meet(task, folder):
+    import ray
+
+    node, folder = ray.get_runtime_context().get_node_id(), pathlib.Path(folder)
+    (folder / f"{task.name}-{node}").touch()
+    while len(list(folder.glob(f"{task.name}-*"))) < 2:
+        time.sleep(0.05)
+    task.reason = f"on {node}, which {'has' if os.path.exists(__file__) else 'lacks'} the files"
+"""
+FROM_FILE = """
+def from_file(task, folder=""):
+    from helper import meet
+
+    meet(task, folder)
+    return singles(task)
+"""
+STUDY = """
+import sys
+import helper, mine
+from rhvrp.runners import run
+
+root, address = sys.argv[1:]
+
+def from_main(task):
+    helper.meet(task, f"{root}/meeting")
+    return mine.singles(task)
+
+run(
+    "cluster=existing", f"cluster.address={address}", f"method.from_file.folder={root}/meeting",
+    instances="demo-tiny", sets="mine.py:peak", algorithms=["mine.py:from_file", from_main],
+    seeds=[0, 1], tracking="none", out=f"{root}/own",
+)
+"""
 
 
 def edited_package(folder):
@@ -56,6 +96,17 @@ def play(sweep, cluster):
     sweep.finish()
     assert stranger.node_id not in {event["node"] for event in sweep.events(None)}
     wait_until(lambda: not cores_asked_for(cluster.address), "the demand to be withdrawn")
+    cluster.remove_node(stranger, allow_graceful=False)
+
+
+def run_own_code(sweep, cluster):
+    """The driver's files lie on a disk that only its own mount namespace has."""
+    (sweep.root / "private").mkdir()
+    (sweep.root / "meeting").mkdir()
+    write = 'printf %s "$1" > mine.py && printf %s "$2" > helper.py && printf %s "$3" > study.py'
+    script = f'mount -t tmpfs none private && cd private && {write} && exec "$4" study.py "$5" "$6"'
+    words = [MINE + FROM_FILE, HELPER, STUDY, sys.executable, str(sweep.root), cluster.address]
+    subprocess.run(["unshare", "-m", "sh", "-c", script, "-", *words], cwd=sweep.root, check=True)
 
 
 def main(root):
@@ -67,6 +118,7 @@ def main(root):
     sweep = LiveSweep(root, confined=False)
     try:
         play(sweep, cluster)
+        run_own_code(sweep, cluster)
     finally:
         sweep.close()
         cluster.shutdown()

@@ -37,6 +37,21 @@ def require_namespace():
         pytest.skip("needs `unshare` and `ip`, to confine Ray to loopback")
 
 
+def run_confined(folder, *command):
+    """Run a command to its end, with loopback only and with this environment's `rhvrp`."""
+    require_namespace()
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    return subprocess.run(
+        [*namespace(), *command],
+        cwd=folder,
+        env={k: v for k, v in os.environ.items() if k != "MLFLOW_TRACKING_URI"} | QUIET | path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=PATIENCE,
+    )
+
+
 def wait_until(condition, what, process=None):
     deadline = time.monotonic() + PATIENCE
     while not (found := condition()):

@@ -32,7 +32,7 @@ def mirror(tmp_path, monkeypatch):
     server.content, server.requests = PER_TYPE.encode(), []
     server.fetch = f"data fetch --mirror http://127.0.0.1:{server.server_port}"
     checksum = hashlib.sha256(server.content).hexdigest()
-    source = catalogue.Source("some/repo", "abc", "Set A — 1.txt", checksum)
+    source = catalogue.Publication("some/repo", "abc", "Set A — 1.txt", checksum)
     catalogue.benchmarks()  # The names are cached, and must come from the real manifest.
     monkeypatch.setattr(catalogue, "manifest", lambda: {FILE: source})
     monkeypatch.setenv("RHVRP_DATA", str(tmp_path / "data"))

@@ -1,15 +1,18 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-import rhvrp.bounds
-import rhvrp.search
+import rhvrp
 from rhvrp import Route, check, read
 from rhvrp.formats import read_plan
 from rhvrp.results import SCHEMA
+from rhvrp.runners import solving
+from support.own_code import MINE
 from support.sample_files import CUSTOMERS, DUHAMEL_ROADS, FLEET, MATRIX, SET_FILE, VRPLIB
 
 QUICK = "--algorithm ils --iterations 200"
@@ -67,13 +70,13 @@ def test_a_failing_bound_does_not_lose_the_plan(cli, twins, monkeypatch):
     def exhausted(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr(rhvrp.bounds, "bound", exhausted)
+    monkeypatch.setattr(solving, "bound", exhausted)
     assert cli(f"solve {twins} {QUICK} --bound branch_cut --out p.sol").code == 3
     assert "Cost: 10" in Path("p.sol").read_text()
 
 
 def test_ctrl_c_keeps_the_best_plan_and_skips_the_bound(cli, monkeypatch):
-    real, sent = rhvrp.search.solve, []
+    real, sent = rhvrp.solve, []
 
     def press_once(point):
         if not sent:
@@ -81,7 +84,7 @@ def test_ctrl_c_keeps_the_best_plan_and_skips_the_bound(cli, monkeypatch):
             os.kill(os.getpid(), signal.SIGINT)
 
     monkeypatch.setattr(
-        rhvrp.search, "solve", lambda *a, **k: real(*a, **k | {"on_progress": press_once})
+        solving, "solve", lambda *a, **k: real(*a, **k | {"on_progress": press_once})
     )
     code, out, _ = cli(
         "solve demo-mix --algorithm ils --time-limit 600 --bound branch_cut --out p.json"
@@ -119,3 +122,52 @@ def test_a_set_that_needs_coordinates_says_so(cli, save):
 
 def test_an_option_without_effect_is_reported(cli, twins):
     assert "the nominal set does not use --alpha" in cli(f"solve {twins} --alpha 0.3 {QUICK}").err
+
+
+def test_a_parameter_goes_to_the_search_or_the_bound_that_has_it(cli, save):
+    save("mine.py", MINE)
+    line = "solve demo-tiny --algorithm mine.py:singles --param shape=2 --json"
+    assert json.loads(cli(line).out)["parameters"] == '{"shape": 2}'
+    for word in ("share=0.25", "half.share=0.25"):
+        row = json.loads(cli(f"{line} --bound mine.py:half --param {word}").out)
+        assert (row["method"], row["lower_bound"]) == ("half", row["cost"] / 4)
+    own = json.loads(cli(f"solve demo-tiny {QUICK} --param neighbours=null --json").out)
+    assert json.loads(own["parameters"])["neighbours"] is None
+
+
+@pytest.mark.parametrize(
+    ("word", "message"),
+    [
+        ("tenure=3", 'unknown ils parameter "tenure". Did you mean "tabu_tenure"'),
+        ("tabu_tenure=-1", "tabu_tenure is -1, but must be at least 0"),
+        ("tabu_tenure", "not of the form NAME=VALUE"),
+        ("amp.reuse=1", 'unknown method "amp"'),
+    ],
+)
+def test_a_wrong_parameter_is_refused(cli, word, message):
+    code, _, err = cli(f"solve demo-tiny {QUICK} --param {word}")
+    assert (code, message in err) == (2, True)
+
+
+def test_what_a_users_code_prints_stays_out_of_the_json(save):
+    noise = "import ctypes, os\nprint('loading')\ndef loud(task):\n print('a'); os.system('echo b')"
+    save("mine.py", f"{MINE}\n{noise}; ctypes.CDLL(None).puts(b'c'); return singles(task)")
+    line = "solve demo-tiny --set mine.py:peak --algorithm mine.py:loud --json"
+    done = subprocess.run(
+        [sys.executable, "-m", "rhvrp.runners", *line.split()], capture_output=True
+    )
+    row = json.loads(done.stdout)
+    assert (row["method"], row["set"], row["beta"], row["status"]) == (
+        "loud",
+        "peak",
+        0.25,
+        "feasible",
+    )
+    assert sorted(done.stderr.split()) == [b"a", b"b", b"c", b"loading"]
+
+
+def test_check_draws_a_plan_even_if_it_is_overloaded(cli):
+    cli(f"solve demo-tiny {QUICK} --out plan.json")
+    assert cli("check demo-tiny plan.json --capacity-scale 0.5 --plot plan.svg").code == 1
+    assert "<svg" in Path("plan.svg").read_text()
+    assert "must end in one of .png" in cli("check demo-tiny plan.json --plot plan.doc").err

@@ -213,7 +213,7 @@ def test_a_full_disk_pauses_the_sweep_and_a_hanging_cell_is_ended(sweep, undistu
     assert len(sweep.rows()) == 12
 
 
-def test_a_cluster_may_lose_and_gain_nodes_in_mid_sweep(sweep, undisturbed):
+def test_a_cluster_may_lose_and_gain_nodes_and_needs_none_of_a_users_files(sweep, undisturbed):
     require_namespace()
     with tempfile.TemporaryDirectory(dir="/tmp") as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
@@ -230,6 +230,12 @@ def test_a_cluster_may_lose_and_gain_nodes_in_mid_sweep(sweep, undisturbed):
     assert scenario.returncode == 0, scenario.stderr[-3000:] + sweep.output
     assert sorted(row["attempts"] for row in sweep.rows()) == [1] * 11 + [2]
     assert_complete(sweep, undisturbed)
+
+    own = Sweep(sweep.root / "own").rows().to_pylist()
+    assert [row["status"] for row in own] == ["feasible"] * 4, own
+    assert all(row["reason"].endswith("which lacks the files") for row in own)
+    for method in ("from_file", "from_main"):
+        assert len({row["reason"] for row in own if row["method"] == method}) == 2
 
 
 def test_a_bound_starts_from_the_best_plan_and_a_running_curve_reaches_mlflow(sweep):

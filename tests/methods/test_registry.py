@@ -1,0 +1,109 @@
+"""Finding a method, and reading its parameters."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import pytest
+
+import rhvrp
+from rhvrp import InputError
+from rhvrp.methods import find_method
+from support.own_code import MINE
+
+
+def tunable(task, depth=2, *, shape: float = 1, greedy=False, order="far", sizes=(1, 2), cap=None):
+    task.reason = repr((depth, shape, greedy, order, sizes, cap))
+
+
+def test_only_what_differs_from_its_default_stands_in_the_key():
+    text = find_method(tunable, "search").parameters.text
+    assert text({}) == text({"depth": 2.0, "shape": 1, "sizes": [1, 2], "cap": None}) == "{}"
+    assert text({"shape": 2}) == text({"shape": 2.0}) == '{"shape": 2}'
+
+
+def test_values_arrive_in_the_types_of_their_defaults():
+    values = {"depth": 3.0, "shape": 2, "sizes": [4], "cap": {"a": 1}}
+    result = rhvrp.solve(rhvrp.read("demo-tiny"), algorithm=tunable, params=values)
+    assert result.reason == "(3, 2.0, False, 'far', (4,), {'a': 1})"
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"shap": 1}, 'unknown tunable parameter "shap". Did you mean "shape"'),
+        ({"depth": 1.5}, "write the default as 2.0"),
+        ({"depth": "deep"}, "must be a number"),
+        ({"greedy": 1}, "must be true or false"),
+        ({"order": 5}, "must be text"),
+        ({"cap": object()}, "parameters must be numbers, text or lists"),
+    ],
+)
+def test_a_wrong_value_is_refused(values, message):
+    with pytest.raises(InputError, match=message):
+        find_method(tunable, "search").parameters.text(values)
+
+
+def test_a_parameter_without_a_default_must_be_given():
+    def needy(task, size):
+        pass
+
+    with pytest.raises(InputError, match="needy needs a value for its parameter size"):
+        find_method(needy, "search").parameters.text({})
+
+
+def test_a_dataclass_may_hold_the_parameters():
+    @dataclass
+    class Settings:
+        depth: int = 1
+
+    @rhvrp.method(parameters=Settings)
+    def recorded(task, settings):
+        task.iterations = settings.depth
+
+    instance = rhvrp.read("demo-tiny")
+    assert rhvrp.solve(instance, algorithm=recorded, params={"depth": 4}).iterations == 4
+
+
+def test_a_method_is_found_in_a_file_a_module_and_an_entry_point(save, tmp_path, monkeypatch):
+    save("local_methods.py", MINE)
+    (tmp_path / "lab-1.0.dist-info").mkdir()
+    save("lab-1.0.dist-info/METADATA", "Name: lab\nVersion: 1.0\n")
+    save("lab-1.0.dist-info/entry_points.txt", "[rhvrp.methods]\nsolo = local_methods:singles\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    for given in ("local_methods.py:singles", "local_methods:singles", "solo"):
+        result = rhvrp.solve(rhvrp.read("demo-tiny"), algorithm=given)
+        assert (result.method, len(result.routes)) == ("singles", 8)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("mine.py", "name the function too"),
+        ("gone.py:singles", "gone.py: no such file"),
+        ("mine.py:single", 'Did you mean "singles"'),
+        ("mine.py:rhvrp", "is no function"),
+        ("no_such_module:f", "cannot be loaded: ModuleNotFoundError"),
+        ("broken.py:f", r"SyntaxError: .* \(broken.py, line 2\)"),
+        ("raises.py:f", r"ZeroDivisionError: .* \(raises.py, line 1\)"),
+        ("exits.py:f", "SystemExit"),
+        ("mine.py:hybrid", "hybrid is the name of one of rhvrp's methods"),
+        ("__main__:savings", "was defined in a script or a notebook"),
+        ("branch_cut", 'unknown algorithm "branch_cut"'),
+        (lambda task: None, "no function with a name of its own"),
+        (partial(tunable, depth=1), "no function with a name of its own"),
+    ],
+)
+def test_a_method_that_cannot_be_used_is_named_with_the_cause(save, given, message):
+    save("mine.py", MINE + "\ndef hybrid(task): pass")
+    save("broken.py", "\ndef f(:"), save("raises.py", "1 / 0"), save("exits.py", "raise SystemExit")
+    with pytest.raises(InputError, match=message):
+        find_method(given, "search")
+
+
+def test_a_missing_package_is_named():
+    @rhvrp.method(packages=["no-such-solver"])
+    def wrapper(task):
+        pass
+
+    with pytest.raises(InputError, match="wrapper needs the package no-such-solver"):
+        find_method(wrapper, "search")

@@ -1,0 +1,114 @@
+"""Tuning a method whose best setting is known. No Ray is started."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from rhvrp import InputError
+from rhvrp.results.tuning import TuningOutcome, excess, measure, tuning_records
+from support.own_code import MINE, plan_sweep, run_here
+
+pytest.importorskip("optuna")
+
+PRICED = """
+def priced(task, *, x: float = 0.0, side="left"):
+    miss = abs(x - 7) + 5 * (side != "right")
+    return rhvrp.Plan([rhvrp.Route(1 + min(int(miss), 19), [1, 2])])
+"""
+LINE = "instances=*.csv fleet=fleet.txt algorithms=mine.py:priced"
+RANGES = "method.priced.x=interval(0,10) method.priced.side=choice(left,right)"
+
+
+@pytest.fixture(autouse=True)
+def inputs(save):
+    save("mine.py", MINE + PRICED)
+    types = "".join(f"v{k},20,{100 + k},0\n" for k in range(20))
+    save("fleet.txt", f"name,capacity,fixed_cost,cost_per_distance\n{types}")
+    for k, name in enumerate("abc"):
+        save(f"{name}.csv", f"id,x,y,demand\ndepot,0,0,\nA,{k},4,5\nB,3,4,5\n")
+
+
+def record(folder="out"):
+    (only,) = tuning_records(Path(folder))
+    return only
+
+
+def test_the_winner_is_found_on_some_instances_and_judged_on_the_others(cli):
+    rows = run_here(f"{LINE} {RANGES} trials=25 holdout=b")
+    assert (abs(record().winner["x"] - 7) < 1, record().winner["side"]) == (True, "right")
+    outcome = TuningOutcome.of(record(), rows)
+    assert outcome.held_out == {"b": pytest.approx(100 * (100 / 112 - 1))}
+    assert sorted(outcome.tuned_on) == ["a", "c"]
+    unseen = [json.loads(row["parameters"]) for row in rows if row["instance"] == "b"]
+    assert sorted(unseen, key=len) == [{}, record().winner]
+    report = " ".join(cli("report out").out.split())
+    assert "not tuned on, it is 10.714% cheaper than the defaults: better on 1 of 1" in report
+    assert "4 runs, 3 instances" in Path("out/report/index.html").read_text()
+    assert "25 of 25 trials have started, and the best is method.priced.x=" in cli("status out").out
+    winner = plan_sweep(f"{LINE} {' '.join(record().overrides)}").design.cells[0]
+    assert json.loads(winner.parameters) == record().winner
+
+
+def test_a_resumed_tuning_goes_on_as_it_would_have_and_repeats_nothing():
+    whole = run_here(f"{LINE} {RANGES} trials=14", out="whole")
+    first = run_here(f"{LINE} {RANGES} trials=12")
+    again = {row["key"]: row for row in run_here("out trials=14")}
+    assert record().trials == record("whole").trials
+    assert all(again[row["key"]] == row for row in first)
+    assert {row["key"] for row in whole} <= set(again)
+
+
+def test_lost_rows_and_a_damaged_record_are_made_again():
+    keys = {row["key"] for row in run_here(f"{LINE} {RANGES} trials=4")}
+    shutil.rmtree("out/runs")
+    assert {row["key"] for row in run_here("out")} == keys
+    next(Path("out/tuning").iterdir()).write_text("{")
+    assert {row["key"] for row in run_here("out")} == keys
+
+
+def test_our_own_parameters_keep_their_types_and_rules():
+    ranges = "method.hybrid.removed=interval(2,9) method.hybrid.start_temperature=interval(0.01,1)"
+    ranges += " method.hybrid.end_temperature=tag(log,interval(0.005,0.5))"
+    rows = run_here(f"instances=[demo-tiny,demo-mix] iterations=50 {ranges} trials=8")
+    assert all(type(trial["removed"]) is int for trial in record().trials)
+    assert any(t["start_temperature"] < t["end_temperature"] for t in record().trials)
+    assert {row["status"] for row in rows} == {"feasible"}
+
+
+def test_a_bound_is_tuned_by_its_gap_from_the_searches_plans():
+    run_here(f"{LINE} bounds=mine.py:half method.half.share=choice(0.2,0.9) trials=6")
+    assert (record().kind, record().winner) == ("bound", {"share": 0.9})
+
+
+def test_a_bounds_gap_is_averaged_over_its_time_limit():
+    curve = [(1, 100, None), (2, 100, 50), (6, 100, 100)]
+    points = [dict(zip(("seconds", "cost", "lower_bound"), p, strict=True)) for p in curve]
+    row = {"kind": "bound", "status": "optimal", "curve": points, "time_limit": 10}
+    assert measure(row) == pytest.approx((2 * 100 + 4 * 50) / 10)
+    pairs = [(None, 5), (5, None), (None, None), (6, 5)]
+    assert [excess("search", *pair) for pair in pairs] == pytest.approx([100, -100, 0, 20])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (RANGES, "x has a range. Add trials=N"),
+        ("trials=3", "no method that runs has a parameter to tune"),
+        (f"{RANGES} trials=3 instances=a.csv", "one instance to tune on, and one to hold out"),
+        (f"{RANGES} trials=3 holdout=z", 'unknown instance to hold out "z"'),
+        ("method.priced.x=interval(3,1) trials=3", "ends must be finite and rising"),
+        ("method.priced.x=interval(1) trials=3", r"must be like interval\(1,5\)"),
+        ("method.priced.side=interval(0,1) trials=3", "must be text"),
+        ("algorithms=amp method.amp.reuse=interval(0,2) trials=3", "between 0 and 1"),
+    ],
+)
+def test_a_mistake_is_found_before_anything_runs(words, message):
+    with pytest.raises(InputError, match=message):
+        plan_sweep(f"{LINE} {words}")
+
+
+def test_with_multirun_and_no_trials_a_choice_runs_every_value(cli):
+    out = cli(f"run {LINE} method.priced.x=choice(1,2) --multirun dry_run=true").out
+    assert "6 searches" in out
