@@ -47,3 +47,9 @@ def test_the_page_on_extending_runs_to_a_report(tmp_path):
             "SELECT DISTINCT value FROM params WHERE key = 'method.savings.shape'"
         )
         assert sorted(shapes) == [("0.6",), ("1.2",), ("1.4",)]
+
+
+def test_the_readmes_own_method_runs(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    done = run_confined(tmp_path, "python", "-c", "\n".join(blocks))
+    assert re.search(r"one_each +feasible", done.stdout), done.stdout

@@ -20,6 +20,7 @@ NAMES = {
     "rhvrp.analysis": ["load", "load_curves", "load_routes", "write_report"],
     "rhvrp.formats": import_module("rhvrp.formats").__all__,
     "rhvrp.results": ["Sweep"],
+    "rhvrp.runners": ["run"],
     "rhvrp.uncertainty.fitting": ["fit", "replay"],
 }
 
