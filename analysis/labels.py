@@ -46,7 +46,8 @@ def solver_labels(runs: pd.DataFrame) -> pd.Series:
     """`amp`, or `amp (time_limit=5)` among runs where `amp` has several time limits."""
     group, solvers = _distinct(runs, _SOLVER)
     for solver in solvers:
-        solver |= json.loads(solver.pop("parameters") or "{}")
+        for name, value in json.loads(solver.pop("parameters") or "{}").items():
+            solver[f"{solver['method']}.{name}" if name in _SOLVER else name] = value
     labels = []
     for solver in solvers:
         siblings = [other for other in solvers if other["method"] == solver["method"]]

@@ -33,7 +33,7 @@ _MARGIN_STEP = 0.02
 _WIDEST_MARGIN = 0.6
 
 
-class TestedPlan(NamedTuple):
+class ReplayedPlan(NamedTuple):
     """A plan's cost, and how it did on fresh days."""
 
     plan: Plan
@@ -44,7 +44,7 @@ class TestedPlan(NamedTuple):
 class Approach(NamedTuple):
     """One way of planning, on one instance. `flat_cost` buys the same reliability by a margin."""
 
-    outcome: TestedPlan | None
+    outcome: ReplayedPlan | None
     nominal_cost: float
     flat_cost: float | None = None
     warned: bool = False
@@ -60,14 +60,16 @@ class Case:
     algorithm: str
     iterations: int
 
-    def plan(self, uncertainty: UncertaintySet, margin: float = 0.0) -> TestedPlan | None:
+    def plan(self, uncertainty: UncertaintySet, margin: float = 0.0) -> ReplayedPlan | None:
         instance = self.instance.scaled(1 - margin)
         result = solve(instance, uncertainty, algorithm=self.algorithm, iterations=self.iterations)
         if result.plan is None or result.cost is None:
             return None
-        return TestedPlan(result.plan, result.cost, replay(self.instance, result.plan, self.fresh))
+        return ReplayedPlan(
+            result.plan, result.cost, replay(self.instance, result.plan, self.fresh)
+        )
 
-    def flat_plans(self, up_to: float) -> Iterator[TestedPlan]:
+    def flat_plans(self, up_to: float) -> Iterator[ReplayedPlan]:
         """Plans for mean demand that keep 0%, 2%, ... of each vehicle free, until one suffices."""
         mean = Nominal(self.history.mean(axis=0))
         for margin in np.arange(0, _WIDEST_MARGIN, _MARGIN_STEP).tolist():
@@ -77,7 +79,7 @@ class Case:
             if outcome.fresh.route_reliability >= up_to and self.suffices(outcome):
                 return
 
-    def suffices(self, outcome: TestedPlan) -> bool:
+    def suffices(self, outcome: ReplayedPlan) -> bool:
         """What a planner can see: whether the plan would have done on the history."""
         return replay(self.instance, outcome.plan, self.history).route_reliability >= RELIABILITY
 
@@ -98,7 +100,7 @@ def compare(study: Case) -> dict[str, Approach]:
     return lines
 
 
-def flat_cost_at(flat: list[TestedPlan], reliability: float) -> float | None:
+def flat_cost_at(flat: list[ReplayedPlan], reliability: float) -> float | None:
     """The cost of this reliability along the flat plans' efficient frontier, interpolated."""
     frontier: list[tuple[float, float]] = []
     for outcome in sorted(flat, key=lambda outcome: outcome.cost):

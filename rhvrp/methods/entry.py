@@ -116,9 +116,19 @@ def _run(
         return Result(method=method.name, status="infeasible", distance_rule=rule, reason=reason)
     method.warm_up()
     # Someone else's method gets copies: it must not change what its plans are checked against.
-    handed = (instance, uncertainty) if method.bundled else deepcopy((instance, uncertainty))
+    handed = (instance, uncertainty) if method.bundled else _copies(instance, uncertainty)
     task = new_task(method.name, instance, uncertainty, start_clock())
     task.instance, task.uncertainty = handed
     with task.monitor.catching_ctrl_c(), suppress(LimitError):
         method(task, params)
     return result_of(task, trusted=method.bundled)
+
+
+def _copies(instance: Instance, uncertainty: UncertaintySet) -> tuple[Instance, UncertaintySet]:
+    try:
+        return deepcopy((instance, uncertainty))
+    except TypeError as error:
+        raise InputError(
+            f"{type(uncertainty).__name__} cannot be copied for the method: {error}. Keep such an "
+            "object out of the set's attributes, or leave it out in __getstate__."
+        ) from None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.model.arrays import LARGEST, number, whole_number
 from rhvrp.model.identity import canonical, later_fields
+from rhvrp.plugins import blaming
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -36,6 +37,10 @@ class Parameters(ABC):
     def text(self, values: Values) -> str:
         """JSON that is the same for equal parameters, and stays so when a parameter is added."""
 
+    def typed(self, values: Values) -> Values:
+        """The values in the types of their defaults, which JSON does not keep."""
+        return {name: _like(name, self.defaults[name], value) for name, value in values.items()}
+
     def require_known(self, values: Values) -> None:
         for name in values:
             if not self.defaults:
@@ -57,9 +62,13 @@ def parameters_of(
     if not arguments or arguments[0].kind in (arguments[0].KEYWORD_ONLY, arguments[0].VAR_KEYWORD):
         raise InputError(f"{function.__name__} must take an rhvrp.Task as its first argument.")
     named = [a for a in arguments[1:] if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
-    defaults = {a.name: MISSING if a.default is a.empty else a.default for a in named}
-    fractional = {a.name for a in named if a.annotation in (float, "float")}
-    return _Keywords(function.__name__, defaults, fractional)
+    defaults = {
+        each.name: MISSING
+        if each.default is each.empty
+        else _annotated(each.default, each.annotation)
+        for each in named
+    }
+    return _Keywords(function.__name__, defaults)
 
 
 def parameters_json(params: "DataclassInstance") -> str:
@@ -71,34 +80,40 @@ def parameters_json(params: "DataclassInstance") -> str:
 class _Fields(Parameters):
     def __init__(self, method: str, record: "type[DataclassInstance]") -> None:
         defaults = {
-            each.name: each.default if each.default_factory is MISSING else each.default_factory()
+            each.name: _annotated(each.default, each.type)
+            if each.default_factory is MISSING
+            else each.default_factory()
             for each in fields(record)
+            if each.init
         }
         super().__init__(method, defaults)
         self._record = record
 
     def arguments(self, values: Values) -> tuple[tuple["DataclassInstance"], Values]:
         self.require_known(values)
-        return (self._record(**values),), {}
+        if self._record.__module__.startswith("rhvrp."):  # Ours say more exactly what they take.
+            return (self._record(**values),), {}
+        typed = self.typed(values)
+        with blaming(f"{self.method} refuses its parameters"):
+            return (self._record(**typed),), {}
 
     def text(self, values: Values) -> str:
         return parameters_json(self.arguments(values)[0][0])
 
 
 class _Keywords(Parameters):
-    def __init__(self, method: str, defaults: Values, fractional: set[str]) -> None:
-        for name in fractional:
-            if type(default := defaults[name]) is int:
-                defaults = {**defaults, name: float(default)}
-        super().__init__(method, defaults)
-
     def arguments(self, values: Values) -> tuple[tuple[()], Values]:
         self.require_known(values)
-        return (), {name: _like(name, self.defaults[name], v) for name, v in values.items()}
+        return (), self.typed(values)
 
     def text(self, values: Values) -> str:
         given = self.arguments(values)[1]
         return _json({name: v for name, v in given.items() if not _same(v, self.defaults[name])})
+
+
+def _annotated(default: object, annotation: object) -> object:
+    """`shape: float = 1` takes fractions."""
+    return float(default) if type(default) is int and annotation in (float, "float") else default
 
 
 def _like(name: str, default: object, value: Any) -> object:
@@ -121,6 +136,8 @@ def _like(name: str, default: object, value: Any) -> object:
             return number(name, value, -float("inf"), float("inf"))
         case tuple(), list():
             return tuple(value)
+        case tuple() | list(), str() | Real():
+            raise InputError(f"{name} is {value!r}, but must be a list, as in [1,2].")
     return value
 
 

@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
 
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import number, whole_number
@@ -23,7 +25,7 @@ class Task:
         start: a plan to begin from, or None. A bound's is feasible; a search's may be overloaded.
         iteration_limit: None where the run has a time limit alone.
         iterations: how often `over` has let the method go on. A method may set it instead.
-        counters: whole numbers of the method's own, which are stored with its result.
+        counters: numbers of the method's own, which are stored with its result.
         reason: a sentence for the result, such as why the method ended early.
     """
 
@@ -117,8 +119,15 @@ def result_of(task: Task, trusted: bool) -> Result:
         reason=next(iter(reasons), None),
         curve=_curve(result, None if task._refuted else task._cost),
         iterations=whole_number("task.iterations", task.iterations),
-        counters={str(name): int(count) for name, count in task.counters.items()},
+        counters={str(name): _storable(count) for name, count in task.counters.items()},
     )
+
+
+def _storable(count: Any) -> Any:
+    """A finite number, or else its text: no counter may cost the run its plan."""
+    if isinstance(count, Integral):
+        return int(count)
+    return float(count) if isinstance(count, Real) and math.isfinite(count) else str(count)
 
 
 def _curve(result: Result, highest: float | None) -> tuple[CurvePoint, ...]:

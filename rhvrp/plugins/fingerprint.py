@@ -1,24 +1,43 @@
 """Hashes of code that has no file of the user's: a notebook's, a script's or an installed one."""
 
 import hashlib
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 
 from rhvrp.plugins.sources import is_installed
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_BOOKKEEPING = ("__firstlineno__", "__slotnames__")  # Python's own, which use or a comment changes.
 
 
-def fingerprint(function: Callable[..., object]) -> str:
-    """Of the function and all that it refers to. Comments and line numbers do not count."""
-    return hashlib.sha256(repr(list(_parts(function, {}))).encode()).hexdigest()
+def fingerprint(function: Callable[..., object], *, into_modules: bool = False) -> str:
+    """Of the function and all that it refers to. Comments and line numbers do not count.
+
+    What a user's module defines counts by its name, unless `into_modules` asks for its content.
+    """
+    parts: list[object] = []
+    seen: dict[int, object] = {}  # It holds on to each object, so that no other gets its id.
+    waiting: list[object] = [function]
+    while waiting:
+        if isinstance(value := waiting.pop(), _PLAIN):
+            parts.append(value)
+        elif id(value) not in seen:
+            seen[id(value)] = value
+            waiting += _members(value, into_modules)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def has_module(thing: Any) -> bool:
+    """Whether a module's file holds the code of this function or class."""
+    local = thing.__module__ == "__main__" or "<locals>" in thing.__qualname__
+    return not local and thing.__module__ in sys.modules
 
 
 def installed_versions(function: Callable[..., object], packages: Iterable[str]) -> str:
@@ -33,28 +52,23 @@ def installed_versions(function: Callable[..., object], packages: Iterable[str])
     return ", ".join(words)
 
 
-def _parts(value: object, seen: dict[int, object]) -> Iterator[object]:
-    """`seen` holds on to each object, so that no other gets its id."""
-    if isinstance(value, _PLAIN):
-        yield value
-    elif id(value) not in seen:
-        seen[id(value)] = value
-        for member in _members(value):
-            yield from _parts(member, seen)
-
-
-def _members(value: object) -> Iterable[object]:
+def _members(value: object, into_modules: bool) -> Iterable[object]:
     match value:
+        case ModuleType() if into_modules and _is_users(value.__name__):
+            return [item for item in vars(value).items() if not item[0].startswith("__")]
         case ModuleType():
             return [value.__name__]
-        case FunctionType() | type() if _has_module(value):
+        case FunctionType() | type() if has_module(value) and not (
+            into_modules and _is_users(value.__module__)
+        ):
             return [value.__module__, value.__qualname__]
         case FunctionType():
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, *_outer(value)]
+            defaults = value.__defaults__, value.__kwdefaults__
+            return [value.__code__, *defaults, vars(value), *_outer(value)]
         case CodeType():
             return [value.co_code, value.co_names, value.co_consts]
         case type():
-            own = [item for item in vars(value).items() if item[0] != "__firstlineno__"]
+            own = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
             return [value.__name__, value.__bases__, own]
         case Mapping():
             return value.items()
@@ -68,13 +82,22 @@ def _members(value: object) -> Iterable[object]:
 
 
 def _state(value: object) -> list[object]:
-    """Of any other object: the function that it wraps, a user's attributes, or its description."""
+    """Of any other object: the function that it wraps, what pickle would keep, or its type."""
     for wrapped in ("__wrapped__", "fget"):
         if hasattr(value, wrapped):
             return [getattr(value, wrapped)]
-    if not _has_module(type(value)):
-        return [type(value), getattr(value, "__dict__", None)]
-    return [re.sub(r"0x[0-9a-fA-F]+", "", repr(value))]
+    try:
+        recipe = value.__reduce_ex__(4)
+    except Exception:  # Each kind of object refuses in a way of its own.
+        return [type(value)]
+    if isinstance(recipe, str):
+        return [recipe]
+    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _is_users(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return bool(file) and not is_installed(str(file))
 
 
 def _outer(function: FunctionType) -> Iterator[object]:
@@ -86,9 +109,3 @@ def _outer(function: FunctionType) -> Iterator[object]:
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
         yield [function.__globals__[name] for name in code.co_names if name in function.__globals__]
-
-
-def _has_module(thing: FunctionType | type) -> bool:
-    """Whether a module's file holds its code."""
-    local = thing.__module__ == "__main__" or "<locals>" in thing.__qualname__
-    return not local and thing.__module__ in sys.modules

@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,11 +76,15 @@ def _load(reference: str) -> Plugin:
         if not path.is_file():
             raise InputError(f"{place}: no such file.")
         place = module_name_for(path)
-        sources = Sources.reached_from({place: path})
+        gather = partial(Sources.reached_from, {place: path})
     else:
-        sources = Sources.of_imports([place], Path.cwd())
-    with sources.active(), blaming(f"{reference} cannot be loaded"):
-        module = import_module(place)
+        gather = partial(Sources.of_imports, [place], Path.cwd())
+    with blaming(f"{reference} cannot be loaded"):
+        with gather().active():
+            import_module(place)
+        # It may have added to sys.path, and then more of its imports are found.
+        with (sources := gather()).active():
+            module = import_module(place)
         if not hasattr(module, name):
             members = inspect.getmembers(module, inspect.isfunction)
             own = [each for each, function in members if function.__module__ == place]

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -14,7 +15,10 @@ from typing import Any
 import cloudpickle
 
 from rhvrp.errors import InputError
+from rhvrp.plugins.fingerprint import has_module
 from rhvrp.plugins.sources import Sources, is_installed
+
+_CACHED = type(lru_cache(len))
 
 
 @dataclass(frozen=True)
@@ -66,19 +70,26 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         self.files: dict[str, Path] = {}
         self.imports: set[str] = set()
 
-    def reducer_override(self, thing: object) -> Any:
+    def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, CodeType):
             self.imports.update(_imports(thing))
         elif isinstance(thing, ModuleType):
             self._note(thing.__name__)
         elif isinstance(thing, type | FunctionType) or hasattr(thing, "__wrapped__"):
             self._note(thing.__module__)
+        if isinstance(thing, _CACHED) and not has_module(thing):
+            # Pickle would look a function under `functools.cache` up by its name.
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 
     def _note(self, name: str) -> None:
         file = getattr(sys.modules.get(name), "__file__", None) or ""
         if name != "__main__" and file.endswith(".py") and not is_installed(file):
             self.files[name] = Path(file).resolve()
+
+
+def _cached(function: FunctionType, settings: dict[str, Any]) -> object:
+    return lru_cache(**settings)(function)
 
 
 def _imports(code: CodeType) -> Iterator[str]:

@@ -6,6 +6,7 @@ and so can a file before and after an edit.
 
 import ast
 import hashlib
+import os
 import site
 import sys
 import sysconfig
@@ -20,17 +21,30 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+from platformdirs import user_cache_path
+
 _PACKAGE_FILE = "__init__.py"
 
 
 class Module(NamedTuple):
+    """`version` hashes its text and all that it imports. It runs once per version and process."""
+
     name: str
     path: str
     text: bytes
+    version: str = ""
 
     @property
     def is_package(self) -> bool:
         return self.path.endswith(_PACKAGE_FILE)
+
+    @property
+    def root(self) -> Path:
+        """The folder from which its name starts."""
+        return Path(self.path).parents[self.name.count(".") + self.is_package]
+
+
+_LOADED: dict[Module, ModuleType] = {}
 
 
 @dataclass(frozen=True)
@@ -43,14 +57,16 @@ class Sources:
     def reached_from(cls, files: Mapping[str, Path]) -> "Sources":
         """From the files of these modules. Each may import what lies beside it."""
         found: dict[str, Module] = {}
+        imports: dict[str, Mapping[str, Path]] = {}
         waiting = list(files.items())
         while waiting:
             name, path = waiting.pop()
             if name not in found:
                 found[name] = Module(name, str(path), path.read_bytes() if path.is_file() else b"")
-                depth = name.count(".") + found[name].is_package
-                waiting += _files(_imports(found[name]), path.parents[depth]).items()
-        return cls(tuple(sorted(found.values())))
+                imports[name] = _files(_imports(found[name]), found[name].root)
+                waiting += imports[name].items()
+        versions = {name: _digest(found[n] for n in _reached(name, imports)) for name in found}
+        return cls(tuple(sorted(found[name]._replace(version=versions[name]) for name in found)))
 
     @classmethod
     def of_imports(cls, names: Iterable[str], folder: Path) -> "Sources":
@@ -63,29 +79,45 @@ class Sources:
 
     def digest(self) -> str:
         """It is the same wherever the files lie, and whatever their line ends."""
-        texts = [module.text.replace(b"\r\n", b"\n") for module in self.modules]
-        return hashlib.sha256(b"\0".join(texts)).hexdigest()
+        return _digest(self.modules)
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """Within the block, an import of one of the modules gives this version of it."""
-        importer, names = _importer(self), [module.name for module in self.modules]
+        """Within the block, an import of one of the modules gives this version of it.
+
+        Their folders come last on the path, for compiled modules and others that cannot travel.
+        """
+        importer, names = _Importer(self), [module.name for module in self.modules]
+        folders = {str(module.root) for module in self.modules}.difference(sys.path)
         hidden = {name: sys.modules.pop(name) for name in names if name in sys.modules}
-        sys.modules.update(importer.loaded)
+        self._restore_loaded()
         sys.meta_path.insert(0, importer)
+        sys.path += folders
         try:
             yield
         finally:
+            sys.path[:] = [folder for folder in sys.path if folder not in folders]
             sys.meta_path.remove(importer)
             for name in names:
                 sys.modules.pop(name, None)
             sys.modules.update(hidden)
 
+    def _restore_loaded(self) -> None:
+        """A package also holds its modules as attributes, which may be of another version."""
+        for module in self.modules:
+            if loaded := _LOADED.get(module):
+                sys.modules[module.name] = loaded
+            package, _, last = module.name.rpartition(".")
+            attributes = vars(sys.modules[package]) if package in sys.modules else {}
+            if isinstance(attributes.get(last), ModuleType):
+                del attributes[last]
+            if loaded:
+                attributes.setdefault(last, loaded)
+
 
 class _Importer(MetaPathFinder, Loader):
     def __init__(self, sources: Sources) -> None:
         self._modules = {module.name: module for module in sources.modules}
-        self.loaded: dict[str, ModuleType] = {}
 
     def find_spec(self, fullname: str, *_: object, **__: object) -> ModuleSpec | None:
         if (module := self._modules.get(fullname)) is None:
@@ -96,12 +128,37 @@ class _Importer(MetaPathFinder, Loader):
         )
 
     def exec_module(self, module: ModuleType) -> None:
-        name, path, text = self._modules[module.__name__]
-        exec(compile(text, path, "exec", dont_inherit=True), vars(module))
-        self.loaded[name] = module
+        source = self._modules[module.__name__]
+        exec(compile(source.text, _file_with(source), "exec", dont_inherit=True), vars(module))
+        _LOADED[source] = module
 
 
-_importer = cache(_Importer)
+def _file_with(module: Module) -> str:
+    """A file that has the module's text, since numba's cache and `inspect` read it."""
+    with suppress(OSError):
+        if not module.text or Path(module.path).read_bytes() == module.text:
+            return module.path
+    cache_folder = Path(os.environ.get("RHVRP_CACHE") or user_cache_path("rhvrp"))
+    copy = cache_folder / "sources" / module.version[:16] / module.name / Path(module.path).name
+    with suppress(OSError):
+        if not copy.is_file():
+            copy.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            (draft := copy.with_suffix(f".{os.getpid()}")).write_bytes(module.text)
+            draft.replace(copy)
+        return str(copy)
+    return module.path
+
+
+def _digest(modules: Iterable[Module]) -> str:
+    texts = [module.text.replace(b"\r\n", b"\n") for module in sorted(modules)]
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()
+
+
+def _reached(name: str, imports: Mapping[str, Iterable[str]]) -> list[str]:
+    reached = [name]
+    for each in reached:
+        reached += [other for other in imports[each] if other not in reached]
+    return reached
 
 
 def is_installed(file: str) -> bool:

@@ -4,8 +4,8 @@ Within a folder, a name whose content changes is taken for an edited file, and i
 longer count. So an instance or a set that arrives under another's name is given a new one.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,19 +56,16 @@ class _Merger:
         self._runs = {row["key"]: row for row in target.all_rows(_RUN).to_pylist()}
         self._archived = _archived_runs(store.folder)
         self._instances: dict[str, str] = {}
-        self._sets: dict[tuple[object, ...], str | None] = {}
+        self._sets: dict[tuple[object, ...], str] = {}
         self._names: dict[str, str] = {}
-        current = target.rows(["instance", *_SET, "set_digest"]).to_pylist()
-        for row in (*current, *target.planned.to_pylist()):
-            self._relabelled(row, {})
+        self._label(target, {})
 
     def add(self, sweep: Sweep) -> Merged:
         """The inputs go first, so that an interrupted merge leaves no row without them."""
         merged, rows = Merged(sweep), sweep.rows()
         merged.counts["outdated"] = len(sweep.outdated(["key"]))
-        planned = [self._relabelled(row, merged.renamed) for row in sweep.planned.to_pylist()]
-        for row in rows.select(["instance", *_SET, "set_digest"]).to_pylist():
-            self._relabelled(row, merged.renamed)
+        relabelled = self._label(sweep, merged.renamed)
+        planned = map(relabelled, sweep.planned.to_pylist())
         self._copy_inputs(sweep)
         self._planned = {row["key"]: Cell.of(row) for row in planned} | self._planned
         self._absent = list(dict.fromkeys([*self._absent, *sweep.absent_instances]))
@@ -76,7 +73,7 @@ class _Merger:
         self._store.write_plan(self._planned.values(), self._absent, self._uncovered)
         for batch in rows.to_batches(_ROWS_AT_ONCE):
             if new := [row for row in batch.to_pylist() if self._is_new(row, merged.counts)]:
-                self._store.append([self._relabelled(row, merged.renamed) for row in new])
+                self._store.append(list(map(relabelled, new)))
         return merged
 
     def _is_new(self, row: Row, counts: Counter[str]) -> bool:
@@ -94,18 +91,40 @@ class _Merger:
         self._runs[row["key"]] = {name: row[name] for name in _RUN}
         return True
 
-    def _relabelled(self, row: Row, renamed: dict[str, str]) -> Row:
-        """Neither label is part of a key."""
-        digest, instance, name = row["instance_digest"], row["instance"], row["set"]
+    def _label(self, sweep: Sweep, renamed: dict[str, str]) -> Callable[[Row], Row]:
+        """Choose the names of its instances and sets. Neither is part of a key."""
+        columns, contents = ["instance", *_SET, "set_digest"], defaultdict[str, list[Row]](list)
+        for table in (sweep.rows(columns), sweep.planned.select(columns)):
+            for row in table.group_by(columns, use_threads=False).aggregate([]).to_pylist():
+                self._name_instance(row["instance"], row["instance_digest"], renamed)
+                contents[row["set"]] += [row] if row["set_digest"] else []
+        folder = sweep.folder.resolve().name
+        sets = {name: self._name_set(name, folder, rows) for name, rows in contents.items()}
+        renamed |= {new: old for old, new in sets.items() if new != old}
+        return lambda row: (
+            row
+            | {
+                "instance": self._names[row["instance_digest"]],
+                "set": sets.get(row["set"], row["set"]),
+            }
+        )
+
+    def _name_instance(self, name: str, digest: str, renamed: dict[str, str]) -> None:
         if digest not in self._names:
-            taken = self._instances.setdefault(instance, digest) != digest
-            self._names[digest] = f"{instance}-{digest[:6]}" if taken else instance
-            renamed |= {self._names[digest]: instance} if taken else {}
-        content = row["set_digest"]
-        if content and self._sets.setdefault(tuple(row[k] for k in _SET), content) != content:
-            name = f"{name}-{content[:6]}"
-            renamed[name] = row["set"]
-        return row | {"instance": self._names[digest], "set": name}
+            taken = self._instances.setdefault(name, digest) != digest
+            self._names[digest] = f"{name}-{digest[:6]}" if taken else name
+            renamed |= {self._names[digest]: name} if taken else {}
+
+    def _name_set(self, name: str, folder: str, rows: Sequence[Row]) -> str:
+        """One name for all instances: the first that means no other set on any of them."""
+        while True:
+            claims = {
+                tuple((row | {"set": name})[k] for k in _SET): row["set_digest"] for row in rows
+            }
+            if all(self._sets.get(problem, own) == own for problem, own in claims.items()):
+                self._sets |= claims
+                return name
+            name = f"{name}-{folder}"
 
     def _copy_inputs(self, sweep: Sweep) -> None:
         for stored in stored_names(sweep.folder):

@@ -25,7 +25,7 @@ def result_row(cell: Cell, result: Result) -> Row:
         "curve": [point._asdict() for point in result.curve],
         "seconds": result.seconds,
         "iterations": int(result.iterations),
-        "counters": json.dumps({name: int(count) for name, count in result.counters.items()}),
+        "counters": json.dumps(dict(result.counters)),
         "interrupted": result.interrupted,
         "attempts": 1,
         "started_at": datetime.now(UTC) - timedelta(seconds=result.seconds),

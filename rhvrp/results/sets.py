@@ -33,10 +33,10 @@ class OwnFamily(NamedTuple):
 def storable(stored: StoredSet) -> StoredSet | OwnFamily:
     """The same without any object of a user's class."""
     demands = stored.uncertainty
-    if demands.family not in FAMILIES:
+    if demands.FAMILY not in FAMILIES:
         return OwnFamily(type(demands).__name__)
-    if type(demands) is not FAMILIES[demands.family]:
-        demands = FAMILIES[demands.family].restored(_values(demands))
+    if type(demands) is not FAMILIES[demands.FAMILY]:
+        demands = FAMILIES[demands.FAMILY].restored(_values(demands))
     return stored._replace(uncertainty=demands)
 
 
@@ -51,7 +51,7 @@ def write_set(path: Path, stored: StoredSet | OwnFamily) -> None:
         return
     arrays = {name: np.asarray(v, float) for name, v in _values(stored.uncertainty).items()}
     record = {
-        "family": stored.uncertainty.family,
+        "family": stored.uncertainty.FAMILY,
         "parameters": list(arrays),
         "shapes": [array.shape for array in arrays.values()],
         "values": [array.ravel() for array in arrays.values()],
@@ -72,5 +72,5 @@ def read_set(path: Path) -> StoredSet | OwnFamily:
 
 
 def _values(demands: UncertaintySet) -> dict[str, object]:
-    values = {name: getattr(demands, name) for name in demands.stored}
+    values = {name: getattr(demands, name) for name in demands.STORED}
     return {name: value for name, value in values.items() if value is not None}

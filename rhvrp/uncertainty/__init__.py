@@ -15,7 +15,7 @@ from rhvrp.uncertainty.polytope import Polytope
 from rhvrp.uncertainty.rules import paper_set
 
 FAMILIES: dict[str | None, type[UncertaintySet]] = {
-    kind.family: kind
+    kind.FAMILY: kind
     for kind in (Nominal, Box, Budget, Factor, Ellipsoid, Cardinality, Discrete, Polytope)
 }
 """The families that a sweep can store, and so verify."""

@@ -26,20 +26,15 @@ class UncertaintySet:
     A family of your own is a subclass that defines `worst_case_demand`. All else has a default.
 
     Attributes:
-        family: the name under which files hold the set. None for a family of your own.
-        stored: the attributes that files hold, and that the digest covers.
+        FAMILY: the name under which files hold the set. None for a family of your own.
+        STORED: the attributes that files hold, and that the digest covers.
     """
 
-    family: ClassVar[str | None] = None
-    stored: ClassVar[tuple[str, ...]] = ()
+    FAMILY: ClassVar[str | None] = None
+    STORED: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        if "worst_case_demand" in vars(cls):
-            if cls.family is not None:
-                raise InputError(
-                    f"{cls.__name__} redefines the worst case of the {cls.family} set, which the "
-                    "solvers would not notice. Derive it from UncertaintySet itself."
-                )
+        if "worst_case_demand" in vars(cls) and not _is_built_in(cls):
             cls.worst_case_demand = _checked(cls.worst_case_demand)  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
@@ -51,7 +46,7 @@ class UncertaintySet:
         A family of your own gets the customers as an array of distinct numbers, in rising order.
         No demand in its answer may be negative.
         """
-        if type(self)._worst_case_demand is UncertaintySet._worst_case_demand:
+        if not _is_built_in(type(self)):
             raise InputError(f"{type(self).__name__} must define worst_case_demand(customers).")
         return self._worst_case_demand(self._indices(customers))
 
@@ -110,8 +105,8 @@ class UncertaintySet:
 
     def digest(self) -> str:
         """A hash of the set's parameters. For a family of your own, of its loads too."""
-        if self.family is not None:
-            return digest(self.family.capitalize(), *(getattr(self, name) for name in self.stored))
+        if self.FAMILY is not None:
+            return digest(self.FAMILY.capitalize(), *(getattr(self, name) for name in self.STORED))
         loads = [*self.most_gain, *map(self.worst_case_load, _random_routes(self.num_customers))]
         # Nine digits are the same on every processor.
         probes = [f"{load:.9g}" for load in loads]
@@ -119,7 +114,7 @@ class UncertaintySet:
 
     @classmethod
     def restored(cls, values: dict[str, Any]) -> Self:
-        """The set whose `stored` attributes, as far as they are not None, have these values."""
+        """The set whose `STORED` attributes, as far as they are not None, have these values."""
         return cls(**values)
 
     def require_size(self, num_customers: int) -> None:
@@ -128,6 +123,24 @@ class UncertaintySet:
                 f"the uncertainty set has {self.num_customers} customers, "
                 f"but the instance has {num_customers}. Leave the depots out of the set."
             )
+        if self._overrules_its_family:
+            raise InputError(
+                f"{type(self).__name__} changes the worst case of the {self.FAMILY} set, which the "
+                "solvers would not notice. Derive it from UncertaintySet itself."
+            )
+
+    @cached_property
+    def _overrules_its_family(self) -> bool:
+        """Whether it is a subclass of one of our sets that gives other answers."""
+        kind = type(self)
+        if not _is_built_in(kind) or kind.worst_case_demand is UncertaintySet.worst_case_demand:
+            return False
+        return not all(
+            np.allclose(
+                self.worst_case_demand(route), self._worst_case_demand(self._indices(route))
+            )
+            for route in _random_routes(self.num_customers, _SAMPLED_SCENARIOS)
+        )
 
     def _worst_case_demand(self, members: IntArray) -> FloatArray:
         """As `worst_case_demand`, for distinct indices from 0. Uses no compiled code."""
@@ -140,6 +153,10 @@ class UncertaintySet:
         return numbers - 1
 
 
+def _is_built_in(kind: type[UncertaintySet]) -> bool:
+    return kind._worst_case_demand is not UncertaintySet._worst_case_demand
+
+
 def _checked(own: Callable[[Any, IntArray], ArrayLike]) -> Any:
     """A user's worst case, which gets clean input and whose answer is tested."""
 
@@ -147,7 +164,7 @@ def _checked(own: Callable[[Any, IntArray], ArrayLike]) -> Any:
     def worst_case_demand(self: UncertaintySet, customers: Iterable[int]) -> FloatArray:
         size = vars(self).get("num_customers")  # Unknown until the first answers have given it.
         numbers = self._indices(customers) + 1 if size else np.unique([*customers])
-        answer = own(self, numbers)
+        answer = own(self, numbers if len(numbers) else np.array([1]))  # Any suits an empty route.
         try:
             return float_array("demand", answer, (size,)).copy()
         except InputError as error:

@@ -10,7 +10,7 @@ from rhvrp.uncertainty.loads import SUM, Loads, new_loads
 class Box(UncertaintySet):
     """Every demand may reach its `upper` limit at once."""
 
-    family, stored = "box", ("upper",)
+    FAMILY, STORED = "box", ("upper",)
 
     def __init__(self, upper: ArrayLike) -> None:
         self.upper = self.least_gain = self.most_gain = float_array("upper", upper, (None,))
@@ -25,7 +25,7 @@ class Box(UncertaintySet):
 class Nominal(Box):
     """No uncertainty: the one vector `demand`."""
 
-    family, stored = "nominal", ("demand",)
+    FAMILY, STORED = "nominal", ("demand",)
 
     def __init__(self, demand: ArrayLike) -> None:
         super().__init__(float_array("demand", demand, (None,)))

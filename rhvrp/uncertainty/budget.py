@@ -31,7 +31,7 @@ class Budget(UncertaintySet):
         room: how far each group may rise above its lower demands, then infinity for no group.
     """
 
-    family, stored = "budget", ("lower", "upper", "group_of", "limits")
+    FAMILY, STORED = "budget", ("lower", "upper", "group_of", "limits")
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ _MOST_THRESHOLDS = 48  # Each is a sum in every label of pricing, so further one
 class Cardinality(UncertaintySet):
     """Demands `nominal + deviation * xi`, for xi in [0, 1]^n with sum(xi) <= gamma."""
 
-    family, stored = "cardinality", ("nominal", "deviation", "gamma")
+    FAMILY, STORED = "cardinality", ("nominal", "deviation", "gamma")
 
     def __init__(self, nominal: ArrayLike, deviation: ArrayLike, gamma: float) -> None:
         self.nominal = float_array("nominal", nominal, (None,))

@@ -14,7 +14,7 @@ from rhvrp.uncertainty.loads import DISCRETE, Loads, new_loads
 class Discrete(UncertaintySet):
     """The convex hull of `scenarios`, which has a row per scenario and a column per customer."""
 
-    family, stored = "discrete", ("scenarios",)
+    FAMILY, STORED = "discrete", ("scenarios",)
 
     def __init__(self, scenarios: ArrayLike) -> None:
         self.scenarios = float_array("scenarios", scenarios, (None, None))

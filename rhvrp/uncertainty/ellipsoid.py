@@ -35,7 +35,7 @@ class Ellipsoid(UncertaintySet):
             covariance. None where they are summed from `covariance`.
     """
 
-    family, stored = "ellipsoid", ("nominal", "covariance", "std", "loadings")
+    FAMILY, STORED = "ellipsoid", ("nominal", "covariance", "std", "loadings")
 
     def __init__(
         self,

@@ -17,7 +17,7 @@ class Factor(UncertaintySet):
     `loadings` (Psi) has a row per customer and a column per factor, of either sign.
     """
 
-    family, stored = "factor", ("nominal", "loadings", "beta")
+    FAMILY, STORED = "factor", ("nominal", "loadings", "beta")
 
     def __init__(self, nominal: ArrayLike, loadings: ArrayLike, beta: float = 1.0) -> None:
         self.nominal = float_array("nominal", nominal, (None,))

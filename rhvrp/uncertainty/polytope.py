@@ -22,7 +22,7 @@ class Polytope(UncertaintySet):
     is a budget, and budgets may overlap. `lower` defaults to 0, and `upper` to what the rows allow.
     """
 
-    family, stored = "polytope", ("A", "b", "lower", "upper")
+    FAMILY, STORED = "polytope", ("A", "b", "lower", "upper")
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class Polytope(UncertaintySet):
         program = LinearProgram(Monitor(None), _TOLERANCE, _TOLERANCE)
         program.add_rows(np.full(len(sizes), -np.inf), self._room / sizes, Sparse.empty(len(sizes)))
         program.add_columns(
-            -(counted * units) / (units[counted].max() or 1.0),
+            np.where(counted, -units, 0.0) / (units[counted].max(initial=0.0) or 1.0),
             np.divide(spread, units, out=np.zeros(len(units)), where=units > 0),
             Sparse.of(matrix.T / sizes),
         )

@@ -1,5 +1,6 @@
 """Expanding grids to cells. All that can be wrong with the input is found here."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,6 +27,8 @@ from rhvrp.runners.planning.settings import Grid
 from rhvrp.runners.workers.cargo import Inputs, PackedMethod
 from rhvrp.uncertainty import UncertaintySet
 from rhvrp.uncertainty.rules import SetSpec
+
+logger = logging.getLogger(__name__)
 
 MAX_CELLS = 5_000_000
 _FAULTS_SHOWN = 20
@@ -122,6 +125,7 @@ class _Expansion:
         of_entrant: list[list[Cell]] = [[] for _ in entrants]
         for source in sources:
             sets = list(self._sets(grid, specs, source))
+            _mention_twins(source, sets)
             for scale, posed in product(grid.capacity_scale, sets):
                 problem = _problem(source, scale, posed)
                 for entrant, cells in zip(entrants, of_entrant, strict=True):
@@ -131,7 +135,9 @@ class _Expansion:
         self._trials_given |= grid.trials is not None
         for entrant, cells in zip(entrants, of_entrant, strict=True):
             if entrant.ranges and not self._library.faults:
-                self._design.tunings.append(_tuning(grid, entrant, list(dict.fromkeys(cells))))
+                tuning = _tuning(grid, entrant, list(dict.fromkeys(cells)))
+                if all(tuning.identity != other.identity for other in self._design.tunings):
+                    self._design.tunings.append(tuning)
 
     def finished(self) -> Design:
         design, library = self._design, self._library
@@ -186,7 +192,7 @@ class _Expansion:
         with sources.active(), blaming(f"{columns['set']} on {source.instance.name}"):
             digest, copy = demands.digest(), storable(stored)
             if isinstance(copy, OwnFamily):
-                inputs = Inputs(source.instance, Parcel.of(demands, copy.name, sources))
+                inputs = Inputs(source.instance, _packed_set(demands, digest, sources))
             else:
                 inputs = Inputs(source.instance, copy.uncertainty)
         self._design.inputs[source.digest, digest] = inputs
@@ -205,6 +211,19 @@ class _Expansion:
         return reason is None
 
 
+def _packed_set(demands: UncertaintySet, digest: str, sources: Sources) -> Parcel:
+    """The key comes from the set in memory, but a worker gets its class from the file."""
+    name = type(demands).__name__
+    parcel = Parcel.of(demands, name, sources)
+    with parcel.setting():
+        if parcel.unpacked().digest() != digest:
+            raise InputError(
+                f"a copy of this {name} gives other loads. Its worst case must not be random, and "
+                "its module must be imported again after an edit."
+            )
+    return parcel
+
+
 def _problem(source: InstanceFile, scale: float, posed: _Posed) -> Problem:
     return Problem(
         instance=source.instance.name,
@@ -214,6 +233,19 @@ def _problem(source: InstanceFile, scale: float, posed: _Posed) -> Problem:
         capacity_scale=scale,
         **posed.columns,
     )
+
+
+def _mention_twins(source: InstanceFile, sets: Sequence[_Posed]) -> None:
+    """A set's key is its content, so two names for one set share their cells."""
+    names: dict[str, str] = {}
+    for posed in (posed for posed in sets if "set_digest" in posed.columns):
+        name = posed.columns["set"]
+        twin = names.setdefault(_problem(source, 1.0, posed).key, name)
+        if twin != name:
+            where = source.instance.name
+            logger.info(
+                "On %s, %s is the same set as %s, and runs under that name.", where, name, twin
+            )
 
 
 def _tuning(grid: Grid, entrant: _Entrant, cells: Sequence[Cell]) -> Tuning:

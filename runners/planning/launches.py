@@ -34,7 +34,8 @@ def compose_all(words: Sequence[str], multirun: bool, config_dir: Path | None) -
     variants = expand_overrides([word for word in words if word not in folders], multirun)
     if not earlier:
         return [compose_config(each, config_dir) for each in variants]
-    return [compose_config(each, config_dir, old) for old in earlier for each in variants]
+    configs = [compose_config(each, config_dir, old) for old in earlier for each in variants]
+    return [config for index, config in enumerate(configs) if config not in configs[:index]]
 
 
 def prepare(configs: Sequence[Config], given: Mapping[str, Any] | None = None) -> list[Launch]:

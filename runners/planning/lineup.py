@@ -1,5 +1,6 @@
 """The methods and the rules of a sweep. Each is loaded once, and has a name of its own."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from rhvrp.model.result import Kind
 from rhvrp.plugins import Plugin
 from rhvrp.runners.workers.cargo import PackedMethod
 from rhvrp.uncertainty.rules import find_rule
+
+logger = logging.getLogger(__name__)
 
 
 class Lineup:
@@ -47,7 +50,14 @@ class Lineup:
     def packed(self) -> dict[str, PackedMethod]:
         """Those that are not part of every worker's rhvrp, by name."""
         foreign = {each.name: each for each in self._methods.values() if not each.bundled}
-        return {name: PackedMethod.of(method) for name, method in foreign.items()}
+        packed = {name: PackedMethod.of(method) for name, method in foreign.items()}
+        for name in (name for name in packed if packed[name].differs_from(foreign[name])):
+            logger.warning(
+                "%s runs as its files define it, and what is in memory differs from that: a file "
+                "was edited since its import, or a module's variable was changed.",
+                name,
+            )
+        return packed
 
     def _claim(self, what: str, plugin: Plugin, reference: str) -> None:
         other, function = self._owners.setdefault((what, plugin.name), (reference, plugin.function))

@@ -9,11 +9,12 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import IntervalSweep, Transformer
+from hydra.core.override_parser.types import IntervalSweep
 from hydra.errors import HydraException
 
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.methods.parameters import Parameters, Values
+from rhvrp.model.identity import digest
 from rhvrp.results import Cell
 
 RANGE = re.compile(r"\s*(tag\(\s*log\s*,\s*)?(int\(\s*)?(interval|choice)\(.*\)\s*")
@@ -50,6 +51,12 @@ class Tuning:
     training: Sequence[Cell]
     held_out: Sequence[Cell]
 
+    @property
+    def identity(self) -> str:
+        """It stays the same when trials are added."""
+        texts = sorted((name, each.text) for name, each in self.ranges.items())
+        return digest(texts, sorted(cell.key for cell in self.training))[:12]
+
 
 def split_ranges(parameters: Parameters, values: Values) -> tuple[dict[str, Range], Values]:
     """The parameters that have a range, and the values of the others."""
@@ -85,14 +92,14 @@ def held_out_instances(cells: Sequence[Cell], holdout: float | Sequence[str]) ->
 def _range(name: str, text: str, default: object) -> Range:
     if default is MISSING:
         raise InputError(f"{name} needs a default, which the tuned value is compared with.")
-    try:
-        override = OverridesParser.create().parse_override(f"value={text.strip()}")
-    except HydraException:
-        raise InputError(
-            f'{name} is "{text}", but must be like interval(1,5) or choice(a,b).'
-        ) from None
-    if not isinstance(sweep := override.value(), IntervalSweep):
-        return Range(text, tuple(override.sweep_iterator(Transformer.encode)))
+    # As a list, the choices may be null or lists themselves.
+    readable, sweep = re.sub(r"^choice\((.*)\)$", r"[\1]", text.strip()), None
+    with suppress(HydraException):
+        sweep = OverridesParser.create().parse_override(f"value={readable}").value()
+    if isinstance(sweep, list) and sweep:
+        return Range(text, tuple(sweep))
+    if not isinstance(sweep, IntervalSweep):
+        raise InputError(f'{name} is "{text}", but must be like interval(1,5) or choice(a,b).')
     low, high, log = float(sweep.start or 0), float(sweep.end or 0), "log" in sweep.tags
     if not (0 if log else -math.inf) < low < high < math.inf:
         ends = "above 0, " if log else ""

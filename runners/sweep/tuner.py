@@ -14,7 +14,6 @@ from typing import Any
 
 from rhvrp.errors import InputError
 from rhvrp.methods import Method
-from rhvrp.model.identity import digest
 from rhvrp.results import Cell, Row
 from rhvrp.results.tuning import FAILURE, TuningRecord, excess, measure
 from rhvrp.runners.planning.ranges import Range, Tuning
@@ -39,8 +38,7 @@ class Tuner:
     ) -> None:
         self._tuning, self._method, self._measures = tuning, method, dict(measures)
         texts = {name: each.text for name, each in tuning.ranges.items()}
-        identity = digest(sorted(texts.items()), sorted(cell.key for cell in tuning.training))
-        self._path = folder / "tuning" / f"{method.name}-{identity[:12]}.json"
+        self._path = folder / "tuning" / f"{method.name}-{tuning.identity}.json"
         self.record = TuningRecord(method.name, tuning.training[0].kind, texts, tuning.trials)
         if earlier := TuningRecord.read(self._path):
             self.record.trials, self.record.trial_keys = earlier.trials, earlier.trial_keys

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from rhvrp.errors import InputError
 from rhvrp.methods import Method
 from rhvrp.model import Instance
-from rhvrp.plugins import Plugin
+from rhvrp.plugins import Plugin, blaming
 from rhvrp.plugins.fingerprint import fingerprint, installed_versions
 from rhvrp.plugins.parcel import Parcel
 
@@ -51,6 +51,14 @@ class PackedMethod(NamedTuple):
             installed = installed_versions(function, method.declared.packages)
             whole = f"{fingerprint(function)} {parcel.sources.digest()} {installed}"
         return cls(parcel, installed, hashlib.sha256(whole.encode()).hexdigest()[:8])
+
+    def differs_from(self, method: Method) -> bool:
+        """Whether the function in memory is not what its file defines, which is what travels."""
+        if method.plugin.sources.modules or not self.parcel.sources.modules:
+            return False
+        in_memory = fingerprint(method.plugin.function, into_modules=True)
+        with self.parcel.setting(), blaming(f"{method.name} cannot be loaded from its file"):
+            return fingerprint(self.parcel.unpacked(), into_modules=True) != in_memory
 
     def unpacked(self) -> Method:
         method = Method(Plugin(self.parcel.unpacked(), self.parcel.sources))

@@ -35,6 +35,7 @@ def test_values_arrive_in_the_types_of_their_defaults():
         ({"depth": "deep"}, "must be a number"),
         ({"greedy": 1}, "must be true or false"),
         ({"order": 5}, "must be text"),
+        ({"sizes": 5}, "must be a list"),
         ({"cap": object()}, "parameters must be numbers, text or lists"),
     ],
 )
@@ -54,14 +55,21 @@ def test_a_parameter_without_a_default_must_be_given():
 def test_a_dataclass_may_hold_the_parameters():
     @dataclass
     class Settings:
-        depth: int = 1
+        heat: float = 1
+        sizes: tuple = (1,)
+
+        def __post_init__(self):
+            assert self.heat > 0
 
     @rhvrp.method(parameters=Settings)
     def recorded(task, settings):
-        task.iterations = settings.depth
+        task.reason = repr((settings.heat, settings.sizes))
 
     instance = rhvrp.read("demo-tiny")
-    assert rhvrp.solve(instance, algorithm=recorded, params={"depth": 4}).iterations == 4
+    result = rhvrp.solve(instance, algorithm=recorded, params={"heat": 4, "sizes": [2]})
+    assert result.reason == "(4.0, (2,))"
+    with pytest.raises(InputError, match="recorded refuses its parameters: AssertionError"):
+        rhvrp.solve(instance, algorithm=recorded, params={"heat": 0})
 
 
 def test_a_method_is_found_in_a_file_a_module_and_an_entry_point(save, tmp_path, monkeypatch):

@@ -1,7 +1,9 @@
 """What a method of one's own can do with its task, rightly and wrongly."""
 
+import json
 import math
 
+import numpy as np
 import pytest
 
 import rhvrp
@@ -135,3 +137,12 @@ def test_a_declared_method_is_warmed_up_once_and_refuses_what_it_does_not_cover(
     assert calls == ["warm", "run", "run"]
     with pytest.raises(InputError, match="picky does not cover this problem: it is too big"):
         rhvrp.solve(LINE, rhvrp.Box([5, 5, 5]), algorithm=picky)
+
+
+def test_no_counter_costs_the_run_its_plan():
+    def bookkeeper(task):
+        task.counters.update({"moves": np.int64(3)})
+        task.counters["rate"], task.counters["best"] = 0.93, math.inf
+        return BEST
+
+    assert json.dumps(solved(bookkeeper).counters) == '{"moves": 3, "rate": 0.93, "best": "inf"}'

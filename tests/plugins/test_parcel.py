@@ -1,5 +1,6 @@
 """Users' code in another process, which has none of its files; and noticing an edit."""
 
+import os
 import pickle
 import shutil
 import subprocess
@@ -31,14 +32,18 @@ with parcel.setting():
     print(parcel.unpacked()(None))
 """
 SCRIPT = """
-import sys, numba, numpy as np
+import dataclasses, numba, numpy as np, pandas as pd, rhvrp
 from rhvrp.methods import find_method
 from rhvrp.runners.workers.cargo import PackedMethod
-WEIGHTS = np.arange(2000)
+WEIGHTS = pd.Series(np.arange(2000))
+@dataclasses.dataclass
+class Settings:
+    cooling: float = 0.9
 class Helper:
     def rate(self): return 3
 @numba.njit
 def fast(x): return x + 1
+@rhvrp.method(parameters=Settings)
 def f(task, depth=2):
     return f(None) if task in {"a", "b", "c"} else fast(Helper().rate()) + WEIGHTS[1000]
 print(PackedMethod.of(find_method(f, "search")).code)
@@ -101,10 +106,10 @@ def test_a_scripts_function_keeps_its_hash_until_something_that_it_uses_changes(
         text = SCRIPT.replace(*change) if change else SCRIPT
         return subprocess.check_output([sys.executable, "-c", text])
 
-    edits = [("x + 1", "x + 2"), ("return 3", "return 4"), ("depth=2", "depth=3")]
+    edits = [("x + 1", "x + 2"), ("return 3", "return 4"), ("depth=2", "depth=3"), ("0.9", "0.5")]
     edits += [("np.arange(2000)", "np.arange(2000) + (np.arange(2000) == 1000)")]
-    assert code() == code("def f(", "# A comment.\ndef f(")
-    assert len({code(), *(code(*edit) for edit in edits)}) == 5
+    assert code() == code("WEIGHTS = ", "# A comment.\nWEIGHTS = ")
+    assert len({code(), *(code(*edit) for edit in edits)}) == 6
 
 
 def test_what_cannot_travel_is_refused_with_advice():
@@ -126,3 +131,41 @@ def test_a_node_with_another_version_of_a_package_does_not_run_the_method():
     assert packed.unpacked().name == "wrapper"
     with pytest.raises(ValueError, match=r"this node has numpy \d.*, but the driver has numpy 0"):
         packed._replace(installed="numpy 0").unpacked()
+
+
+def test_cached_functions_travel_from_a_script_and_from_a_file(tmp_path):
+    kernel = "import numba\n@numba.njit(cache=True)\ndef one(): return 1\nA = one()"
+    write_project(tmp_path / "home", {"helper.py": kernel})
+    (tmp_path / "home/numpy.py").unlink()
+    script = """
+import functools, pickle, sys, mine
+from rhvrp.plugins.parcel import Parcel, Sources
+@functools.cache
+def steps(n): return n and 1 + steps(n - 1)
+def f(task): return steps(4) + mine.f(task)
+pickle.dump(Parcel.of(f, "f", Sources()), sys.stdout.buffer)
+"""
+    parcel = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / "home")
+    shutil.rmtree(tmp_path / "home")
+    cache = os.environ | {"RHVRP_CACHE": str(tmp_path / "cache")}
+    assert subprocess.check_output([sys.executable, "-c", OPEN], input=parcel, env=cache) == b"25\n"
+
+
+def test_a_module_that_two_files_import_runs_once(tmp_path):
+    kinds = "from lab import base\ndef f(task): return base.Kind"
+    write_project(
+        tmp_path, {"lab/base.py": "class Kind: pass", "a.py": kinds, "b.py": kinds + "  "}
+    )
+    first = answer(f"{tmp_path}/a.py:f")
+    assert answer(f"{tmp_path}/b.py:f") is first
+    write_project(tmp_path, {"lab/base.py": "class Kind: edited = True"})
+    assert answer(f"{tmp_path}/a.py:f").edited
+
+
+def test_a_module_that_is_found_by_adding_to_the_path_travels_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    text = (
+        f"import sys\nsys.path.insert(0, {str(tmp_path / 'lib')!r})\nimport far\ndef f(task): pass"
+    )
+    reference = write_project(tmp_path, {"mine.py": text, "lib/far.py": ""})
+    assert [module.name for module in load_plugin(reference).sources.modules] == ["far", "mine"]

@@ -59,7 +59,7 @@ def test_the_python_example_runs(walk):
 
 def test_the_set_file_in_the_manual_can_be_read(walk, save):
     walk("data")
-    Path("set.yaml").write_text(*blocks("yaml", "formats.md"))
+    Path("set.yaml").write_text(blocks("yaml", "formats.md")[0])
     assert (
         read_set("set.yaml", read("customers.csv", fleet="fleet.csv")).worst_case_load([1, 2]) == 55
     )

@@ -46,7 +46,22 @@ def test_a_family_without_a_worst_case_or_on_top_of_a_kernel_is_refused():
     with pytest.raises(InputError, match="Empty must define worst_case_demand"):
         type("Empty", (UncertaintySet,), {})().worst_case_load([1])
     with pytest.raises(InputError, match="Derive it from UncertaintySet itself"):
-        type("Bent", (Box,), {"worst_case_demand": lambda self, customers: self.upper})
+        type("Bent", (Box,), {"worst_case_demand": lambda self, c: 2 * self.upper})(
+            [1]
+        ).require_size(1)
+    type("Logged", (Box,), {"worst_case_demand": lambda self, c: self.upper})([1]).require_size(1)
+
+
+def test_its_attributes_may_have_everyday_names_and_a_route_may_be_empty():
+    sets = [family(lambda c, rise=rise: [c[0] + rise, 1]) for rise in (0, 1)]
+    for each in sets:
+        each.family = each.stored = "lognormal"
+    assert sets[0].digest() != sets[1].digest()
+    assert (
+        sets[0].worst_case_load([])
+        == rhvrp.Polytope([[-1]], [-1], upper=[2]).worst_case_load([])
+        == 0
+    )
 
 
 def test_its_digest_follows_its_loads_and_not_its_use():

@@ -95,7 +95,7 @@ def _against_record(
 def _strays(demand: FloatArray, demands: UncertaintySet, exact: bool) -> BoolArray:
     """The customers whose demand is not the set's. A history's mean need not match exactly."""
     lowest, highest = demands.least_gain / _FAR_BELOW, demands.most_gain
-    stated = {name: getattr(demands, name) for name in demands.stored}
+    stated = {name: getattr(demands, name) for name in demands.STORED}
     if "lower" in stated:
         lowest = stated["lower"] if exact else stated["lower"] / _FAR_BELOW
     elif exact and "nominal" in stated:

@@ -49,7 +49,7 @@ def write_set(
     """Write a set file, as JSON if its name ends so. `fitted` only records where it came from."""
     uncertainty.require_size(instance.num_customers)
     labels: list[str] = [_Id(label) for label in customer_labels(instance).labels]
-    family = "box" if uncertainty.family == "nominal" else uncertainty.family or ""
+    family = "box" if uncertainty.FAMILY == "nominal" else uncertainty.FAMILY or ""
     if family not in LAYOUTS:
         raise InputError(f"a set file cannot hold a {type(uncertainty).__name__}.")
     head, columns = LAYOUTS[family].contents(uncertainty, labels)

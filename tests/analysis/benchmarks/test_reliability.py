@@ -1,7 +1,13 @@
 import pytest
 
 from rhvrp import Plan
-from rhvrp.analysis.benchmarks.reliability import Case, TestedPlan, compare, flat_cost_at, table_row
+from rhvrp.analysis.benchmarks.reliability import (
+    Case,
+    ReplayedPlan,
+    compare,
+    flat_cost_at,
+    table_row,
+)
 from rhvrp.formats import generate
 from rhvrp.formats.generated.histories import generate_history
 from rhvrp.uncertainty.fitting import Overflows, Replay
@@ -9,7 +15,7 @@ from rhvrp.uncertainty.fitting import Overflows, Replay
 
 def flat_plan(cost, overflows):
     days = Overflows(tuple(range(overflows)), 100)
-    return TestedPlan(Plan([]), cost, Replay((days,), days, (0.0,)))
+    return ReplayedPlan(Plan([]), cost, Replay((days,), days, (0.0,)))
 
 
 def test_the_flat_margin_is_judged_by_its_best_plans():

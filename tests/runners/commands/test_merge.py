@@ -53,12 +53,15 @@ def test_two_instances_of_one_name_both_count(cli):
 
 
 def test_two_sets_of_one_name_both_count_and_can_be_verified(cli, save):
-    for folder, text in {"a": MINE, "b": MINE.replace("1 + alpha", "1.01 + alpha")}.items():
+    for folder, text, more in ("a", MINE, ""), ("b", MINE.replace("(1 +", "(1.01 +"), ",demo-mix"):
         save("mine.py", text)
-        run_here("instances=demo-tiny sets=mine.py:margin algorithms=mine.py:singles", folder)
-    assert "margin is now margin-" in cli("merge a b --out both").out
-    assert len(set(Sweep("both").rows()["set"].to_pylist())) == 2
-    assert "2 rows: 2 verified" in cli("verify both").out
+        run_here(
+            f"instances=[demo-tiny{more}] sets=mine.py:margin algorithms=mine.py:singles", folder
+        )
+    assert "margin is now margin-b" in cli("merge a b --out both").out
+    assert cli("merge a b --out both").out.count("0 rows added") == 2
+    assert sorted(Sweep("both").rows()["set"].to_pylist()) == ["margin", "margin-b", "margin-b"]
+    assert "3 rows: 3 verified" in cli("verify both").out
 
 
 def test_a_folder_that_is_no_sweep_is_refused_and_a_damaged_file_is_named(cli, save):

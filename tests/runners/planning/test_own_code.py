@@ -1,5 +1,7 @@
 """Users' methods and rules in a grid, from planning to the stored rows. No Ray is started."""
 
+import importlib
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ from rhvrp import InputError
 from rhvrp.analysis import load
 from rhvrp.results import Sweep
 from rhvrp.results.provenance import solver_hash
+from rhvrp.runners.planning.launches import compose_all, prepare
 from support.own_code import MINE, plan_sweep, run_here
 
 GRID = "instances=demo-tiny algorithms=mine.py:singles"
@@ -131,3 +134,43 @@ def test_a_mistake_is_found_before_anything_runs(save, words, message):
     save("other.py", MINE + "".join(f"\ndef {rule}" for rule in rules))
     with pytest.raises(InputError, match=message):
         plan_sweep(f"{GRID} {words}")
+
+
+def test_a_module_in_memory_that_is_not_its_file_is_noticed(save, tmp_path, monkeypatch, caplog):
+    save("imported.py", MINE)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("imported")
+    monkeypatch.setitem(sys.modules, "imported", sys.modules.pop("imported"))
+    line = "instances=demo-tiny algorithms=m:singles sets=m:peak"
+    configs = compose_all(line.split(), False, None)
+    given = {"m:singles": module.singles, "m:peak": module.peak}
+    prepare(configs, given)
+    assert not caplog.text
+    save("imported.py", MINE.replace("vehicle: int = 2", "vehicle: int = 1"))
+    prepare(configs, given)
+    assert "singles runs as its files define it" in caplog.text
+    save("imported.py", MINE.replace("1 + self.rise", "2 + self.rise"))
+    with pytest.raises(InputError, match="a copy of this Peak gives other loads"):
+        prepare(configs, given)
+
+
+def test_a_method_knows_the_class_of_a_set_from_another_file(save):
+    save(
+        "special.py",
+        "from mine import Peak\ndef f(task): task.reason = isinstance(task.uncertainty, Peak)",
+    )
+    (row,) = run_here("instances=demo-tiny algorithms=special.py:f sets=mine.py:peak")
+    assert row["reason"] == "True"
+
+
+def test_a_parameter_may_have_the_name_of_a_column(save):
+    save("odd.py", "def f(task, method='a', sweep=False): pass")
+    for words in ("", "method.f.method=b method.f.sweep=true"):
+        run_here(f"instances=demo-tiny algorithms=odd.py:f {words}")
+    assert sorted(load("out")["solver"]) == ["f", "f (f.method=b, f.sweep=True)"]
+
+
+def test_two_rules_for_one_set_are_mentioned(save, cli):
+    save("twin.py", MINE + "def same(instance, alpha): return margin(instance, alpha)")
+    err = cli(f"run {GRID} sets=[mine.py:margin,twin.py:same] dry_run=true").err
+    assert "same is the same set as margin, and runs under that name" in err

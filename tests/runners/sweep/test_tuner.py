@@ -112,3 +112,15 @@ def test_a_mistake_is_found_before_anything_runs(words, message):
 def test_with_multirun_and_no_trials_a_choice_runs_every_value(cli):
     out = cli(f"run {LINE} method.priced.x=choice(1,2) --multirun dry_run=true").out
     assert "6 searches" in out
+
+
+def test_a_choice_may_hold_lists_null_and_text(save):
+    save("any.py", "def f(task, value=None): pass")
+    line = f"{LINE} algorithms=any.py:f method.f.value=choice([1,3],null,'a,b',true) trials=2"
+    (tuning,) = plan_sweep(line).design.tunings
+    assert tuning.ranges["value"].choices == ([1, 3], None, "a,b", True)
+
+
+def test_grids_that_ask_for_the_same_tuning_share_it():
+    line = f"{LINE} {RANGES} trials=2 grids.a.time_limit=10 grids.b.bounds=[]"
+    assert len(plan_sweep(line).design.tunings) == 1
