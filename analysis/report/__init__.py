@@ -19,11 +19,11 @@ from rhvrp.analysis.report.parts import (
     Needs,
     ReportTable,
     Section,
-    counted,
     listed,
 )
 from rhvrp.analysis.study import MISSING, Folder, Study
 from rhvrp.errors import InputError
+from rhvrp.wording import counted
 
 SECTIONS: dict[str, Callable[[Material], Section | Needs]] = {
     "Price of robustness": robustness.price_of_robustness,

@@ -14,7 +14,6 @@ from rhvrp.analysis.report.parts import (
     Needs,
     ReportTable,
     Section,
-    counted,
     listed,
 )
 from rhvrp.analysis.study import MISSING, Study
@@ -22,6 +21,7 @@ from rhvrp.analysis.tables import costs, coverage
 from rhvrp.analysis.tables.selection import best_runs, in_instance_order, with_plan
 from rhvrp.errors import unknown_name
 from rhvrp.results.provenance import our_part
+from rhvrp.wording import counted
 
 USUAL_MAPS = 4
 _MOST_NAMED = 5

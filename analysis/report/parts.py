@@ -69,10 +69,6 @@ class Material:
         return f"Settings: {describe_settings(self.main)}."
 
 
-def counted(count: float, noun: str) -> str:
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(items: list[str], most: int = 8) -> str:
     """`a, b and c`, or `a, b and 5 more`."""
     if len(items) > most:

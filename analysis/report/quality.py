@@ -12,11 +12,11 @@ from rhvrp.analysis.report.parts import (
     Needs,
     ReportTable,
     Section,
-    counted,
     listed,
 )
 from rhvrp.analysis.tables import comparison, gaps
 from rhvrp.analysis.tables.selection import ALL, settings_across
+from rhvrp.wording import counted
 
 MOST_FINDINGS = 4
 PAPER = "the paper"

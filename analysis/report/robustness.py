@@ -11,11 +11,11 @@ from rhvrp.analysis.report.parts import (
     Needs,
     ReportTable,
     Section,
-    counted,
     listed,
 )
 from rhvrp.analysis.tables import costs, risk
 from rhvrp.analysis.tables.selection import with_equal_effort
+from rhvrp.wording import counted
 
 _BOTH_PLANS = "plans for one instance under nominal and under another set, at one capacity_scale"
 

@@ -51,9 +51,7 @@ class ScenarioRounds:
                 margin = min(1.0, max(margin * (_GROW if has_plan else _GROW**2), _LEAST_MARGIN))
             elif margin == 0:
                 self._share *= 2
-            elif (
-                held or self._share == share
-            ):  # No plan in a round that was too short says nothing.
+            elif held or self._share == share:  # A round that was too short says nothing.
                 margin = margin * _SHRINK if margin > _LEAST_MARGIN else 0.0
             self._latest = plans[0] if plans else self._latest
             task.counters["scenario_rounds"] += 1

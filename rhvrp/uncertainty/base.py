@@ -17,6 +17,7 @@ from rhvrp.uncertainty.loads import DISCRETE, Loads, new_loads
 _PROBES = 200
 """Two sets that agree on so many random routes, and on their attributes, are taken for one."""
 
+SOLVER_ROUNDING = 1e-6  # A family's own solver may be off by its usual tolerance.
 _SAMPLED_SCENARIOS = 32  # A few vectors' width, so a kernel is nearly as fast as with one.
 
 
@@ -34,8 +35,12 @@ class UncertaintySet:
     STORED: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        if "worst_case_demand" in vars(cls) and not _is_built_in(cls):
-            cls.worst_case_demand = _checked(cls.worst_case_demand)  # type: ignore[method-assign]
+        answer = cls.worst_case_demand  # It may also come from a mixin.
+        unchecked = answer is not UncertaintySet.worst_case_demand and not hasattr(
+            answer, "checked"
+        )
+        if unchecked and not _is_built_in(cls):
+            cls.worst_case_demand = _checked(answer)  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} set of {self.num_customers} customers>"
@@ -166,13 +171,22 @@ def _checked(own: Callable[[Any, IntArray], ArrayLike]) -> Any:
         numbers = self._indices(customers) + 1 if size else np.unique([*customers])
         answer = own(self, numbers if len(numbers) else np.array([1]))  # Any suits an empty route.
         try:
-            return float_array("demand", answer, (size,)).copy()
+            demand = float_array("demand", answer, (size,)).copy()
         except InputError as error:
             raise InputError(
                 f"{type(self).__name__}.worst_case_demand must return a demand for each of all "
                 f"the customers, and none below 0: {error}"
             ) from None
+        largest = vars(self).get("most_gain", demand)
+        for index in np.flatnonzero(demand > largest * (1 + SOLVER_ROUNDING)):
+            raise InputError(
+                f"{type(self).__name__}.worst_case_demand gives customer {index + 1} a demand of "
+                f"{demand[index]:.10g} for one route, but only {largest[index]:.10g} when asked "
+                "for that customer's own worst case. All its answers must come from one set."
+            )
+        return demand
 
+    vars(worst_case_demand)["checked"] = True
     return worst_case_demand
 
 

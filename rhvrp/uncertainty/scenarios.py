@@ -12,11 +12,10 @@ import numpy as np
 from rhvrp.errors import InputError
 from rhvrp.model import fits
 from rhvrp.model.arrays import FloatArray
-from rhvrp.uncertainty.base import UncertaintySet
+from rhvrp.uncertainty.base import SOLVER_ROUNDING, UncertaintySet
 
 _MOST_KEPT = 256  # A kernel's time grows with their number, so the oldest ones go.
 _MOST_REMEMBERED = 200_000  # routes, which take some 100 MB
-_ROUNDING = 1e-6  # A set's own solver may be off by its usual tolerance.
 
 
 class Scenarios:
@@ -42,10 +41,10 @@ class Scenarios:
         """Whether the route fits for every demand in the set. If not, a scenario now shows it."""
         route = tuple(sorted(customers))
         members = np.array(route) - 1
-        if fits(math.fsum(self._uncertainty.most_gain[members]), capacity):
+        if math.fsum(self._uncertainty.most_gain[members]) * (1 + SOLVER_ROUNDING) <= capacity:
             return True
         known = self._vectors[: self.generated, members].sum(axis=1).max(initial=0.0)
-        if not fits(known, capacity * (1 + _ROUNDING)):
+        if not fits(known, capacity * (1 + SOLVER_ROUNDING)):
             return False
         if fits(self._load(route, known), capacity):
             return True
@@ -57,7 +56,7 @@ class Scenarios:
             if len(self._loads) >= _MOST_REMEMBERED:
                 self._loads.clear()
             self._loads[route] = self._uncertainty.worst_case_load(route)
-        if (load := self._loads[route]) < known * (1 - _ROUNDING):
+        if (load := self._loads[route]) < known * (1 - SOLVER_ROUNDING):
             raise InputError(
                 f"{type(self._uncertainty).__name__}.worst_case_demand gives the customers "
                 f"{list(route)} a total of {load:.10g}, which is not their worst case: they have "

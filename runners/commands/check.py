@@ -16,6 +16,7 @@ from rhvrp.runners.commands import outputs, printing
 from rhvrp.runners.commands import problem as options
 from rhvrp.runners.commands.problem import Loaded
 from rhvrp.runners.commands.recorded import problem_to_check
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.formats.plans import PlanFile
@@ -110,8 +111,8 @@ def _print(findings: _Findings) -> None:
     about_cost = _about_stated_cost(findings.file.stated_cost, report.cost)
     for line in (findings.tested, *report.violations, *about_cost):
         print(printable(line))
-    verdict = printing.counted(len(report.violations), "violation")
-    routes = printing.counted(len(report.routes), "route")
+    verdict = counted(len(report.violations), "violation")
+    routes = counted(len(report.routes), "route")
     print(f"{'feasible' if report.feasible else verdict}: cost {report.cost:.2f} on {routes}")
 
 
@@ -133,7 +134,7 @@ def _print_replay(replay: Replay, names: tuple[str, ...]) -> None:
         }
     )
     print(
-        f"\nOver {printing.counted(replay.plan.total_days, 'day')}, a route held on "
+        f"\nOver {counted(replay.plan.total_days, 'day')}, a route held on "
         f"{replay.route_reliability:.1%} on average, and all at once on "
         f"{replay.plan.reliability:.1%}."
     )

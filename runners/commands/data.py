@@ -6,7 +6,8 @@ from pathlib import Path
 
 from rhvrp.errors import unknown_name
 from rhvrp.runners.arguments import Parser
-from rhvrp.runners.commands.printing import counted, print_table
+from rhvrp.runners.commands.printing import print_table
+from rhvrp.wording import counted
 
 
 def main(argv: list[str]) -> int:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from rhvrp.runners.arguments import Parser
 from rhvrp.runners.cli import printable
 from rhvrp.runners.commands import problem as options
-from rhvrp.runners.commands.printing import counted
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.model import Instance

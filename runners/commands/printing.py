@@ -11,6 +11,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING
 
 from rhvrp.runners.cli import printable
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.formats.plans import MadeFor
@@ -34,10 +35,6 @@ _TEXT_COLUMNS = (
 def figure(value: float) -> str:
     """A load or a demand: at most two decimals, or four digits if it is small."""
     return f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 10 else f"{value:.4g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe(instance: Instance, problem: Problem) -> str:

@@ -12,6 +12,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.runners.arguments import Parser
 from rhvrp.runners.cli import printable
 from rhvrp.runners.commands import outputs, printing
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.model import Instance
@@ -40,7 +41,7 @@ def main(argv: list[str]) -> int:
         return 0
     if (row := _best_sound_row(sweep, runs)) is None:
         why = next((f": {run['reason']}" for run in runs if run["reason"]), "")
-        logger.warning("none of the %s has a plan%s", printing.counted(len(runs), "run"), why)
+        logger.warning("none of the %s has a plan%s", counted(len(runs), "run"), why)
         return 1
     _present(arguments, sweep, row, len(runs))
     return 0

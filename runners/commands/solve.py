@@ -12,6 +12,7 @@ from rhvrp.runners.cli import printable
 from rhvrp.runners.commands import outputs, printing
 from rhvrp.runners.commands import problem as options
 from rhvrp.runners.commands.problem import Loaded
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.methods import Method
@@ -172,7 +173,7 @@ def _print_results(problem: Loaded, results: list[Result]) -> None:
     for run in results:
         ending = ", interrupted" if run.interrupted else ""
         why = f", {run.reason}" if run is not last and run.reason else ""
-        iterations = printing.counted(run.iterations, "iteration")
+        iterations = counted(run.iterations, "iteration")
         print(printable(f"{run.method}: {run.seconds:.1f} s, {iterations}{ending}{why}"))
     print(printing.verdict(last.status, last.cost, last.lower_bound, len(last.routes), last.reason))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rhvrp.runners.arguments import Parser
 from rhvrp.runners.cli import printable
-from rhvrp.runners.commands.printing import counted
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

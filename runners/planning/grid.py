@@ -1,12 +1,9 @@
 """Expanding grids to cells. All that can be wrong with the input is found here."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from importlib.util import find_spec
-from itertools import product
 from typing import Any, NamedTuple
 
 from rhvrp.errors import InputError
@@ -15,20 +12,15 @@ from rhvrp.methods import DEFAULT_SEARCH, Method
 from rhvrp.methods.parameters import Values
 from rhvrp.model.result import Kind
 from rhvrp.plugins import blaming
-from rhvrp.plugins.parcel import Parcel
-from rhvrp.plugins.sources import Sources
 from rhvrp.results import Cell, Problem
 from rhvrp.results.provenance import code_hash
-from rhvrp.results.sets import OwnFamily, StoredSet, storable
-from rhvrp.runners.planning.inputs import SET_FILE_ENDINGS, InstanceFile, Library
+from rhvrp.results.sets import OwnFamily, StoredSet
+from rhvrp.runners.planning.inputs import InstanceFile, Library
 from rhvrp.runners.planning.lineup import Lineup
+from rhvrp.runners.planning.problems import PosedSet, problems_of, set_specs
 from rhvrp.runners.planning.ranges import Range, Tuning, held_out_instances, split_ranges
 from rhvrp.runners.planning.settings import Grid
 from rhvrp.runners.workers.cargo import Inputs, PackedMethod
-from rhvrp.uncertainty import UncertaintySet
-from rhvrp.uncertainty.rules import SetSpec
-
-logger = logging.getLogger(__name__)
 
 MAX_CELLS = 5_000_000
 _FAULTS_SHOWN = 20
@@ -67,13 +59,6 @@ class _Entrant(NamedTuple):
     runs: list[dict[str, Any]]
     ranges: dict[str, Range]
     fixed: Values
-
-
-class _Posed(NamedTuple):
-    """A set for one instance: its columns, and the set itself if it is built already."""
-
-    columns: dict[str, Any]
-    built: UncertaintySet | SetSpec
 
 
 def expand_grids(grids: Sequence[Grid], library: Library, lineup: Lineup) -> Design:
@@ -118,18 +103,16 @@ class _Expansion:
         self._trials_given = False
 
     def add(self, grid: Grid, entrants: Sequence[_Entrant]) -> None:
-        specs, sources = self._specs(grid), self._library.instances(grid)
+        specs, sources = set_specs(grid, self._lineup), self._library.instances(grid)
         problems = len(sources) * max(len(specs), 1) * len(grid.capacity_scale)
         if len(self._cells) + problems * sum(len(each.runs) for each in entrants) > MAX_CELLS:
             raise InputError(f"the sweep has over {MAX_CELLS:,} cells. Split it into several.")
         of_entrant: list[list[Cell]] = [[] for _ in entrants]
         for source in sources:
-            sets = list(self._sets(grid, specs, source))
-            _mention_twins(source, sets)
-            for scale, posed in product(grid.capacity_scale, sets):
-                problem = _problem(source, scale, posed)
+            for problem, posed in problems_of(grid, specs, source, self._library):
+                self._keep(problem, posed)
                 for entrant, cells in zip(entrants, of_entrant, strict=True):
-                    if self._covers(entrant.method, problem, source, posed):
+                    if self._covers(entrant.method, problem, posed):
                         new = [Cell(problem=problem, **run) for run in entrant.runs]
                         cells += [self._cells.setdefault(cell.key, cell) for cell in new]
         self._trials_given |= grid.trials is not None
@@ -162,90 +145,18 @@ class _Expansion:
         design.absent, design.packed = list(library.absent), self._lineup.packed()
         return design
 
-    def _specs(self, grid: Grid) -> list[SetSpec]:
-        rules = [self._lineup.rule(name) for name in grid.sets if not _is_file(name)]
-        combinations = product(rules, grid.alphas, grid.betas, grid.set_seed)
-        return list(dict.fromkeys(SetSpec.of(*combination) for combination in combinations))
+    def _keep(self, problem: Problem, posed: PosedSet) -> None:
+        self._design.inputs[problem.instance_digest, problem.set_digest] = posed.inputs
+        if problem.set_digest is not None and posed.copy is not None:
+            self._design.sets[problem.instance_digest, problem.set_digest] = posed.copy
 
-    def _sets(self, grid: Grid, specs: Sequence[SetSpec], source: InstanceFile) -> Iterator[_Posed]:
-        library, instance = self._library, source.instance
-        self._design.inputs[source.digest, None] = Inputs(instance)
-        # Whether one of the paper's suits an instance does not depend on alpha and beta.
-        try_once = cache(lambda name: SetSpec.of(name).build(instance))
-        for spec in specs:
-            with library.collecting():
-                if spec.own:
-                    yield self._kept(source, spec.columns(), StoredSet(spec.build(instance)), spec)
-                else:
-                    try_once(spec.name)
-                    yield _Posed(spec.columns(), spec)
-        for name in filter(_is_file, grid.sets):
-            with library.collecting():
-                label, stored = library.set_file(name, instance)
-                yield self._kept(source, {"set": label}, stored, None)
-
-    def _kept(
-        self, source: InstanceFile, columns: dict[str, Any], stored: StoredSet, spec: SetSpec | None
-    ) -> _Posed:
-        """A set that a worker cannot build from its name is shipped, and stored with the sweep."""
-        demands, sources = stored.uncertainty, spec.rule.sources if spec else Sources()
-        with sources.active(), blaming(f"{columns['set']} on {source.instance.name}"):
-            digest, copy = demands.digest(), storable(stored)
-            if isinstance(copy, OwnFamily):
-                inputs = Inputs(source.instance, _packed_set(demands, digest, sources))
-            else:
-                inputs = Inputs(source.instance, copy.uncertainty)
-        self._design.inputs[source.digest, digest] = inputs
-        self._design.sets[source.digest, digest] = copy
-        return _Posed(columns | {"set_digest": digest}, demands)
-
-    def _covers(
-        self, method: Method, problem: Problem, source: InstanceFile, posed: _Posed
-    ) -> bool:
+    def _covers(self, method: Method, problem: Problem, posed: PosedSet) -> bool:
         if method.declared.unsupported is None:
             return True
-        instance, built = source.instance.scaled(problem.capacity_scale), posed.built
-        demands = built.build(instance) if isinstance(built, SetSpec) else built
-        if reason := method.unsupported(instance, demands):
+        instance = posed.inputs.instance.scaled(problem.capacity_scale)
+        if reason := method.unsupported(instance, posed.built()):
             self._uncovered[method.name, reason][f"{problem.instance} {problem.set}"] = None
         return reason is None
-
-
-def _packed_set(demands: UncertaintySet, digest: str, sources: Sources) -> Parcel:
-    """The key comes from the set in memory, but a worker gets its class from the file."""
-    name = type(demands).__name__
-    parcel = Parcel.of(demands, name, sources)
-    with parcel.setting():
-        if parcel.unpacked().digest() != digest:
-            raise InputError(
-                f"a copy of this {name} gives other loads. Its worst case must not be random, and "
-                "its module must be imported again after an edit."
-            )
-    return parcel
-
-
-def _problem(source: InstanceFile, scale: float, posed: _Posed) -> Problem:
-    return Problem(
-        instance=source.instance.name,
-        instance_digest=source.digest,
-        num_customers=source.instance.num_customers,
-        num_types=source.instance.num_types,
-        capacity_scale=scale,
-        **posed.columns,
-    )
-
-
-def _mention_twins(source: InstanceFile, sets: Sequence[_Posed]) -> None:
-    """A set's key is its content, so two names for one set share their cells."""
-    names: dict[str, str] = {}
-    for posed in (posed for posed in sets if "set_digest" in posed.columns):
-        name = posed.columns["set"]
-        twin = names.setdefault(_problem(source, 1.0, posed).key, name)
-        if twin != name:
-            where = source.instance.name
-            logger.info(
-                "On %s, %s is the same set as %s, and runs under that name.", where, name, twin
-            )
 
 
 def _tuning(grid: Grid, entrant: _Entrant, cells: Sequence[Cell]) -> Tuning:
@@ -255,10 +166,6 @@ def _tuning(grid: Grid, entrant: _Entrant, cells: Sequence[Cell]) -> Tuning:
     training = [cell for cell in cells if cell.problem.instance_digest not in held]
     held_out = [cell for cell in cells if cell.problem.instance_digest in held]
     return Tuning(entrant.ranges, entrant.fixed, grid.trials or 0, training, held_out)
-
-
-def _is_file(name: str) -> bool:
-    return name.lower().endswith(SET_FILE_ENDINGS)
 
 
 def _raise_faults(faults: Sequence[str]) -> None:

@@ -22,11 +22,12 @@ from rhvrp.runners.sweep.backlog import Backlog, find_backlog, stored_rows
 from rhvrp.runners.sweep.progress import Progress
 from rhvrp.runners.sweep.schedule import wall_seconds
 from rhvrp.runners.sweep.tuner import Tuner
-from rhvrp.runners.sweep.wording import counted, other_code_notice, span
+from rhvrp.runners.sweep.wording import other_code_notice, span
 from rhvrp.runners.tracking import open_tracker
 from rhvrp.runners.workers.cluster import existing_ray, local_ray, usable_cores
 from rhvrp.runners.workers.stopping import STOPPED, HaltError, StopSignals
 from rhvrp.runners.workers.worker import Solver
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.runners.tracking import Tracker

@@ -14,7 +14,8 @@ from rhvrp.results import Cell, Row
 from rhvrp.runners.sweep.backlog import Backlog
 from rhvrp.runners.sweep.heartbeat import Heartbeat, remove_heartbeat, write_heartbeat
 from rhvrp.runners.sweep.tuner import Tuner
-from rhvrp.runners.sweep.wording import counted, span
+from rhvrp.runners.sweep.wording import span
+from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.runners.workers.pool import Pool

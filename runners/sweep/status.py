@@ -10,7 +10,8 @@ from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.results.tuning import tuning_records
 from rhvrp.runners.cli import printable
 from rhvrp.runners.sweep.heartbeat import Heartbeat, read_heartbeat
-from rhvrp.runners.sweep.wording import counted, other_code_notice, print_table, span
+from rhvrp.runners.sweep.wording import other_code_notice, print_table, span
+from rhvrp.wording import counted
 
 LINES_SHOWN = 10
 

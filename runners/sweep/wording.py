@@ -1,4 +1,4 @@
-"""Counts, durations and tables, as a sweep prints them."""
+"""Durations, notices and tables, as a sweep prints them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,10 +9,7 @@ from rich.text import Text
 
 from rhvrp.results.provenance import our_part, solver_hash
 from rhvrp.runners.cli import printable
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from rhvrp.wording import counted
 
 
 def span(seconds: float) -> str:

@@ -53,7 +53,7 @@ def test_a_family_without_a_worst_case_or_on_top_of_a_kernel_is_refused():
 
 
 def test_its_attributes_may_have_everyday_names_and_a_route_may_be_empty():
-    sets = [family(lambda c, rise=rise: [c[0] + rise, 1]) for rise in (0, 1)]
+    sets = [family(lambda c, rise=rise: [c[0] > 0, 1 + rise]) for rise in (0, 1)]
     for each in sets:
         each.family = each.stored = "lognormal"
     assert sets[0].digest() != sets[1].digest()
@@ -71,9 +71,9 @@ def test_its_digest_follows_its_loads_and_not_its_use():
 
 
 def test_an_answer_that_is_not_the_worst_case_is_noticed():
-    scenarios = Scenarios(family(lambda c: [1, 1, 1] if list(c) == [1, 2] else [5, 3, 9]))
+    answers = {(1, 2): [1, 1, 1], (3,): [5, 3, 9]}
+    scenarios = Scenarios(family(lambda c: answers.get(tuple(c), [9, 9, 9])))
     scenarios.add([3])
-    scenarios._uncertainty.most_gain[:] = 9
     with pytest.raises(InputError, match=r"customers \[1, 2\] a total of 2, which is not their"):
         scenarios.carries(10, [2, 1])
 
@@ -82,3 +82,12 @@ def test_the_checker_takes_it():
     instance = rhvrp.Instance([1, 2, 3], [rhvrp.VehicleType(8)], coordinates=np.zeros((4, 2)))
     report = rhvrp.check(instance, rhvrp.Plan([rhvrp.Route(1, [1, 2, 3])]), Hidden(SET))
     assert report.violations == ("route 1 may carry 9, above its capacity of 8",)
+
+
+def test_answers_that_fit_no_one_set_are_refused_also_from_a_mixin():
+    class Crowding:
+        def worst_case_demand(self, customers):
+            return np.full(3, customers.size)
+
+    with pytest.raises(InputError, match="All its answers must come from one set"):
+        type("Crowded", (Crowding, UncertaintySet), {})().digest()
