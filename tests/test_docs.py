@@ -33,9 +33,12 @@ def test_the_page_on_extending_runs_to_a_report(tmp_path):
     (tmp_path / "mine.py").write_text("\n".join(b for b in blocks if b.startswith("# mine.py")))
     (session,) = (block for block in blocks if not block.startswith("# mine.py"))
     shell = "\n".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    output = ""
     for command in (["bash", "-ec", shell], ["python", "-c", session]):
         done = run_confined(tmp_path, *command)
         assert done.returncode == 0, done.stdout
+        output += done.stdout
+    assert re.search(r"restarts: .* 20 iterations\nnearest: .*\nfeasible: .* lower bound", output)
     assert "8 already done, 6 to run" in done.stdout
     rows = Sweep(tmp_path / "study").rows().to_pylist()
     assert Counter(row["method"] for row in rows) == {"hybrid": 6, "pyvrp": 2, "savings": 24}

@@ -21,11 +21,11 @@ from rhvrp.analysis.tables import costs, coverage
 from rhvrp.analysis.tables.selection import best_runs, in_instance_order, with_plan
 from rhvrp.errors import unknown_name
 from rhvrp.results.provenance import our_part
+from rhvrp.results.rows import latest_end
 from rhvrp.wording import counted
 
 USUAL_MAPS = 4
 _MOST_NAMED = 5
-_OVERRUN = 1.1  # With a second on top, this is more than checking the last plan can take.
 
 
 def caveats(study: Study) -> list[str]:
@@ -63,7 +63,7 @@ def caveats(study: Study) -> list[str]:
             f"{counted(len(early), 'bound')} ended before the time limit without a proof; "
             "the section Cells says why."
         )
-    late = runs[runs["seconds"] > _OVERRUN * runs["time_limit"] + 1].dropna(subset="cost")
+    late = runs[runs["seconds"] > latest_end(runs["time_limit"])].dropna(subset="cost")
     for method, count in late["method"].value_counts().items():
         notes.append(f"{counted(count, 'run')} of {method} went well beyond the time limit.")
     ours = runs["solver_hash"].dropna().map(our_part).nunique()

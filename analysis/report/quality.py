@@ -145,7 +145,7 @@ def _verdict(test: dict[Any, Any]) -> str:
     mean, low, high = test["difference_percent"], test["low_percent"], test["high_percent"]
     if mean > 0:
         first, second, mean, low, high = second, first, -mean, -high, -low
-    claim = f"{first} is {-mean:z.2f}% cheaper than {second}"
+    claim = f"{first} is cheaper than {second} by {-mean:z.2f}% of the best cost"
     if test["first_cheaper"] == test["second_cheaper"] == 0:
         return f"{first} and {second} have the same costs on {counted(test['equal'], 'problem')}."
     if test["instances"] < 2:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from rhvrp.methods.parameters import Parameters, parameters_of
@@ -92,7 +93,9 @@ class Method:
         arguments, keywords = self.parameters.arguments(values)
         with self.plugin.sources.active():
             returned = self.plugin.function(task, *arguments, **keywords)
-        if returned is not None:
+        if isinstance(returned, Real):
+            task.reason = f"{self.name} returned a number, not a plan; for a bound, call task.prove"
+        elif returned is not None:
             task.offer(returned)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 
 from rhvrp.errors import InputError
@@ -95,7 +96,10 @@ def bound(
         for violation in check(instance, start, uncertainty).violations:
             raise InputError(f"the starting plan is not feasible: {violation}.")
     clock = partial(Monitor, time_limit, on_progress, should_stop)
-    return _run(prover, params or {}, instance, uncertainty, clock, partial(Task, start=start))
+    result = _run(prover, params or {}, instance, uncertainty, clock, partial(Task, start=start))
+    if result.lower_bound is None and result.reason is None:
+        return replace(result, reason=f"{prover.name} did not call task.prove")
+    return result
 
 
 def _run(

@@ -49,7 +49,10 @@ class Parameters(ABC):
                 raise unknown_name(f"{self.method} parameter", name, self.defaults)
         for name, default in self.defaults.items():
             if default is MISSING and name not in values:
-                raise InputError(f"{self.method} needs a value for its parameter {name}.")
+                raise InputError(
+                    f"{self.method} needs a value for its parameter {name}. A method takes one "
+                    "rhvrp.Task, and any further argument is a parameter."
+                )
 
 
 def parameters_of(

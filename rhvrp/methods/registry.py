@@ -44,7 +44,8 @@ def find_method(given: MethodLike, kind: Kind) -> Method:
         offered = {each.name: each for each in entry_points(group=ENTRY_POINTS)}
         if given not in offered:
             what = "algorithm" if kind == "search" else "bound"
-            raise unknown_name(what, given, [*listed, *offered])
+            error = unknown_name(what, given, [*listed, *offered])
+            raise InputError(f"{error} A method of your own is given as FILE.py:NAME.")
         given = f"{offered[given].module}:{offered[given].attr}"
     plugin = load_plugin(given)
     if plugin.name in listed and plugin.function is resolve_name(listed[plugin.name]):

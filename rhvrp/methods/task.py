@@ -104,7 +104,10 @@ def result_of(task: Task, trusted: bool) -> Result:
         reasons = [f"{task.name} made a wrong plan: {task._refusal}"]
     if task._refuted:
         bound = None
-        reasons = [f"{task.name} made a bound of {task._lower_bound} for a plan of {task._cost}"]
+        reasons = [
+            f"{task.name} made a wrong bound of {task._lower_bound:.10g}, which is dropped: "
+            f"there is a plan of {task._cost:.10g}"
+        ]
     if trusted and (task._refusal or task._refuted):
         raise RuntimeError(reasons[0])
     result = checked_result(task.name, task._instance, task._uncertainty, task._plan, bound)
@@ -112,7 +115,8 @@ def result_of(task: Task, trusted: bool) -> Result:
         result = replace(result, status="infeasible")
         reasons += [f"{task.name} proved that the fleet cannot serve all customers within capacity"]
     elif task._plan is None:
-        reasons += ["the search found no feasible plan within its limit"]
+        silent = f"{task.name} neither offered nor returned a plan"
+        reasons += ["the search found no feasible plan within its limit" if trusted else silent]
     result = task.monitor.stamp(result)
     return replace(
         result,

@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,11 +37,15 @@ def pyvrp(task: Task) -> Plan | None:
     from pyvrp.exceptions import PenaltyBoundWarning
 
     class Curve(library.IteratedLocalSearchCallbacks):
-        next_offer = 0.0
+        offered, next_offer = None, 0.0
 
-        def on_best(self, best: "library.Solution") -> None:
-            if (now := time.perf_counter()) >= self.next_offer and best.is_feasible():
-                task.offer(_plan(task.instance, best))
+        def on_iteration(
+            self, current: Any, candidate: Any, best: Any, cost_evaluator: Any
+        ) -> None:
+            if best is not self.offered and (now := time.perf_counter()) >= self.next_offer:
+                if best.is_feasible():
+                    task.offer(_plan(task.instance, best))
+                self.offered = best
                 self.next_offer = now + (time.perf_counter() - now) / _OFFERING_SHARE
 
     data = _problem_data(task.instance, task.uncertainty.most_gain)

@@ -59,7 +59,9 @@ def cause_of(error: BaseException) -> str:
         return f"SyntaxError: {error.msg} ({Path(error.filename).name}, line {error.lineno})"
     frames = traceback.extract_tb(error.__traceback__)
     frame = [frames[-1], *(each for each in frames if not is_installed(each.filename))][-1]
-    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+    # What a script defined has lost its file's name on the way to the worker.
+    place = frame.name if frame.filename.startswith("<") else Path(frame.filename).name
+    return f"{type(error).__name__}: {error} ({place}, line {frame.lineno})"
 
 
 def _load(reference: str) -> Plugin:

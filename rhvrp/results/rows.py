@@ -41,6 +41,11 @@ def error_row(cell: Cell, cause: str, seconds: float = 0.0) -> Row:
     return result_row(cell, failure)
 
 
+def latest_end(time_limit: Any) -> Any:
+    """A run that takes longer has ignored its limit: checking a plan takes less than this extra."""
+    return 1.1 * time_limit + 1
+
+
 def plan_of(row: Row) -> Plan:
     """The plan in a row's `routes`."""
     return Plan(Route(route["vehicle_type"], route["customers"]) for route in row["routes"])

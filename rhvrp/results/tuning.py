@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results.files import write_bytes
 from rhvrp.results.rows import Row
+from rhvrp.wording import counted
 
 MEASURED = ("key", "kind", "status", "cost", "lower_bound", "curve", "seconds", "time_limit")
 """The columns that `measure` reads."""
@@ -66,32 +67,53 @@ class TuningRecord:
 
 
 class TuningOutcome(NamedTuple):
-    """A record, and by how much its winner is worse than the defaults on each instance."""
+    """A record, and by how much its winner is worse than the defaults on each instance.
+
+    An instance on which neither has a plan says nothing, and is left out.
+    """
 
     record: TuningRecord
     tuned_on: dict[str, float]
     held_out: dict[str, float]
+    finished: bool
 
     @classmethod
     def of(cls, record: TuningRecord, rows: Sequence[Row]) -> "TuningOutcome":
         measures = {row["key"]: measure(row) for row in rows}
         parts = (record.tuned_on, record.held_out)
-        return cls(record, *(_by_instance(record.kind, pairs, measures) for pairs in parts))
+        keys = [key for pairs in parts for _, *pair in pairs for key in pair]
+        if record.winner is None or not all(key in measures for key in keys):
+            return cls(record, {}, {}, finished=False)  # A part of the rows could mislead.
+        tuned_on, held_out = (_by_instance(record.kind, pairs, measures) for pairs in parts)
+        return cls(record, tuned_on, held_out, finished=True)
+
+    @property
+    def beats_defaults(self) -> bool:
+        """On the instances that it was tuned on."""
+        return sum(self.tuned_on.values()) < 0
 
     def sentences(self) -> Iterator[str]:
-        record, held = self.record, list(self.held_out.values())
-        if record.winner is None or not held or not self.tuned_on:
-            tried = f"{len(record.trials)} of its {record.wanted} trials"
+        record = self.record
+        if record.winner is None or not self.finished:
+            tried = f"{min(len(record.trials), record.wanted)} of its {record.wanted} trials"
             yield f"The tuning of {record.method} is not finished: {tried} have started."
             return
         setting = ", ".join(f"{name}={json.dumps(value)}" for name, value in record.winner.items())
-        yield f"The best of {record.wanted} trials of {record.method} is {setting}."
-        yield (
-            f"On the instances that it was not tuned on, it is {self._worded(fmean(held))} "
-            f"the defaults: better on {sum(each < 0 for each in held)} of {len(held)}, and "
-            f"worse on {sum(each > 0 for each in held)}. On the {len(self.tuned_on)} that chose "
-            f"it, it is {self._worded(fmean(self.tuned_on.values()))} them."
-        )
+        trials = f"{counted(record.wanted, 'trial')} of {record.method}"
+        if not self.beats_defaults:
+            yield f"None of {trials} beat the defaults, so keep those. The best is {setting}."
+        else:
+            gain = self._worded(fmean(self.tuned_on.values()))
+            yield f"The best of {trials} is {setting}."
+            yield f"Where it was tuned, it is {gain} the defaults."
+        if held := list(self.held_out.values()):
+            yield (
+                f"On the instances that it was not tuned on, it is {self._worded(fmean(held))} "
+                f"the defaults: better on {sum(each < 0 for each in held)} of {len(held)}, and "
+                f"worse on {sum(each > 0 for each in held)}."
+            )
+        if silent := sorted({name for name, _, _ in record.held_out} - set(self.held_out)):
+            yield f"Neither it nor the defaults have a plan for {', '.join(silent)}."
 
     def _worded(self, percent: float) -> str:
         if not percent:
@@ -134,10 +156,8 @@ def excess(kind: str, measured: float | None, by_default: float | None) -> float
 def _by_instance(
     kind: str, pairs: Sequence[tuple[str, str, str]], measures: Mapping[str, float | None]
 ) -> dict[str, float]:
-    """Nothing unless all the rows are there: a part of them could mislead."""
     excesses = defaultdict(list)
     for instance, default, winner in pairs:
-        if default not in measures or winner not in measures:
-            return {}
-        excesses[instance].append(excess(kind, measures[winner], measures[default]))
+        if (measures[winner], measures[default]) != (None, None):
+            excesses[instance].append(excess(kind, measures[winner], measures[default]))
     return {instance: fmean(each) for instance, each in excesses.items()}

@@ -123,6 +123,11 @@ class UncertaintySet:
         return cls(**values)
 
     def require_size(self, num_customers: int) -> None:
+        if self.num_customers != num_customers and not _is_built_in(type(self)):
+            raise InputError(
+                f"{type(self).__name__}.worst_case_demand must return a demand for each of all "
+                f"{num_customers} customers and none for a depot, but returns {self.num_customers}."
+            )
         if self.num_customers != num_customers:
             raise InputError(
                 f"the uncertainty set has {self.num_customers} customers, "

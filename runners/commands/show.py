@@ -107,8 +107,10 @@ def _list_problems(runs: list[Row]) -> None:
     )
 
 
-def _rank(run: Row) -> tuple[bool, float, bool, str]:
-    return run["cost"] is None, run["cost"] or 0.0, run["status"] != "optimal", run["key"]
+def _rank(run: Row) -> tuple[object, ...]:
+    """Of equal plans a proved one comes first, and then the search's, from which a bound has it."""
+    unproved, borrowed = run["status"] != "optimal", run["kind"] == "bound"
+    return run["cost"] is None, run["cost"] or 0.0, unproved, borrowed, run["key"]
 
 
 def _best_sound_row(sweep: Sweep, runs: list[Row]) -> Row | None:

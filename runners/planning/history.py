@@ -37,10 +37,13 @@ class EarlierConfig(NamedTuple):
 
 def latest_configs(folder: Path) -> list[EarlierConfig]:
     """There are several after --multirun."""
-    if not (paths := sorted((folder / "configs").glob("[0-9]*.yaml"))):
+    paths = sorted((folder / "configs").glob("[0-9]*.yaml"))
+    if not paths and (folder / "runs").is_dir():
+        raise error_at(folder, f"it has no config of its own. Type a command with out={folder}.")
+    if not paths:
         raise InputError(
-            f'"{folder}" is not of the form key=value, nor the folder of a sweep that '
-            "`rhvrp run` has made. See `rhvrp run --help`."
+            f'"{folder}" is not of the form key=value, nor the folder of a sweep. '
+            "See `rhvrp run --help`."
         )
     text, homes = read_text(paths[-1]), []
     try:

@@ -102,8 +102,10 @@ def _choices(override: Override, multirun: bool) -> list[str]:
     if key.rpartition(".")[2] in AXES and not any(value.startswith("[") for value in values):
         return [f"{key}=[{','.join(values)}]"]
     if not multirun:
+        word, key = word.removeprefix("++"), key.removeprefix("++")
+        tuning = " To tune it, write interval(LOW,HIGH) or choice(A,B)." if "method." in key else ""
         raise InputError(
             f'"{word}" gives several values. Add --multirun to run them all, '
-            f"or put quotes inside if it is one: \"{key}='a,b'\"."
+            f"or put quotes inside if it is one: \"{key}='a,b'\".{tuning}"
         )
     return [f"{key}={value}" for value in values]

@@ -41,6 +41,7 @@ class Backlog:
         pace: each search's measured seconds per iteration and customer.
         starts: the best plan so far of each problem whose bound has yet to run.
         measures: how good each finished cell of a method that is being tuned was.
+        stale: those of them that other code made.
     """
 
     cells: list[Cell]
@@ -48,6 +49,7 @@ class Backlog:
     pace: dict[str, float] = field(default_factory=dict)
     starts: dict[str, Start] = field(default_factory=dict)
     measures: dict[str, float | None] = field(default_factory=dict)
+    stale: set[str] = field(default_factory=set)
 
     def duration(self, cell: Cell) -> float:
         """The seconds that the cell is expected to take."""
@@ -73,18 +75,19 @@ def find_backlog(design: Design, folder: Path, rerun_other_code: bool = False) -
     keys, methods, codes = (rows[name].to_pylist() for name in ("key", "method", "solver_hash"))
     same = [code == current[method] for method, code in zip(methods, codes, strict=True)]
     other = {key: code for key, code, ours in zip(keys, codes, same, strict=True) if not ours}
-    stale = Counter((c.method, other[c.key]) for c in design.cells if c.key in other)
+    counts = Counter((c.method, other[c.key]) for c in design.cells if c.key in other)
     if rerun_other_code:
         rows = rows.filter(pa.array(same, pa.bool_()))
     done = set(rows["key"].to_pylist())
     searches = rows.filter((pc.field("kind") == "search") & pc.field("cost").is_valid())
-    backlog = Backlog([c for c in design.cells if c.key not in done], stale, _pace(searches))
+    backlog = Backlog([c for c in design.cells if c.key not in done], counts, _pace(searches))
     tuned = [cell for tuning in design.tunings for cell in (*tuning.training, *tuning.held_out)]
     _load_starts(backlog, [*backlog.cells, *tuned], searches, folder)
     if design.tunings:
         names = pa.array({cell.method for cell in tuned})
         wanted = rows.filter(pc.is_in(rows["method"], names))["key"].to_pylist()
         backlog.measures = {row["key"]: measure(row) for row in rows_of(folder, wanted, MEASURED)}
+        backlog.stale = backlog.measures.keys() & other.keys()
     return backlog
 
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rhvrp.errors import InputError
 from rhvrp.methods import find_method
 from rhvrp.results.store import Store
 from rhvrp.runners.cli import fail
@@ -169,7 +170,13 @@ def _tuners(design: Design, backlog: Backlog, folder: Path) -> list[Tuner]:
         cell = tuning.training[0]
         packed = design.packed.get(cell.method)
         method = packed.unpacked() if packed else find_method(cell.method, cell.kind)
-        tuners.append(Tuner(tuning, method, folder, backlog.measures))
+        tuners.append(tuner := Tuner(tuning, method, folder, backlog.measures))
+        if tuner.cells_ahead and (stale := backlog.stale & tuner.keys):
+            raise InputError(
+                f"the code of {cell.method} has changed since {counted(len(stale), 'run')} of this "
+                "tuning, and new trials would not compare with those. Add rerun_other_code=true, "
+                "or choose another out."
+            )
     return tuners
 
 

@@ -4,8 +4,8 @@ import json
 import logging
 import math
 import shlex
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
@@ -16,14 +16,16 @@ import pyarrow.compute as pc
 from rhvrp.analysis.published import published_cost
 from rhvrp.model.result import OPTIMALITY_TOLERANCE, refutes
 from rhvrp.results import Cell, Problem, Row
+from rhvrp.results.rows import latest_end
 from rhvrp.results.tuning import MEASURED, TuningOutcome, TuningRecord
 from rhvrp.runners.cli import printable
 from rhvrp.runners.sweep.backlog import rows_of
 from rhvrp.runners.sweep.wording import print_table
+from rhvrp.wording import counted
 
 logger = logging.getLogger(__name__)
 
-COLUMNS = ("key", "status", "cost", "lower_bound")
+COLUMNS = ("key", "status", "cost", "lower_bound", "seconds")
 MOST_PROBLEMS_LISTED = 30
 
 
@@ -59,11 +61,8 @@ def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
         header = ["problem", "best cost", "lower bound", "proven gap", "published", "status"]
         varying = _varying_settings([runs.problem for runs in problems.values()])
         print_table(header, (_problem_line(runs, varying) for runs in problems.values()))
-    for runs in problems.values():
-        best, _ = runs.extremes()
-        for cell, row in runs.rows:
-            if refutes(best, math.inf if row["status"] == "infeasible" else row["lower_bound"]):
-                logger.warning("%s is wrong: a plan of %.12g is below its bound.", cell, best)
+    for caution in _cautions(list(problems.values())):
+        logger.warning("%s", caution)
     header = ["method", "runs", "plans", "failed", "above best", "above published", "proven gap"]
     print_table(header, _method_lines(list(problems.values())))
 
@@ -71,9 +70,29 @@ def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
 def print_tuning(record: TuningRecord, folder: Path) -> None:
     """The winner against the defaults, and the words that run it."""
     keys = [key for _, *pair in (*record.tuned_on, *record.held_out) for key in pair]
-    for sentence in TuningOutcome.of(record, rows_of(folder, keys, MEASURED)).sentences():
+    outcome = TuningOutcome.of(record, rows_of(folder, keys, MEASURED))
+    for sentence in outcome.sentences():
         print(printable(sentence))
-    print(printable(f"To run it:  {shlex.join(record.overrides)}"), end="\n\n")
+    if outcome.beats_defaults:
+        print(printable(f"To run it:  {shlex.join(record.overrides)}"))
+    print()
+
+
+def _cautions(problems: Sequence[_Runs]) -> Iterator[str]:
+    """What would make the table of methods mislead."""
+    late, solved = Counter[str](), defaultdict[str, set[str]](set)
+    for runs in problems:
+        best, _ = runs.extremes()
+        for cell, row in runs.rows:
+            if refutes(best, math.inf if row["status"] == "infeasible" else row["lower_bound"]):
+                yield f"{cell} is wrong: a plan of {best:.12g} is below its bound."
+            if row["cost"] is not None and cell.kind == "search":
+                late[cell.method] += row["seconds"] > latest_end(cell.time_limit or math.inf)
+                solved[cell.method].add(cell.problem.key)
+    for method, count in (+late).items():
+        yield f"{counted(count, 'run')} of {method} went well beyond the time limit."
+    if len({frozenset(each) for each in solved.values()}) > 1:
+        yield "The searches have plans for different problems, so their means below do not compare."
 
 
 def _varying_settings(problems: Sequence[Problem]) -> list[str]:

@@ -61,6 +61,12 @@ class Tuner:
     def typical_cell(self) -> Cell:
         return self._tuning.training[0]
 
+    @property
+    def keys(self) -> set[str]:
+        """Of the cells on which its scores rest so far."""
+        defaults = (*self._tuning.training, *self._tuning.held_out)
+        return {*self.record.trial_keys, *(cell.key for cell in defaults)}
+
     def note(self, row: Row) -> None:
         """Take note of any row of the sweep."""
         if row["key"] in self._awaited:

@@ -23,15 +23,14 @@ def span(seconds: float) -> str:
 
 def other_code_notice(counts: Mapping[tuple[str, str], int]) -> str:
     """Say that some rows, counted by method and solver hash, were not made by today's code."""
-    edited = {method for method, code in counts if our_part(code) == solver_hash()}
-    whose = f"the installed {solver_hash()}"
-    if edited == {method for method, _ in counts}:
-        whose = f"today's {' and '.join(sorted(edited))}"
+    rows, methods = counted(sum(counts.values()), "row"), sorted({method for method, _ in counts})
     codes = ", ".join(sorted({code for _, code in counts}))
+    what = f"Solver code other than the installed {solver_hash()} made {rows} ({codes})."
+    if all(our_part(code) == solver_hash() for _, code in counts):
+        what = f"The code of {' and '.join(methods)} has changed since it made {rows}."
     return (
-        f"Solver code other than {whose} made {counted(sum(counts.values()), 'row')} ({codes}). "
-        "They are kept, and marked by `solver_hash`; rerun_other_code=true archives them and runs "
-        "their cells again."
+        f"{what} They are kept, and marked by `solver_hash`; rerun_other_code=true archives them "
+        "and runs their cells again."
     )
 
 

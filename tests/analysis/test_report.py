@@ -50,9 +50,9 @@ def test_the_report_leads_with_what_is_lacking_and_with_its_findings(report):
 @pytest.mark.parametrize(
     ("instances", "verdict"),
     [
-        (1, "amp is 2.00% cheaper than ils, but one instance is too few"),
-        (3, "amp is 2.01% cheaper than ils, which is not significant (95% interval 1.99% to 2.03%"),
-        (7, "amp is 2.03% cheaper than ils (95% interval 2.01% to 2.05%, p = 0.016, 7 instances)"),
+        (1, "2.00% of the best cost, but one instance is too few"),
+        (3, "2.01% of the best cost, which is not significant (95% interval 1.99% to 2.03%"),
+        (7, "2.03% of the best cost (95% interval 2.01% to 2.05%, p = 0.016, 7 instances)"),
     ],
 )
 def test_a_method_is_called_cheaper_only_on_enough_evidence(tmp_path, instances, verdict):
@@ -64,7 +64,7 @@ def test_a_method_is_called_cheaper_only_on_enough_evidence(tmp_path, instances,
 
     section = SECTIONS["Methods compared"](Material(Study([write_sweep(tmp_path, runs)])))
 
-    assert section.findings[0].startswith(verdict)
+    assert section.findings[0].startswith(f"amp is cheaper than ils by {verdict}")
 
 
 def test_every_table_and_figure_is_also_a_file(report):

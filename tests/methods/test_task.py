@@ -37,7 +37,8 @@ def test_offers_make_the_curve_and_the_best_one_is_the_result():
         (Plan([Route(1, [1, 2])]), "customer 3 is not visited"),
         (Plan([Route(7, [1, 2]), Route(1, [3])]), "uses vehicle type 7"),
         ([[1], [2, 3]], "of the type list, not an rhvrp.Plan"),
-        (None, "found no feasible plan"),
+        (None, "careless neither offered nor returned a plan"),
+        (12.5, "careless returned a number, not a plan; for a bound, call task.prove"),
     ],
 )
 def test_without_a_good_plan_the_result_says_why(returned, reason):
@@ -103,7 +104,7 @@ def test_a_bound_that_a_plan_refutes_is_dropped_from_the_result_and_its_curve(cl
     result = rhvrp.bound(LINE, method=bold)
     assert (result.status, result.cost, result.lower_bound) == ("feasible", 8, None)
     assert [point[1:] for point in result.curve] == [(8, None)]
-    assert f"bold made a bound of {float(claim)} for a plan of 8" in result.reason
+    assert f"wrong bound of {claim}, which is dropped: there is a plan of 8" in result.reason
 
 
 def test_an_infinite_bound_is_a_proof_of_infeasibility():
@@ -146,3 +147,10 @@ def test_no_counter_costs_the_run_its_plan():
         return BEST
 
     assert json.dumps(solved(bookkeeper).counters) == '{"moves": 3, "rate": 0.93, "best": "inf"}'
+
+
+def test_a_bound_that_proves_nothing_says_so():
+    def mute(task):
+        pass
+
+    assert rhvrp.bound(LINE, method=mute, start=BEST).reason == "mute did not call task.prove"

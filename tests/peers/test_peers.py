@@ -61,3 +61,17 @@ def test_what_it_does_not_cover_is_refused(peer):
     for problem in [(instance, rhvrp.paper_set(instance, "budget")), (sites, None)]:
         with pytest.raises(rhvrp.InputError, match=f"{peer} does not cover this problem: it"):
             rhvrp.solve(*problem, algorithm=peer)
+
+
+def test_pyvrps_curve_starts_long_before_its_end():
+    pytest.importorskip("pyvrp")
+    polls, seen = [], []
+    rhvrp.solve(
+        rhvrp.read("demo-tiny"),
+        algorithm="pyvrp",
+        seed=1,
+        iterations=500,
+        should_stop=lambda: polls.append(1),
+        on_progress=lambda point: seen.append(len(polls)),
+    )
+    assert seen[0] < 50

@@ -57,12 +57,14 @@ def test_the_python_example_runs(walk):
     assert names["later"].route_reliability > 0.93
 
 
-def test_the_set_file_in_the_manual_can_be_read(walk, save):
+def test_the_set_files_in_the_manual_can_be_read(walk, save):
     walk("data")
-    Path("set.yaml").write_text(blocks("yaml", "formats.md")[0])
-    assert (
-        read_set("set.yaml", read("customers.csv", fleet="fleet.csv")).worst_case_load([1, 2]) == 55
-    )
+    instance = read("customers.csv", fleet="fleet.csv")
+    budget, polytope, _ = blocks("yaml", "formats.md")
+    for text in (budget, polytope):
+        assert read_set(save("set.yaml", text), instance).worst_case_load([1, 2]) == pytest.approx(
+            55
+        )
 
 
 def test_the_same_files_enter_a_sweep(walk):

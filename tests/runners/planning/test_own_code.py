@@ -47,9 +47,9 @@ def test_an_edit_is_pointed_out_and_only_that_methods_cells_run_again(save, cli)
     line = "instances=demo-tiny algorithms=[ils,mine.py:singles] iterations=10"
     before = {row["method"]: row for row in run_here(line)}
     assert before["ils"]["solver_hash"] == solver_hash()
-    assert "other" not in cli(f"run {line} out=out dry_run=true").err + cli("status out").out
+    assert "kept" not in cli(f"run {line} out=out dry_run=true").err + cli("status out").out
     save("mine.py", MINE + "# edited")
-    assert "other than today's singles made 1 row" in cli(f"run {line} out=out dry_run=true").err
+    assert "singles has changed since it made 1 row" in cli(f"run {line} out=out dry_run=true").err
     after = {row["method"]: row for row in run_here(f"{line} rerun_other_code=true")}
     assert after["ils"] == before["ils"]
     assert after["singles"]["solver_hash"] != before["singles"]["solver_hash"]
@@ -149,7 +149,7 @@ def test_a_module_in_memory_that_is_not_its_file_is_noticed(save, tmp_path, monk
     save("imported.py", MINE.replace("vehicle: int = 2", "vehicle: int = 1"))
     prepare(configs, given)
     assert "singles runs as its files define it" in caplog.text
-    save("imported.py", MINE.replace("1 + self.rise", "2 + self.rise"))
+    save("imported.py", MINE.replace("1 + self.rise", "1 + self.rise / 2"))
     with pytest.raises(InputError, match="a copy of this Peak gives other loads"):
         prepare(configs, given)
 

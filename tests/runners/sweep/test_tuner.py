@@ -124,3 +124,22 @@ def test_a_choice_may_hold_lists_null_and_text(save):
 def test_grids_that_ask_for_the_same_tuning_share_it():
     line = f"{LINE} {RANGES} trials=2 grids.a.time_limit=10 grids.b.bounds=[]"
     assert len(plan_sweep(line).design.tunings) == 1
+
+
+def test_new_trials_are_not_held_against_other_code(save):
+    run_here(f"{LINE} {RANGES} trials=3")
+    save("mine.py", MINE + PRICED.replace("x - 7", "x - 3"))
+    with pytest.raises(InputError, match="code of priced has changed since 9 runs of this tuning"):
+        run_here("out trials=4")
+    rows = run_here("out trials=4 rerun_other_code=true")
+    assert TuningOutcome.of(record(), rows).finished
+
+
+def test_a_best_trial_that_loses_is_not_recommended_and_no_plan_is_no_tie(save):
+    save("b.csv", "id,x,y,demand\ndepot,0,0,\nA,1,4,15\nB,3,4,15\n")
+    rows = run_here(f"{LINE} method.priced.x=interval(-5,-1) trials=2 holdout=[b,c]")
+    outcome = TuningOutcome.of(record(), rows)
+    text = " ".join(outcome.sentences())
+    assert (outcome.beats_defaults, list(outcome.held_out)) == (False, ["c"])
+    assert "None of 2 trials of priced beat the defaults, so keep those" in text
+    assert "worse on 1. Neither it nor the defaults have a plan for b." in text
