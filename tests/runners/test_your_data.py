@@ -62,9 +62,8 @@ def test_the_set_files_in_the_manual_can_be_read(walk, save):
     instance = read("customers.csv", fleet="fleet.csv")
     budget, polytope, _ = blocks("yaml", "formats.md")
     for text in (budget, polytope):
-        assert read_set(save("set.yaml", text), instance).worst_case_load([1, 2]) == pytest.approx(
-            55
-        )
+        Path("set.yaml").write_text(text)
+        assert read_set("set.yaml", instance).worst_case_load([1, 2]) == pytest.approx(55)
 
 
 def test_the_same_files_enter_a_sweep(walk):
