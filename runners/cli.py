@@ -120,7 +120,7 @@ def fail(message: str, code: int = BAD_INPUT) -> int:
 
 def _tolerate_any_text() -> None:
     """A customer's name must not crash a terminal that cannot show it."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 
 

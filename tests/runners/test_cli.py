@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -71,3 +72,10 @@ def test_bad_input_is_one_line_and_exit_code_2(cli, line, message):
     code, out, err = cli(line)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_a_terminal_that_knows_only_ascii_gets_escapes(save):
+    save("mine.py", "def f(task): task.reason = 'café'")
+    command = [sys.executable, "-m", "rhvrp.runners", "solve", "demo-tiny", "--algorithm=mine.py:f"]
+    plain = os.environ | {"PYTHONIOENCODING": "ascii:surrogateescape"}
+    assert rb"caf\xe9" in subprocess.run(command, env=plain, capture_output=True).stdout
