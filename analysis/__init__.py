@@ -1,4 +1,8 @@
-"""Sweeps as data frames, and the report on them. See docs/report.md."""
+"""Sweeps as data frames, and the report on them. See docs/report.md.
+
+`study` loads sweeps and adds `labels` and `published` costs. `tables` and `figures` work on it, and
+`report` puts them on a page.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -1,4 +1,8 @@
-"""The report on a study: one HTML page, with its tables and figures as files beside it."""
+"""The report on a study: one HTML page, with its tables and figures as files beside it.
+
+`SECTIONS` lists the sections. Each is a function of the `parts`, in a module named for its
+question.
+"""
 
 import base64
 import re

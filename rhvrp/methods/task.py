@@ -92,7 +92,7 @@ class Task:
 
     def _refuse(self, violation: str) -> bool:
         self._refusal = violation
-        self.counters["refused_plans"] += 1
+        self.counters["refused_plans"] = self.counters.get("refused_plans", 0) + 1
         return False
 
 

@@ -1,4 +1,8 @@
-"""Instances, plans and results, and the plain checker of a plan."""
+"""Instances, plans and results, and the plain checker of a plan.
+
+Read `instance`, `plan`, `checker` and `result` in this order. `monitor`, `highs` and `knapsack` are
+what the methods share.
+"""
 
 from rhvrp.model.checker import CheckReport, RouteReport, check
 from rhvrp.model.fleet import LOAD_TOLERANCE, VehicleType, fits

@@ -25,7 +25,7 @@ Contents = tuple[dict[str, Any], dict[str, FloatArray]]
 """A set's top-level keys, and its values for each customer."""
 
 
-class Layout(NamedTuple):
+class SetLayout(NamedTuple):
     """`keys` stand at the top level and `columns` under a customer. `meaning` heads the file."""
 
     meaning: str
@@ -154,49 +154,49 @@ def _polytope_contents(polytope: Polytope, labels: list[str]) -> Contents:
 
 
 LAYOUTS = {
-    "budget": Layout(
+    "budget": SetLayout(
         "Each demand lies between lower and upper, and each group's total within its limit.",
         ("groups",),
         ("lower", "upper"),
         _read_budget,
         _budget_contents,
     ),
-    "factor": Layout(
+    "factor": SetLayout(
         "Demand is nominal + loadings . xi, for xi in [-1, 1]^F with |sum(xi)| <= beta F.",
         ("beta",),
         ("nominal", "loadings"),
         _read_factor,
         lambda q, _: ({"beta": q.beta}, {"nominal": q.nominal, "loadings": q.loadings}),
     ),
-    "ellipsoid": Layout(
+    "ellipsoid": SetLayout(
         "A route carries its nominal demand plus one standard deviation of its total.",
         (),
         ("nominal", "std", "loadings", "covariance"),
         _read_ellipsoid,
         _ellipsoid_contents,
     ),
-    "cardinality": Layout(
+    "cardinality": SetLayout(
         "Up to gamma demands rise from nominal by their deviation at the same time.",
         ("gamma",),
         ("nominal", "deviation"),
         _read_cardinality,
         lambda q, _: ({"gamma": q.gamma}, {"nominal": q.nominal, "deviation": q.deviation}),
     ),
-    "discrete": Layout(
+    "discrete": SetLayout(
         "A route holds in every scenario. Each customer lists its demand in each.",
         (),
         ("scenarios",),
         _read_discrete,
         lambda q, _: ({}, {"scenarios": q.scenarios.T}),
     ),
-    "box": Layout(
+    "box": SetLayout(
         "Every demand may reach its upper limit at the same time.",
         (),
         ("upper",),
         _read_box,
         lambda q, _: ({}, {"upper": q.upper}),
     ),
-    "polytope": Layout(
+    "polytope": SetLayout(
         "Each demand lies between lower and upper, and each weighted total within its limit.",
         ("constraints",),
         ("lower", "upper"),

@@ -1,4 +1,7 @@
-"""Fitting a set to a demand history, and replaying a plan against one."""
+"""Fitting a set to a demand history, and replaying a plan against one.
+
+`calibration` takes a family from `shapes`, and finds its size by `sizing`. `overflows` replays.
+"""
 
 from rhvrp.uncertainty.fitting.calibration import Fit, fit
 from rhvrp.uncertainty.fitting.overflows import Overflows, Replay, replay
