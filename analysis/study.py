@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,11 @@ import pyarrow.compute as pc
 
 from rhvrp.analysis import labels, published
 from rhvrp.analysis.variants import UNKNOWN, VARIANTS, variant_of
-from rhvrp.errors import InputError
 from rhvrp.model import Instance, RouteReport
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results import Sweep
 from rhvrp.results.rows import routes_of
+from rhvrp.results.sweep import named_folders
 from rhvrp.results.tuning import MEASURED, TuningOutcome, tuning_records
 from rhvrp.results.verification import verify
 
@@ -51,7 +50,7 @@ class Study:
         self.instances: dict[str, Instance] = {}
         self.tunings: list[TuningOutcome] = []
         self._verified = verified
-        sweeps = {name: Sweep(folder) for name, folder in _named(folders).items()}
+        sweeps = {name: Sweep(folder) for name, folder in named_folders(folders).items()}
         stored = [(sweep, sweep.rows()) for sweep in sweeps.values()]
         self.verdict = verify(stored if verified else [])
         tables = [self._read(name, *each) for name, each in zip(sweeps, stored, strict=True)]
@@ -169,14 +168,3 @@ def _code_of(runs: pd.DataFrame) -> pd.Series:
     """A missing cell has no solver code yet, and counts with its method's latest in its folder."""
     by_method = runs.sort_values("started_at").groupby(["sweep", "method"])["solver_hash"]
     return runs["solver_hash"].fillna(by_method.transform("last"))
-
-
-def _named(folders: Sequence[Folder]) -> dict[str, Path]:
-    """Each folder under its name, or under as much of its path as tells it from the others."""
-    paths = {Path(folder).resolve(): Path(folder) for folder in folders}
-    if not paths:
-        raise InputError("give at least one sweep's folder.")
-    depth = 1
-    while len({path.parts[-depth:] for path in paths}) < len(paths):
-        depth += 1
-    return {Path(*path.parts[-depth:]).as_posix(): given for path, given in paths.items()}

@@ -1,6 +1,6 @@
 """The one error that bad input raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 
@@ -14,3 +14,10 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     close = get_close_matches(str(name).lower(), choices, n=1)
     advice = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(choices)}."
     return InputError(f'unknown {what} "{name}". {advice}')
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """The error, and then all that led to it."""
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__

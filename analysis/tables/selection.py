@@ -1,12 +1,11 @@
 """The parts of a study that several tables start from."""
 
-import re
-
 import pandas as pd
 
 from rhvrp.analysis import published
 from rhvrp.analysis.labels import setting_labels
 from rhvrp.analysis.study import MISSING, plain_rows
+from rhvrp.wording import natural_order
 
 ALL = "All"
 MOST_SETTINGS = 16
@@ -99,8 +98,7 @@ def first_row(runs: pd.DataFrame) -> published.Columns:
 
 def in_instance_order(runs: pd.DataFrame) -> pd.DataFrame:
     """By variant, and then by name with numbers as numbers: fsmf-3 before fsmf-13."""
-    padded = runs["instance"].map(lambda name: re.sub(r"\d+", lambda m: m[0].zfill(12), name))
-    ordered = runs.assign(padded=padded).sort_values(
+    ordered = runs.assign(padded=runs["instance"].map(natural_order)).sort_values(
         ["variant", "padded", "setting"], kind="stable"
     )
     return ordered.drop(columns="padded")

@@ -183,3 +183,14 @@ def rows_that_count(table: pa.Table) -> BoolArray:
         keys = table["key"].take(order)
         counts[order[1:]] = pc.not_equal(keys[1:], keys[:-1]).to_numpy()
     return counts
+
+
+def named_folders(folders: Sequence[str | os.PathLike[str]]) -> dict[str, Path]:
+    """Each folder under its name, or under as much of its path as tells it from the others."""
+    paths = {Path(folder).resolve(): Path(folder) for folder in folders}
+    if not paths:
+        raise InputError("give at least one sweep's folder.")
+    depth = 1
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
+    return {Path(*path.parts[-depth:]).as_posix(): given for path, given in paths.items()}

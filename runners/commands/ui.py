@@ -1,50 +1,79 @@
-"""`rhvrp ui`: browse a sweep's runs in MLflow."""
+"""`rhvrp ui`: compare the runs of sweeps in MLflow."""
 
+import json
+import os
 import signal
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from rhvrp.runners.arguments import Parser
+from rhvrp.runners.cli import printable
 
 
 def main(argv: list[str]) -> int:
     parser = Parser(
         "ui",
-        "Bring DIR/mlflow.db up to date, and serve it to this machine only, until Ctrl-C.",
+        "Serve MLflow's dashboard of the sweeps to this machine only, until Ctrl-C.",
         "rhvrp ui sweeps/demo",
     )
-    parser.add_argument("folder", metavar="DIR", type=Path, help="a sweep's folder")
+    parser.add_argument("folders", metavar="DIR", type=Path, nargs="+", help="a sweep's folder")
     parser.add_argument("--port", type=int, help="default: the first free one from 5000 on")
     arguments = parser.parse(argv)
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        return _serve(arguments.folder, arguments.port)
+        return _serve(arguments.folders, arguments.port)
     return 0
 
 
-def _serve(folder: Path, wanted_port: int | None) -> int:
+def _serve(folders: list[Path], wanted_port: int | None) -> int:
     from rhvrp.results import Sweep
-    from rhvrp.runners.tracking import sync
+    from rhvrp.runners.tracking import Tracker, sync
     from rhvrp.runners.tracking.destination import DATABASE, Destination
-    from rhvrp.runners.tracking.server import HOST, ServerError, free_port, serving
-    from rhvrp.runners.tracking.view import page_of
+    from rhvrp.runners.tracking.messages import Assignment
+    from rhvrp.runners.tracking.server import ServerError, free_port, serving
 
-    Sweep(folder)
+    distinct = {Sweep(folder).folder.resolve() for folder in folders}
     port = free_port(wanted_port)
+    alone = len(distinct) == 1 and os.access(folders[0], os.W_OK)
+    store = Destination(folders[0]) if alone else Destination.joining(distinct)
     print("Starting MLflow...", file=sys.stderr)
-    outcome = sync(Destination(folder))
-    if not (folder / DATABASE).is_file():
+    outcome = sync(store)
+    if not (store.home / DATABASE).is_file():
         print(f"There is no store to show yet: {outcome.failure}.", file=sys.stderr)
         return 1
     if outcome.failure is not None and not outcome.busy:
         print(f"Some runs may be lacking: {outcome.failure}.", file=sys.stderr)
-    page = page_of(outcome.experiment_id)
+    watcher = Tracker(None if alone or outcome.busy else Assignment(store, background=True))
     try:
-        with serving(folder, port) as server:
-            print(f"MLflow is at http://{HOST}:{port}/{page}\nCtrl-C stops it.", flush=True)
+        with serving(store.home, port) as server, watcher:
+            print(*_announcement(store.home, port), "Ctrl-C stops it.", sep="\n", flush=True)
             server.wait()
     except ServerError as error:
         print(f"MLflow's server ended: {error}", file=sys.stderr)
     return 1
+
+
+def _announcement(home: Path, port: int) -> Iterator[str]:
+    """The first page, and a line for each further view that the store has."""
+    from rhvrp.runners.tracking import views
+    from rhvrp.runners.tracking.destination import remember_identity
+    from rhvrp.runners.tracking.server import HOST, find_experiment
+
+    identity, server, links = remember_identity(home, None), f"http://{HOST}:{port}/", []
+    wanted = {
+        identity.means_experiment: [views.MEANS],
+        identity.experiment: [views.FIRST_PROBLEM, views.PROVEN_GAPS, views.FAILURES, views.RUNS],
+    }
+    for experiment, keys in wanted.items():
+        number, tags = find_experiment(port, experiment) or ("", {})
+        for key in (key for key in keys if views.PREFIX + key in tags):
+            name = json.loads(tags[views.PREFIX + key]).get("name", "All runs")
+            title = f"One problem, {name}" if key == views.FIRST_PROBLEM else name
+            links.append((key, printable(title), server + views.page_of(number, key)))
+    if links and links[0][0] == views.FIRST_PROBLEM:  # there are bounds, and no searches
+        del links[0]
+    yield f"MLflow is at {links[0][2] if links else server}"
+    yield from (f"{title}:\n  {address}" for _, title, address in links[1:])

@@ -14,7 +14,7 @@ from rhvrp.runners.sweep.backlog import Backlog
 from rhvrp.runners.sweep.progress import Progress
 from rhvrp.runners.sweep.schedule import Schedule
 from rhvrp.runners.sweep.tuner import Tuner
-from rhvrp.runners.workers.pool import Event, Finished, Improved, Lost, Pool
+from rhvrp.runners.workers.pool import Event, Finished, Lost, Pool, Progressed
 from rhvrp.runners.workers.stopping import HaltError
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ class Driver:
 
     def _handle(self, event: Event) -> None:
         match event:
-            case Improved(cell, points):
+            case Progressed(cell, points):
                 self.tracker.progress(cell.columns(), points)
             case Lost(cell, row) if self._losses[cell.key] < self.settings.retries:
                 logger.warning("%s starts again: %s", cell, row["reason"])

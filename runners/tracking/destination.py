@@ -1,12 +1,16 @@
 """Where a sweep's runs go, and how they are told from other sweeps' runs there."""
 
+import hashlib
 import json
 import os
 import shlex
 import uuid
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Self
+
+from platformdirs import user_cache_path
 
 from rhvrp.runners.tracking.credentials import redact
 
@@ -18,11 +22,16 @@ IDENTITY_VERSION = 1
 
 @dataclass(frozen=True)
 class Destination:
-    """A tracking store. Without a `uri` it is the sweep's own `mlflow.db`."""
+    """A tracking store. Without a `uri` it is the `mlflow.db` in `home`.
 
-    sweep_dir: Path
+    Attributes:
+        home: the sweep's folder, or a folder in the cache for a dashboard of the `joined` sweeps.
+    """
+
+    home: Path
     uri: str | None = field(default=None, repr=False)
     experiment: str | None = None
+    joined: tuple[Path, ...] = ()
 
     @classmethod
     def of(cls, sweep_dir: Path, uri: str | None = None, experiment: object = None) -> Self:
@@ -31,14 +40,23 @@ class Destination:
         name = None if experiment is None else str(experiment)
         return cls(Path(sweep_dir), str(uri) if uri else None, name)
 
+    @classmethod
+    def joining(cls, folders: Iterable[Path]) -> Self:
+        """A store in the cache, which is the same whenever these sweeps are shown together."""
+        joined = tuple(sorted({folder.resolve() for folder in folders}))
+        name = hashlib.sha256(b"\0".join(map(os.fsencode, joined))).hexdigest()[:16]
+        home = Path(os.environ.get("RHVRP_CACHE") or user_cache_path("rhvrp"), "dashboards", name)
+        home.mkdir(parents=True, exist_ok=True)
+        return cls(home, joined=joined)
+
     def describe(self) -> str:
-        return str(self.sweep_dir / DATABASE) if self.uri is None else self.redact(self.uri)
+        return str(self.home / DATABASE) if self.uri is None else self.redact(self.uri)
 
     def redact(self, text: str) -> str:
         return redact(text, self.uri)
 
     def sync_command(self) -> str:
-        words = ["rhvrp", "sync", str(self.sweep_dir)]
+        words = ["rhvrp", "sync", str(self.home)]
         if self.uri not in (None, os.environ.get("MLFLOW_TRACKING_URI")):
             words += ["--uri", self.describe()]
         return shlex.join(words)
@@ -50,6 +68,11 @@ class SweepIdentity:
 
     sweep_id: str
     experiment: str
+
+    @property
+    def means_experiment(self) -> str:
+        """The solvers' means stand apart, so that the experiment has one run per cell."""
+        return f"{self.experiment} means"
 
 
 def remember_identity(sweep_dir: Path, experiment: str | None) -> SweepIdentity:

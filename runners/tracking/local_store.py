@@ -2,6 +2,7 @@
 
 import sqlite3
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -13,11 +14,11 @@ ARTIFACTS = "mlflow-artifacts"
 URI = f"sqlite:///{DATABASE}"
 
 
-def prepare() -> None:
-    """Make or mend the store in the working directory."""
+def prepare(revision: str | None) -> None:
+    """Make or mend the store in the working directory. `revision` is that of MLflow's schema."""
     database = Path(DATABASE)
-    if database.exists() and _is_damaged(database):
-        database.rename(f"{DATABASE}.damaged-{time.strftime('%Y%m%d-%H%M%S')}")
+    if database.exists() and (fault := _fault_of(database, revision)):
+        database.rename(f"{DATABASE}.{fault}-{time.strftime('%Y%m%d-%H%M%S')}")
     if not database.exists():
         _create(database)
     _follow_move(database)
@@ -25,6 +26,14 @@ def prepare() -> None:
 
 def artifact_root() -> str:
     return (Path.cwd() / ARTIFACTS).as_uri()
+
+
+def purge(run_ids: Sequence[str]) -> None:
+    """Remove deleted runs and their files for good, as `mlflow gc` does."""
+    from mlflow.cli import gc
+
+    words = ["--backend-store-uri", URI, "--tracking-uri", URI, "--run-ids", ",".join(run_ids)]
+    gc.main(words, standalone_mode=False)
 
 
 def _create(database: Path) -> None:
@@ -39,14 +48,19 @@ def _create(database: Path) -> None:
     draft.rename(database)
 
 
-def _is_damaged(database: Path) -> bool:
+def _fault_of(database: Path, revision: str | None) -> str | None:
+    """Why the store must be rebuilt. Upgrading it would shut out the MLflow that wrote it."""
     try:
         with closing(sqlite3.connect(database, timeout=20)) as connection:
-            return not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+            tables = connection.execute("SELECT name FROM sqlite_master").fetchall()
+            if ("alembic_version",) not in tables:
+                return "damaged"
+            found = connection.execute("SELECT version_num FROM alembic_version").fetchall()
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-            return True
+            return "damaged"
         raise
+    return None if found == [(revision,)] else "other-schema"
 
 
 def _follow_move(database: Path) -> None:

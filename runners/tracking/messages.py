@@ -9,7 +9,10 @@ from rhvrp.runners.tracking.destination import Destination
 
 @dataclass(frozen=True)
 class Assignment:
-    """The first message. A `background` writer yields to the solvers and outwaits failures."""
+    """The first message. A `background` writer yields to the solvers and outwaits failures.
+
+    Nobody tells the writer of the rows of joined sweeps, so in the background it watches those.
+    """
 
     destination: Destination
     background: bool = False
@@ -24,8 +27,11 @@ class StoredRow:
 
 @dataclass(frozen=True)
 class NewPoints:
+    """What a running cell has found up to the time `at`, which may be nothing new."""
+
     cell: dict[str, Any]
     points: list[CurvePoint]
+    at: float
 
 
 @dataclass(frozen=True)

@@ -1,126 +1,207 @@
-"""One sweep's runs in an MLflow experiment, at most one per key."""
+"""Our runs in an MLflow experiment, at most one per slot."""
 
-import os
-import shutil
+import tempfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
-from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunTag
+from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from rhvrp.errors import InputError
-from rhvrp.runners.tracking import local_store
-from rhvrp.runners.tracking.destination import Destination, remember_identity
-from rhvrp.runners.tracking.records import DONE_TAG, KEY_TAG, SWEEP_TAG, Point
-from rhvrp.runners.tracking.view import EXPERIMENT_TAGS
+from rhvrp.runners.tracking import local_store, metrics, names
+from rhvrp.runners.tracking.connection import Connection
+from rhvrp.runners.tracking.ledger import Slot
+from rhvrp.runners.tracking.metrics import Point
+
+KEY_TAG = "rhvrp.key"
+SWEEP_TAG = "rhvrp.sweep_id"
+DONE_TAG = "rhvrp.row"
+"""A fingerprint of what the run shows. It counts once the run has ended."""
+
+LABELS_TAG = "rhvrp.labels"
+"""A hash of the labels that we gave it, so that a name or a colour of the user's stays."""
+
+FILES_TAG = "rhvrp.files"
+"""`lacking` while its artifacts could not be written."""
 
 _BATCH = 800  # a server takes 1,000 entries at once, parameters and tags included
+_PLAN = "plan.json"
+_NOTE_TAG = "mlflow.note.content"
+_KIND = {"mlflow.experimentKind": "custom_model_development"}  # not the pages for language models
 
 
 @dataclass(slots=True)
 class TrackedRun:
-    """A run. `done` is the fingerprint of its row, once all of that row is written."""
+    """A run, with those of its tags and metrics that can fall behind."""
 
     run_id: str
     start_ms: int
+    artifact_uri: str
     done: str | None = None
+    labels: str | None = None
+    best_known: float | None = None
     lower_bound: float | None = None
+    lacks_files: bool = False
+
+
+@dataclass
+class Batch:
+    """What one request adds to a run."""
+
+    points: list[Point] = field(default_factory=list)
+    params: Mapping[str, str] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
+
+
+def stamped(labels: Mapping[str, str]) -> dict[str, str]:
+    return {**labels, LABELS_TAG: f"{zlib.crc32(repr(sorted(labels.items())).encode()):08x}"}
 
 
 class Runs:
-    """Opening reads which runs exist, and enters the folder of a sweep with its own store."""
+    """Opening makes the experiment if need be, and reads which runs it has.
 
-    def __init__(self, destination: Destination, sweep_dir: Path) -> None:
-        self._local = destination.uri is None
-        self._identity = remember_identity(sweep_dir, destination.experiment)
-        self._sweep_name = sweep_dir.name
-        if self._local:
-            os.chdir(sweep_dir)
-            local_store.prepare()
-        self.client = MlflowClient(destination.uri or local_store.URI)
-        self.experiment_id = self._open_experiment(self._identity.experiment)
-        self.by_key: dict[str, TrackedRun] = {}
+    Args:
+        sole_sweep: the name of the one sweep, whatever its runs call it; None among several.
+    """
+
+    def __init__(
+        self, connection: Connection, experiment: str, sweep_id: str, sole_sweep: str | None
+    ) -> None:
+        self.client, self._artifacts, self._own = connection
+        self._sweep_id, self._sole_sweep = sweep_id, sole_sweep
+        self.by_slot: dict[Slot, TrackedRun] = {}
+        self.binned: list[str] = []
+        self._experiment_id, self._experiment_tags = self._open(experiment)
         self._read_index()
 
-    def start(self, key: str, name: str, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
-        """A new run in place of the key's earlier one, since metrics cannot be taken back."""
-        self.remove(key)
-        own = {KEY_TAG: key, SWEEP_TAG: self._identity.sweep_id, "sweep": self._sweep_name}
-        run = self.client.create_run(self.experiment_id, start_ms, {**tags, **own}, name)
-        self.by_key[key] = TrackedRun(run.info.run_id, start_ms)
-        return self.by_key[key]
+    def start(self, slot: Slot, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
+        """A new run. The slot's earlier one stays until this one is finished."""
+        own = {KEY_TAG: slot.key, SWEEP_TAG: self._sweep_id, "sweep": slot.sweep}
+        info = self.client.create_run(self._experiment_id, start_ms, {**tags, **own}).info
+        return TrackedRun(info.run_id, start_ms, info.artifact_uri, labels=tags.get(LABELS_TAG))
 
-    def log(
-        self,
-        run: TrackedRun,
-        points: Sequence[Point],
-        params: Mapping[str, str] | None = None,
-        tags: Mapping[str, str] | None = None,
-        at_ms: int | None = None,
-    ) -> None:
+    def log(self, run: TrackedRun, batch: Batch, at_ms: int | None = None) -> None:
         """Write in as few requests as possible. Points are dated by their step, or `at_ms`."""
-        metrics = [Metric(p.name, p.value, at_ms or run.start_ms + p.step, p.step) for p in points]
-        while len(metrics) > _BATCH:
-            self.client.log_batch(run.run_id, metrics[:_BATCH], synchronous=True)
-            del metrics[:_BATCH]
-        self.client.log_batch(
-            run.run_id,
-            metrics,
-            [Param(*item) for item in (params or {}).items()],
-            [RunTag(*item) for item in (tags or {}).items()],
-            synchronous=True,
-        )
+        points = [Metric(n, v, at_ms or run.start_ms + step, step) for n, v, step in batch.points]
+        while len(points) > _BATCH:
+            self.client.log_batch(run.run_id, points[:_BATCH], synchronous=True)
+            del points[:_BATCH]
+        params = [Param(*item) for item in batch.params.items()]
+        tags = [RunTag(*item) for item in batch.tags.items()]
+        self.client.log_batch(run.run_id, points, params, tags, synchronous=True)
+        values = {point.name: point.value for point in batch.points}
+        run.labels = batch.tags.get(LABELS_TAG, run.labels)
+        run.best_known = values.get(metrics.BEST_KNOWN, run.best_known)
+        run.lower_bound = values.get(metrics.LOWER_BOUND, run.lower_bound)
 
-    def finish(self, run: TrackedRun, fingerprint: str, end_ms: int, *, failed: bool) -> None:
-        """End the run. Until then it counts as partial, and the next writer replaces it."""
+    def log_plan(self, run: TrackedRun, text: str) -> None:
+        """The client would first read the run back, which takes a seventh of a run's writing."""
+        if self._own and run.artifact_uri.startswith("file:"):
+            folder = Path(url2pathname(urlsplit(run.artifact_uri).path))
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / _PLAN).write_text(text, encoding="utf-8")
+        else:
+            self.client.log_text(run.run_id, text, _PLAN)
+
+    def finish(
+        self, slot: Slot, run: TrackedRun, fingerprint: str, end_ms: int, *, failed: bool = False
+    ) -> None:
+        """End the run, in place of the slot's earlier one: metrics cannot be taken back.
+
+        Until then it counts as partial, and the next writer deletes it.
+        """
+        earlier = self.by_slot.get(slot)
+        handed_over = earlier is None or self._hand_over(earlier, run)
         self.client.set_terminated(run.run_id, "FAILED" if failed else "FINISHED", end_ms)
-        run.done = fingerprint
+        run.done, self.by_slot[slot] = fingerprint, run
+        if earlier is not None:
+            self.delete(earlier.run_id, purge=handed_over)
 
-    def remove(self, key: str) -> None:
-        if run := self.by_key.pop(key, None):
-            self._delete(run.run_id)
-
-    def _delete(self, run_id: str) -> None:
+    def delete(self, run_id: str, *, purge: bool = True) -> None:
+        """Move the run to MLflow's bin. With `purge`, `empty_bin` may then remove it."""
         self.client.delete_run(run_id)
-        # A deleted run only moves to MLflow's bin. The call behind `mlflow gc` empties it.
-        purge = getattr(self.client._tracking_client.store, "_hard_delete_run", None)
-        if self._local and purge is not None:
-            purge(run_id)
-            shutil.rmtree(Path(local_store.ARTIFACTS) / run_id, ignore_errors=True)
+        self.binned += [run_id] * (purge and self._own)
 
-    def _open_experiment(self, name: str) -> str:
+    def delete_unfinished(self) -> None:
+        """Those of cells that never got a row, and the twins that a repeated request makes."""
+        for found in list(self._search("attributes.status = 'RUNNING'")):
+            self.delete(found.info.run_id)
+
+    def read_bin(self) -> None:
+        if self._own:
+            self.binned = [run.info.run_id for run in self._search(view=ViewType.DELETED_ONLY)]
+
+    def empty_bin(self, keep: int = 0) -> None:
+        """In a store of our own, remove what we deleted, but for the last few."""
+        if count := max(0, len(self.binned) - keep):
+            local_store.purge(self.binned[:count])
+            del self.binned[:count]
+
+    def tag_experiment(self, tags: Mapping[str, str]) -> None:
+        for name, value in tags.items():
+            if self._experiment_tags.get(name) != value:
+                self.client.set_experiment_tag(self._experiment_id, name, value)
+                self._experiment_tags[name] = value
+
+    def _hand_over(self, old: TrackedRun, new: TrackedRun) -> bool:
+        """Copy the tags, description and files that a user added. Return whether that was all."""
+        data = self.client.get_run(old.run_id).data
+        if tags := {name: value for name, value in data.tags.items() if _is_users(name)}:
+            self.log(new, Batch(tags=tags))
+        if data.tags.get("kind") in ("search", "bound"):
+            try:
+                self._copy_added_files(old, new)
+            except Exception:  # the artifact store may be out of reach, in any of its many ways
+                return False
+        return set(data.metrics) <= set(metrics.NAMES)
+
+    def _copy_added_files(self, old: TrackedRun, new: TrackedRun) -> None:
+        if added := {file.path for file in self.client.list_artifacts(old.run_id)} - {_PLAN}:
+            with tempfile.TemporaryDirectory() as folder:
+                for path in added:
+                    self.client.download_artifacts(old.run_id, path, folder)
+                self.client.log_artifacts(new.run_id, folder)
+
+    def _open(self, name: str) -> tuple[str, dict[str, str]]:
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
-            location = local_store.artifact_root() if self._local else None
-            return self.client.create_experiment(name, location, EXPERIMENT_TAGS)
+            return self.client.create_experiment(name, self._artifacts, _KIND), {}
         if experiment.lifecycle_stage != "active":
             raise InputError(f'the experiment "{name}" is deleted. Restore it, or name another')
-        return str(experiment.experiment_id)
+        return str(experiment.experiment_id), dict(experiment.tags)
 
     def _read_index(self) -> None:
         surplus = []
         for found in self._search():
-            ended = found.info.status in ("FINISHED", "FAILED")
+            tags, values = found.data.tags, found.data.metrics
             run = TrackedRun(
                 found.info.run_id,
                 found.info.start_time,
-                found.data.tags.get(DONE_TAG) if ended else None,
-                found.data.metrics.get("lower_bound"),
+                found.info.artifact_uri,
+                tags.get(DONE_TAG) if found.info.status in ("FINISHED", "FAILED") else None,
+                tags.get(LABELS_TAG),
+                values.get(metrics.BEST_KNOWN),
+                values.get(metrics.LOWER_BOUND),
+                tags.get(FILES_TAG) == "lacking",
             )
-            key = found.data.tags.get(KEY_TAG)
-            if key is not None and (
-                run.done is None or self.by_key.setdefault(key, run) is not run
-            ):
+            slot = Slot(self._sole_sweep or tags.get("sweep", ""), tags[KEY_TAG])
+            if run.done is None or self.by_slot.setdefault(slot, run) is not run:
                 surplus.append(run.run_id)
         for run_id in surplus:
-            self._delete(run_id)
+            self.delete(run_id)
 
-    def _search(self) -> Iterator[Run]:
-        own = "" if self._local else f"tags.`{SWEEP_TAG}` = '{self._identity.sweep_id}'"
-        token = None
+    def _search(self, *conditions: str, view: int = ViewType.ACTIVE_ONLY) -> Iterator[Run]:
+        ours: Sequence[str] = [] if self._own else [f"tags.`{SWEEP_TAG}` = '{self._sweep_id}'"]
+        query, token = " and ".join([*ours, *conditions]), None
         while True:
-            page = self.client.search_runs([self.experiment_id], own, page_token=token)
-            yield from page
+            page = self.client.search_runs([self._experiment_id], query, view, page_token=token)
+            yield from (run for run in page if KEY_TAG in run.data.tags)
             if not (token := page.token):
                 return
+
+
+def _is_users(tag: str) -> bool:
+    return tag == _NOTE_TAG or not (tag in names.TAGS or tag.startswith(("rhvrp.", "mlflow.")))

@@ -1,5 +1,6 @@
-"""MLflow's web interface for a sweep's own store, on loopback."""
+"""MLflow's web interface for a store of our own, on loopback."""
 
+import json
 import os
 import signal
 import socket
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from urllib.parse import urlencode
 
 from rhvrp.errors import InputError
 from rhvrp.runners.offline import QUIET
@@ -33,7 +35,7 @@ def free_port(wanted: int | None) -> int:
 
 
 @contextmanager
-def serving(sweep_dir: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
+def serving(home: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """Start the server and wait until it answers. All its processes end with the block."""
     command = [sys.executable, "-P", "-m", tethered.__name__, "server", "--workers", "1"]
     command += ["--host", HOST, "--port", str(port), "--backend-store-uri", local_store.URI]
@@ -43,7 +45,7 @@ def serving(sweep_dir: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
             command,
-            cwd=sweep_dir,
+            cwd=home,
             env=environment,
             stdin=subprocess.PIPE,
             stdout=log,
@@ -63,13 +65,27 @@ def serving(sweep_dir: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
             _stop(server)
 
 
+def find_experiment(port: int, name: str) -> tuple[str, dict[str, str]] | None:
+    """The id and the tags of one of the server's experiments."""
+    query = urlencode({"experiment_name": name})
+    if (answer := _get(port, f"/api/2.0/mlflow/experiments/get-by-name?{query}", 60)) is None:
+        return None
+    found = json.loads(answer)["experiment"]
+    return found["experiment_id"], {tag["key"]: tag["value"] for tag in found.get("tags", ())}
+
+
 def _answers(port: int) -> bool:
-    connection = HTTPConnection(HOST, port, timeout=5)
+    return _get(port, "/health", 5) is not None
+
+
+def _get(port: int, path: str, timeout: float) -> bytes | None:
+    connection = HTTPConnection(HOST, port, timeout=timeout)
     try:
-        connection.request("GET", "/health")
-        return connection.getresponse().status == 200
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.read() if response.status == 200 else None
     except (OSError, HTTPException):
-        return False
+        return None
     finally:
         connection.close()
 

@@ -33,12 +33,17 @@ logger = logging.getLogger("rhvrp")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a writer has done so far. `busy`: another process is writing this sweep's runs."""
+    """What a writer has done so far.
+
+    Attributes:
+        warning: what the store would not take, though it took the runs.
+        busy: whether another process is writing this sweep's runs.
+    """
 
     written: int = 0
     waiting: int = 0
-    experiment_id: str | None = None
     error: str | None = None
+    warning: str | None = None
     busy: bool = False
     complete: bool = False
 
@@ -94,9 +99,8 @@ class Tracker:
             self._dropped += 1
 
     def progress(self, cell_fields: Mapping[str, Any], points: Sequence[CurvePoint]) -> None:
-        """Extend the curve of a running cell."""
-        if points:
-            self._offer(NewPoints(dict(cell_fields), list(points)))
+        """Extend the curve of a running cell up to now."""
+        self._offer(NewPoints(dict(cell_fields), list(points), time.time()))
 
     def abandon(self) -> None:
         """Stop at once, and leave what is unwritten to `rhvrp sync`. Safe in a signal handler."""
@@ -106,12 +110,12 @@ class Tracker:
     @property
     def notice(self) -> str | None:
         """One line for the user if MLflow is behind the store."""
-        if self._job is None or self.outcome.failure is None:
+        failure = self.outcome.failure
+        lacking = f"MLflow is behind: {failure}" if failure else self.outcome.warning
+        if self._job is None or lacking is None:
             return None
-        return (
-            f"MLflow is behind: {self.outcome.failure}. The results are safe; "
-            f"catch up with: {self._job.destination.sync_command()}"
-        )
+        command = self._job.destination.sync_command()
+        return f"{lacking}. The results are safe; catch up with: {command}"
 
     def _offer(self, message: Message) -> bool:
         if self._writer is None:

@@ -1,5 +1,6 @@
 """The writer's process: messages come on stdin, and its state goes to stdout as JSON lines."""
 
+import gc
 import json
 import os
 import pickle
@@ -8,10 +9,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
 from filelock import FileLock, Timeout
 
+from rhvrp.errors import InputError, causes
 from rhvrp.runners.offline import stay_offline
 from rhvrp.runners.tracking.messages import Assignment, Finish, Message, NewPoints, StoredRow
 
@@ -19,11 +24,19 @@ if TYPE_CHECKING:
     from rhvrp.runners.tracking.mirror import Mirror
 
 LOCK_FILE = ".tracking.lock"
-RETRY_SECONDS = 5.0
-_LONGEST_FAILURE = 300
 
-# A retried request could make a run twice, so after any failure the writer starts afresh instead.
-_CLIENT_DEFAULTS = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 5.0, 120.0
+"""After a failure the writer waits this long, and twice as long after each further one."""
+
+READING_SECONDS = 5.0
+"""The least time between two readings of the Parquet files. A large sweep gets a longer one."""
+
+NICENESS = 5
+"""Beside a busy solver the writer then gets up to a quarter of a core; at 19, a seventieth."""
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at the default of 700, the ORM keeps the collector busy
+_IDLE_SECONDS = 0.5
+_LONGEST_FAILURE = 300
 
 Inbox = queue.Queue[tuple[Message, int]]
 """Each message comes with the number of rows that the driver has dropped so far."""
@@ -33,93 +46,106 @@ class Writer:
     """Writes what arrives. After a failure it only waits, and then catches up from Parquet."""
 
     def __init__(self, job: Assignment, inbox: Inbox, tell: Callable[..., None]) -> None:
-        self._job = job
-        self._inbox = inbox
-        self._tell = tell
-        self._sweep_dir = job.destination.sweep_dir.resolve()
-        self._lock = FileLock(self._sweep_dir / LOCK_FILE)
+        self._job, self._inbox, self._tell = job, inbox, tell
+        self._destination = replace(job.destination, home=job.destination.home.resolve())
+        self._lock = FileLock(self._destination.home / LOCK_FILE)
         self._mirror: Mirror | None = None
-        self._retry_at = 0.0
-        self._dropped = 0
+        self._retry_at, self._retry_after = 0.0, FIRST_RETRY_SECONDS
+        self._dropped, self._read_at = 0, 0.0
+        self._last_read: object = None
 
     def run(self) -> None:
         if self._job.background:
-            self._follow_driver()
-        self._attempt(self._catch_up)
-        if self._mirror is None:
-            self._attempt(self._connect)
-        self._attempt(self._finish)
+            while self._receive():
+                if self._mirror is not None or time.monotonic() >= self._retry_at:
+                    self._attempt(self._keep_up)
+        connected = self._mirror is not None
+        if not self._attempt(self._finish) and connected:
+            self._attempt(self._finish)  # the connection may have gone stale in a long sweep
 
-    def _follow_driver(self) -> None:
-        while True:
-            if self._mirror is None and time.monotonic() >= self._retry_at:
-                self._attempt(self._connect)
-            self._attempt(self._flush)
-            try:
-                message, dropped = self._inbox.get(timeout=0.5)
-            except queue.Empty:
-                continue
-            if isinstance(message, Finish):
-                return
-            self._attempt(self._write, message, dropped)
+    def _receive(self) -> bool:
+        """Take in all that has arrived. Return whether more will come."""
+        busy = self._mirror is not None and self._mirror.waiting
+        with suppress(queue.Empty):
+            for count in range(self._inbox.maxsize):
+                wait = not (busy or count)
+                message, self._dropped = self._inbox.get(wait, _IDLE_SECONDS)
+                if isinstance(message, Finish):
+                    return False
+                if self._mirror is not None:
+                    self._attempt(partial(_pass_on, message))
+        return True
 
-    def _attempt(self, step: Callable[..., None], *arguments: object) -> None:
+    def _attempt(self, step: Callable[["Mirror"], None]) -> bool:
         try:
-            step(*arguments)
+            step(self._mirror or self._connect())
         except Exception as error:  # whatever a store raises, the rows are safe in Parquet
-            self._mirror = None
-            self._retry_at = time.monotonic() + RETRY_SECONDS
+            self._mirror, self._retry_at = None, time.monotonic() + self._retry_after
+            self._retry_after = min(2 * self._retry_after, LAST_RETRY_SECONDS)
             self._tell(error=self._explain(error), busy=isinstance(error, Timeout))
+            return False
+        return True
 
-    def _connect(self) -> None:
+    def _connect(self) -> "Mirror":
         if not self._lock.is_locked:
             self._lock.acquire(timeout=1.0)
         from rhvrp.runners.tracking.mirror import Mirror
 
-        self._mirror = Mirror(self._job.destination, self._sweep_dir, self._tell)
-        self._tell(error=None, busy=False)
-        self._catch_up()
+        self._mirror = Mirror(self._destination, self._warn)
+        self._last_read, self._read_at = None, 0.0
+        self._tell(error=None, busy=False, warning=None)
+        return self._mirror
 
-    def _catch_up(self) -> None:
-        if self._mirror is not None and self._job.runs:
-            self._mirror.catch_up()
+    def _keep_up(self, mirror: "Mirror") -> None:
+        """Read the files again where rows did not come as messages."""
+        joined = self._destination.joined
+        state = (self._dropped, [(folder / "runs").stat().st_mtime_ns for folder in joined])
+        if state != self._last_read and (began := time.monotonic()) >= self._read_at:
+            mirror.read(ended=bool(joined))
+            self._last_read, now = state, time.monotonic()
+            self._read_at = now + max(READING_SECONDS, 10 * (now - began))
+        self._work(mirror)
+        if joined and not mirror.waiting:
+            mirror.empty_bin()
 
-    def _write(self, message: StoredRow | NewPoints, dropped: int) -> None:
-        if self._mirror is None:
-            return
-        if isinstance(message, NewPoints):
-            self._mirror.live.extend(message.cell, message.points)
-        else:
-            self._mirror.write(message.row)
-            self._tell(waiting=self._inbox.qsize() + dropped - self._dropped)
-        if dropped > self._dropped and self._inbox.empty():
-            self._dropped = dropped
-            self._catch_up()
+    def _work(self, mirror: "Mirror") -> None:
+        before, waited = mirror.written, mirror.waiting
+        mirror.work()
+        if waited:
+            self._retry_after = FIRST_RETRY_SECONDS
+            self._tell(wrote=mirror.written - before, waiting=mirror.waiting)
 
-    def _flush(self) -> None:
-        if self._mirror is not None:
-            self._mirror.live.flush()
-
-    def _finish(self) -> None:
-        if self._mirror is None:
-            return
+    def _finish(self, mirror: "Mirror") -> None:
         if self._job.runs:
-            self._mirror.drop_unfinished()
+            mirror.read(ended=True)
+            while mirror.waiting:
+                self._work(mirror)
+            mirror.finish()
         if self._job.report:
-            self._mirror.write_summary()
+            mirror.write_summary()
+        mirror.empty_bin()
         self._tell(complete=True, waiting=0)
+
+    def _warn(self, what: str, error: Exception) -> None:
+        self._tell(warning=f"MLflow lacks {what}: {self._explain(error).rstrip('.')}")
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, Timeout):
             return "another process is writing this sweep's runs"
-        while (cause := error.__cause__ or error.__context__) is not None:
-            error = cause
+        *_, cause = (error,) if isinstance(error, InputError) else causes(error)
         destination = self._job.destination
-        lines = destination.redact(str(error)).strip().splitlines() or [type(error).__name__]
+        lines = destination.redact(str(cause)).strip().splitlines() or [type(cause).__name__]
         return f"{destination.describe()}: {lines[0][:_LONGEST_FAILURE]}"
 
 
-def _receive(pipe: BinaryIO, inbox: Inbox) -> None:
+def _pass_on(message: StoredRow | NewPoints, mirror: "Mirror") -> None:
+    if isinstance(message, NewPoints):
+        mirror.extend(message.cell, message.points, message.at)
+    else:
+        mirror.note(message.row)
+
+
+def _fill(pipe: BinaryIO, inbox: Inbox) -> None:
     message = None
     while not isinstance(message, Finish):
         message, dropped = pickle.load(pipe)
@@ -137,12 +163,11 @@ def main() -> None:
     threading.Thread(target=_exit_with, args=(int(sys.argv[1]),), daemon=True).start()
     job: Assignment = pickle.load(sys.stdin.buffer)
     if job.background:
-        os.nice(19)
+        os.nice(NICENESS)
     stay_offline()
-    for name, value in _CLIENT_DEFAULTS.items():
-        os.environ.setdefault(name, value)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     inbox: Inbox = queue.Queue(256)
-    threading.Thread(target=_receive, args=(sys.stdin.buffer, inbox), daemon=True).start()
+    threading.Thread(target=_fill, args=(sys.stdin.buffer, inbox), daemon=True).start()
     Writer(job, inbox, lambda **state: print(json.dumps(state), file=channel, flush=True)).run()
     os._exit(0)  # tearing down MLflow's modules takes a second, and nothing is left to save
 

@@ -31,14 +31,14 @@ class Lost(NamedTuple):
     row: Row
 
 
-class Improved(NamedTuple):
-    """A running cell has new points on its curve."""
+class Progressed(NamedTuple):
+    """The points that a running cell has added to its curve, if any, since it was last asked."""
 
     cell: Cell
     points: list[CurvePoint]
 
 
-Event = Finished | Lost | Improved
+Event = Finished | Lost | Progressed
 
 
 @dataclass(eq=False)
@@ -126,8 +126,8 @@ class Pool:
             return  # The cell's own call reports the loss.
         job.known_points += len(points)
         job.next_look = job.age + max(FIRST_LOOK_SECONDS, job.age / 10)
-        if points and call in self.jobs:
-            yield Improved(job.cell, points)
+        if call in self.jobs:
+            yield Progressed(job.cell, points)
 
     def _watch_jobs(self) -> Iterator[Event]:
         for call, job in list(self.jobs.items()):
