@@ -1,7 +1,7 @@
 """Sweeps as data frames, and the report on them. See docs/report.md.
 
 `study` loads sweeps and adds `labels` and `published` costs. `tables` and `figures` work on it, and
-`report` puts them on a page.
+`report` puts them on a page. `convergence` and `colours` also serve MLflow's dashboard.
 """
 
 from importlib import import_module

@@ -14,4 +14,4 @@ SPARE_COLOURS = (
 def solver_colours(methods: Mapping[str, str]) -> dict[str, str]:
     """From each solver's method. The first solver of one of our searches has the search's own."""
     unused, spare = dict(METHOD_COLOURS), cycle(SPARE_COLOURS)
-    return {solver: unused.pop(method, None) or next(spare) for solver, method in methods.items()}
+    return {solver: unused.pop(method, "") or next(spare) for solver, method in methods.items()}

@@ -12,7 +12,8 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a mistyped name, with the closest known one as a suggestion."""
     choices = list(known)
     close = get_close_matches(str(name).lower(), choices, n=1)
-    advice = f'Did you mean "{close[0]}"?' if close else f"Choose from {', '.join(choices)}."
+    others = f"Choose from {', '.join(choices)}." if choices else "There is none to choose from."
+    advice = f'Did you mean "{close[0]}"?' if close else others
     return InputError(f'unknown {what} "{name}". {advice}')
 
 

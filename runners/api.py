@@ -15,7 +15,7 @@ from rhvrp.plugins import load_plugin
 from rhvrp.results.tuning import tuning_records
 from rhvrp.runners.planning.history import literal
 from rhvrp.runners.planning.inputs import FROM_PYTHON
-from rhvrp.runners.planning.launches import Launch, compose_all, prepare
+from rhvrp.runners.planning.launches import Launch, compose_all, prepare, warn_of_idle_parameters
 from rhvrp.runners.planning.overrides import quoted
 from rhvrp.runners.sweep.apart import run_apart
 from rhvrp.runners.tracking import redact
@@ -48,6 +48,7 @@ def run(
         launches = prepare(configs, given)
     except InputError as error:
         raise InputError(redact(str(error))) from error.__cause__
+    warn_of_idle_parameters(words, launches)
     run_apart(launches)
     return _frame(launches)
 

@@ -1,14 +1,45 @@
 """Searches against each other."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rhvrp.analysis.figures.style import INK, WIDTH, Palette, legend, plain_numbers, wrapped
+from rhvrp.analysis.convergence import Gaps
+from rhvrp.analysis.figures.style import (
+    INK,
+    WIDTH,
+    Palette,
+    label_axes,
+    legend,
+    panels,
+    plain_numbers,
+    wrapped,
+)
 from rhvrp.analysis.tables.comparison import TARGET_PERCENT, TIE_PERCENT
 
 MOST_PAIRS = 30
+
+
+def gaps(curves: Mapping[str, Mapping[str, Gaps]], palette: Palette) -> Figure:
+    """A panel per title, with each solver's primal gap over time."""
+    figure, grid = panels(list(curves), height=3.8 if len(curves) == 1 else 2.1)
+    for axes, solvers in zip(grid, curves.values(), strict=True):
+        for solver, (steps, percent, _) in solvers.items():
+            colour, marker, dashes = palette.solvers[solver]
+            seconds = np.divide(steps, 1000)
+            axes.plot(seconds, percent, color=colour, marker=marker, ls=dashes, markevery=[-1])
+    grid[0].set_xscale("log")
+    grid[0].set_yscale("symlog", linthresh=0.1, linscale=0.6)
+    grid[0].set_ylim(-0.02, 150)
+    plain_numbers(grid[0].xaxis)
+    plain_numbers(grid[0].yaxis)
+    label_axes(figure, "Search time (s)", "Gap to the best known plan (%; log above 0.1)")
+    drawn = {solver for solvers in curves.values() for solver in solvers}
+    legend(figure, {solver: look for solver, look in palette.solvers.items() if solver in drawn})
+    return figure
 
 
 def profiles(profiled: pd.DataFrame, palette: Palette) -> Figure:
@@ -33,7 +64,7 @@ def profiles(profiled: pd.DataFrame, palette: Palette) -> Figure:
 
 
 def paired_differences(table: pd.DataFrame, palette: Palette) -> Figure:
-    """Each pair's interval, in the colour of the cheaper solver."""
+    """Each pair's interval, in the colour of the better solver."""
     pairs = table.head(MOST_PAIRS).to_dict("records")
     figure = Figure(figsize=(WIDTH, 0.9 + 0.5 * len(pairs)), layout="constrained")
     axes = figure.subplots()
@@ -46,7 +77,7 @@ def paired_differences(table: pd.DataFrame, palette: Palette) -> Figure:
     axes.set_yticks(range(len(pairs)), names)
     axes.set_ylim(len(pairs) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0, labelcolor=INK)
-    axes.set_xlabel("Difference in cost, with its 95% interval (% of the best plan's cost)")
+    axes.set_xlabel("Difference in mean gap, with its 95% interval (points)")
     return figure
 
 

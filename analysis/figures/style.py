@@ -17,6 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from rhvrp.analysis.colours import SPARE_COLOURS, solver_colours
+from rhvrp.wording import natural_order
+
 WIDTH = 9.0
 MOST_PANELS = 12
 INK, GREY = "#222222", "#999999"
@@ -32,7 +35,7 @@ class Look(NamedTuple):
     dashes: Dashes = "-"
 
 
-# Okabe and Ito's palette for the sets, and Paul Tol's muted one for the methods.
+# Okabe and Ito's palette.
 SETS = {
     "nominal": Look("#555555", "X"),
     "budget": Look("#E69F00", "^"),
@@ -43,8 +46,7 @@ SETS = {
     "discrete": Look("#CC79A7", "P"),
     "box": Look("#000000", "s"),
 }
-METHODS = {"ils": Look("#332288", "o"), "amp": Look("#CC6677", "s"), "hybrid": Look("#44AA99", "D")}
-SPARE_COLOURS = ("#882255", "#999933", "#117733", "#AA4499", "#88CCEE", "#DDCC77")
+_MARKERS = {"ils": "o", "amp": "s", "hybrid": "D"}
 _DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
 
 _RC = {
@@ -75,14 +77,14 @@ class Palette:
         own_sets = sorted(set(runs["set"]) - set(SETS))
         spare = zip(own_sets, cycle(SPARE_COLOURS), cycle("*h<>"), strict=False)
         self.sets = SETS | {name: Look(colour, marker) for name, colour, marker in spare}
-        self.solvers: dict[str, Look] = {}
-        spare_colours = cycle(SPARE_COLOURS)
         searches = runs[runs["kind"] == "search"].drop_duplicates("solver").sort_values("solver")
-        for method, group in searches.groupby("method", sort=False):
-            look = METHODS.get(str(method)) or Look(next(spare_colours), "^")
-            for place, solver in enumerate(group["solver"]):
-                colour = look.colour if place < len(_DASHES) else next(spare_colours)
-                self.solvers[solver] = Look(colour, look.marker, _DASHES[place % len(_DASHES)])
+        methods = dict(zip(searches["solver"], searches["method"], strict=True))
+        colours = solver_colours(dict(sorted(methods.items(), key=lambda s: natural_order(s[0]))))
+        places = searches.groupby("method").cumcount()
+        self.solvers: dict[str, Look] = {
+            solver: Look(colours[solver], _MARKERS.get(method, "^"), _DASHES[place % len(_DASHES)])
+            for (solver, method), place in zip(methods.items(), places, strict=True)
+        }
 
     def settings(self, runs: pd.DataFrame) -> dict[str, Look]:
         """The look of each setting among the runs: its set's, with dashes of its own."""

@@ -16,7 +16,16 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from rhvrp.analysis.figures.style import drawing
-from rhvrp.analysis.report import behaviour, export, overview, quality, robustness, tuning
+from rhvrp.analysis.report import (
+    behaviour,
+    contest,
+    export,
+    latex,
+    overview,
+    quality,
+    robustness,
+    tuning,
+)
 from rhvrp.analysis.report.parts import (
     Chart,
     Material,
@@ -30,9 +39,9 @@ from rhvrp.errors import InputError
 from rhvrp.wording import counted
 
 SECTIONS: dict[str, Callable[[Material], Section | Needs]] = {
+    "Methods compared": contest.methods,
     "Price of robustness": robustness.price_of_robustness,
     "What robustness buys": robustness.overflow_risk,
-    "Methods compared": quality.methods,
     "Tuning": tuning.tuning,
     "Gaps to the paper's costs": quality.appendix,
     "Gaps to best known": quality.best_known,
@@ -91,7 +100,9 @@ def write_report(
         caveats=caveats,
         sections=sections,
         left_out={title: part.what for title, part in parts.items() if isinstance(part, Needs)},
-        images={c.name: _save_chart(c, page.parent) for s in sections.values() for c in s.charts},
+        images={
+            c.name: _save_chart(c, page.parent) for s in sections.values() for c in s.all_charts
+        },
         texts={t.name: _save_table(t, page.parent) for s in sections.values() for t in s.tables},
     )
     draft = page.with_name(".index.html.tmp")
@@ -139,9 +150,9 @@ def _save_chart(chart: Chart, folder: Path) -> str:
 def _save_table(table: ReportTable, folder: Path) -> export.Text:
     path = folder / "tables" / f"{table.name}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
-    text = export.as_text(table.frame)
+    text = table.shown or export.as_text(table.frame)
     path.write_text(export.as_csv(table.frame), encoding="utf-8", newline="")
-    path.with_suffix(".tex").write_text(export.as_latex(text), encoding="utf-8")
+    path.with_suffix(".tex").write_text(latex.as_latex(text), encoding="utf-8")
     return text
 
 

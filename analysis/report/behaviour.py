@@ -72,12 +72,13 @@ def seed_spread(material: Material) -> Section | Needs:
         for solver, percent in deviations.groupby("solver", observed=True)["percent"]
     ]
     method = (
-        "Each run against the best seed of the same search on the same problem. A box spans the "
-        f"quartiles, and its dark line is the median. {material.main_note}"
+        "The best seed of a search on a problem is the reference for its other seeds, and is not "
+        f"counted itself. A box spans the quartiles, and its dark line is the median. "
+        f"{material.main_note}"
     )
     draw = partial(figures.seed_spread, deviations, material.main_looks)
     return Section(
-        [f"The median run is above its best seed by {listed(spreads)}."],
+        [f"The other seeds are above the best one by a median of {listed(spreads)}."],
         method,
         [Chart("seed_spread", "Spread over seeds.", draw)],
         [

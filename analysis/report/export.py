@@ -1,14 +1,17 @@
-"""Tables as text for the page, LaTeX and CSV. A user's names stay text in all three."""
+"""Tables as text to read, and as CSV. A user's names stay text in a spreadsheet."""
 
 import csv
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import groupby
 
 import pandas as pd
 
 _HEADINGS = {
     "p_value": "p",
+    "low_percent": "95% from",
+    "high_percent": "to",
     "seconds": "time (s)",
     "seconds_to_best": "time to best (s)",
     "paper_seconds_to_best": "paper: time to best (s)",
@@ -22,23 +25,33 @@ _SHORT_NUMBERS = {
     *("alpha", "beta", "capacity_scale", "spread", "paper_reached", "paper_seconds_to_best"),
 }
 _SIGNIFICANT = {"p_value", "seconds", "seconds_to_best", "ms_per_iteration"}
-
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    # After a line's "\\", these two would be read as its arguments.
-    | {"[": "{[}", "*": "{*}"}
-)
+_FINE = {  # good searches differ in the third decimal
+    *("mean_gap_percent", "best_run_gap_percent", "primal_integral_percent"),
+    *("difference_percent", "low_percent", "high_percent"),
+}
 
 
 @dataclass(frozen=True)
 class Text:
-    """A table's cells as they are shown."""
+    """A table's cells as they are shown.
+
+    Attributes:
+        groups: the title above each column's heading, or none at all.
+        bold: cells by row and column.
+        totals: how many of the last rows sum up the others.
+    """
 
     headings: list[str]
     numeric: list[bool]
     rows: list[tuple[str, ...]]
+    groups: list[str] = field(default_factory=list)
+    bold: set[tuple[int, int]] = field(default_factory=set)
+    totals: int = 0
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        """Each group's title, and its number of columns."""
+        return [(_one_line(title), len(list(same))) for title, same in groupby(self.groups)]
 
 
 def as_text(frame: pd.DataFrame) -> Text:
@@ -48,19 +61,8 @@ def as_text(frame: pd.DataFrame) -> Text:
     return Text(
         [_heading(name) for name, _ in columns],
         [any(isinstance(v, int | float) for v in values) for _, values in columns],
-        list(zip(*([_cell(name, v) for v in values] for name, values in columns), strict=True)),
+        list(zip(*([cell_text(name, v) for v in values] for name, values in columns), strict=True)),
     )
-
-
-def as_latex(text: Text) -> str:
-    """A `tabular` for the booktabs package."""
-    lines = [
-        " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
-        for row in (text.headings, *text.rows)
-    ]
-    alignment = "".join("r" if numeric else "l" for numeric in text.numeric)
-    body = [r"\toprule", lines[0], r"\midrule", *lines[1:], r"\bottomrule"]
-    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", *body, r"\end{tabular}", ""])
 
 
 def as_csv(frame: pd.DataFrame) -> str:
@@ -88,9 +90,12 @@ def _heading(name: str) -> str:
     return name.replace("paper_", "paper: ").replace("_percent", " (%)").replace("_", " ")
 
 
-def _cell(name: str, value: object) -> str:
+def cell_text(name: str, value: object) -> str:
+    """A value of the column `name`, rounded for reading."""
     if value is None:
         return ""
+    if isinstance(value, bool):
+        return "yes" if value else ""
     if isinstance(value, int):
         return f"{value:,}" if "seed" not in name else str(value)
     if not isinstance(value, float):
@@ -99,6 +104,8 @@ def _cell(name: str, value: object) -> str:
         return f"{value:g}"
     if name in _SIGNIFICANT and 0 < value < 1:
         return f"{value:#.2g}"
+    if name in _FINE:
+        return f"{value:z,.3f}" if math.isfinite(value) else ""
     return f"{value:z,.2f}" if math.isfinite(value) else ""
 
 

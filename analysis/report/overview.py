@@ -16,6 +16,7 @@ from rhvrp.analysis.report.parts import (
     Section,
     listed,
 )
+from rhvrp.analysis.report.results import results_table
 from rhvrp.analysis.study import MISSING, Study
 from rhvrp.analysis.tables import costs, coverage
 from rhvrp.analysis.tables.selection import best_runs, in_instance_order, with_plan
@@ -117,6 +118,11 @@ def detailed_costs(material: Material) -> Section | Needs:
         ReportTable("costs", "Best cost by instance and set", costs.detailed_costs(material.main)),
         ReportTable("problems", "Every problem", costs.problems(material.runs), folded=True),
     ]
+    if (
+        material.standings["solver"].nunique()
+        and not material.standings.duplicated("problem").any()
+    ):
+        tables.append(results_table(material.standings, material.totals))  # no contest has it
     return Section([], method, tables=tables)
 
 

@@ -9,18 +9,25 @@ from matplotlib.figure import Figure
 
 from rhvrp.analysis.figures.style import Look, Palette
 from rhvrp.analysis.labels import describe_settings
+from rhvrp.analysis.report.export import Text
 from rhvrp.analysis.study import Study
+from rhvrp.analysis.tables import standings
 from rhvrp.analysis.tables.selection import main_settings
+from rhvrp.analysis.tables.standings import BySolver
 
 
 @dataclass(frozen=True)
 class ReportTable:
-    """`name` names its files. A `folded` table starts closed on the page."""
+    """`name` names its files. A `folded` table starts closed on the page.
+
+    The page and LaTeX have the `frame` rounded, or else what is `shown`.
+    """
 
     name: str
     caption: str
     frame: pd.DataFrame
     folded: bool = False
+    shown: Text | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,12 @@ class Section:
     method: str
     charts: list[Chart] = field(default_factory=list)
     tables: list[ReportTable] = field(default_factory=list)
+    later_charts: list[Chart] = field(default_factory=list)
+
+    @property
+    def all_charts(self) -> list[Chart]:
+        """Those above the tables, and those below."""
+        return [*self.charts, *self.later_charts]
 
 
 @dataclass(frozen=True)
@@ -59,6 +72,18 @@ class Material:
     @cached_property
     def main(self) -> pd.DataFrame:
         return main_settings(self.runs)
+
+    @cached_property
+    def standings(self) -> pd.DataFrame:
+        return standings.standings(self.runs)
+
+    @cached_property
+    def gaps_by_problem(self) -> BySolver:
+        return standings.gaps_by_problem(self.study)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        return standings.totals(self.standings, standings.common_means(self.gaps_by_problem))
 
     @property
     def main_looks(self) -> dict[str, Look]:

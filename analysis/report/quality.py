@@ -1,20 +1,9 @@
-"""The sections on how good the plans are: against published costs, bounds and each other."""
-
-from functools import partial
-from typing import Any
+"""The sections on how good the plans are: against published costs and against bounds."""
 
 import pandas as pd
 
-from rhvrp.analysis.figures import comparison as figures
-from rhvrp.analysis.report.parts import (
-    Chart,
-    Material,
-    Needs,
-    ReportTable,
-    Section,
-    listed,
-)
-from rhvrp.analysis.tables import comparison, gaps
+from rhvrp.analysis.report.parts import Material, Needs, ReportTable, Section, listed
+from rhvrp.analysis.tables import gaps
 from rhvrp.analysis.tables.selection import ALL, settings_across
 from rhvrp.wording import counted
 
@@ -86,34 +75,6 @@ def proven_gaps(material: Material) -> Section | Needs:
     return Section(findings[:MOST_FINDINGS], method, tables=tables)
 
 
-def methods(material: Material) -> Section | Needs:
-    tests = comparison.paired_tests(material.runs)
-    if tests.empty:
-        return Needs("two searches with plans for the same problems")
-    charts = [
-        Chart(
-            "paired_tests",
-            "Paired differences. Left of zero, the first search is cheaper.",
-            partial(figures.paired_differences, tests, material.palette),
-        )
-    ]
-    tables = [ReportTable("paired_tests", "Paired tests; the counts are problems", tests)]
-    if len(profiled := comparison.profile_runs(material.study)):
-        caption = f"Performance profiles on {counted(profiled['problem'].nunique(), 'problem')}."
-        draw = partial(figures.profiles, profiled, material.palette)
-        charts.insert(0, Chart("profiles", f"{caption} Higher is better.", draw))
-        tables.append(ReportTable("profiles", "Share of runs (%)", comparison.profile(profiled)))
-    method = (
-        "The profiles use the problems that every search has tried; a run without a plan never "
-        "counts as close. A paired difference is of mean costs over seeds, in percent of the best "
-        "plan. Its units are instances, since an instance's problems are not independent. The "
-        "interval is Student's, and p is Wilcoxon's signed-rank test with Holm's correction."
-    )
-    clearest = tests.assign(margin=-tests["difference_percent"].abs())
-    clearest = clearest.sort_values(["p_value", "margin"]).head(MOST_FINDINGS - 1)
-    return Section([_verdict(line) for line in clearest.to_dict("records")], method, charts, tables)
-
-
 def _standing(solver: object, lines: pd.DataFrame) -> str:
     gap = _weighted(lines["mean_gap_percent"], lines["instances"])
     if pd.isna(gap):
@@ -138,21 +99,3 @@ def _across(table: pd.DataFrame) -> pd.DataFrame:
     paper = paper.assign(gap_percent=paper["paper_gap_percent"])
     paper.loc[:, "solver"] = PAPER
     return settings_across(pd.concat([ours, paper]), ["variant", "solver"], "gap_percent")
-
-
-def _verdict(test: dict[Any, Any]) -> str:
-    first, second = test["first"], test["second"]
-    mean, low, high = test["difference_percent"], test["low_percent"], test["high_percent"]
-    if mean > 0:
-        first, second, mean, low, high = second, first, -mean, -high, -low
-    claim = f"{first} is cheaper than {second} by {-mean:z.2f}% of the best cost"
-    if test["first_cheaper"] == test["second_cheaper"] == 0:
-        return f"{first} and {second} have the same costs on {counted(test['equal'], 'problem')}."
-    if test["instances"] < 2:
-        return f"{claim}, but one instance is too few for a test."
-    if not (high < 0 and test["p_value"] < 1 - comparison.CONFIDENCE):
-        claim += ", which is not significant"
-    return (
-        f"{claim} (95% interval {-high:z.2f}% to {-low:z.2f}%, p = {test['p_value']:.2g}, "
-        f"{counted(test['instances'], 'instance')})."
-    )

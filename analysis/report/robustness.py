@@ -40,7 +40,8 @@ def price_of_robustness(material: Material) -> Section | Needs:
     charts = []
     if len(named := prices[prices["alpha"].notna()]):
         draw = partial(figures.price_over_beta, named, material.palette)
-        caption = "Price of robustness over beta. The dotted levels are sets without a beta."
+        levels = " The dotted levels are sets without a beta." * bool(named["beta"].isna().any())
+        caption = f"Price of robustness over beta.{levels}"
         charts.append(Chart("price_of_robustness", caption, draw))
     method = (
         "The cheapest plan under a set against the cheapest nominal plan at the same capacities, "
@@ -66,7 +67,9 @@ def overflow_risk(material: Material) -> Section | Needs:
         "the searches and seeds that all settings have."
     )
     draw = partial(figures.price_against_risk, table, material.palette)
-    caption = "Cost against risk. Lower left is better; a set's points are joined in order of beta."
+    joined = table.groupby("set")["beta"].nunique().max() > 1
+    caption = "Cost against risk. Lower left is better."
+    caption += " A set's points are joined in order of beta." * bool(joined)
     shown = table.drop(columns=["set", "beta"])
     return Section(
         _risk_findings(table),

@@ -5,17 +5,20 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from rhvrp.analysis.study import MISSING, Study, percent_above
-from rhvrp.analysis.tables.selection import ended, searches
+from rhvrp.analysis.tables.selection import searches
+from rhvrp.model.arrays import FloatArray
+from rhvrp.model.result import OPTIMALITY_TOLERANCE
 
-TIE_PERCENT = 1e-4
+TIE_PERCENT = 100 * OPTIMALITY_TOLERANCE
 """Costs within a millionth of each other are equal."""
 
 TARGET_PERCENT = 1.0
 PROFILE_STEPS = (0.1, 1.0, 5.0)
 CONFIDENCE = 0.95
+
+_MOST_SUBSETS = 2**15  # all those of 15 instances; of more, a sample with a fixed seed
 
 
 def profile_runs(study: Study) -> pd.DataFrame:
@@ -50,56 +53,73 @@ def profile(profiled: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index()
 
 
-def paired_tests(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each pair of searches, the first's mean cost less the second's, in percent of the best.
+def paired_tests(standings: pd.DataFrame) -> pd.DataFrame:
+    """For each pair of searches: the first's wins, and its mean primal gap less the second's.
 
-    Problems of one instance are not independent, so the interval (Student's t) and the test
-    (Wilcoxon's signed ranks, with Holm's correction over the pairs) have instances as their units.
+    Problems of one instance are not independent, so the test has instances as its units. It is
+    Fisher's sign-flip test, with Bonferroni's correction over the pairs. The interval inverts
+    that test, so it leaves out zero just when the difference is significant.
     """
-    runs = ended(searches(runs))
-    runs = runs.assign(excess=percent_above(runs["cost"], runs["best_cost"]))
-    means = {
-        str(solver): group.groupby(["instance", "problem"])["excess"].mean()
-        for solver, group in runs.groupby("solver", observed=True)
+    own = {
+        str(s): lines.set_index("problem")
+        for s, lines in standings.groupby("solver", observed=True)
     }
-    table = pd.DataFrame(
-        {"first": first, "second": second} | _compare(means[first], means[second])
-        for first, second in combinations(means, 2)
-        if (means[first] - means[second]).notna().any()
+    pairs = {
+        (first, second): own[first].align(own[second], join="inner", axis=0)
+        for first, second in combinations(own, 2)
+    }
+    pairs = {names: both for names, both in pairs.items() if len(both[0])}
+    return pd.DataFrame(
+        {"first": first, "second": second} | _count(*both) | _test(*both, len(pairs))
+        for (first, second), both in pairs.items()
     )
-    return table.assign(p_value=holm(table["p_value"])) if len(table) else table
 
 
-def holm(p_values: pd.Series) -> pd.Series:
-    """Holm's step-down adjustment for testing several pairs."""
-    ranked = p_values.dropna().sort_values()
-    adjusted = (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1.0)
-    return adjusted.reindex(p_values.index)
+def instances_needed(pairs: int) -> int:
+    """With fewer, even a search that is ahead on all of them is not significantly so."""
+    return math.floor(math.log2(2 * pairs / (1 - CONFIDENCE))) + 1
 
 
-def _compare(first: pd.Series, second: pd.Series) -> dict[str, float]:
-    first, second = first.align(second, join="inner")
-    differences = (first - second).dropna()
+def sign_flip_test(differences: FloatArray, pairs: int) -> tuple[float, float, float]:
+    """The corrected p, and the interval's ends; those are NaN where there are too few differences.
+
+    Flipping the signs of a subset moves the mean outwards just when the subset's own mean is on
+    the other side of zero. So the subsets' means give both (Hartigan's typical values).
+    """
+    count = len(differences)
+    if 2**count <= _MOST_SUBSETS:
+        chosen = (np.arange(1, 2**count)[:, None] >> np.arange(count)) & 1 == 1
+    else:
+        chosen = np.random.default_rng(0).integers(2, size=(_MOST_SUBSETS, count), dtype=bool)
+        chosen = chosen[chosen.any(axis=1)]
+    means = np.sort(chosen @ differences / chosen.sum(axis=1))
+    p_by_rank = 2 * pairs * np.arange(1, len(means) + 2) / (len(means) + 1)
+    p = min(1.0, float(p_by_rank[min((means <= 0).sum(), (means >= 0).sum())]))
+    if not (outside := int((p_by_rank < 1 - CONFIDENCE).sum())):
+        return p, math.nan, math.nan
+    return p, float(means[outside - 1]), float(means[-outside])
+
+
+def _count(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, int]:
+    """As in the standings, more runs with a plan win, and then the lower mean cost."""
+    surer = first["runs_with_plan"] / first["runs"] - second["runs_with_plan"] / second["runs"]
+    margin = 1 + OPTIMALITY_TOLERANCE
+    wins = (surer > 0) | ((surer == 0) & (first["mean"] * margin < second["mean"]))
+    losses = (surer < 0) | ((surer == 0) & (second["mean"] * margin < first["mean"]))
+    ties = len(first) - wins.sum() - losses.sum()
+    return {"wins": int(wins.sum()), "ties": int(ties), "losses": int(losses.sum())}
+
+
+def _test(first: pd.DataFrame, second: pd.DataFrame, pairs: int) -> dict[str, float]:
+    differences = first["mean_gap_percent"] - second["mean_gap_percent"]
     differences = differences.mask(differences.abs() <= TIE_PERCENT, 0.0)
-    by_instance = differences.groupby("instance").mean()
-    count, mean = len(by_instance), float(by_instance.mean())
-    margin = stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * by_instance.sem()
+    by_instance = differences.groupby(first["instance"]).mean().to_numpy()
+    p, low, high = sign_flip_test(by_instance, pairs)
     return {
-        "instances": count,
-        "first_cheaper": int((differences < 0).sum()),
-        "equal": int((differences == 0).sum()),
-        "second_cheaper": int((differences > 0).sum()),
-        "only_first_has_plan": int((first.notna() & second.isna()).sum()),
-        "only_second_has_plan": int((first.isna() & second.notna()).sum()),
-        "difference_percent": mean,
-        "low_percent": mean - margin,
-        "high_percent": mean + margin,
-        "p_value": _signed_rank_p(by_instance),
+        "instances": len(by_instance),
+        "that_differ": int(np.count_nonzero(by_instance)),
+        "difference_percent": float(by_instance.mean()),
+        "low_percent": low,
+        "high_percent": high,
+        "p_value": math.nan if math.isnan(low) else p,
     }
-
-
-def _signed_rank_p(differences: pd.Series) -> float:
-    if len(differences) < 2:
-        return math.nan
-    unequal = differences[differences != 0]
-    return float(stats.wilcoxon(unequal).pvalue) if len(unequal) else 1.0

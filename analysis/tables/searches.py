@@ -56,11 +56,11 @@ def progress_times(runs: pd.DataFrame, count: int = 31) -> list[float]:
 
 
 def seed_deviations(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each run's cost above its solver's best seed, where two or more seeds found a plan."""
+    """The cost above its solver's best seed, of each run with a plan but that one."""
     solved = with_plan(searches(runs))
     costs = solved.groupby(["solver", "problem"], observed=True)["cost"]
     deviations = solved[_BY].assign(percent=percent_above(solved["cost"], costs.transform("min")))
-    return deviations[costs.transform("size") > 1].dropna()
+    return deviations[costs.rank(method="first") > 1].dropna()
 
 
 def seed_spread(deviations: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from rhvrp.jit.cache import KernelCache, cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_log = logging.getLogger("rhvrp")
+_log = logging.getLogger(__name__)
 
 _OPTIONS = {
     "_nrt": False,

@@ -44,14 +44,24 @@ def main(argv: list[str]) -> int:
 
 def _run(words: Sequence[str], multirun: bool, config_dir: Path | None, show: bool) -> int:
     from rhvrp.runners.planning.history import config_text
-    from rhvrp.runners.planning.launches import compose_all, prepare
+    from rhvrp.runners.planning.launches import (
+        Launch,
+        compose_all,
+        prepare,
+        warn_of_idle_parameters,
+    )
     from rhvrp.runners.sweep.launch import run_all
 
     configs = compose_all(words, multirun, config_dir)
     if show:
         print(config_text(configs), end="")
         return 0
-    return run_all(lambda: prepare(configs))
+
+    def plan() -> list[Launch]:
+        warn_of_idle_parameters(words, launches := prepare(configs))
+        return launches
+
+    return run_all(plan)
 
 
 def _description() -> str:

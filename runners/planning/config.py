@@ -16,7 +16,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from rhvrp.errors import unknown_name
+from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats.catalogue import find_name
 from rhvrp.formats.text import error_at, read_text
 from rhvrp.methods import DEFAULT_SEARCH
@@ -115,6 +115,11 @@ def _compose(overrides: list[str], config_dir: Path | None, own: Path | None) ->
             return _plain(compose("config", [*search, *overrides]))
         except MissingConfigException as error:
             group, _, name = str(error.missing_cfg_file).rpartition("/")
+            if group.startswith("hydra/"):
+                raise InputError(
+                    f"{group}={name} does not apply: rhvrp runs its sweeps on Ray, and not through "
+                    "Hydra's plugins. Use workers=N, cluster=existing or trials=N."
+                ) from None
             raise unknown_name(group or "config", name, group_options(group, config_dir)) from None
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
             wrong = re.match(r"Could not override '([^']+)'", str(error))

@@ -1,5 +1,6 @@
 """From the words of a command to the sweeps that it stands for."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,8 +13,10 @@ from rhvrp.runners.planning.grid import Design, expand_grids
 from rhvrp.runners.planning.history import latest_configs
 from rhvrp.runners.planning.inputs import Library
 from rhvrp.runners.planning.lineup import Lineup
-from rhvrp.runners.planning.overrides import expand_overrides
+from rhvrp.runners.planning.overrides import expand_overrides, key_of, method_of
 from rhvrp.runners.planning.settings import Config, Settings, read_grids, read_settings
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,14 @@ def prepare(configs: Sequence[Config], given: Mapping[str, Any] | None = None) -
             design = expand_grids(grids, Library(shared.out, given), Lineup(given))
             launches.append(Launch(shared, design, group))
     return launches
+
+
+def warn_of_idle_parameters(words: Sequence[str], launches: Sequence[Launch]) -> None:
+    """A config may hold parameters for any method, but one that was typed is meant to act."""
+    running = {cell.method for launch in launches for cell in launch.design.cells}
+    for key in map(key_of, words):
+        if (name := method_of(key)) is not None and name not in running:
+            logger.warning("%s has no effect, because %s is not among the methods run.", key, name)
 
 
 def _is_folder(word: str) -> bool:

@@ -40,6 +40,11 @@ def key_of(word: str) -> str:
     return word.partition("=")[0].lstrip("+~")
 
 
+def method_of(key: str) -> str | None:
+    """The method whose parameter the dotted key is, if any."""
+    return found[1] if (found := _PARAMETER.match(key)) else None
+
+
 def is_addition(word: str) -> bool:
     """Whether the word is `KEY+=VALUES`, which lengthens an axis. Hydra has no such form."""
     return "=" in word and word.partition("=")[0].endswith("+")
@@ -61,7 +66,7 @@ def _parse(word: str, tunes: bool = True) -> Override:
         raise InputError(f'"{word}" is not of the form key=value. See `rhvrp run --help`.')
     if key.startswith("grids.") and key.count(".") > 1:
         key = f"++{key}"  # A grid holds only the keys in which it differs.
-    if (own := _PARAMETER.match(key)) and own[1] not in SEARCHES | BOUNDS:
+    if (name := method_of(key)) and name not in SEARCHES | BOUNDS:
         key = f"++{key}"  # Only our own methods have their parameters in the config already.
     if "method." in key and (ranged := RANGE.fullmatch(value)) and (tunes or ranged[3] != "choice"):
         value = quoted(value)

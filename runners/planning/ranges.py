@@ -1,5 +1,6 @@
 """Parameters given as `interval(...)` or `choice(...)`, and the tuning that they ask for."""
 
+import json
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -63,6 +64,13 @@ def split_ranges(parameters: Parameters, values: Values) -> tuple[dict[str, Rang
     texts = {k: v for k, v in values.items() if isinstance(v, str) and RANGE.fullmatch(v)}
     fixed = {name: value for name, value in values.items() if name not in texts}
     parameters.require_known(values)
+    for name, value in fixed.items():
+        if isinstance(value, list) and isinstance(parameters.defaults[name], int | float | str):
+            several = ",".join(json.dumps(item) for item in value)
+            raise InputError(
+                f"{name} takes one value, not a list. To run each, write "
+                f"--multirun method.{parameters.method}.{name}={several}"
+            )
     ranges = {name: _range(name, text, parameters.defaults[name]) for name, text in texts.items()}
     for name, each in ranges.items():
         for value in each.extremes:

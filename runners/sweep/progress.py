@@ -1,7 +1,6 @@
 """Showing a sweep's progress: a bar on a terminal, a line now and then in a log."""
 
 import logging
-import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,9 +25,6 @@ REFRESH_SECONDS = 0.5
 LOG_SECONDS = 30.0
 FAILURES_SHOWN = 10
 
-CACHE_LOAD_SECONDS = 4.0
-"""A warm-up that takes longer than this is compiling."""
-
 
 class Progress:
     """Counts finished cells, and keeps the display and the heartbeat fresh."""
@@ -40,7 +36,7 @@ class Progress:
         self._work_left = sum(map(backlog.duration, backlog.cells))
         self._expected = self._taken = 0.0
         self._next_refresh, self._next_log = 0.0, time.monotonic() + LOG_SECONDS
-        self._warming_for = 0.0
+        self._told_of_compiling = False
         console = Console(stderr=True)
         self._bar = bars.Progress(
             bars.SpinnerColumn(),
@@ -89,9 +85,8 @@ class Progress:
         heartbeat = self._heartbeat(pool)
         write_heartbeat(self._folder, heartbeat)
         warming = bool(pool.roster.count("warming"))
-        self._warming_for += REFRESH_SECONDS * (warming and not heartbeat.workers)
-        if self._warming_for >= CACHE_LOAD_SECONDS:
-            self._warming_for = -math.inf
+        if warming and not self._told_of_compiling and pool.roster.has_to_compile():
+            self._told_of_compiling = True
             logger.info("Compiling the solvers. This happens once on each machine.")
         state = self._describe(heartbeat, warming)
         total = self._total + sum(tuner.cells_ahead for tuner in self._tuners)

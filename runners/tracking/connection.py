@@ -1,9 +1,11 @@
 """Opening a tracking store. Someone else's database is never migrated."""
 
 import os
+import time
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import requests
 import sqlalchemy
@@ -17,16 +19,20 @@ from rhvrp.errors import InputError, causes
 from rhvrp.runners.tracking import local_store
 from rhvrp.runners.tracking.destination import DEFAULT_EXPERIMENT, Destination
 
+Answer = TypeVar("Answer")
+
 RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
 
 # MLflow's client then repeats a request after 429 or 5xx for about a minute, with pauses that
 # double, or that last as long as the server's Retry-After asks.
 _HTTP_DEFAULTS = {
-    RETRIES: "7",
+    RETRIES: "6",
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # it costs a request for each run
 }
+_PAUSES = (1, 2, 4, 8, 16, 32)
+_SERVER_FAULTS = ("INTERNAL_ERROR", "TEMPORARILY_UNAVAILABLE", "DEADLINE_EXCEEDED")
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 
 
@@ -36,6 +42,18 @@ class Connection(NamedTuple):
     client: MlflowClient
     artifacts: str | None
     own: bool = False
+
+    def patiently(self, request: Callable[[], Answer]) -> Answer:
+        """Repeat a request after a 5xx. The client does not, if it might then act twice."""
+        for pause in _PAUSES if self.artifacts is None else ():
+            try:
+                return request()
+            except MlflowException as error:
+                gave_up = any(isinstance(c, requests.RequestException) for c in causes(error))
+                if gave_up or error.error_code not in _SERVER_FAULTS:
+                    raise
+            time.sleep(pause)
+        return request()
 
 
 def connect(destination: Destination) -> Connection:

@@ -87,8 +87,10 @@ class Mirror:
         self._due.move_to_end(slot, last=slot not in self._rows)
 
     def extend(self, cell: Columns, points: Sequence[CurvePoint], at: float) -> None:
-        """News of a running cell."""
-        self._live.extend(self._slot(cell), cell, points, at)
+        """News of a running cell. It may be older than a row that was read meanwhile."""
+        entry = self._ledger.entries.get(slot := self._slot(cell))
+        if entry is None or entry.failed:
+            self._live.extend(slot, cell, points, at)
 
     def work(self) -> None:
         """Write the next run that waits, and whatever else is due by now."""
@@ -226,5 +228,5 @@ class Mirror:
         if self._files_failed and not run.lacks_files:
             self._runs.client.set_tag(run.run_id, FILES_TAG, "lacking")
         elif run.lacks_files and not self._files_failed:
-            self._runs.client.delete_tag(run.run_id, FILES_TAG)
+            self._runs.client.set_tag(run.run_id, FILES_TAG, "stored")
         run.lacks_files = self._files_failed

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 from mlflow.exceptions import MlflowException
 
@@ -20,6 +21,8 @@ CORE_SHARE = 0.02
 SHARED_PAUSE_SECONDS, SHARED_PAUSE_GROWTH = 30.0, 1.1
 """In someone else's store the replaced means stay in the bin, so ever fewer are made."""
 
+_REFUSALS = ("PERMISSION_DENIED", "INVALID_PARAMETER_VALUE")  # an older server takes shorter tags
+
 
 class Overview:
     """A store that forbids it, as one with permissions may, still gets its runs."""
@@ -32,9 +35,8 @@ class Overview:
         runs: Runs,
         warn: Callable[[str, Exception], None],
     ) -> None:
-        self._open = lambda: Runs(
-            connection, identity.means_experiment, identity.sweep_id, sole_sweep
-        )
+        means = (identity.means_experiment, identity.sweep_id, sole_sweep)
+        self._open = partial(Runs, connection, *means)
         self._own, self._runs, self._warn = connection.own, runs, warn
         self._means: Runs | None = None
         self._pause = PAUSE_SECONDS if connection.own else SHARED_PAUSE_SECONDS
@@ -50,7 +52,7 @@ class Overview:
         try:
             self._write(ledger)
         except (MlflowException, InputError) as error:
-            if isinstance(error, MlflowException) and error.get_http_status_code() >= 429:
+            if isinstance(error, MlflowException) and error.error_code not in _REFUSALS:
                 raise
             self._forbidden = True
             self._warn("the means and the saved views", error)

@@ -4,6 +4,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -71,16 +72,18 @@ class Runs:
         self, connection: Connection, experiment: str, sweep_id: str, sole_sweep: str | None
     ) -> None:
         self.client, self._artifacts, self._own = connection
+        self._patiently = connection.patiently
         self._sweep_id, self._sole_sweep = sweep_id, sole_sweep
         self.by_slot: dict[Slot, TrackedRun] = {}
         self.binned: list[str] = []
-        self._experiment_id, self._experiment_tags = self._open(experiment)
+        self._experiment_id, self._experiment_tags = self._patiently(lambda: self._open(experiment))
         self._read_index()
 
     def start(self, slot: Slot, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
         """A new run. The slot's earlier one stays until this one is finished."""
         own = {KEY_TAG: slot.key, SWEEP_TAG: self._sweep_id, "sweep": slot.sweep}
-        info = self.client.create_run(self._experiment_id, start_ms, {**tags, **own}).info
+        create = partial(self.client.create_run, self._experiment_id, start_ms, {**tags, **own})
+        info = self._patiently(create).info
         return TrackedRun(info.run_id, start_ms, info.artifact_uri, labels=tags.get(LABELS_TAG))
 
     def log(self, run: TrackedRun, batch: Batch, at_ms: int | None = None) -> None:

@@ -55,10 +55,11 @@ class Writer:
         self._last_read: object = None
 
     def run(self) -> None:
-        if self._job.background:
-            while self._receive():
-                if self._mirror is not None or time.monotonic() >= self._retry_at:
-                    self._attempt(self._keep_up)
+        following = self._job.background
+        while following:
+            if self._mirror is not None or time.monotonic() >= self._retry_at:
+                self._attempt(self._keep_up)
+            following = self._receive()
         connected = self._mirror is not None
         if not self._attempt(self._finish) and connected:
             self._attempt(self._finish)  # the connection may have gone stale in a long sweep

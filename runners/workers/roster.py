@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -55,6 +56,13 @@ class Roster:
         self._warm_nodes: set[str] = set()
         self._refused: dict[str, str] = {}
         self._failed_starts, self._paused_until = 0, 0.0
+        self._compile_question: Any = None
+
+    def has_to_compile(self) -> bool:
+        """Whether the first worker is known to have found the cache of compiled code lacking."""
+        with suppress(ray.exceptions.RayError):  # also while there is no answer yet
+            return bool(self._compile_question and ray.get(self._compile_question, timeout=0))
+        return False
 
     def count(self, state: str) -> int:
         return sum(member.state == state for member in self._members)
@@ -128,6 +136,8 @@ class Roster:
         for member in cold:
             member.state = "warming"
             self.calls[member.actor.warm_up.remote(self._methods)] = member
+            if self._compile_question is None:
+                self._compile_question = member.actor.has_to_compile.remote()
 
     def _failed_to_start(self, member: Member, error: Exception) -> None:
         self.dismiss(member)

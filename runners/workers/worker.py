@@ -1,10 +1,12 @@
 """What runs inside an actor. All that it needs is sent to it, and it writes no file."""
 
+import logging
 import os
 import platform
 import time
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from rhvrp.memory import explained
@@ -82,6 +84,7 @@ class Worker:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
         self._live: tuple[str, list[CurvePoint]] = ("", [])
+        self._compiles: SimpleQueue[bool] = SimpleQueue()
 
     def identify(self, methods: Iterable[tuple[Kind, str]]) -> Identity:
         """It also does the slow imports, which need not wait for the node's compilation."""
@@ -96,8 +99,13 @@ class Worker:
         """Compile the methods, or load them from this node's cache."""
         for kind, method in methods:
             # A broken method fails again in its own cells, whose rows then give the cause.
-            with suppress(Exception):
+            with suppress(Exception), _noting_compilation(self._compiles):
                 self._solver.warm_up(kind, method)
+        self._compiles.put(False)
+
+    def has_to_compile(self) -> bool:
+        """It answers once the warm-up has begun to compile, or has ended without."""
+        return self._compiles.get()
 
     def run(self, cell: Cell, inputs: Inputs, start: Plan | None) -> Row:
         """The cell's row. An exception becomes an `error` row."""
@@ -113,6 +121,23 @@ class Worker:
         """The cell's curve after its first `known` points."""
         running, curve = self._live
         return curve[known:] if running == key else []
+
+
+@contextmanager
+def _noting_compilation(news: SimpleQueue[bool]) -> Iterator[None]:
+    """`rhvrp.jit` logs a line when it compiles, and nothing when it loads from the cache."""
+
+    def note(_: logging.LogRecord) -> bool:
+        news.put(True)
+        return False
+
+    log = logging.getLogger("rhvrp.jit.compile")
+    log.setLevel(logging.INFO)
+    log.addFilter(note)
+    try:
+        yield
+    finally:
+        log.removeFilter(note)
 
 
 def _cause(error: BaseException) -> str:

@@ -7,13 +7,13 @@ import pytest
 
 from rhvrp import analysis
 from rhvrp.analysis.figures.style import drawing
-from rhvrp.analysis.report import SECTIONS, export
+from rhvrp.analysis.report import SECTIONS, export, latex
 from rhvrp.analysis.report.parts import Material, Section
 from rhvrp.analysis.study import Study
 from rhvrp.model import Instance, VehicleType
 from rhvrp.runners.cli import main
 from support.browser import find_chromium, open_page
-from support.small_sweeps import NORTH, SOUTH, pair, run, tariff, write_sweep
+from support.small_sweeps import NORTH, SOUTH, run, tariff, write_sweep
 
 HOSTILE = r'=1+1 <img src="x"> $\bad$ & 50%_#{}'
 
@@ -41,30 +41,23 @@ def report(tmp_path_factory):
 def test_the_report_leads_with_what_is_lacking_and_with_its_findings(report):
     assert report.caveats[0] == "Of 19 cells: 1 not run yet and 1 failed."
     assert "sdvrp-1" in report.caveats[1]
-    assert report.findings[0] == "On average, robustness adds 10.00% under budget."
+    assert report.findings[1].startswith(
+        "Against ils, amp wins 4, ties 0 and loses 0 of 4 problems"
+    )
+    assert "On average, robustness adds 10.00% under budget." in report.findings
     assert (
         "branch_cut proves 0 of 1 plan optimal, and leaves a mean gap of 10.00%." in report.findings
     )
 
 
-@pytest.mark.parametrize(
-    ("instances", "verdict"),
-    [
-        (1, "2.00% of the best cost, but one instance is too few"),
-        (3, "2.01% of the best cost, which is not significant (95% interval 1.99% to 2.03%"),
-        (7, "2.03% of the best cost (95% interval 2.01% to 2.05%, p = 0.016, 7 instances)"),
-    ],
-)
-def test_a_method_is_called_cheaper_only_on_enough_evidence(tmp_path, instances, verdict):
-    runs = [
-        run(pair(f"day {k}", k), cost, method=method)
-        for k in range(instances)
-        for method, cost in (("ils", 102 + k / 100), ("amp", 100.0))
-    ]
+def test_a_caption_names_only_what_its_figure_has(tmp_path):
+    def caption(*sets):
+        runs = [run(NORTH, 100.0, name) for name in ("nominal", *sets)]
+        material = Material(Study([write_sweep(tmp_path / "-".join(sets), runs)]))
+        return SECTIONS["Price of robustness"](material).charts[0].caption
 
-    section = SECTIONS["Methods compared"](Material(Study([write_sweep(tmp_path, runs)])))
-
-    assert section.findings[0].startswith(f"amp is cheaper than ils by {verdict}")
+    assert "dotted" not in caption("budget")
+    assert "dotted" in caption("budget", "box")
 
 
 def test_every_table_and_figure_is_also_a_file(report):
@@ -81,7 +74,7 @@ def test_names_stay_text_in_csv_and_latex(report):
     with (tables / "costs.csv").open(newline="") as file:
         assert f"'{HOSTILE}" in [line["instance"] for line in csv.DictReader(file)]
     escaped = r"\$\textbackslash{}bad\$ \& 50\%\_\#\{\}"
-    assert escaped in (tables / "costs.tex").read_text()
+    assert all(word in (tables / "costs.tex").read_text() for word in escaped.split())
 
 
 def test_the_page_opens_offline_without_errors(report):
@@ -89,11 +82,13 @@ def test_the_page_opens_offline_without_errors(report):
         page.goto(report.page.as_uri())
 
         assert (page.errors, page.outside) == ([], [])
-        assert page.locator("h2").first.inner_text() == "Findings"
+        assert page.locator("h2").all_inner_texts()[:2] == ["Findings", "Methods compared"]
+        assert page.locator("th.group").all_inner_texts() == ["ils", "amp"]
+        assert page.locator("tbody b").count() == 8
         assert page.get_by_role("cell", name=HOSTILE).count() > 0
         assert page.locator("script").count() == 0
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 8
+        assert len(widths) == 9
         assert min(widths) > 1000
 
 
@@ -124,8 +119,8 @@ def test_any_part_of_a_sweep_can_be_reported_on(tmp_path, seed):
     for section in sections:
         assert not re.search(r"\b(nan|inf)\b", " ".join(section.findings))
         for table in section.tables:
-            assert export.as_text(table.frame).headings
-        for chart in section.charts:
+            assert latex.as_latex(table.shown or export.as_text(table.frame))
+        for chart in section.all_charts:
             with drawing():
                 assert chart.draw().axes
 

@@ -89,7 +89,7 @@ def test_progress_is_against_each_runs_own_final_cost(study):
     ]
 
 
-def test_spread_is_against_the_same_solvers_best_seed(study):
+def test_spread_is_of_the_other_seeds_against_the_same_solvers_best(study):
     runs = study(
         *(run(NORTH, c, seed=seed) for seed, c in enumerate([100.0, 101.0, 105.0, "error"])),
         *(run(SOUTH, c, seed=seed) for seed, c in enumerate([50.0, "missing"])),
@@ -99,7 +99,7 @@ def test_spread_is_against_the_same_solvers_best_seed(study):
     found = searches.seed_spread(searches.seed_deviations(runs))
 
     columns = ("runs", "mean_percent", "median_percent", "upper_quartile_percent", "worst_percent")
-    assert lines(found, "solver", *columns) == [("ils", 3, 2, 1, 3, 5)]
+    assert lines(found, "solver", *columns) == [("ils", 2, 3, 3, 4, 5)]
 
 
 def test_proven_gaps_take_the_best_plan_of_any_run(study):
@@ -316,39 +316,3 @@ def test_a_profile_counts_failures_as_far_and_skips_problems_not_all_have_tried(
     ]
     assert list(comparison.profile(profiled)["within_1_percent"]) == [25, 100]
     assert list(profiled["seconds_to_target"]) == [3, math.inf, 1, math.inf, 1]
-
-
-def test_the_paired_test_has_instances_as_its_units(study):
-    runs = study(
-        *(run(instance, 100.0, method="amp") for instance in (NORTH, SOUTH, EAST)),
-        run(NORTH, 100.0),
-        run(NORTH, 100.0, "budget", "amp"),
-        run(NORTH, 102.0, "budget"),  # north: (0 + 2) / 2 = 1
-        run(SOUTH, 101.0),
-        run(SOUTH, 103.0, seed=2),
-        run(SOUTH, "error", seed=3),  # south: 2
-        run(EAST, 103.0),  # east: 3
-        run(EAST, "no_plan", "budget"),
-        run(EAST, 100.0, "budget", "amp"),
-        run(EAST, "missing", "box"),
-        run(EAST, 100.0, "box", "amp"),
-    ).runs
-
-    (test,) = comparison.paired_tests(runs).to_dict("records")
-
-    margin = 4.302653 / math.sqrt(3)  # Student's t with two degrees of freedom; the deviation is 1
-    assert test == {
-        **{"first": "ils", "second": "amp", "instances": 3},
-        **{"first_cheaper": 0, "equal": 1, "second_cheaper": 3},
-        **{"only_first_has_plan": 0, "only_second_has_plan": 1},
-        "difference_percent": approx(2),
-        "low_percent": approx(2 - margin, abs=1e-5),
-        "high_percent": approx(2 + margin, abs=1e-5),
-        "p_value": approx(2 / 2**3),
-    }
-
-
-def test_holms_correction_steps_down():
-    adjusted = comparison.holm(pd.Series([0.04, math.nan, 0.01, 0.03]))
-
-    assert list(adjusted) == approx([0.06, math.nan, 0.03, 0.06], nan_ok=True)

@@ -6,10 +6,15 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+
+import pytest
 
 from rhvrp.runners.offline import stay_offline
 from rhvrp.runners.tracking.server import HOST, _answers, free_port
@@ -30,6 +35,30 @@ def runs_by_name(store, experiment="rhvrp"):
     named = {run.info.run_name: run for run in runs}
     assert len(named) == len(runs)
     return named
+
+
+def mirror_of(folder, uri=None, warnings=None):
+    from rhvrp.runners.tracking.destination import Destination
+    from rhvrp.runners.tracking.mirror import Mirror
+
+    said = [] if warnings is None else warnings
+    return Mirror(Destination(folder, uri), lambda what, _: said.append(what))
+
+
+def drain(mirror):
+    mirror.work()
+    while mirror.waiting:
+        mirror.work()
+
+
+def catch_up(folder, uri=None, warnings=None):
+    """What the writer does for `rhvrp sync`, in this process."""
+    mirror = mirror_of(folder, uri, warnings)
+    mirror.read(ended=True)
+    drain(mirror)
+    mirror.finish()
+    mirror.empty_bin()
+    return mirror
 
 
 def history(store, run, metric):
@@ -86,3 +115,70 @@ class RemoteServer:
             self._process.wait()
             self._process = None
             wait_until(lambda: not _answers(self.port))
+
+
+class Gateway(ThreadingHTTPServer):
+    """Stands before a server. `answer(path)` gives a status to refuse with, or None to pass on.
+
+    With a negative status the request is passed on first, as when a gateway gives up waiting.
+    """
+
+    def __init__(self, server, answer):
+        super().__init__((HOST, 0), _Relay)
+        self.behind, self.answer, self.log = server.port, answer, []
+        self.uri = f"http://{HOST}:{self.server_port}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _Relay(BaseHTTPRequestHandler):
+    def relay(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        status, content = self.server.answer(self.path), b"refused"
+        self.server.log.append((time.monotonic(), self.path, status))
+        if status is None or status < 0:
+            with closing(HTTPConnection(HOST, self.server.behind)) as behind:
+                headers = {"Content-Type": self.headers.get("Content-Type", "")}
+                behind.request(self.command, self.path, body, headers)
+                response = behind.getresponse()
+                status, content = (
+                    (status, content) if status else (response.status, response.read())
+                )
+        self.send_response(abs(status))
+        if status == 429:
+            self.send_header("Retry-After", "1")
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_GET = do_POST = do_PUT = relay  # noqa: N815
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def postgresql():
+    """The URI of an empty database, on a server of Debian's that listens on loopback only."""
+    programs = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    if not programs:
+        pytest.skip("there is no PostgreSQL: install Debian's package postgresql")
+    user, port = "postgres" if os.geteuid() == 0 else None, free_port(0)  # it refuses root
+    quietly = {"user": user, "cwd": "/", "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with tempfile.TemporaryDirectory(dir="/tmp") as data:
+        if user:
+            shutil.chown(data, user)
+        options = ["--username=ada", "--auth=trust", "--encoding=UTF8", "--no-sync"]
+        subprocess.run([programs[-1], data, *options], check=True, **quietly)
+        address = ["-h", HOST, "-p", str(port)]
+        command = [programs[-1].with_name("postgres"), "-D", data, "-k", "", "-F", *address]
+        with subprocess.Popen(command, **quietly) as server:
+            try:
+                ready = [programs[-1].with_name("pg_isready"), *address]
+                wait_until(lambda: not subprocess.run(ready, **quietly).returncode, 60)
+                yield f"postgresql://ada@{HOST}:{port}/postgres"
+            finally:
+                server.send_signal(signal.SIGQUIT)

@@ -183,3 +183,24 @@ def test_credentials_reach_no_printed_config_and_no_error(capsys):
     assert yaml.safe_load(printed)["tracking"]["uri"] == "https://***@example.invalid/x?***"
     assert main(["run", f"tracking.uri='{uri}"]) == 2
     assert "s3cret" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("word", "advice"),
+    [
+        ("hydra/launcher=joblib", "Use workers=N"),
+        ("method.hybrid.removed=[3,4]", "--multirun method.hybrid.removed=3,4"),
+    ],
+)
+def test_a_habit_from_hydra_is_answered_with_the_way_here(word, advice, capsys):
+    assert main(["run", "instances=demo-tiny", word]) == 2
+    assert advice in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("algorithms", "warned"), [("[hybrid]", True), ("[hybrid,amp]", False)])
+def test_a_parameter_of_a_method_that_does_not_run_is_pointed_out(algorithms, warned, capsys):
+    words = ["instances=demo-tiny", f"algorithms={algorithms}", "method.amp.reuse=0.5"]
+
+    assert main(["run", *words, "dry_run=true"]) == 0
+
+    assert ("method.amp.reuse has no effect" in capsys.readouterr().err) == warned

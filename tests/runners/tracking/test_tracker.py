@@ -18,11 +18,6 @@ from support.small_sweeps import NORTH, run, write_sweep
 SECRET = "hunter2-secret"
 
 
-@pytest.fixture(autouse=True)
-def _no_tracking_uri(monkeypatch):
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
-
-
 @pytest.fixture
 def server(tmp_path):
     remote = RemoteServer(tmp_path / "server")
@@ -87,6 +82,7 @@ def test_a_server_that_stops_midway_loses_nothing_and_no_secret_shows(
     tmp_path, server, monkeypatch, capfd
 ):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", server.uri.replace("//", f"//ada:{SECRET}@"))
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     folder = write_sweep(tmp_path / "study", seeds([0]))
     server.start()
     with open_tracker(folder, {}) as tracker:

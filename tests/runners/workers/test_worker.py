@@ -52,3 +52,31 @@ def test_an_infeasible_problem_is_a_result_and_no_error():
     cell = make_cell(problem=make_problem(capacity_scale=0.01))
     row = Worker(Solver()).run(cell, Inputs(read("demo-tiny")), None)
     assert (row["status"], row["cost"]) == ("infeasible", None)
+
+
+COMPILING = """
+from rhvrp.jit import compiling, kernel
+from rhvrp.runners.workers.worker import Solver, Worker
+
+@kernel
+def double(x):
+    return 2 * x
+
+class Doubling(Solver):
+    def warm_up(self, kind, method):
+        with compiling(method):
+            double(1)
+
+worker = Worker(Doubling())
+worker.warm_up([("search", "double")])
+print(worker.has_to_compile())
+"""
+
+
+def test_a_worker_says_that_it_compiles_only_when_the_cache_lacks_the_code(tmp_path, monkeypatch):
+    monkeypatch.setenv("RHVRP_CACHE", str(tmp_path / "cache"))
+    (script := tmp_path / "doubling.py").write_text(COMPILING)
+
+    answers = [subprocess.check_output([sys.executable, script], text=True) for _ in range(2)]
+
+    assert answers == ["True\n", "False\n"]

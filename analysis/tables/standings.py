@@ -1,0 +1,109 @@
+"""Each search on each problem: its costs, its gap over time, and whether it wins."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rhvrp.analysis import convergence
+from rhvrp.analysis.convergence import Gaps, Trace
+from rhvrp.analysis.study import MISSING, Study
+from rhvrp.analysis.tables.selection import in_instance_order, searches
+from rhvrp.model.result import OPTIMALITY_TOLERANCE
+
+BySolver = dict[str, dict[str, Gaps]]
+
+
+def tried(runs: pd.DataFrame) -> pd.DataFrame:
+    """The searches that have run, failed ones too, with the `best_known` cost of their problem.
+
+    A problem without one, such as an infeasible one, tells no solver from another.
+    """
+    runs = searches(runs[runs["status"] != MISSING])
+    known = runs[["best_cost", "published_cost"]].astype(object)
+    pairs = known.where(known.notna(), None).itertuples(index=False)
+    best = np.array([convergence.best_known(*pair) for pair in pairs], float)
+    return runs.assign(best_known=best).dropna(subset="best_known")
+
+
+def standings(runs: pd.DataFrame) -> pd.DataFrame:
+    """A line per problem and solver. Costs and times are of the runs that have a plan."""
+    runs = in_instance_order(tried(runs))
+    gaps = convergence.primal_gap(runs["cost"].fillna(np.inf), runs["best_known"])
+    problem = ("instance", "setting", "published_cost", "best_known")
+    table = (
+        runs.assign(gap=gaps, place=pd.factorize(runs["problem"])[0])
+        .groupby(["place", "solver"], observed=True)
+        .agg(
+            **{name: (name, "first") for name in ("problem", *problem)},
+            runs=("cost", "size"),
+            runs_with_plan=("cost", "count"),
+            best=("cost", "min"),
+            mean=("cost", "mean"),
+            seconds_to_best=("seconds_to_best", "mean"),
+            best_gap_percent=("gap", "min"),
+            mean_gap_percent=("gap", "mean"),
+        )
+        .reset_index()
+        .drop(columns="place")
+    )
+    share = table["runs_with_plan"] / table["runs"]
+    surest = table["mean"].where(share == share.groupby(table["problem"]).transform("max"))
+    return table.assign(
+        has_best=_is_least(table["best"], table["problem"]),
+        winner=_is_least(surest, table["problem"]),
+    )
+
+
+def on_common_problems(table: pd.DataFrame) -> pd.DataFrame:
+    """The standings on the problems that every solver has run."""
+    solvers = table.groupby("problem")["solver"].transform("size")
+    return table[solvers == table["solver"].nunique()]
+
+
+def gaps_by_problem(study: Study) -> BySolver:
+    """Each solver's mean over its seeds."""
+    return convergence.mean_by_problem(_gaps_of_runs(study))
+
+
+def common_means(by_solver: BySolver) -> dict[str, Gaps]:
+    """Each solver's mean over the problems that all have run. Without any, it is empty."""
+    common = convergence.common_problems(by_solver)
+    return {
+        solver: convergence.mean_gaps([own[problem] for problem in common])
+        for solver, own in by_solver.items()
+        if common
+    }
+
+
+def totals(table: pd.DataFrame, means: dict[str, Gaps]) -> pd.DataFrame:
+    """A line per solver over the common problems, the lowest mean gap first."""
+    common = on_common_problems(table)
+    common = common.assign(lacking=common["runs"] - common["runs_with_plan"])
+    lines = common.groupby("solver", observed=True).agg(
+        problems=("problem", "size"),
+        mean_gap_percent=("mean_gap_percent", "mean"),
+        best_run_gap_percent=("best_gap_percent", "mean"),
+        seconds_to_best=("seconds_to_best", "mean"),
+        has_the_best_run=("has_best", "sum"),
+        has_the_best_mean=("winner", "sum"),
+        runs_without_plan=("lacking", "sum"),
+    )
+    lines.insert(3, "primal_integral_percent", [means[name].integral for name in lines.index])
+    return lines.sort_values(["mean_gap_percent", "primal_integral_percent"]).reset_index()
+
+
+def _gaps_of_runs(study: Study) -> Iterator[tuple[str, str, Gaps]]:
+    runs, curves = tried(study.runs).sort_values("solver", kind="stable"), study.curves
+    seconds, costs = curves["seconds"].to_numpy(float), curves["cost"].to_numpy(float)
+    starts = np.searchsorted(curves["run"], np.arange(len(study.runs) + 1))
+    columns = runs[["solver", "problem", "time_limit", "seconds", "cost", "best_known"]]
+    plain = columns.astype(object).where(columns.notna(), None)
+    for run, solver, problem, limit, took, cost, best in plain.itertuples():
+        own = slice(starts[run], starts[run + 1])
+        trace = Trace.of(seconds[own], costs[own], cost, convergence.grid_of(limit, took or 0.0))
+        yield solver, problem, trace.gaps(best)
+
+
+def _is_least(costs: pd.Series, problem: pd.Series) -> pd.Series:
+    return costs <= costs.groupby(problem).transform("min") * (1 + OPTIMALITY_TOLERANCE)

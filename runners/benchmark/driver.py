@@ -1,0 +1,72 @@
+"""The driver's rate, and its time to plan and to stop."""
+
+import time
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+from rhvrp.runners.benchmark.sweeps import fill, run, start, timeline_of
+from rhvrp.runners.sweep.heartbeat import read_heartbeat
+
+_NEAR_EMPTY = ("algorithms=[ils]", "iterations=1", "tracking=none")
+
+
+def throughput(out: Path) -> None:
+    """Near-empty cells per second, and what each costs the driver."""
+    _rate("throughput", out, *_NEAR_EMPTY)
+
+
+def own_method(out: Path) -> None:
+    """The same for a method from a user's file that does nothing."""
+    (file := out / "idle.py").write_text("def nothing(task):\n    pass\n")
+    _rate("own_method", out / "sweep", f"algorithms=['{file}:nothing']", "tracking=none")
+
+
+def _rate(name: str, out: Path, *overrides: str, cells: int = 10_000) -> None:
+    _, samples = run(out, "instances=demo-tiny", f"seeds=range({cells})", *overrides)
+    timeline = timeline_of(out, cells)
+    during = [sample for sample in samples if timeline.first <= sample.time <= timeline.last]
+    fifth = max(1, len(during) // 5)
+    memory = [median(s.megabytes for s in during[k * fifth :][:fifth]) for k in range(5)]
+    rate = cells / timeline.seconds
+    load = (during[-1].cpu_seconds - during[0].cpu_seconds) / (during[-1].time - during[0].time)
+    print(
+        f"{name}: {rate:.0f} cells/s over {cells:,} cells, which solve for "
+        f"{1000 * timeline.solving / cells:.1f} ms each; the driver spends "
+        f"{1000 * load / rate:.1f} ms of CPU on each, and holds "
+        f"{', '.join(f'{megabytes:.0f}' for megabytes in memory)} MB over the five fifths"
+    )
+
+
+def planning(out: Path) -> None:
+    """The whole command's time to plan 100,000 cells, and to find that all are done."""
+    alphas = ",".join(str(step / 1000) for step in range(1, 251))
+    grid = ["instances=[demo-*]", "sets=[budget,factor,ellipsoid,cardinality]", "tracking=none"]
+    grid += [f"alphas=[{alphas}]", "seeds=range(20)", "algorithms=[ils]", "time_limit=0.2"]
+    planned, _ = run(out, *grid, "dry_run=true")
+    cells = fill(out, grid)
+    resumed, _ = run(out, *grid)
+    print(f"planning: {cells:,} cells in {planned:.1f} s; resumed in {resumed:.1f} s")
+
+
+def stopping(out: Path) -> None:
+    """The time from SIGTERM to the driver's exit, while cells run."""
+    with start(out, ["instances=demo-fleet", "seeds=range(100)", "time_limit=60"]) as driver:
+        while driver.poll() is None and not ((beat := read_heartbeat(out)) and beat.running):
+            time.sleep(0.1)
+        family = psutil.Process(driver.pid).children(recursive=True)
+        began = time.perf_counter()
+        driver.terminate()
+        driver.wait()
+    seconds = time.perf_counter() - began
+    print(
+        f"stopping: {seconds:.1f} s; {sum(map(_runs_on, family))} of {len(family)} processes left"
+    )
+
+
+def _runs_on(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -1,0 +1,23 @@
+from pathlib import Path
+
+import pytest
+
+from support.mlflow_stores import add_empty_store
+
+
+@pytest.fixture(autouse=True)
+def _no_tracking_uri(monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A sweep's folder with its own store, for a mirror in this process."""
+    monkeypatch.chdir(add_empty_store(tmp_path / "study"))
+    monkeypatch.setattr("rhvrp.runners.tracking.live.FLUSH_SECONDS", 0.0)
+    monkeypatch.setattr("rhvrp.runners.tracking.overview.PAUSE_SECONDS", 0.0)
+    monkeypatch.setattr("rhvrp.runners.tracking.overview.CORE_SHARE", float("inf"))
+    # MLflow keeps a connection per URI, so in one process the URI must name the folder.
+    uri = f"sqlite:///{Path.cwd()}/mlflow.db"
+    monkeypatch.setattr("rhvrp.runners.tracking.local_store.URI", uri)
+    return Path.cwd()
