@@ -18,13 +18,13 @@ MOST_PROBLEMS = 12
 State = dict[str, Any]
 
 _RUN_NAME = "attributes.`Run Name`"
-_BY_TIME = "by solver time in milliseconds"
+_BY_TIME = "by time (ms)"
 
 
 def means_views() -> dict[str, str]:
     charts = {
-        f"Mean gap to the best known plan, {_BY_TIME}": [_line(metrics.PRIMAL_GAP, "log")],
-        "At the limit, and averaged over time": [
+        f"Mean gap {_BY_TIME}": [_line(metrics.PRIMAL_GAP, "log")],
+        "At the limit, and over all time": [
             _bar(metrics.FINAL_GAP),
             _bar(metrics.PRIMAL_INTEGRAL),
         ],
@@ -60,7 +60,7 @@ def page_of(experiment_id: str, view: str) -> str:
 
 def _proven_gaps() -> State:
     charts = {
-        f"Proven gap, {_BY_TIME}": [_line(metrics.PROVEN_GAP, "log")],
+        f"Proven gap {_BY_TIME}": [_line(metrics.PROVEN_GAP, "log")],
         "At the limit": [_bar(metrics.PROVEN_GAP)],
     }
     table = _table([metrics.PROVEN_GAP, metrics.COST, metrics.LOWER_BOUND, "seconds"], ["status"])
@@ -69,7 +69,7 @@ def _proven_gaps() -> State:
 
 def _curves_of_a_problem() -> State:
     gap, cost = _line(metrics.PRIMAL_GAP, "log"), _line(metrics.COST, "linear")
-    return _charts({f"Gap to the best known plan, {_BY_TIME}": [gap], "Cost": [cost]})
+    return _charts({f"Gap {_BY_TIME}": [gap], "Cost": [cost]})
 
 
 def _problem_filter(key: str, name: str) -> str:

@@ -21,7 +21,9 @@ RHVRP = [sys.executable, "-P", "-c", "from rhvrp.runners.cli import main; exit(m
 
 FIRST_CHART = """() => {
     const {data, layout} = document.querySelector('.js-plotly-plot');
-    const lines = data.filter(line => line.y.length).map(l => [l.name, l.marker.color, l.x, l.y]);
+    // MLflow draws each line twice, the second time with a translucent colour.
+    const opaque = data.filter(line => line.y.length && line.marker.color.length == 7);
+    const lines = opaque.map(line => [line.name, line.marker.color, line.x, line.y]);
     return [layout.xaxis.type, layout.yaxis.type, lines];
 }"""
 
