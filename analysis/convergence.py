@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count, takewhile
+from statistics import fmean
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -26,6 +27,7 @@ Key = TypeVar("Key", bound=Hashable)
 _FIRST_SECOND = (1, 2, 3, 4, 6, 10, 16, 25, 40, 63, 100, 160, 250, 400, 630)
 _DECADE = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
 
+_LEAST_OVERLAP = 0.5
 _LEAST_COST = 1e-100  # stands in for a cost of zero, which has no ratio
 
 
@@ -109,6 +111,18 @@ class Gaps(NamedTuple):
     def final(self) -> float:
         return float(self.percent[-1])
 
+    def integral_until(self, end: int) -> float:
+        """The primal integral over a longer time, in which the last gap stays."""
+        return self.final + (self.integral - self.final) * self.steps[-1] / end
+
+
+class SolverMean(NamedTuple):
+    """A solver's mean over these `problems`. Those that are `common` compare with each other."""
+
+    gaps: Gaps
+    problems: list[str]
+    common: bool
+
 
 def mean_gaps(each: Sequence[Gaps]) -> Gaps:
     """Of one solver's runs or problems. A run that has ended keeps its last gap."""
@@ -117,7 +131,7 @@ def mean_gaps(each: Sequence[Gaps]) -> Gaps:
     for gaps in each:
         total[: len(gaps.steps)] += gaps.percent
         total[len(gaps.steps) :] += gaps.final
-    return Gaps(steps, total / len(each), sum(gaps.integral for gaps in each) / len(each))
+    return Gaps(steps, total / len(each), fmean(g.integral_until(steps[-1]) for g in each))
 
 
 def mean_by_problem(runs: Iterable[tuple[Key, str, Gaps]]) -> dict[Key, dict[str, Gaps]]:
@@ -131,7 +145,34 @@ def mean_by_problem(runs: Iterable[tuple[Key, str, Gaps]]) -> dict[Key, dict[str
     }
 
 
-def common_problems(by_solver: Mapping[Key, Mapping[str, Gaps]]) -> list[str]:
-    """Those that every solver has run. Means over other problems would not compare."""
-    first = next(iter(by_solver.values()), {})
-    return [name for name in first if all(name in other for other in by_solver.values())]
+def solver_means(by_solver: Mapping[Key, Mapping[str, Gaps]]) -> dict[Key, SolverMean]:
+    """The means over the problems that the solvers have in common, with integrals over one time.
+
+    A solver with few problems would shrink those to an accident, so it gets a mean over its own.
+    """
+    compared, common = _overlapping(by_solver, _LEAST_OVERLAP)
+    if len(compared) < min(2, len(by_solver)):
+        compared, common = _overlapping(by_solver, 0.0)
+    if len(compared) < min(2, len(by_solver)):
+        compared = []
+    problems = {s: sorted(common if s in compared else own) for s, own in by_solver.items()}
+    means = {s: mean_gaps([by_solver[s][name] for name in problems[s]]) for s in problems}
+    end = max((gaps.steps[-1] for gaps in means.values()), default=1)
+    return {
+        s: SolverMean(gaps._replace(integral=gaps.integral_until(end)), problems[s], s in compared)
+        for s, gaps in means.items()
+    }
+
+
+def _overlapping(
+    by_solver: Mapping[Key, Mapping[str, Gaps]], share: float
+) -> tuple[list[Key], set[str]]:
+    """From the solver with the most problems on, those that keep this share of them in common."""
+    ranked = sorted(by_solver, key=lambda solver: (-len(by_solver[solver]), min(by_solver[solver])))
+    common = set(by_solver[ranked[0]]) if ranked else set()
+    compared, least = [], max(1, share * len(common))
+    for solver in ranked:
+        if len(left := common.intersection(by_solver[solver])) >= least:
+            compared.append(solver)
+            common = left
+    return compared, common

@@ -43,12 +43,14 @@ class Study:
 
     With `verified`, the rows are re-checked, and those that the `verdict` finds wrong are left out.
     So are the trials of `tunings`, which would crowd a comparison and flatter the tuned method.
+    Only their least cost on each problem is kept, in `best_of_trials`.
     """
 
     def __init__(self, folders: Sequence[Folder], *, verified: bool = False) -> None:
         self.sources: list[SweepNotes] = []
         self.instances: dict[str, Instance] = {}
         self.tunings: list[TuningOutcome] = []
+        self.best_of_trials: dict[str, float] = {}
         self._verified = verified
         sweeps = {name: Sweep(folder) for name, folder in named_folders(folders).items()}
         stored = [(sweep, sweep.rows()) for sweep in sweeps.values()]
@@ -103,7 +105,11 @@ class Study:
             self.tunings.append(TuningOutcome.of(record, compared.select(MEASURED).to_pylist()))
         trials = {key for record in records for key in record.trial_keys}
         trials -= set(sweep.planned["key"].to_pylist() if records else ())
-        return rows.filter(pc.invert(pc.is_in(rows["key"], pa.array(trials, pa.string()))))
+        is_trial = pc.is_in(rows["key"], pa.array(trials, pa.string()))
+        for row in rows.select(["problem", "cost"]).filter(is_trial).drop_null().to_pylist():
+            least = self.best_of_trials.setdefault(row["problem"], row["cost"])
+            self.best_of_trials[row["problem"]] = min(least, row["cost"])
+        return rows.filter(pc.invert(is_trial))
 
     def _add_labels(self) -> None:
         runs = self.runs

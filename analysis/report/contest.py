@@ -10,7 +10,7 @@ from rhvrp.analysis.figures import comparison as figures
 from rhvrp.analysis.figures.style import MOST_PANELS
 from rhvrp.analysis.report.parts import Chart, Material, Needs, ReportTable, Section, listed
 from rhvrp.analysis.report.results import results_table
-from rhvrp.analysis.tables import comparison, standings
+from rhvrp.analysis.tables import comparison
 from rhvrp.wording import counted
 
 MOST_VERDICTS = 3
@@ -31,7 +31,7 @@ def methods(material: Material) -> Section | Needs:
     if tests.empty:
         return Needs("two searches that have run the same problem, and a plan for it")
     totals = material.totals
-    tables = [ReportTable("standings", "On the problems that all have run", totals)]
+    tables = [ReportTable("standings", "Means over the common problems", totals)]
     tables = tables if len(totals) else []
     tables += [
         ReportTable("paired_tests", "Wins, ties and losses of the first of each pair", tests),
@@ -49,16 +49,16 @@ def methods(material: Material) -> Section | Needs:
         draw = partial(figures.paired_differences, tested, material.palette)
         further.append(Chart("paired_tests", caption, draw))
     leading = int(bool(len(totals)))
-    findings = [*_ranking(totals), *_verdicts(tests, totals)]
+    findings = [*_ranking(totals, list(material.gaps_by_problem)), *_verdicts(tests, totals)]
     return Section(findings, _METHOD, charts[:leading], tables, [*charts[leading:], *further])
 
 
 def _curves(material: Material) -> Iterator[Chart]:
     """The mean, where there are common problems, and then the first problems one by one."""
     by_solver, palette = material.gaps_by_problem, material.palette
-    if means := standings.common_means(by_solver):
+    if means := {solver: mean.gaps for solver, mean in material.means.items()}:
         count = counted(material.totals["problems"].iloc[0], "problem")
-        caption = f"Mean gap over time, on the {count} that all searches have run."
+        caption = f"Mean gap over time, on the {count} that all these searches have run."
         yield Chart("mean_gap", caption, partial(figures.gaps, {"": means}, palette))
     problems = material.standings.drop_duplicates("problem")
     curves = [
@@ -74,17 +74,19 @@ def _curves(material: Material) -> Iterator[Chart]:
         yield Chart(name, caption, partial(figures.gaps, shown, palette))
 
 
-def _ranking(totals: pd.DataFrame) -> Iterator[str]:
+def _ranking(totals: pd.DataFrame, solvers: list[str]) -> Iterator[str]:
     if totals.empty:
-        yield "No problem was run by all searches, so they are compared in pairs only."
         return
     lines = totals.to_dict("records")
     gaps = [f"{_percent(line['mean_gap_percent'])}% with {line['solver']}" for line in lines]
     problems = counted(lines[0]["problems"], "problem")
+    others = [solver for solver in solvers if solver not in set(totals["solver"])]
     yield (
-        f"On the {problems} that all searches have run, the mean gap to the best known plan is "
-        f"{listed(gaps)}."
+        f"On the {problems} that {'these' if others else 'all'} searches have run, the mean gap to "
+        f"the best known plan is {listed(gaps)}."
     )
+    if others:
+        yield f"Compared in pairs only, for lack of runs on those problems: {listed(others)}."
     if lacking := totals[totals["runs_without_plan"] > 0].to_dict("records"):
         runs = [f"{line['runs_without_plan']:,} of {line['solver']}" for line in lacking]
         yield f"Runs without a plan count as 100%: {listed(runs)}."
@@ -95,24 +97,31 @@ def _verdicts(tests: pd.DataFrame, totals: pd.DataFrame) -> list[str]:
     places = {solver: place for place, solver in enumerate(totals["solver"])}
     pairs = sorted(
         tests.to_dict("records"),
-        key=lambda test: sorted(places.get(test[side], 0) for side in ("first", "second")),
+        key=lambda test: sorted(
+            places.get(test[side], len(places)) for side in ("first", "second")
+        ),
     )
-    return [_verdict(test, len(pairs)) for test in pairs[:MOST_VERDICTS]]
+    common = int(totals["problems"].max()) if len(totals) else 0
+    return [_verdict(test, len(pairs), common) for test in pairs[:MOST_VERDICTS]]
 
 
-def _verdict(test: dict[Any, Any], pairs: int) -> str:
+def _verdict(test: dict[Any, Any], pairs: int, common: int) -> str:
     first, second, wins, losses = (test[name] for name in ("first", "second", "wins", "losses"))
     lead = -test["difference_percent"]
     if lead < 0:
         first, second, wins, losses, lead = second, first, losses, wins, -lead
-    problems = counted(wins + test["ties"] + losses, "problem")
+    problems = counted(shared := wins + test["ties"] + losses, "problem")
+    if shared != common:
+        problems = f"the {problems} that both have run"
     if not wins and not losses:
-        return f"{first} and {second} tie on every one of their {problems}."
+        return f"{first} and {second} have the same results on {problems}."
     counts = f"wins {wins:,}, ties {test['ties']:,} and loses {losses:,}"
     score = f"Against {second}, {first} {counts} of {problems}"
     if not lead:
         return f"{score}, and their mean gaps are the same."
-    margin = f"{'and' if wins > losses else 'yet'} its mean gap is {_percent(lead)} points lower"
+    margin = (
+        f"{'and' if wins > losses else 'yet'} its mean gap there is {_percent(lead)} points lower"
+    )
     return f"{score}, {margin}. {_evidence(test, pairs)}"
 
 

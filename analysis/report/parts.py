@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rhvrp.analysis.convergence import SolverMean
 from rhvrp.analysis.figures.style import Look, Palette
 from rhvrp.analysis.labels import describe_settings
 from rhvrp.analysis.report.export import Text
@@ -75,15 +76,19 @@ class Material:
 
     @cached_property
     def standings(self) -> pd.DataFrame:
-        return standings.standings(self.runs)
+        return standings.standings(self.study)
 
     @cached_property
     def gaps_by_problem(self) -> BySolver:
         return standings.gaps_by_problem(self.study)
 
     @cached_property
+    def means(self) -> dict[str, SolverMean]:
+        return standings.common_means(self.gaps_by_problem)
+
+    @cached_property
     def totals(self) -> pd.DataFrame:
-        return standings.totals(self.standings, standings.common_means(self.gaps_by_problem))
+        return standings.totals(self.standings, self.means)
 
     @property
     def main_looks(self) -> dict[str, Look]:

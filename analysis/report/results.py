@@ -70,7 +70,8 @@ def _total_rows(totals: pd.DataFrame, solvers: list[str], keys: int) -> Iterator
         return
     lines, scope = totals.set_index("solver"), f"(of {totals['problems'].iloc[0]:,})"
     columns = {
-        "Gap (%)": ("best_run_gap_percent", "mean_gap_percent", "seconds_to_best"),
+        "Gap (%)": ("best_run_gap_percent", "mean_gap_percent", None),
+        "Mean time": (None, None, "seconds_to_best"),
         "Best on": ("has_the_best_run", "has_the_best_mean", None),
     }
     for title, names in columns.items():
@@ -80,8 +81,9 @@ def _total_rows(totals: pd.DataFrame, solvers: list[str], keys: int) -> Iterator
 
 
 def _total(lines: pd.DataFrame, solver: str, name: str | None) -> tuple[str, bool]:
-    if name is None:
+    if name is None or solver not in lines.index:
         return "", False
     values = lines[name].round(6).to_dict()
     leading = (max if name.startswith("has_") else min)(values.values())
-    return cell_text(name, values[solver]), name != "seconds_to_best" and values[solver] == leading
+    contested = name != "seconds_to_best" and bool(lines["has_the_best_run"].any())
+    return cell_text(name, values[solver]), contested and values[solver] == leading

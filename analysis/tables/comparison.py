@@ -80,8 +80,12 @@ def instances_needed(pairs: int) -> int:
     return math.floor(math.log2(2 * pairs / (1 - CONFIDENCE))) + 1
 
 
-def sign_flip_test(differences: FloatArray, pairs: int) -> tuple[float, float, float]:
-    """The corrected p, and the interval's ends; those are NaN where there are too few differences.
+def sign_flip_test(
+    differences: FloatArray, sizes: FloatArray, pairs: int
+) -> tuple[float, float, float]:
+    """The corrected p, and the interval's ends, which are NaN where there are too few instances.
+
+    Each of the `differences` is the sum over an instance's problems, and `sizes` counts those.
 
     Flipping the signs of a subset moves the mean outwards just when the subset's own mean is on
     the other side of zero. So the subsets' means give both (Hartigan's typical values).
@@ -92,7 +96,7 @@ def sign_flip_test(differences: FloatArray, pairs: int) -> tuple[float, float, f
     else:
         chosen = np.random.default_rng(0).integers(2, size=(_MOST_SUBSETS, count), dtype=bool)
         chosen = chosen[chosen.any(axis=1)]
-    means = np.sort(chosen @ differences / chosen.sum(axis=1))
+    means = np.sort(chosen @ differences / (chosen @ sizes))
     p_by_rank = 2 * pairs * np.arange(1, len(means) + 2) / (len(means) + 1)
     p = min(1.0, float(p_by_rank[min((means <= 0).sum(), (means >= 0).sum())]))
     if not (outside := int((p_by_rank < 1 - CONFIDENCE).sum())):
@@ -113,12 +117,13 @@ def _count(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, int]:
 def _test(first: pd.DataFrame, second: pd.DataFrame, pairs: int) -> dict[str, float]:
     differences = first["mean_gap_percent"] - second["mean_gap_percent"]
     differences = differences.mask(differences.abs() <= TIE_PERCENT, 0.0)
-    by_instance = differences.groupby(first["instance"]).mean().to_numpy()
-    p, low, high = sign_flip_test(by_instance, pairs)
+    grouped = differences.groupby(first["instance"])
+    by_instance = grouped.sum().to_numpy(float)
+    p, low, high = sign_flip_test(by_instance, np.array(grouped.size(), float), pairs)
     return {
         "instances": len(by_instance),
         "that_differ": int(np.count_nonzero(by_instance)),
-        "difference_percent": float(by_instance.mean()),
+        "difference_percent": float(differences.mean()),
         "low_percent": low,
         "high_percent": high,
         "p_value": math.nan if math.isnan(low) else p,

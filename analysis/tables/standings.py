@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rhvrp.analysis import convergence
-from rhvrp.analysis.convergence import Gaps, Trace
+from rhvrp.analysis.convergence import Gaps, SolverMean, Trace
 from rhvrp.analysis.study import MISSING, Study
 from rhvrp.analysis.tables.selection import in_instance_order, searches
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
@@ -14,21 +14,22 @@ from rhvrp.model.result import OPTIMALITY_TOLERANCE
 BySolver = dict[str, dict[str, Gaps]]
 
 
-def tried(runs: pd.DataFrame) -> pd.DataFrame:
+def tried(study: Study) -> pd.DataFrame:
     """The searches that have run, failed ones too, with the `best_known` cost of their problem.
 
     A problem without one, such as an infeasible one, tells no solver from another.
     """
-    runs = searches(runs[runs["status"] != MISSING])
-    known = runs[["best_cost", "published_cost"]].astype(object)
+    runs = searches(study.runs[study.runs["status"] != MISSING])
+    found = np.fmin(runs["best_cost"], runs["problem"].map(study.best_of_trials).astype(float))
+    known = runs.assign(found=found)[["found", "published_cost"]].astype(object)
     pairs = known.where(known.notna(), None).itertuples(index=False)
     best = np.array([convergence.best_known(*pair) for pair in pairs], float)
     return runs.assign(best_known=best).dropna(subset="best_known")
 
 
-def standings(runs: pd.DataFrame) -> pd.DataFrame:
+def standings(study: Study) -> pd.DataFrame:
     """A line per problem and solver. Costs and times are of the runs that have a plan."""
-    runs = in_instance_order(tried(runs))
+    runs = in_instance_order(tried(study))
     gaps = convergence.primal_gap(runs["cost"].fillna(np.inf), runs["best_known"])
     problem = ("instance", "setting", "published_cost", "best_known")
     table = (
@@ -55,30 +56,20 @@ def standings(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def on_common_problems(table: pd.DataFrame) -> pd.DataFrame:
-    """The standings on the problems that every solver has run."""
-    solvers = table.groupby("problem")["solver"].transform("size")
-    return table[solvers == table["solver"].nunique()]
-
-
 def gaps_by_problem(study: Study) -> BySolver:
     """Each solver's mean over its seeds."""
     return convergence.mean_by_problem(_gaps_of_runs(study))
 
 
-def common_means(by_solver: BySolver) -> dict[str, Gaps]:
-    """Each solver's mean over the problems that all have run. Without any, it is empty."""
-    common = convergence.common_problems(by_solver)
-    return {
-        solver: convergence.mean_gaps([own[problem] for problem in common])
-        for solver, own in by_solver.items()
-        if common
-    }
+def common_means(by_solver: BySolver) -> dict[str, SolverMean]:
+    """The means of the solvers that have enough problems in common. There may be none."""
+    return {s: mean for s, mean in convergence.solver_means(by_solver).items() if mean.common}
 
 
-def totals(table: pd.DataFrame, means: dict[str, Gaps]) -> pd.DataFrame:
-    """A line per solver over the common problems, the lowest mean gap first."""
-    common = on_common_problems(table)
+def totals(table: pd.DataFrame, means: dict[str, SolverMean]) -> pd.DataFrame:
+    """A line per solver of the `common_means`, the lowest mean gap first."""
+    problems = next(iter(means.values())).problems if means else []
+    common = table[table["solver"].isin(list(means)) & table["problem"].isin(problems)]
     common = common.assign(lacking=common["runs"] - common["runs_with_plan"])
     lines = common.groupby("solver", observed=True).agg(
         problems=("problem", "size"),
@@ -89,12 +80,12 @@ def totals(table: pd.DataFrame, means: dict[str, Gaps]) -> pd.DataFrame:
         has_the_best_mean=("winner", "sum"),
         runs_without_plan=("lacking", "sum"),
     )
-    lines.insert(3, "primal_integral_percent", [means[name].integral for name in lines.index])
+    lines.insert(3, "primal_integral_percent", [means[name].gaps.integral for name in lines.index])
     return lines.sort_values(["mean_gap_percent", "primal_integral_percent"]).reset_index()
 
 
 def _gaps_of_runs(study: Study) -> Iterator[tuple[str, str, Gaps]]:
-    runs, curves = tried(study.runs).sort_values("solver", kind="stable"), study.curves
+    runs, curves = tried(study).sort_values("solver", kind="stable"), study.curves
     seconds, costs = curves["seconds"].to_numpy(float), curves["cost"].to_numpy(float)
     starts = np.searchsorted(curves["run"], np.arange(len(study.runs) + 1))
     columns = runs[["solver", "problem", "time_limit", "seconds", "cost", "best_known"]]

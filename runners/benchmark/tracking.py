@@ -11,20 +11,21 @@ import psutil
 from rhvrp.results import Sweep
 from rhvrp.runners.benchmark.sweeps import RHVRP, fill, start, timeline_of
 from rhvrp.runners.offline import stay_offline
-from rhvrp.runners.tracking.destination import DATABASE, DEFAULT_EXPERIMENT
+from rhvrp.runners.tracking.destination import DATABASE, DEFAULT_EXPERIMENT, SweepIdentity
 from rhvrp.runners.workers.cluster import usable_cores
 
 _LOOK_SECONDS = 2.0  # a look costs the solvers about a hundredth of a core
 
 
 class _Watcher:
-    """Notes when each finished run is first seen, through MLflow's client."""
+    """Notes when each finished run is first seen, and when the means were made."""
 
     def __init__(self, out: Path) -> None:
         stay_offline()
         from mlflow import MlflowClient
 
         self.seen: dict[str, float] = {}
+        self.means_seen: list[tuple[float, float]] = []
         self._out, self._connect, self._since_ms = out, MlflowClient, 0
 
     def look(self) -> None:
@@ -36,6 +37,11 @@ class _Watcher:
             for run in client.search_runs([experiment.experiment_id], query):
                 self.seen.setdefault(run.data.tags["rhvrp.key"], time.time())
             self._since_ms = max(self._since_ms, self._earliest_unseen() - 1000)
+        means = client.get_experiment_by_name(
+            SweepIdentity("", DEFAULT_EXPERIMENT).means_experiment
+        )
+        for newest in client.search_runs([means.experiment_id], max_results=1) if means else ():
+            self.means_seen.append((time.time(), newest.info.start_time / 1000))
 
     def _earliest_unseen(self) -> int:
         rows = Sweep(self._out).rows(["key", "started_at"]).to_pylist()
@@ -59,10 +65,12 @@ def busy(out: Path) -> None:
     during = [sample for sample in samples if timeline.first <= sample[0] <= timeline.last - 2]
     (began, before), (ended, after) = during[0], during[-1]
     running, computing = timeline.solving / timeline.seconds, (after - before) / (ended - began)
+    age = max(seen - made for seen, made in watcher.means_seen if seen <= timeline.last)
     print(
         f"busy: {len(rows)} cells of 1 s ran for {running / cores:.1%} of {cores} cores' time, "
         f"and their workers had {computing / cores:.1%} of it as CPU time; a run was seen in "
-        f"MLflow {median(delays):.1f} s after its end, and at most {max(delays):.1f} s"
+        f"MLflow {median(delays):.1f} s after its end, and at most {max(delays):.1f} s; "
+        f"the means were at most {age:.1f} s old"
     )
 
 

@@ -48,5 +48,5 @@ def _attach_to_mlflow(folder: Path) -> None:
         outcome = sync(destination, runs=False)
         if outcome.failure is not None and not outcome.busy:
             logger.warning("the report is not in MLflow: %s.", outcome.failure)
-        elif outcome.warning:
-            logger.warning("%s.", outcome.warning)
+        for warning in outcome.warnings:
+            logger.warning("%s", warning)

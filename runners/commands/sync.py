@@ -32,6 +32,6 @@ def main(argv: list[str]) -> int:
         print(f"MLflow is behind: {outcome.failure}.", file=sys.stderr)
         return 1
     print(f"{destination.describe()} has all {cells:,} runs; {outcome.written:,} were written now.")
-    if outcome.warning:
-        print(f"{outcome.warning}.", file=sys.stderr)
+    for warning in outcome.warnings:
+        print(warning, file=sys.stderr)
     return 0

@@ -1,6 +1,5 @@
 """`rhvrp ui`: compare the runs of sweeps in MLflow."""
 
-import json
 import os
 import signal
 import sys
@@ -46,6 +45,8 @@ def _serve(folders: list[Path], wanted_port: int | None) -> int:
         return 1
     if outcome.failure is not None and not outcome.busy:
         print(f"Some runs may be lacking: {outcome.failure}.", file=sys.stderr)
+    for warning in outcome.warnings:
+        print(warning, file=sys.stderr)
     watcher = Tracker(None if alone or outcome.busy else Assignment(store, background=True))
     try:
         with serving(store.home, port) as server, watcher:
@@ -63,17 +64,11 @@ def _announcement(home: Path, port: int) -> Iterator[str]:
     from rhvrp.runners.tracking.server import HOST, find_experiment
 
     identity, server, links = remember_identity(home, None), f"http://{HOST}:{port}/", []
-    wanted = {
-        identity.means_experiment: [views.MEANS],
-        identity.experiment: [views.FIRST_PROBLEM, views.PROVEN_GAPS, views.FAILURES, views.RUNS],
-    }
-    for experiment, keys in wanted.items():
+    for experiment in (identity.means_experiment, identity.experiment):
         number, tags = find_experiment(port, experiment) or ("", {})
-        for key in (key for key in keys if views.PREFIX + key in tags):
-            name = json.loads(tags[views.PREFIX + key]).get("name", "All runs")
-            title = f"One problem, {name}" if key == views.FIRST_PROBLEM else name
+        for key, title in views.titles(tags).items():
             links.append((key, printable(title), server + views.page_of(number, key)))
-    if links and links[0][0] == views.FIRST_PROBLEM:  # there are bounds, and no searches
+    if links and links[0][0].startswith(views.OF_PROBLEM):  # there are bounds, and no searches
         del links[0]
     yield f"MLflow is at {links[0][2] if links else server}"
     yield from (f"{title}:\n  {address}" for _, title, address in links[1:])

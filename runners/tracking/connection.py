@@ -56,11 +56,11 @@ class Connection(NamedTuple):
         return request()
 
 
-def connect(destination: Destination) -> Connection:
+def connect(destination: Destination, warn: Callable[[str], None]) -> Connection:
     """For a store of our own, this enters its folder."""
     if (uri := destination.uri) is None:
         os.chdir(destination.home)
-        local_store.prepare(_migrations().get_current_head())
+        local_store.prepare(_migrations().get_current_head(), warn)
         return Connection(MlflowClient(local_store.URI), local_store.artifact_root(), own=True)
     scheme = uri.partition(":")[0].partition("+")[0]
     if scheme == "postgres":
@@ -95,7 +95,7 @@ def _require_our_schema(url: sqlalchemy.URL) -> None:
     except ModuleNotFoundError as error:
         remedy = 'rhvrp with its extra "postgres"' if error.name == "psycopg" else error.name
         raise InputError(f"this database's driver is not installed. Install {remedy}") from None
-    if url.get_backend_name() == "sqlite" and not Path(url.database or "").exists():
+    if (file := _file_of(url)) and not file.exists():
         return
     with engine.connect() as database:
         tables = set(sqlalchemy.inspect(database).get_table_names()) - {"alembic_version"}
@@ -121,6 +121,12 @@ def _migrations() -> ScriptDirectory:
 
 def _artifacts_beside(url: sqlalchemy.URL) -> Path:
     """A database holds no files. Left to MLflow, they would land in the working directory."""
-    if url.get_backend_name() == "sqlite":
-        return Path(url.database or "").resolve().with_name(local_store.ARTIFACTS)
-    return user_data_path("rhvrp") / local_store.ARTIFACTS
+    file = _file_of(url)
+    return (file.resolve().parent if file else user_data_path("rhvrp")) / local_store.ARTIFACTS
+
+
+def _file_of(url: sqlalchemy.URL) -> Path | None:
+    """SQLite also takes its file as a URI of its own."""
+    if url.get_backend_name() != "sqlite" or not url.database:
+        return None
+    return local_store.path_of(url.database) if "uri" in url.query else Path(url.database)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rhvrp.analysis.convergence import Trace, best_known
+from rhvrp.analysis.convergence import Gaps, Trace, best_known, mean_gaps
 from rhvrp.analysis.published import Columns, published_cost
 from rhvrp.analysis.variants import variant_of
 from rhvrp.model.result import refutes
@@ -70,6 +70,7 @@ class _Problem:
         replaces = slot in self.entries
         self.entries[slot] = entry
         self.awaited.discard(slot)
+        vars(self).pop("gaps", None)
         if replaces:
             self.best, self.bounds = float("inf"), set()
         for each in self.entries.values() if replaces else [entry]:
@@ -81,6 +82,15 @@ class _Problem:
         found = self.best if self.best < float("inf") else None
         bound = max((bound for bound in self.bounds if not refutes(found, bound)), default=None)
         return Standing(best_known(found, self.published), bound, not self.awaited)
+
+    @cached_property
+    def gaps(self) -> dict[Solver, tuple[Gaps, int]]:
+        """Each search's mean and runs. A failed run has no plan, and a trial does not count."""
+        best, by_solver = self.standing().best_known, defaultdict(list)
+        for _, entry in sorted(self.entries.items()):
+            if entry.solver.kind == "search" and not entry.trial and best is not None:
+                by_solver[entry.solver].append(entry.trace.gaps(best))
+        return {solver: (mean_gaps(each), len(each)) for solver, each in by_solver.items()}
 
 
 class Ledger:
@@ -123,6 +133,11 @@ class Ledger:
 
     def standing(self, problem: str) -> Standing:
         return self._problems[problem].standing()
+
+    def gaps(self) -> Iterator[tuple[Solver, str, Gaps, int]]:
+        """For each search on each problem, the mean over its runs and their number."""
+        for key, problem in self._problems.items():
+            yield from ((solver, key, *mean) for solver, mean in problem.gaps.items())
 
     def slots_of(self, problem: str) -> Collection[Slot]:
         return self._problems[problem].entries.keys()

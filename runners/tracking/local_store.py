@@ -2,9 +2,11 @@
 
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from rhvrp.runners.tracking.destination import DATABASE
 
@@ -14,11 +16,12 @@ ARTIFACTS = "mlflow-artifacts"
 URI = f"sqlite:///{DATABASE}"
 
 
-def prepare(revision: str | None) -> None:
+def prepare(revision: str | None, warn: Callable[[str], None]) -> None:
     """Make or mend the store in the working directory. `revision` is that of MLflow's schema."""
     database = Path(DATABASE)
     if database.exists() and (fault := _fault_of(database, revision)):
-        database.rename(f"{DATABASE}.{fault}-{time.strftime('%Y%m%d-%H%M%S')}")
+        kept = database.rename(f"{DATABASE}.{fault}-{time.strftime('%Y%m%d-%H%M%S')}")
+        warn(f"the store could not be used, and is rebuilt. The old one is now {kept}")
     if not database.exists():
         _create(database)
     _follow_move(database)
@@ -26,6 +29,10 @@ def prepare(revision: str | None) -> None:
 
 def artifact_root() -> str:
     return (Path.cwd() / ARTIFACTS).as_uri()
+
+
+def path_of(file_uri: str) -> Path:
+    return Path(url2pathname(urlsplit(file_uri).path))
 
 
 def purge(run_ids: Sequence[str]) -> None:

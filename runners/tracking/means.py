@@ -6,11 +6,10 @@ a group by chance.
 
 import time
 import zlib
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 
-from rhvrp.analysis.convergence import Gaps, common_problems, mean_by_problem, mean_gaps
+from rhvrp.analysis.convergence import Gaps, solver_means
 from rhvrp.runners.tracking import metrics, names
 from rhvrp.runners.tracking.ledger import Ledger, Slot
 from rhvrp.runners.tracking.names import Solver
@@ -40,27 +39,18 @@ def write_means(runs: Runs, ledger: Ledger, *, shared: bool) -> None:
 
 
 def _means(ledger: Ledger, shared: bool) -> Iterator[tuple[Solver, Batch]]:
-    measured = list(_measured(ledger))
-    seeds = Counter((solver, problem) for solver, problem, _ in measured)
-    by_problem = mean_by_problem(measured)
-    common = common_problems(by_problem)
-    problems = {solver: sorted(common or own) for solver, own in by_problem.items()}
-    means = {s: mean_gaps([by_problem[s][name] for name in problems[s]]) for s in problems}
-    for solver in sorted(means, key=lambda s: (means[s].final, means[s].integral))[:MOST_SOLVERS]:
-        name, own = ledger.names.solvers[solver], problems[solver]
+    by_solver: dict[Solver, dict[str, Gaps]] = defaultdict(dict)
+    runs: dict[tuple[Solver, str], int] = {}
+    for solver, problem, gaps, count in ledger.gaps():
+        by_solver[solver][problem], runs[solver, problem] = gaps, count
+    means = solver_means(by_solver)
+    ranked = sorted(means, key=lambda s: (not means[s].common, means[s].gaps.final))
+    for solver in ranked[:MOST_SOLVERS]:
+        name, (gaps, problems, common) = ledger.names.solvers[solver], means[solver]
         title = name + f" in {solver.sweep}" * shared + ", on its own problems" * (not common)
         tags = {"kind": "mean", "solver": name, "method": solver.method}
-        tags |= {"mlflow.runName": names.shortened(title)}
+        tags |= {names.NAME_TAG: names.shortened(title)}
         tags |= {names.COLOUR_TAG: ledger.names.colour(solver)}
-        counts = {"problems": len(own), "runs": sum(seeds[solver, problem] for problem in own)}
-        points = [*metrics.gap_metrics(means[solver]), *metrics.known(counts)]
+        counts = {"problems": len(problems), "runs": sum(runs[solver, key] for key in problems)}
+        points = [*metrics.gap_metrics(gaps), *metrics.known(counts)]
         yield solver, Batch(points, tags=names.texts(tags))
-
-
-def _measured(ledger: Ledger) -> Iterator[tuple[Solver, str, Gaps]]:
-    """A failed run counts as one without a plan. A tuning's trials are left out."""
-    standing = cache(ledger.standing)
-    for _, entry in sorted(ledger.entries.items()):
-        best = standing(entry.problem).best_known
-        if entry.solver.kind == "search" and not entry.trial and best is not None:
-            yield entry.solver, entry.problem, entry.trace.gaps(best)

@@ -37,16 +37,16 @@ class Mirror:
     """One connection to a tracking store. After an exception, make a new one.
 
     Args:
-        warn: takes what is lacking, and the error behind it, when the runs can go on without it.
+        warn: takes a sentence on what does not stop the runs, and any error behind it.
     """
 
-    def __init__(self, destination: Destination, warn: Callable[[str, Exception], None]) -> None:
+    def __init__(self, destination: Destination, warn: Callable[..., None]) -> None:
         self.written = 0
         self._home, self._warn = destination.home.resolve(), warn
         self._folders = named_folders(destination.joined or [self._home])
         self._sole = None if destination.joined else self._home.name
         identity = remember_identity(self._home, destination.experiment)
-        connection = connect(destination)
+        connection = connect(destination, warn)
         self._runs = Runs(connection, identity.experiment, identity.sweep_id, self._sole)
         self._overview = Overview(connection, identity, self._sole, self._runs, warn)
         self._live = LiveCurves(self._runs, self._tags)
@@ -72,7 +72,7 @@ class Mirror:
                 self._runs.log(run, Batch(tags=_OUTDATED))
 
     def note(self, row: Columns) -> None:
-        """A new row of the sweep. It goes ahead of all that waits."""
+        """A new row of the sweep. While there is room to hold it, it goes ahead of the others."""
         ledger, slot, problem = self._ledger, self._slot(row), row["problem"]
         standing, before = ledger.standing(problem), ledger.names
         ledger.note(slot, row)
@@ -117,7 +117,7 @@ class Mirror:
         earlier = self._runs.by_slot.get(slot)
         if earlier is None or earlier.done != str(made_ms):
             name = names.shortened(f"summary of {self._home.name}")
-            tags = {"kind": "summary", "mlflow.runName": name, DONE_TAG: str(made_ms)}
+            tags = {"kind": "summary", names.NAME_TAG: name, DONE_TAG: str(made_ms)}
             earlier = self._runs.start(slot, made_ms, tags | {FILES_TAG: "lacking"})
             earlier.lacks_files = True
             self._runs.finish(slot, earlier, str(made_ms), made_ms)
@@ -224,7 +224,7 @@ class Mirror:
                 upload()
             except Exception as error:  # each kind of artifact store has errors of its own
                 self._files_failed = True
-                self._warn("the runs' files", error)
+                self._warn("the runs lack their files until a later `rhvrp sync`", error)
         if self._files_failed and not run.lacks_files:
             self._runs.client.set_tag(run.run_id, FILES_TAG, "lacking")
         elif run.lacks_files and not self._files_failed:

@@ -17,13 +17,13 @@ from rhvrp.wording import natural_order
 PROBLEM_TAG = "rhvrp.problem"
 """The problem's key, for a filter where its name cannot be quoted."""
 
-COLOUR_TAG = "mlflow.runColor"
+NAME_TAG, COLOUR_TAG = "mlflow.runName", "mlflow.runColor"
 
 _ROW_TAGS = ("instance", "set", "method", "kind", "status", "reason", "host", "solver_hash")
 TAGS = (*_ROW_TAGS, "variant", "sweep", "problem", "solver")
 """Any other tag of a run is MLflow's or the user's, unless it starts with `rhvrp.`."""
 
-_PARAMS = (
+PARAMS = (
     *("instance", "set", "alpha", "beta", "set_seed", "capacity_scale"),
     *("method", "seed", "time_limit", "iteration_limit", "num_customers", "num_types"),
 )
@@ -110,7 +110,7 @@ class Names:
         # Beside a chart MLflow shows only the start of a name, so the setting comes last.
         title = f"{instance} {name}{'' if seed is None else f' #{seed}'} {setting}"
         tags = {"problem": self.problems[problem], "solver": name, COLOUR_TAG: self.colour(solver)}
-        return texts(tags) | {"mlflow.runName": shortened(title)}
+        return texts(tags) | {NAME_TAG: shortened(title)}
 
 
 def row_tags(row: Columns) -> dict[str, str]:
@@ -121,7 +121,7 @@ def parameters(cell: Columns) -> dict[str, str]:
     """The cell's axes, and the method's parameters under their Hydra names."""
     own = json.loads(cell.get("parameters") or "{}")
     return texts(
-        {name: cell.get(name) for name in _PARAMS}
+        {name: cell.get(name) for name in PARAMS}
         | {f"method.{cell['method']}.{name}": value for name, value in own.items()}
     )
 

@@ -55,17 +55,17 @@ class Overview:
             if isinstance(error, MlflowException) and error.error_code not in _REFUSALS:
                 raise
             self._forbidden = True
-            self._warn("the means and the saved views", error)
+            self._warn("the store refuses the means or the saved views", error)
         spent = 0.0 if first else time.process_time() - began
         self._outdated, self._due = False, time.monotonic() + max(self._pause, spent / CORE_SHARE)
         self._pause *= 1.0 if self._own else SHARED_PAUSE_GROWTH
 
     def _write(self, ledger: Ledger) -> None:
-        self._runs.tag_experiment(views.run_views(ledger.names.problems))
+        self._runs.save_views(views.run_views(ledger.names.problems))
         if not any(solver.kind == "search" for solver in ledger.names.solvers):
             return
         if self._means is None:
             self._means = self._open()
             self._means.read_bin()
-            self._means.tag_experiment(views.means_views())
+            self._means.save_views(views.means_views())
         write_means(self._means, ledger, shared=not self._own)

@@ -5,9 +5,6 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
@@ -23,7 +20,7 @@ DONE_TAG = "rhvrp.row"
 """A fingerprint of what the run shows. It counts once the run has ended."""
 
 LABELS_TAG = "rhvrp.labels"
-"""A hash of the labels that we gave it, so that a name or a colour of the user's stays."""
+"""A hash of each label that we gave it, by which a name or a colour of the user's is told."""
 
 FILES_TAG = "rhvrp.files"
 """`lacking` while its artifacts could not be written."""
@@ -58,7 +55,7 @@ class Batch:
 
 
 def stamped(labels: Mapping[str, str]) -> dict[str, str]:
-    return {**labels, LABELS_TAG: f"{zlib.crc32(repr(sorted(labels.items())).encode()):08x}"}
+    return {**labels, LABELS_TAG: " ".join(_hashed(*label) for label in sorted(labels.items()))}
 
 
 class Runs:
@@ -75,6 +72,7 @@ class Runs:
         self._patiently = connection.patiently
         self._sweep_id, self._sole_sweep = sweep_id, sole_sweep
         self.by_slot: dict[Slot, TrackedRun] = {}
+        self._files_in_reach = True
         self.binned: list[str] = []
         self._experiment_id, self._experiment_tags = self._patiently(lambda: self._open(experiment))
         self._read_index()
@@ -103,7 +101,7 @@ class Runs:
     def log_plan(self, run: TrackedRun, text: str) -> None:
         """The client would first read the run back, which takes a seventh of a run's writing."""
         if self._own and run.artifact_uri.startswith("file:"):
-            folder = Path(url2pathname(urlsplit(run.artifact_uri).path))
+            folder = local_store.path_of(run.artifact_uri)
             folder.mkdir(parents=True, exist_ok=True)
             (folder / _PLAN).write_text(text, encoding="utf-8")
         else:
@@ -140,26 +138,31 @@ class Runs:
     def empty_bin(self, keep: int = 0) -> None:
         """In a store of our own, remove what we deleted, but for the last few."""
         if count := max(0, len(self.binned) - keep):
-            local_store.purge(self.binned[:count])
+            if not self.client.search_experiments(ViewType.DELETED_ONLY, max_results=1):
+                local_store.purge(self.binned[:count])  # it would take deleted experiments too
             del self.binned[:count]
 
-    def tag_experiment(self, tags: Mapping[str, str]) -> None:
-        for name, value in tags.items():
-            if self._experiment_tags.get(name) != value:
-                self.client.set_experiment_tag(self._experiment_id, name, value)
-                self._experiment_tags[name] = value
+    def save_views(self, views: Mapping[str, str]) -> None:
+        """One that a user has saved over, which MLflow marks with the time, is left alone."""
+        for tag, view in views.items():
+            if (saved := self._experiment_tags.get(tag, "")) != view and '"updatedAt"' not in saved:
+                self.client.set_experiment_tag(self._experiment_id, tag, view)
+                self._experiment_tags[tag] = view
 
     def _hand_over(self, old: TrackedRun, new: TrackedRun) -> bool:
-        """Copy the tags, description and files that a user added. Return whether that was all."""
+        """Copy what a user added, but for metrics. Return whether that was all."""
         data = self.client.get_run(old.run_id).data
-        if tags := {name: value for name, value in data.tags.items() if _is_users(name)}:
-            self.log(new, Batch(tags=tags))
-        if data.tags.get("kind") in ("search", "bound"):
+        tags = {name: value for name, value in data.tags.items() if _is_users(name, data.tags)}
+        added = {k: v for k, v in data.params.items() if k not in names.PARAMS}
+        params = {name: value for name, value in added.items() if not name.startswith("method.")}
+        if tags or params:
+            self.log(new, Batch(params=params, tags=tags))
+        if data.tags.get("kind") in ("search", "bound") and self._files_in_reach:
             try:
                 self._copy_added_files(old, new)
-            except Exception:  # the artifact store may be out of reach, in any of its many ways
-                return False
-        return set(data.metrics) <= set(metrics.NAMES)
+            except Exception:  # each kind of artifact store has errors of its own
+                self._files_in_reach = False
+        return self._files_in_reach and set(data.metrics) <= set(metrics.NAMES)
 
     def _copy_added_files(self, old: TrackedRun, new: TrackedRun) -> None:
         if added := {file.path for file in self.client.list_artifacts(old.run_id)} - {_PLAN}:
@@ -206,5 +209,16 @@ class Runs:
                 return
 
 
-def _is_users(tag: str) -> bool:
-    return tag == _NOTE_TAG or not (tag in names.TAGS or tag.startswith(("rhvrp.", "mlflow.")))
+def _hashed(tag: str, value: str) -> str:
+    return f"{zlib.crc32(f'{tag}={value}'.encode(errors='replace')):08x}"
+
+
+def _is_users(tag: str, tags: Mapping[str, str]) -> bool:
+    if tag not in (names.NAME_TAG, names.COLOUR_TAG):
+        return tag == _NOTE_TAG or not (tag in names.TAGS or tag.startswith(("rhvrp.", "mlflow.")))
+    if tags.get("kind") not in ("search", "bound") or tags.get("problem") == "outdated":
+        return False
+    if LABELS_TAG in tags:
+        return _hashed(tag, tags[tag]) not in tags[LABELS_TAG]
+    # The first release gave no colours, and began a name like this.
+    return not tags[tag].startswith(f"{tags.get('instance')} {tags.get('method')} ")

@@ -36,14 +36,14 @@ class Outcome:
     """What a writer has done so far.
 
     Attributes:
-        warning: what the store would not take, though it took the runs.
+        warnings: sentences on what went wrong without stopping the runs.
         busy: whether another process is writing this sweep's runs.
     """
 
     written: int = 0
     waiting: int = 0
     error: str | None = None
-    warning: str | None = None
+    warnings: Sequence[str] = ()
     busy: bool = False
     complete: bool = False
 
@@ -109,13 +109,13 @@ class Tracker:
 
     @property
     def notice(self) -> str | None:
-        """One line for the user if MLflow is behind the store."""
-        failure = self.outcome.failure
-        lacking = f"MLflow is behind: {failure}" if failure else self.outcome.warning
-        if self._job is None or lacking is None:
-            return None
-        command = self._job.destination.sync_command()
-        return f"{lacking}. The results are safe; catch up with: {command}"
+        """One line for the user if MLflow is behind the store, or lacks something else."""
+        if self._job is None or self.outcome.failure is None:
+            return " ".join(self.outcome.warnings) or None
+        return (
+            f"MLflow is behind: {self.outcome.failure}. The results are safe; "
+            f"catch up with: {self._job.destination.sync_command()}"
+        )
 
     def _offer(self, message: Message) -> bool:
         if self._writer is None:

@@ -10,7 +10,7 @@ from rhvrp.wording import natural_order
 
 PREFIX = "mlflow.sharedViewState."
 MEANS, RUNS, PROVEN_GAPS, FAILURES = "rhvrp-means", "rhvrp", "rhvrp-proven-gaps", "rhvrp-failures"
-FIRST_PROBLEM = "rhvrp-problem-1"
+OF_PROBLEM = "rhvrp-problem-"
 
 MOST_PROBLEMS = 12
 """So many get a view each. For another, edit the filter of one of those."""
@@ -45,10 +45,22 @@ def run_views(problems: Mapping[str, ProblemName]) -> dict[str, str]:
     views |= _saved(FAILURES, "Failures", failures, without_plan)
     curves = table | _ordered(metrics.COST) | _curves_of_a_problem()
     first = sorted(problems.items(), key=lambda item: natural_order(str(item[1])))[:MOST_PROBLEMS]
-    for number, (key, name) in enumerate(first, 1):
+    for key, name in first:
         query = f"{_problem_filter(key, str(name))} and tags.kind = 'search'"
-        views |= _saved(f"rhvrp-problem-{number}", str(name)[:200], curves, query)
+        views |= _saved(OF_PROBLEM + key, str(name)[:200], curves, query)
     return views
+
+
+def titles(experiment_tags: Mapping[str, str]) -> dict[str, str]:
+    """Of an experiment's views that are ours, those to link to: of the problems', the first."""
+    ours = [
+        key.removeprefix(PREFIX) for key in experiment_tags if key.startswith(f"{PREFIX}rhvrp-")
+    ]
+    named = {key: str(json.loads(experiment_tags[PREFIX + key])["name"]) for key in ours}
+    problems = sorted((natural_order(named[k]), k) for k in named if k.startswith(OF_PROBLEM))
+    found = {key: f"One problem, {named[key]}" for _, key in problems[:1]}
+    found |= {key: named[key] for key in (MEANS, PROVEN_GAPS, FAILURES) if key in named}
+    return found | ({RUNS: "All runs"} if PREFIX + RUNS in experiment_tags else {})
 
 
 def page_of(experiment_id: str, view: str) -> str:

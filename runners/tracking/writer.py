@@ -36,6 +36,7 @@ NICENESS = 5
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at the default of 700, the ORM keeps the collector busy
 _IDLE_SECONDS = 0.5
+_WORK_BETWEEN_SIGNS = 2.0  # seconds of CPU time, far more than waiting uses
 _LONGEST_FAILURE = 300
 
 Inbox = queue.Queue[tuple[Message, int]]
@@ -53,6 +54,7 @@ class Writer:
         self._retry_at, self._retry_after = 0.0, FIRST_RETRY_SECONDS
         self._dropped, self._read_at = 0, 0.0
         self._last_read: object = None
+        self._warnings: dict[str, str] = {}
 
     def run(self) -> None:
         following = self._job.background
@@ -94,7 +96,7 @@ class Writer:
 
         self._mirror = Mirror(self._destination, self._warn)
         self._last_read, self._read_at = None, 0.0
-        self._tell(error=None, busy=False, warning=None)
+        self._tell(error=None, busy=False)
         return self._mirror
 
     def _keep_up(self, mirror: "Mirror") -> None:
@@ -102,7 +104,7 @@ class Writer:
         joined = self._destination.joined
         state = (self._dropped, [(folder / "runs").stat().st_mtime_ns for folder in joined])
         if state != self._last_read and (began := time.monotonic()) >= self._read_at:
-            mirror.read(ended=bool(joined))
+            mirror.read(ended=False)
             self._last_read, now = state, time.monotonic()
             self._read_at = now + max(READING_SECONDS, 10 * (now - began))
         self._work(mirror)
@@ -127,8 +129,10 @@ class Writer:
         mirror.empty_bin()
         self._tell(complete=True, waiting=0)
 
-    def _warn(self, what: str, error: Exception) -> None:
-        self._tell(warning=f"MLflow lacks {what}: {self._explain(error).rstrip('.')}")
+    def _warn(self, sentence: str, error: Exception | None = None) -> None:
+        cause = "" if error is None else f": {self._explain(error).rstrip('.')}"
+        self._warnings[sentence] = f"In MLflow, {sentence}{cause}."
+        self._tell(warnings=list(self._warnings.values()))
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, Timeout):
@@ -153,15 +157,25 @@ def _fill(pipe: BinaryIO, inbox: Inbox) -> None:
         inbox.put((message, dropped))
 
 
-def _exit_with(parent: int) -> None:
+def _keep_in_touch(parent: int, tell: Callable[[], None]) -> None:
+    """End with the parent. Until then, show it that a long step is working, and not stuck."""
+    told_at = 0.0
     while os.getppid() == parent:
         time.sleep(0.2)
+        if time.process_time() - told_at >= _WORK_BETWEEN_SIGNS:
+            told_at = time.process_time()
+            with suppress(OSError):
+                tell()
     os._exit(1)
 
 
 def main() -> None:
-    channel, sys.stdout = sys.stdout, sys.stderr
-    threading.Thread(target=_exit_with, args=(int(sys.argv[1]),), daemon=True).start()
+    channel, sys.stdout = sys.stdout.fileno(), sys.stderr
+
+    def tell(**state: object) -> None:
+        os.write(channel, f"{json.dumps(state)}\n".encode())  # in one piece, from either thread
+
+    threading.Thread(target=_keep_in_touch, args=(int(sys.argv[1]), tell), daemon=True).start()
     job: Assignment = pickle.load(sys.stdin.buffer)
     if job.background:
         os.nice(NICENESS)
@@ -169,7 +183,7 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     inbox: Inbox = queue.Queue(256)
     threading.Thread(target=_fill, args=(sys.stdin.buffer, inbox), daemon=True).start()
-    Writer(job, inbox, lambda **state: print(json.dumps(state), file=channel, flush=True)).run()
+    Writer(job, inbox, tell).run()
     os._exit(0)  # tearing down MLflow's modules takes a second, and nothing is left to save
 
 

@@ -42,7 +42,7 @@ def mirror_of(folder, uri=None, warnings=None):
     from rhvrp.runners.tracking.mirror import Mirror
 
     said = [] if warnings is None else warnings
-    return Mirror(Destination(folder, uri), lambda what, _: said.append(what))
+    return Mirror(Destination(folder, uri), lambda what, *_: said.append(what))
 
 
 def drain(mirror):

@@ -14,6 +14,7 @@ from rhvrp.analysis.published import table
 from rhvrp.model import CurvePoint
 from rhvrp.results import Sweep
 from rhvrp.results.tuning import TuningRecord
+from rhvrp.runners.tracking.views import FAILURES, OF_PROBLEM, PREFIX
 from support.mlflow_stores import catch_up, client, drain, history, mirror_of, runs_by_name
 from support.small_sweeps import EAST, NORTH, SOUTH, pair, run, write_sweep
 
@@ -130,7 +131,8 @@ def test_every_solver_and_problem_has_a_name_of_its_own_and_a_solver_one_colour(
     solvers = ["amp", "amp (tabu_tenure=10)", "ils (time_limit=10)", "ils (time_limit=5)"]
     assert sorted(solver for solver, _ in looks) == solvers
     assert len({colour for _, colour in looks}) == 4
-    assert {(n, m.data.tags["mlflow.runColor"]) for n, m in means(folder).items()} == looks
+    of_means = [each.data.tags for each in means(folder).values()]
+    assert {(each["solver"], each["mlflow.runColor"]) for each in of_means} == looks
 
 
 def test_a_later_solver_renames_the_earlier_runs_in_place(folder):
@@ -161,11 +163,14 @@ def test_a_better_plan_redraws_its_problems_gaps_and_keeps_what_the_user_added(f
     store, old = client(folder), before["north ils #1 nominal"].info
     store.set_tag(old.run_id, "mlflow.note.content", "a lucky seed")
     store.set_tag(old.run_id, "reviewed", "yes")
+    store.set_tag(old.run_id, "mlflow.runName", "my favourite")
+    store.log_param(old.run_id, "mood", "good")
     store.log_text(old.run_id, "my notes", "notes/today.txt")
 
     after = mirrored(folder, [run(NORTH, 100.0, method="amp")])
 
-    new = after["north ils #1 nominal"]
+    new = after["my favourite"]
+    assert new.data.params["mood"] == "good"
     assert {gap for _, gap in history(store, new, "primal_gap_percent")} == {100, 20}
     assert {
         "mlflow.note.content": "a lucky seed",
@@ -177,6 +182,18 @@ def test_a_better_plan_redraws_its_problems_gaps_and_keeps_what_the_user_added(f
     assert len(store.search_runs([old.experiment_id], run_view_type=EVERY_RUN)) == 3
 
 
+def test_a_users_bin_and_a_view_that_they_saved_over_are_left_alone(folder):
+    (ours,) = mirrored(folder, [run(NORTH, 125.0)]).values()
+    store, view = client(folder), '{"name": "Mine", "createdAt": 0, "updatedAt": 1, "state": "{}"}'
+    store.delete_experiment(binned := store.create_experiment("mine"))
+    store.set_experiment_tag(ours.info.experiment_id, PREFIX + FAILURES, view)
+
+    mirrored(folder, [run(NORTH, 100.0, seed=2)])
+
+    assert store.get_experiment(binned).lifecycle_stage == "deleted"
+    assert store.get_experiment(ours.info.experiment_id).tags[PREFIX + FAILURES] == view
+
+
 def test_a_mean_weighs_problems_alike_on_those_that_all_have_run(folder):
     runs = [
         *(run(NORTH, 125.0, seed=seed) for seed in (1, 2, 3)),
@@ -186,7 +203,7 @@ def test_a_mean_weighs_problems_alike_on_those_that_all_have_run(folder):
         run(SOUTH, 50.0, method="amp"),
         run(SOUTH, 50.0, method="branch_cut", lower_bound=40.0),
     ]
-    trial = run(NORTH, 100.0, method="amp", parameters={"reuse": 0.1})
+    trial = run(NORTH, 50.0, method="amp", parameters={"reuse": 0.1})
     write_sweep(folder, [trial])
     TuningRecord("amp", "search", {}, 1, trial_keys=[trial.cell.key]).write(
         folder / "tuning/a.json"
@@ -196,7 +213,7 @@ def test_a_mean_weighs_problems_alike_on_those_that_all_have_run(folder):
 
     shown = ("final_gap_percent", "problems", "runs")
     found = {name: [each.data.metrics[m] for m in shown] for name, each in means(folder).items()}
-    assert found == {"ils": [60, 2, 4], "amp": [0, 2, 2]}
+    assert found == {"ils": [80, 2, 4], "amp": [25, 2, 2]}
 
 
 def test_solvers_without_a_common_problem_say_so(folder):
@@ -222,7 +239,7 @@ def test_a_problems_view_selects_its_searches_whatever_its_name(folder, name):
     mirrored(folder, [run(own, 1.0), run(own, 2.0, method="amp"), *others])
 
     experiment = client(folder).get_experiment_by_name("rhvrp")
-    view = json.loads(experiment.tags["mlflow.sharedViewState.rhvrp-problem-2"])
+    view = json.loads(experiment.tags[PREFIX + OF_PROBLEM + run(own, 1.0).cell.problem.key])
 
     query = json.loads(view["state"])["searchFilter"]
     found = client(folder).search_runs([experiment.experiment_id], query)

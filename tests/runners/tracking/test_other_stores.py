@@ -1,6 +1,7 @@
 """Stores that are not the sweep's own, or not of this MLflow: databases and busy servers."""
 
 import os
+import re
 import sqlite3
 import sys
 from collections import Counter
@@ -68,13 +69,14 @@ def test_a_database_of_another_schema_is_refused_and_untouched(sweep, revision, 
     alter(team, f"UPDATE alembic_version SET version_num = '{revision}'", f"DROP TABLE {lacks}")
     before = team.read_bytes()
 
-    with pytest.raises(InputError, match=remedy):
-        mirror_of(sweep, f"sqlite:///{team}")
+    for uri in (f"sqlite:///{team}", f"sqlite:///file:{team}?uri=true"):
+        with pytest.raises(InputError, match=remedy):
+            mirror_of(sweep, uri)
 
     assert team.read_bytes() == before
 
 
-def test_a_sweeps_own_store_of_another_schema_is_kept_aside_and_rebuilt(sweep):
+def test_a_sweeps_own_store_of_another_schema_is_kept_aside_and_rebuilt(sweep, capsys):
     own = add_empty_store(sweep) / "mlflow.db"
     alter(own, f"UPDATE alembic_version SET version_num = '{OLDER}'")
     before = own.read_bytes()
@@ -82,6 +84,7 @@ def test_a_sweeps_own_store_of_another_schema_is_kept_aside_and_rebuilt(sweep):
     assert main(["sync", str(sweep)]) == 0
 
     assert [path.read_bytes() for path in sweep.glob("mlflow.db.other-schema-*")] == [before]
+    assert "The old one is now mlflow.db.other-schema-" in capsys.readouterr().err
     assert len(runs_by_name(client(sweep))) == 3
 
 
@@ -94,7 +97,7 @@ def test_plans_go_beside_a_database_and_follow_once_they_can_be_written(sweep):
     number = store.get_experiment_by_name("rhvrp").experiment_id
     runs = store.search_runs([number], run_view_type=3)
     assert [each.info.status for each in runs] == ["FINISHED"] * 3
-    assert warnings == ["the runs' files"] * 2
+    assert ["lack their files" in warning for warning in warnings] == [True, True]
 
     (team / "mlflow-artifacts").unlink()
     catch_up(sweep, uri, warnings)
@@ -128,7 +131,7 @@ def test_a_server_that_takes_no_files_and_no_views_still_gets_the_runs(sweep, se
     with Gateway(server, answer) as gateway:
         assert main(["sync", str(sweep), "--uri", gateway.uri, "--experiment", "strict"]) == 0
 
-    assert "MLflow lacks the runs' files" in capsys.readouterr().err
+    assert re.search("refuses the means.*\n.*lack their files", capsys.readouterr().err)
     runs = runs_by_name(client(server.uri), "strict").values()
     assert [each.info.status for each in runs] == ["FINISHED"] * 3
 
