@@ -47,7 +47,7 @@ def _means(ledger: Ledger, shared: bool) -> Iterator[tuple[Solver, Batch]]:
     ranked = sorted(means, key=lambda s: (not means[s].common, means[s].gaps.final))
     for solver in ranked[:MOST_SOLVERS]:
         name, (gaps, problems, common) = ledger.names.solvers[solver], means[solver]
-        title = name + f" in {solver.sweep}" * shared + ", on its own problems" * (not common)
+        title = "other problems: " * (not common) + name + f" in {solver.sweep}" * shared
         tags = {"kind": "mean", "solver": name, "method": solver.method}
         tags |= {names.NAME_TAG: names.shortened(title)}
         tags |= {names.COLOUR_TAG: ledger.names.colour(solver)}

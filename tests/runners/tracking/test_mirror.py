@@ -219,7 +219,7 @@ def test_a_mean_weighs_problems_alike_on_those_that_all_have_run(folder):
 def test_solvers_without_a_common_problem_say_so(folder):
     mirrored(folder, [run(NORTH, 100.0), run(SOUTH, 50.0, method="amp")])
 
-    assert set(means(folder)) == {"ils, on its own problems", "amp, on its own problems"}
+    assert set(means(folder)) == {"other problems: ils", "other problems: amp"}
 
 
 def test_the_runs_of_an_edited_instance_leave_their_problem(folder):
