@@ -12,7 +12,7 @@ from rhvrp.runners.tracking.connection import Connection
 from rhvrp.runners.tracking.destination import SweepIdentity
 from rhvrp.runners.tracking.ledger import Ledger
 from rhvrp.runners.tracking.means import write_means
-from rhvrp.runners.tracking.runs import Runs
+from rhvrp.runners.tracking.runs import MEAN_TAG, Runs
 
 PAUSE_SECONDS = 5.0
 CORE_SHARE = 0.02
@@ -35,7 +35,7 @@ class Overview:
         runs: Runs,
         warn: Callable[[str, Exception], None],
     ) -> None:
-        means = (identity.means_experiment, identity.sweep_id, sole_sweep)
+        means = (identity.means_experiment, identity.sweep_id, sole_sweep, MEAN_TAG)
         self._open = partial(Runs, connection, *means)
         self._own, self._runs, self._warn = connection.own, runs, warn
         self._means: Runs | None = None

@@ -14,7 +14,9 @@ from rhvrp.runners.tracking.connection import Connection
 from rhvrp.runners.tracking.ledger import Slot
 from rhvrp.runners.tracking.metrics import Point
 
-KEY_TAG = "rhvrp.key"
+KEY_TAG, MEAN_TAG = "rhvrp.key", "rhvrp.mean_of"
+"""The key of a run's slot: a row's own, or for a mean its solver's name."""
+
 SWEEP_TAG = "rhvrp.sweep_id"
 DONE_TAG = "rhvrp.row"
 """A fingerprint of what the run shows. It counts once the run has ended."""
@@ -63,14 +65,20 @@ class Runs:
 
     Args:
         sole_sweep: the name of the one sweep, whatever its runs call it; None among several.
+        key_tag: the tag that holds a slot's key. A run without it is the user's.
     """
 
     def __init__(
-        self, connection: Connection, experiment: str, sweep_id: str, sole_sweep: str | None
+        self,
+        connection: Connection,
+        experiment: str,
+        sweep_id: str,
+        sole_sweep: str | None,
+        key_tag: str = KEY_TAG,
     ) -> None:
         self.client, self._artifacts, self._own = connection
         self._patiently = connection.patiently
-        self._sweep_id, self._sole_sweep = sweep_id, sole_sweep
+        self._sweep_id, self._sole_sweep, self._key_tag = sweep_id, sole_sweep, key_tag
         self.by_slot: dict[Slot, TrackedRun] = {}
         self._files_in_reach = True
         self.binned: list[str] = []
@@ -79,7 +87,7 @@ class Runs:
 
     def start(self, slot: Slot, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
         """A new run. The slot's earlier one stays until this one is finished."""
-        own = {KEY_TAG: slot.key, SWEEP_TAG: self._sweep_id, "sweep": slot.sweep}
+        own = {self._key_tag: slot.key, SWEEP_TAG: self._sweep_id, "sweep": slot.sweep}
         create = partial(self.client.create_run, self._experiment_id, start_ms, {**tags, **own})
         info = self._patiently(create).info
         return TrackedRun(info.run_id, start_ms, info.artifact_uri, labels=tags.get(LABELS_TAG))
@@ -193,7 +201,7 @@ class Runs:
                 values.get(metrics.LOWER_BOUND),
                 tags.get(FILES_TAG) == "lacking",
             )
-            slot = Slot(self._sole_sweep or tags.get("sweep", ""), tags[KEY_TAG])
+            slot = Slot(self._sole_sweep or tags.get("sweep", ""), tags[self._key_tag])
             if run.done is None or self.by_slot.setdefault(slot, run) is not run:
                 surplus.append(run.run_id)
         for run_id in surplus:
@@ -204,7 +212,7 @@ class Runs:
         query, token = " and ".join([*ours, *conditions]), None
         while True:
             page = self.client.search_runs([self._experiment_id], query, view, page_token=token)
-            yield from (run for run in page if KEY_TAG in run.data.tags)
+            yield from (run for run in page if self._key_tag in run.data.tags)
             if not (token := page.token):
                 return
 

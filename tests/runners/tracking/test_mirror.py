@@ -276,6 +276,7 @@ def test_searches_get_the_best_bound_on_their_problem_once_it_is_in(folder):
 def test_catching_up_again_changes_nothing(folder):
     runs = [run(NORTH, 100.0), run(NORTH, 100.0, method="branch_cut", lower_bound=90.0)]
     before = mirrored(folder, [*runs, run(SOUTH, "no_plan"), run(SOUTH, "error", seed=2)])
+    assert len(means(folder)) == 1
     content = (folder / "mlflow.db").read_bytes()
 
     catch_up(folder)
