@@ -136,7 +136,9 @@ def _evidence(test: dict[Any, Any], pairs: int) -> str:
     if pd.isna(test["p_value"]):
         return "There are too many pairs of searches for a test."
     verdict = "is significant" if test["p_value"] < 1 - comparison.CONFIDENCE else "may be chance"
-    return f"That {verdict} (p = {test['p_value']:.2g} over {instances:,} instances)."
+    # A smaller p is set by the size of the test's sample.
+    p = "p < 0.001" if test["p_value"] < 0.001 else f"p = {test['p_value']:.2g}"
+    return f"That {verdict} ({p} over {instances:,} instances)."
 
 
 def _percent(value: float) -> str:

@@ -85,6 +85,7 @@ def test_a_single_search_has_its_results_among_the_detailed_costs(tmp_path):
         ),
         ([125.0] * 3 + [100.0] * 4, "They differ on only 3 of 7 instances, which is too few"),
         ([102.0] * 7, "That is significant (p = 0.016 over 7 instances)."),
+        ([102.0] * 20, "That is significant (p < 0.001 over 20 instances)."),
         ([102.0] * 4 + [99.0] * 3, "That may be chance (p = "),
         ([200.0, 99.0, 99.0], "amp wins 1, ties 0 and loses 2 of 3 problems, yet its mean gap"),
         ([100.001] * 2, "its mean gap there is 0.001 points lower"),
