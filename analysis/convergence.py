@@ -27,7 +27,7 @@ Key = TypeVar("Key", bound=Hashable)
 _FIRST_SECOND = (1, 2, 3, 4, 6, 10, 16, 25, 40, 63, 100, 160, 250, 400, 630)
 _DECADE = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
 
-_LEAST_OVERLAP = 0.5
+_LEAST_OVERLAP = 0.5  # of the problems; a ranking on fewer can reverse that on all
 _LEAST_COST = 1e-100  # stands in for a cost of zero, which has no ratio
 
 

@@ -31,13 +31,15 @@ def methods(material: Material) -> Section | Needs:
     if tests.empty:
         return Needs("two searches that have run the same problem, and a plan for it")
     totals = material.totals
-    tables = [ReportTable("standings", "Means over the common problems", totals)]
-    tables = tables if len(totals) else []
+    leading, tables = [], []
+    if len(totals):
+        leading.append(_mean_curves(material))
+        tables.append(ReportTable("standings", "Means over the common problems", totals))
     tables += [
         ReportTable("paired_tests", "Wins, ties and losses of the first of each pair", tests),
         results_table(table, totals),
     ]
-    charts, further = list(_curves(material)), []
+    further = list(_curves_by_problem(material))
     if len(profiled := comparison.profile_runs(material.study)):
         caption = f"Performance profiles on {counted(profiled['problem'].nunique(), 'problem')}."
         draw = partial(figures.profiles, profiled, material.palette)
@@ -48,18 +50,20 @@ def methods(material: Material) -> Section | Needs:
         caption = "Paired differences. Left of zero, the first search is better."
         draw = partial(figures.paired_differences, tested, material.palette)
         further.append(Chart("paired_tests", caption, draw))
-    leading = int(bool(len(totals)))
     findings = [*_ranking(totals, list(material.gaps_by_problem)), *_verdicts(tests, totals)]
-    return Section(findings, _METHOD, charts[:leading], tables, [*charts[leading:], *further])
+    return Section(findings, _METHOD, leading, tables, further)
 
 
-def _curves(material: Material) -> Iterator[Chart]:
-    """The mean, where there are common problems, and then the first problems one by one."""
+def _mean_curves(material: Material) -> Chart:
+    means = {solver: mean.gaps for solver, mean in material.means.items()}
+    count = counted(material.totals["problems"].iloc[0], "problem")
+    caption = f"Mean gap over time, on the {count} that all these searches have run."
+    return Chart("mean_gap", caption, partial(figures.gaps, {"": means}, material.palette))
+
+
+def _curves_by_problem(material: Material) -> Iterator[Chart]:
+    """Of the first problems. A single problem's curves are the mean's."""
     by_solver, palette = material.gaps_by_problem, material.palette
-    if means := {solver: mean.gaps for solver, mean in material.means.items()}:
-        count = counted(material.totals["problems"].iloc[0], "problem")
-        caption = f"Mean gap over time, on the {count} that all these searches have run."
-        yield Chart("mean_gap", caption, partial(figures.gaps, {"": means}, palette))
     problems = material.standings.drop_duplicates("problem")
     curves = [
         (f"{instance}, {setting}", {s: own[key] for s, own in by_solver.items() if key in own})

@@ -30,10 +30,7 @@ def as_latex(text: Text) -> str:
     """To be `\\input`. Inside a `table`, only one that fits one page shows whole."""
     if not text.headings:
         return ""
-    layouts = [_Layout(text, size, _WIDEST_TEXTS[0]) for size in _FONTS]
-    layouts += [_Layout(text, min(_FONTS), widest) for widest in _WIDEST_TEXTS[1:]]
-    fitting = [layout for layout in layouts if layout.fits] or layouts[-1:]
-    layout = min(fitting, key=lambda each: len(each.blocks))
+    layout = _best_layout(text)
     tables = [table for columns in layout.blocks for table in layout.tabulars(columns)]
     font = rf"\fontsize{{{layout.size}}}{{{layout.leading:g}}}\selectfont"
     opening = rf"\begingroup{font}\setlength{{\tabcolsep}}{{{_PADDING:g}pt}}\centering"
@@ -154,6 +151,17 @@ class _Layout:
 
     def _side(self, column: int) -> str:
         return "r" if self.text.numeric[column] else "l"
+
+
+def _best_layout(text: Text) -> _Layout:
+    """The first with the fewest cuts. Laying out is slow, so an uncut one ends the search."""
+    layouts = [_Layout(text, size, _WIDEST_TEXTS[0]) for size in _FONTS]
+    layouts += [_Layout(text, min(_FONTS), widest) for widest in _WIDEST_TEXTS[1:]]
+    for layout in layouts:
+        if layout.fits and len(layout.blocks) == 1:
+            return layout
+    fitting = [layout for layout in layouts if layout.fits] or layouts[-1:]
+    return min(fitting, key=lambda each: len(each.blocks))
 
 
 def _row(cells: Sequence[str]) -> str:

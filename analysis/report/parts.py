@@ -75,12 +75,16 @@ class Material:
         return main_settings(self.runs)
 
     @cached_property
+    def tried(self) -> pd.DataFrame:
+        return standings.tried(self.study)
+
+    @cached_property
     def standings(self) -> pd.DataFrame:
-        return standings.standings(self.study)
+        return standings.standings(self.tried)
 
     @cached_property
     def gaps_by_problem(self) -> BySolver:
-        return standings.gaps_by_problem(self.study)
+        return standings.gaps_by_problem(self.study, self.tried)
 
     @cached_property
     def means(self) -> dict[str, SolverMean]:

@@ -31,7 +31,7 @@ def results_table(standings: pd.DataFrame, totals: pd.DataFrame) -> ReportTable:
             (line, column)
             for line, row in enumerate(cells)
             for column, (_, bold) in enumerate(row)
-            if bold and len(solvers) > 1
+            if bold
         },
         totals=len(sums),
     )

@@ -27,9 +27,9 @@ def tried(study: Study) -> pd.DataFrame:
     return runs.assign(best_known=best).dropna(subset="best_known")
 
 
-def standings(study: Study) -> pd.DataFrame:
-    """A line per problem and solver. Costs and times are of the runs that have a plan."""
-    runs = in_instance_order(tried(study))
+def standings(runs: pd.DataFrame) -> pd.DataFrame:
+    """A line per problem and solver, from `tried`. Costs and times are of runs with a plan."""
+    runs = in_instance_order(runs)
     gaps = convergence.primal_gap(runs["cost"].fillna(np.inf), runs["best_known"])
     problem = ("instance", "setting", "published_cost", "best_known")
     table = (
@@ -56,9 +56,9 @@ def standings(study: Study) -> pd.DataFrame:
     )
 
 
-def gaps_by_problem(study: Study) -> BySolver:
-    """Each solver's mean over its seeds."""
-    return convergence.mean_by_problem(_gaps_of_runs(study))
+def gaps_by_problem(study: Study, runs: pd.DataFrame) -> BySolver:
+    """Each solver's mean over its seeds, from `tried`."""
+    return convergence.mean_by_problem(_gaps_of_runs(study, runs))
 
 
 def common_means(by_solver: BySolver) -> dict[str, SolverMean]:
@@ -84,8 +84,8 @@ def totals(table: pd.DataFrame, means: dict[str, SolverMean]) -> pd.DataFrame:
     return lines.sort_values(["mean_gap_percent", "primal_integral_percent"]).reset_index()
 
 
-def _gaps_of_runs(study: Study) -> Iterator[tuple[str, str, Gaps]]:
-    runs, curves = tried(study).sort_values("solver", kind="stable"), study.curves
+def _gaps_of_runs(study: Study, runs: pd.DataFrame) -> Iterator[tuple[str, str, Gaps]]:
+    runs, curves = runs.sort_values("solver", kind="stable"), study.curves
     seconds, costs = curves["seconds"].to_numpy(float), curves["cost"].to_numpy(float)
     starts = np.searchsorted(curves["run"], np.arange(len(study.runs) + 1))
     columns = runs[["solver", "problem", "time_limit", "seconds", "cost", "best_known"]]

@@ -17,7 +17,8 @@ from typing import Any, ClassVar
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
-from platformdirs import user_cache_path
+
+from rhvrp.cache import chosen_cache
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _SHARED = ("jit/*.py", "uncertainty/*.py", "model/fleet.py", "model/knapsack.py")
@@ -26,8 +27,7 @@ _SHARED = ("jit/*.py", "uncertainty/*.py", "model/fleet.py", "model/knapsack.py"
 @cache
 def cache_root() -> Path:
     """The first writable one of $RHVRP_CACHE, the user's cache folder and a temporary one."""
-    chosen = os.environ.get("RHVRP_CACHE")
-    for folder in (Path(chosen) if chosen else user_cache_path("rhvrp"), *_private_fallback()):
+    for folder in (chosen_cache(), *_private_fallback()):
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -21,7 +21,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from platformdirs import user_cache_path
+from rhvrp.cache import chosen_cache
 
 _PACKAGE_FILE = "__init__.py"
 
@@ -138,7 +138,7 @@ def _file_with(module: Module) -> str:
     with suppress(OSError):
         if not module.text or Path(module.path).read_bytes() == module.text:
             return module.path
-    cache_folder = Path(os.environ.get("RHVRP_CACHE") or user_cache_path("rhvrp"))
+    cache_folder = chosen_cache()
     copy = cache_folder / "sources" / module.version[:16] / module.name / Path(module.path).name
     with suppress(OSError):
         if not copy.is_file():

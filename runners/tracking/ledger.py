@@ -128,8 +128,7 @@ class Ledger:
 
     @cached_property
     def names(self) -> Names:
-        compared = [solver for solver, trial in self._solvers.items() if not trial]
-        return Names(compared, self._solvers, self._problem_names)
+        return Names(self._solvers, self._problem_names)
 
     def standing(self, problem: str) -> Standing:
         return self._problems[problem].standing()

@@ -42,7 +42,8 @@ def milliseconds(seconds: float | None) -> int:
 
 
 def rounded_cost(cost: float | None) -> float | None:
-    return None if cost is None else float(f"{cost:.{_COST_DIGITS}g}")
+    """As it is logged, so that it compares with what a run has."""
+    return None if cost is None else _rounded(COST, float(cost))
 
 
 def trace_of(row: Columns) -> Trace:

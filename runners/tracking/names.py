@@ -70,17 +70,13 @@ class ProblemName(NamedTuple):
 class Names:
     """A name of its own for each solver and each problem, and a colour for each solver.
 
-    `trials` are the solvers of a tuning. They are many, so they do not take the others' colours.
+    Args:
+        solvers: whether each is a tuning's trial. Those are many, and take no other's colour.
     """
 
-    def __init__(
-        self,
-        solvers: Iterable[Solver],
-        trials: Iterable[Solver],
-        problems: Mapping[str, ProblemName],
-    ) -> None:
-        compared = set(solvers)
-        self.solvers = _solver_names({*compared, *trials})
+    def __init__(self, solvers: Mapping[Solver, bool], problems: Mapping[str, ProblemName]) -> None:
+        self.solvers = _solver_names(solvers)
+        compared = [solver for solver, trial in solvers.items() if not trial]
         ranked = sorted(
             compared, key=lambda s: (s.kind != "search", natural_order(self.solvers[s]))
         )
