@@ -33,7 +33,7 @@ def limited(room, line):
 
 @pytest.fixture
 def large(save):
-    points = np.random.default_rng(0).integers(0, 1000, (5001, 2))
+    points = np.random.default_rng(0).integers(0, 1000, (20_001, 2))
     rows = [f"{k or 'depot'},{x},{y},{min(k, 1)}" for k, (x, y) in enumerate(points)]
     customers = save("c.csv", "\n".join(["id,x,y,demand", *rows]))
     fleet = save("f.csv", "name,capacity\nvan,20")
@@ -41,10 +41,10 @@ def large(save):
 
 
 def test_one_line_gives_an_amount_that_is_then_enough(large):
-    failed = limited("+150e6", large)
+    failed = limited("+100e6", large)
     (line,) = failed.stderr.splitlines()
     needed = re.fullmatch(
-        r"rhvrp: error: out of memory: hybrid on 5,000 customers needs about ([\d.]+) GB, "
+        r"rhvrp: error: out of memory: hybrid on 20,000 customers needs about ([\d.]+) GB, "
         r"but `ulimit -v` allows [\d.]+ [GM]B\.",
         line,
     )
@@ -72,7 +72,7 @@ def test_a_search_that_its_container_would_kill_is_refused(tmp_path, monkeypatch
         file.write_text(f"{psutil.Process().memory_info().rss - psutil.swap_memory().free}\n")
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     with pytest.raises(MemoryError, match=r"needs at least .* this container or job allows"):
-        rhvrp.solve(generate(5000), iterations=1)
+        rhvrp.solve(generate(2000, asymmetric=True), iterations=1)
 
 
 def test_any_other_allocation_is_named_by_its_size():
@@ -81,3 +81,10 @@ def test_any_other_allocation_is_named_by_its_size():
     assert re.match(
         r"out of memory: this needs more than 80000\d\.\d GB", memory.explained(raised.value)
     )
+
+
+def test_a_discrete_set_that_cannot_fit_is_refused():
+    if psutil.virtual_memory().total + psutil.swap_memory().total > 50e9:
+        pytest.skip("this machine may have room for it")
+    with pytest.raises(MemoryError, match="a discrete set of 50,000 scenarios on 50,000 customers"):
+        rhvrp.paper_set(generate(50_000), "discrete", beta=1)

@@ -19,7 +19,7 @@ _PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sizes", nargs="*", type=int, default=[500, 5000, 10_000])
+    parser.add_argument("sizes", nargs="*", type=int, default=[500, 5000, 50_000])
     parser.add_argument("--time-limit", type=float, default=10.0, metavar="S")
     options = parser.parse_args(argv)
     warm_up(DEFAULT_SEARCH)

@@ -65,7 +65,7 @@ def manifest() -> dict[str, Publication]:
 def benchmarks() -> dict[str, str]:
     """The file of each named benchmark. Those outside the paper go by their files' names."""
     paths = map(PurePosixPath, manifest())
-    others = [p for p in paths if p.parts[0] in ("xh", "dlp", "cvrp")]
+    others = [p for p in paths if p.parts[0] in ("xh", "dlp", "cvrp", "li")]
     return PAPER | {p.stem: str(p) for p in others if p.suffix in (".vrp", ".txt")}
 
 
@@ -107,6 +107,8 @@ def benchmark_file(name: str) -> Path:
 def fleet_of(name: str, instance: Instance) -> list[VehicleType]:
     """The fleet of a named variant. Five variants share each of Golden's files."""
     variant = name.split("-")[0]
+    if name.startswith("Li_"):  # Their published costs leave out the fixed costs in the files.
+        return [replace(vehicle, fixed_cost=0.0) for vehicle in instance.fleet]
     if variant not in _GOLDEN:
         return list(instance.fleet)
     return [

@@ -1,6 +1,6 @@
 """What all compiled code is made of: kernels, the structs that they work on, and randomness."""
 
-from rhvrp.jit.compile import compiling, inline, kernel, view
+from rhvrp.jit.compile import compiling, inline, kernel, outlined, view
 from rhvrp.jit.random import Rng, below, shuffle, uniform
 from rhvrp.jit.structs import (
     Flags,
@@ -11,8 +11,11 @@ from rhvrp.jit.structs import (
     Ints,
     Ints2D,
     Ints3D,
+    Singles,
+    Singles2D,
     struct,
 )
+from rhvrp.jit.together import compile_together
 
 __all__ = [
     "Flags",
@@ -24,10 +27,14 @@ __all__ = [
     "Ints2D",
     "Ints3D",
     "Rng",
+    "Singles",
+    "Singles2D",
     "below",
+    "compile_together",
     "compiling",
     "inline",
     "kernel",
+    "outlined",
     "shuffle",
     "struct",
     "uniform",

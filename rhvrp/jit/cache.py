@@ -9,6 +9,7 @@ to compile, so that one does it for all, and load at the same time.
 """
 
 import hashlib
+import os
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -41,14 +42,21 @@ def taking_turns(what: str) -> Iterator[None]:
     """From the first kernel that the cache lacks to the block's end, others of `what` wait."""
     with _THREADS_TURN, ExitStack() as turn:
 
-        def await_turn() -> None:
+        def take_turn() -> None:
             _await_turn.set(None)
             with suppress(OSError):  # The disk is full, or the wait is too long.
                 _processor_folder().mkdir(parents=True, exist_ok=True)
                 turn.enter_context(lock_at(_processor_folder() / f"{what}.lock", _LONGEST_WAIT))
 
-        turn.callback(_await_turn.reset, _await_turn.set(await_turn))
+        turn.callback(_await_turn.reset, _await_turn.set(take_turn))
         yield
+
+
+def await_turn() -> bool:
+    """Within `taking_turns`, wait for any other process that compiles. False if that was done."""
+    if take_turn := _await_turn.get():
+        take_turn()
+    return take_turn is not None
 
 
 @cache
@@ -107,10 +115,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         stem = self._impl.filename_base
         self._cache_file._data_name = lambda _: f"{stem}.{uuid.uuid4().hex[:12]}.nbc"
 
+    def is_empty(self) -> bool:
+        return not os.path.exists(self._cache_file._index_path)  # noqa: PTH110  It never raises.
+
     def load_overload(self, signature: object, context: object) -> object:
         loaded = self._load(signature, context)
-        if loaded is None and (await_turn := _await_turn.get()):
-            await_turn()
+        if loaded is None and await_turn():
             return self._load(signature, context)  # Another process may just have compiled it.
         return loaded
 

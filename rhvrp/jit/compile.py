@@ -4,27 +4,29 @@ Kernels run without reference counting, so they cannot allocate, return an array
 slice: Python makes their workspace. In return, a call between kernels costs what it does in C.
 """
 
+import gc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event, types
+from numba.core import event
 
 from rhvrp.jit.cache import KernelCache, taking_turns
+from rhvrp.jit.linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger(__name__)
 
-_OPTIONS = {
+_OPTIONS: dict[str, object] = {
     "_nrt": False,
     "error_model": "numpy",
     # Keeps infinity, and keeps the order of sums, so that a seed gives one plan on any processor.
     "fastmath": {"nnan", "nsz"},
     "no_cfunc_wrapper": True,
     "nogil": True,
+    "forceinline": False,  # Else a kernel would inherit it from its first caller.
 }
 
 
@@ -38,21 +40,19 @@ def inline(function: Function) -> Function:
     return _compiled(function, forceinline=True)
 
 
+def outlined(function: Function) -> Function:
+    """A kernel that is never merged into its callers: it has many, or they seldom reach it."""
+    return _compiled(function, merge=False)
+
+
 def view(function: Function) -> Function:
     """Pasted into its callers before typing, so it alone may return a slice of an array."""
     return _compiled(function, inline="always")
 
 
-def _compiled(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+def _compiled(function: Function, merge: bool = True, **options: object) -> Function:
+    dispatcher = Kernel(function, _OPTIONS | options, merge)
     dispatcher._cache = KernelCache(function)
-    resolve_call = dispatcher.get_call_template
-
-    def resolve_by_type(args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        """Spare numba from compiling one more copy for each constant that a caller passes."""
-        return resolve_call(tuple(map(types.unliteral, args)), keywords)
-
-    dispatcher.get_call_template = resolve_by_type
     return cast(Function, dispatcher)
 
 
@@ -62,7 +62,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         if self.pending:
-            _log.info("Compiling %s. This happens once, and takes up to a minute.", self.pending)
+            _log.info(
+                "Compiling %s. This happens once, and takes up to half a minute.", self.pending
+            )
         self.pending = None
 
     def on_end(self, _: object) -> None:
@@ -73,4 +75,10 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 def compiling(what: str) -> Iterator[None]:
     """Wrap first calls to kernels: processes take turns, and a real compilation is announced."""
     with taking_turns(what), event.install_listener("numba:compile", _Announcer(what)):
-        yield
+        collecting = gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and collecting takes a sixth of it.
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()

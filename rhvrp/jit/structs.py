@@ -40,8 +40,12 @@ Floats3D = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Ints2D = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 Ints3D = Annotated[NDArray[np.int64], types.int64[:, :, ::1]]
+Singles = Annotated[NDArray[np.float32], types.float32[::1]]
+Singles2D = Annotated[NDArray[np.float32], types.float32[:, ::1]]
 
 Class = TypeVar("Class", bound=type)
+
+_PADDING = ctypes.c_byte * 128  # So that the structs of two threads share no line of the cache.
 
 _SCALARS = {
     bool: (types.boolean, ctypes.c_bool),
@@ -68,7 +72,7 @@ def struct(cls: Class) -> Class:
     hints = get_type_hints(cls, include_extras=True)
     kinds = {name: _field_kind(hint) for name, hint in hints.items()}
     c_fields = [(name, c_type) for name, (_, c_type) in kinds.items()]
-    layout = type("Layout", (ctypes.Structure,), {"_fields_": c_fields})
+    layout = type("Layout", (ctypes.Structure,), {"_fields_": [*c_fields, ("_", _PADDING)]})
     fields = {name: (kind, getattr(layout, name).offset) for name, (kind, _) in kinds.items()}
 
     def allocate(kind: type, /, **_: object) -> object:
@@ -85,13 +89,18 @@ def struct(cls: Class) -> Class:
     return cls
 
 
+def numba_type(hint: Any) -> Any:
+    """The type that a kernel's annotation stands for."""
+    return _field_kind(hint)[0]
+
+
 def _field_kind(hint: Any) -> tuple[Any, Any]:
     if hint in _SCALARS:
         return _SCALARS[hint]
     if isinstance(nested := getattr(hint, "_numba_type_", None), _StructType):
         return nested, ctypes.c_void_p
     array = get_args(hint)[1]
-    return array, ctypes.c_ssize_t * (5 + 2 * array.ndim)
+    return array, ctypes.c_ssize_t * (1 + array.ndim)
 
 
 def _field(name: str, kind: Any) -> property:
@@ -116,10 +125,10 @@ def _address(name: str, kind: Any, value: Any) -> int:
 
 
 def _array_words(name: str, kind: Any, array: NDArray[Any]) -> tuple[int, ...]:
-    """numba's layout of an array, with no owner. The data is shared, never copied."""
+    """Its address and its shape. The data is shared, never copied."""
     if array.dtype != kind.dtype.name or array.ndim != kind.ndim or not array.flags.c_contiguous:
         raise TypeError(f"{name} must be an {kind}, not {array.dtype} of shape {array.shape}")
-    return (0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides)
+    return (array.ctypes.data, *array.shape)
 
 
 register_model(_StructType)(models.OpaqueModel)
@@ -147,24 +156,35 @@ def _pointer_into(builder: Any, block: Any, offset: int, target: Any) -> Any:
 
 
 def _load_constant(builder: Any, block: Any, offset: int, target: Any) -> Any:
-    """Load what no kernel changes, word by word, so that LLVM may hoist or drop each load."""
-    if isinstance(target, ir.Aggregate):
-        value = target(ir.Undefined)
-        for index, element in enumerate(target.elements):
-            part = _load_constant(builder, block, offset, element)
-            value = builder.insert_value(value, part, index)
-            offset += 8 * getattr(element, "count", 1)
-        return value
+    """Load a word that no kernel changes, so that LLVM may hoist or drop the load."""
     word = builder.load(_pointer_into(builder, block, offset, target))
     word.set_metadata("invariant.load", builder.module.add_metadata([]))
     return word
+
+
+def _load_array(context: Any, builder: Any, block: Any, offset: int, kind: Any) -> Any:
+    """numba's layout of an array, with no owner, from its address and its shape."""
+    stored, word = context.get_data_type(kind), ir.IntType(64)
+    owner, parent, _, _, data, shape, _ = stored.elements
+    step = word(kind.dtype.bitwidth // 8 if kind.dtype != types.boolean else 1)
+    array = stored([owner(None), parent(None), word(0), step, data(None), shape(None), shape(None)])
+    array = builder.insert_value(array, _load_constant(builder, block, offset, data), 4)
+    count = None
+    for axis in reversed(range(kind.ndim)):
+        length = _load_constant(builder, block, offset + 8 * (1 + axis), word)
+        array = builder.insert_value(array, length, [5, axis])
+        array = builder.insert_value(array, builder.mul(step, count) if count else step, [6, axis])
+        count = builder.mul(count, length) if count else length
+    return builder.insert_value(array, count, 2)
 
 
 @lower_getattr_generic(_StructType)  # type: ignore[untyped-decorator]
 def _get(context: Any, builder: Any, record: _StructType, block: Any, name: str) -> Any:
     kind, offset = record.fields[name]
     stored = context.get_data_type(kind)
-    if isinstance(kind, types.Array | _StructType):
+    if isinstance(kind, types.Array):
+        return _load_array(context, builder, block, offset, kind)
+    if isinstance(kind, _StructType):
         return _load_constant(builder, block, offset, stored)
     return context.unpack_value(builder, kind, _pointer_into(builder, block, offset, stored))
 

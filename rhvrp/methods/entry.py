@@ -5,6 +5,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 from rhvrp.errors import InputError
 from rhvrp.methods.declaration import Method
@@ -27,6 +28,7 @@ def solve(
     seed: int = 0,
     time_limit: float | None = None,
     iterations: int | None = None,
+    threads: int | Literal["auto"] | None = None,
     params: Mapping[str, object] | None = None,
     start: Plan | None = None,
     on_progress: Callable[[CurvePoint], None] | None = None,
@@ -42,6 +44,7 @@ def solve(
             itself or as `FILE.py:NAME`.
         time_limit: in seconds, compilation not counted; 10 if there is no limit on iterations.
         iterations: with this limit alone, the same seed gives the same plan.
+        threads: how many cores the search uses; "auto" is all. It sets the parameter `threads`.
         params: values for the algorithm's parameters, by name.
         start: a plan to improve. Its routes may be overloaded.
         on_progress: called at each improvement.
@@ -60,7 +63,8 @@ def solve(
             raise InputError(f"the starting plan cannot be used: {violation}.")
     clock = partial(Monitor, time_limit, on_progress, should_stop)
     task = partial(Task, seed=seed, start=start, iteration_limit=iterations)
-    return _run(search, params or {}, instance, uncertainty, clock, task)
+    values = search.parameters.with_threads(params or {}, threads)
+    return _run(search, values, instance, uncertainty, clock, task)
 
 
 def bound(

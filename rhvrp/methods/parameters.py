@@ -8,6 +8,7 @@ from dataclasses import MISSING, fields
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from rhvrp.cores import usable_cores
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.model.arrays import LARGEST, number, whole_number
 from rhvrp.model.identity import canonical, later_fields
@@ -40,6 +41,17 @@ class Parameters(ABC):
     def typed(self, values: Values) -> Values:
         """The values in the types of their defaults, which JSON does not keep."""
         return {name: _like(name, self.defaults[name], value) for name, value in values.items()}
+
+    def with_threads(self, values: Values, threads: object) -> Values:
+        """With `threads` set to a number, or to all usable cores for "auto". None sets nothing."""
+        if threads is None:
+            return values
+        count = usable_cores() if threads == "auto" else whole_number("threads", threads, 1)
+        if "threads" in self.defaults:
+            return {**values, "threads": count}
+        if count > 1 and threads != "auto":
+            raise InputError(f"{self.method} runs on one thread, so threads cannot be {count}.")
+        return values
 
     def require_known(self, values: Values) -> None:
         for name in values:

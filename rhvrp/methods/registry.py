@@ -14,7 +14,7 @@ from rhvrp.plugins import Plugin, is_reference, load_plugin
 MethodLike = str | Callable[..., Any]
 
 SEARCHES = {
-    "hybrid": "rhvrp.search.hybrid.strategy:hybrid",
+    "hybrid": "rhvrp.search.hybrid.method:hybrid",
     "amp": "rhvrp.search.paper.amp:amp",
     "ils": "rhvrp.search.paper.ils:ils",
 }

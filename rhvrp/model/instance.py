@@ -13,8 +13,8 @@ from rhvrp.model.distance import RULES
 from rhvrp.model.fleet import VehicleType
 from rhvrp.model.identity import digest, later_fields, spelled_out
 
-MAX_CUSTOMERS = 10_000
-"""The solvers hold a full distance matrix, which takes 800 MB at this size."""
+MAX_CUSTOMERS = 50_000
+"""The largest size that was measured."""
 
 _ROWS_AT_ONCE = 64
 

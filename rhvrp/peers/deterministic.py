@@ -10,12 +10,19 @@ from rhvrp.uncertainty import UncertaintySet
 
 _MOST_DECIMALS = 6  # Beyond them, loads are rounded to the safe side.
 _ROUNDING = 1e-7
+_MOST_CUSTOMERS = 10_000  # One copy of the matrix then takes 800 MB.
 
 
 def uncertain(uncertainty: UncertaintySet) -> str | None:
     """None where each load is a plain sum of `most_gain`, as under the nominal set and the box."""
     additive = np.array_equal(uncertainty.least_gain, uncertainty.most_gain)
     return None if additive else "it needs one fixed demand for each customer"
+
+
+def too_large(instance: Instance) -> str | None:
+    if instance.num_customers <= _MOST_CUSTOMERS:
+        return None
+    return f"it needs a full distance matrix, and so at most {_MOST_CUSTOMERS:,} customers"
 
 
 def beyond_cvrp(instance: Instance, uncertainty: UncertaintySet) -> str | None:
@@ -26,7 +33,7 @@ def beyond_cvrp(instance: Instance, uncertainty: UncertaintySet) -> str | None:
         return "it knows no fixed costs"
     if instance.num_customers < 4:
         return "it needs at least four customers"
-    return uncertain(uncertainty)
+    return too_large(instance) or uncertain(uncertainty)
 
 
 def whole_scale(values: FloatArray) -> float:

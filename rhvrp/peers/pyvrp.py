@@ -11,7 +11,7 @@ import numpy as np
 from rhvrp.methods import Task, method
 from rhvrp.model import Instance, Plan, Route
 from rhvrp.model.arrays import FloatArray
-from rhvrp.peers.deterministic import uncertain, whole_loads, whole_scale
+from rhvrp.peers.deterministic import too_large, uncertain, whole_loads, whole_scale
 from rhvrp.uncertainty import UncertaintySet
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _unsupported(instance: Instance, uncertainty: UncertaintySet) -> str | None:
         return "its model here has one distance matrix for all vehicles"
     if not instance.allowed.all():
         return "its model here lets every vehicle serve every customer"
-    return uncertain(uncertainty)
+    return too_large(instance) or uncertain(uncertainty)
 
 
 @method(packages=["pyvrp"], unsupported=_unsupported, warm_up=lambda: import_module("pyvrp"))

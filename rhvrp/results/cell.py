@@ -5,6 +5,7 @@ A field that is added to a problem, a cell or a method's parameters needs only a
 """
 
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -94,6 +95,12 @@ class Cell:
 
     def __str__(self) -> str:
         return f"{self.problem} {self.method}" + ("" if self.seed is None else f" seed={self.seed}")
+
+    @property
+    def cores(self) -> int:
+        """How many it needs: its method's parameter `threads`, where that is set."""
+        threads = json.loads(self.parameters).get("threads") if "threads" in self.parameters else 1
+        return max(1, threads) if type(threads) is int else 1
 
     def columns(self) -> dict[str, Any]:
         """The columns of a row that are known before the run."""

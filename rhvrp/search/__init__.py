@@ -1,6 +1,6 @@
 """Searches for cheap robust plans.
 
-Read `entry` and `run` first, then `problem`, `routes` and `construction`, which all searches share.
+Read `entry` and `run` first, then `routes`, which all searches share.
 `hybrid` is the default search, and `paper` holds the paper's two.
 """
 

@@ -1,25 +1,26 @@
 """Running one of our searches on a task."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-import numpy as np
-
-from rhvrp.jit import compiling
+from rhvrp.jit import compile_together, compiling
 from rhvrp.memory import needing
 from rhvrp.methods import Task
-from rhvrp.model import Instance, Plan, Route, VehicleType
-from rhvrp.model.monitor import LimitError, Monitor
+from rhvrp.model.monitor import LimitError
+from rhvrp.search.routes.changes import add_route, close_all
+from rhvrp.search.routes.neighbours import compare_pairs
+from rhvrp.search.routes.snapshot import restore, save
 from rhvrp.search.run import SearchRun, memory_need
 from rhvrp.search.scenario_rounds import ScenarioRounds
-from rhvrp.uncertainty import Nominal
+
+_SHARED_KERNELS = (restore, add_route, save, close_all, compare_pairs)
 
 
-def run_search(task: Task, search: Callable[[SearchRun], None]) -> None:
+def run_search(task: Task, search: Callable[[SearchRun], None], threads: int = 1) -> None:
     """Improvements go straight to the curve. Only the last plan is checked, which saves time."""
     instance, uncertainty = task.instance, task.uncertainty
     what = f"{task.name} on {instance.num_customers:,} customers"
-    with needing(what, memory_need(instance, uncertainty)):
+    with needing(what, memory_need(instance, uncertainty, threads)):
         if not uncertainty.has_kernel:
             ScenarioRounds(task, search).run()
             return
@@ -33,13 +34,7 @@ def run_search(task: Task, search: Callable[[SearchRun], None]) -> None:
         task.offer(plan)
 
 
-def compile_search(name: str, call_every_kernel: Callable[[SearchRun], None]) -> None:
-    """Run it on a tiny instance."""
-    points = np.random.default_rng(0).random((7, 2))
-    fleet = [VehicleType(2, fixed_cost=1), VehicleType(3, fixed_cost=2)]
-    instance = Instance(np.ones(6), fleet, coordinates=points)
-    start = Plan(Route(1, pair) for pair in ((1, 2), (3, 4), (5, 6)))
+def compile_search(name: str, kernels: Sequence[Callable[..., object]]) -> None:
+    """`kernels` are those of its own that the search calls from Python, the longest first."""
     with compiling(name):
-        call_every_kernel(
-            SearchRun(instance, Nominal(instance.demand), 0, Monitor(None), 500, start)
-        )
+        compile_together([*kernels, *_SHARED_KERNELS])

@@ -1,8 +1,10 @@
 """What every search has: its arrays, its limits and its best plan."""
 
 import math
+import threading
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,33 +12,45 @@ from rhvrp.jit import Rng
 from rhvrp.memory import Need
 from rhvrp.model import Instance, Plan, Route, check
 from rhvrp.model.monitor import Monitor
-from rhvrp.search.problem import new_problem
-from rhvrp.search.routes import SPARE_SLOTS, Trip, add_route, close_all, new_routes
-from rhvrp.search.snapshot import Snapshot, copy_of, new_snapshot, save, trips
+from rhvrp.search.routes.changes import add_route, close_all
+from rhvrp.search.routes.distances import needs_table
+from rhvrp.search.routes.problem import new_problem
+from rhvrp.search.routes.snapshot import Snapshot, copy_of, new_snapshot, save, trips
+from rhvrp.search.routes.storage import (
+    STOP_BYTES,
+    Trip,
+    new_routes,
+    route_slots,
+    stored_stops,
+)
 from rhvrp.uncertainty import UncertaintySet
 
-_WORKSPACE = 150e6
-"""Bytes for all that does not grow with the square of the size, such as the pool of routes."""
+_WORKSPACE = 150e6  # Bytes for all that does not grow with the size, such as the pool of routes.
+_PER_CUSTOMER = 5000  # Bytes, mostly for its neighbours and their savings.
 
 
-def memory_need(instance: Instance, uncertainty: UncertaintySet) -> Need:
-    """The distances, and a second copy to reorder or transpose them; the routes; and the set."""
+def memory_need(instance: Instance, uncertainty: UncertaintySet, threads: int) -> Need:
+    """A table of distances and a second copy to reorder it; the routes; and the set."""
     n = instance.num_customers
     matrices = 8 * instance.num_nodes**2 if instance.matrix is None else instance.matrix.nbytes
-    copies = 1 if instance.matrix is None and instance.num_depots == 1 else 2
+    matrices *= needs_table(instance)
+    copies = 1 if instance.num_depots == 1 else 2
     vehicles = sum(n if vehicle.count is None else vehicle.count for vehicle in instance.fleet)
-    routes = 16 * n * (min(n, vehicles) + 2 * SPARE_SLOTS)
+    routes = STOP_BYTES * stored_stops(n, route_slots(n, vehicles)) + _PER_CUSTOMER * n
     arrays = [value for value in vars(uncertainty).values() if isinstance(value, np.ndarray)]
     loads = 2 * sum(array.nbytes for array in arrays)
-    return Need(matrices, copies * matrices + routes + loads + _WORKSPACE)
+    return Need(matrices, copies * matrices + loads + threads * (routes + _WORKSPACE))
 
 
 class SearchRun:
     """One search in progress. Kernels work in short slices, between which `over` is asked.
 
+    Threads may share it through `claim`, `count` and `offer`.
+
     Attributes:
         best: the cheapest feasible plan so far; its cost is infinite while there is none.
         routes: the working plan. It begins as the user's starting plan, or else empty.
+        start_trips: the routes of that starting plan.
         warm: whether that starting plan is worth keeping in its outline.
         on_best: called with each new best plan.
     """
@@ -58,9 +72,13 @@ class SearchRun:
         self.rng = Rng(state=int(self.random.integers(2**63)))
         self.problem = new_problem(instance, uncertainty, monitor.checkpoint)
         self.routes = new_routes(self.problem, uncertainty)
+        self._lock, self._ended = threading.RLock(), False
+        self.start_trips = (
+            [(r.vehicle_type - 1, [*r.customers]) for r in start.routes] if start else []
+        )
         self.best = new_snapshot(self.routes)
         if start is not None:
-            self.set_routes((route.vehicle_type - 1, [*route.customers]) for route in start.routes)
+            self.set_routes(self.start_trips)
             if (report := check(instance, start, uncertainty)).feasible:
                 save(self.best, self.routes, report.cost)
                 monitor.record(report.cost)
@@ -68,7 +86,7 @@ class SearchRun:
         self.on_best: Callable[[Snapshot], None] = lambda _: None
 
     def over(self) -> bool:
-        return self.iterations >= self.iteration_limit or self.monitor.expired()
+        return self._ended or self.iterations >= self.iteration_limit or self.monitor.expired()
 
     def progress(self) -> float:
         """The share of the nearer limit that is used up."""
@@ -79,12 +97,32 @@ class SearchRun:
         """As many of the wanted iterations as the limit leaves."""
         return int(min(wanted, self.iteration_limit - self.iterations))
 
+    def claim(self, wanted: int) -> int:
+        """The same, counted as done; or 0 if the run is over."""
+        with self._lock:
+            granted = 0 if self.over() else self.allowance(wanted)
+            self.iterations += granted
+            return granted
+
+    def count(self, name: str, amount: int = 1) -> None:
+        with self._lock:
+            self.counters[name] += amount
+
     def offer(self, plan: Snapshot) -> None:
         """Keep a copy of this feasible plan if it is the best so far."""
-        if plan.cost < self.best.cost * (1 - 1e-12):
-            self.best = copy_of(plan)
-            self.monitor.record(plan.cost)
-            self.on_best(self.best)
+        with self._lock:
+            if plan.cost < self.best.cost * (1 - 1e-12):
+                self.best = copy_of(plan)
+                self.monitor.record(plan.cost)
+                self.on_best(self.best)
+
+    @contextmanager
+    def ending(self) -> Iterator[None]:
+        """Once a thread leaves this block, be it by an error, the run is over for all."""
+        try:
+            yield
+        finally:
+            self._ended = True
 
     def set_routes(self, routes: Iterable[Trip]) -> None:
         """Replace the working plan by these pairs of vehicle type and customers."""

@@ -17,8 +17,8 @@ from rhvrp.methods import Task
 from rhvrp.model import Plan
 from rhvrp.model.infeasibility import evident_infeasibility
 from rhvrp.model.monitor import LimitError, Monitor
+from rhvrp.search.routes.snapshot import Snapshot
 from rhvrp.search.run import SearchRun, plan_of
-from rhvrp.search.snapshot import Snapshot
 from rhvrp.uncertainty import Box, Discrete, UncertaintySet
 from rhvrp.uncertainty.scenarios import Scenarios
 

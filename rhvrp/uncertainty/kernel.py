@@ -4,7 +4,8 @@ The set is chosen at run time by a branch that the processor always predicts, so
 compiles once for all sets. Updates add and subtract: refill a slot now and then to shed rounding.
 """
 
-from rhvrp.jit import Ints, inline, kernel
+from rhvrp.jit import Ints, inline, kernel, outlined
+from rhvrp.jit.vectors import copy_row
 from rhvrp.uncertainty import budget, cardinality, discrete, ellipsoid, factor
 from rhvrp.uncertainty.loads import (
     BUDGET,
@@ -20,12 +21,17 @@ from rhvrp.uncertainty.loads import (
 )
 
 
-@kernel
+@inline
 def load_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
     """The slot's worst-case load if one customer left and another joined; either may be NOBODY."""
-    kind = loads.kind
-    if kind == SUM:
+    if loads.kind == SUM:
         return total_after(loads, slot, leaving, joining, 0)
+    return _worst_case_after(loads, slot, leaving, joining)
+
+
+@outlined
+def _worst_case_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
+    kind = loads.kind
     if kind == BUDGET:
         return budget.load_after(loads, slot, leaving, joining)
     if kind == FACTOR:
@@ -39,9 +45,17 @@ def load_after(loads: Loads, slot: int, leaving: int, joining: int) -> float:
     return discrete.load_after(loads, slot, leaving, joining)
 
 
-@kernel
+@inline
 def swap(loads: Loads, slot: int, leaving: int, joining: int) -> None:
     """Make the change that `load_after` tries."""
+    if loads.kind == SUM:
+        loads.tally[slot, 0] = total_after(loads, slot, leaving, joining, 0)
+    else:
+        _swap_in_set(loads, slot, leaving, joining)
+
+
+@outlined
+def _swap_in_set(loads: Loads, slot: int, leaving: int, joining: int) -> None:
     kind = loads.kind
     if kind == BUDGET:
         budget.swap(loads, slot, leaving, joining)
@@ -78,8 +92,7 @@ def clear(loads: Loads, slot: int) -> None:
 
 @kernel
 def copy_slot(loads: Loads, source: int, target: int) -> None:
-    for column in range(loads.tally.shape[1]):
-        loads.tally[target, column] = loads.tally[source, column]
+    copy_row(loads.tally[source], loads.tally[target])
     for column in range(loads.marks.shape[1]):
         loads.marks[target, column] = loads.marks[source, column]
 

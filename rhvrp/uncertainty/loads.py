@@ -1,5 +1,7 @@
 """The arrays in which kernels keep worst-case loads up to date."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, inline, struct
@@ -59,6 +61,14 @@ def new_loads(
         tally=_aligned_zeros(slots, tally_width or width),
         marks=np.zeros((slots, marks_width), np.int64),
         scratch=np.zeros(width),
+    )
+
+
+def with_own_slots(loads: Loads, slots: int) -> Loads:
+    """Empty slots over the same data, for another thread."""
+    tally, marks = _aligned_zeros(slots, loads.tally.shape[1]), (slots, loads.marks.shape[1])
+    return replace(
+        loads, tally=tally, marks=np.zeros(marks, np.int64), scratch=loads.scratch.copy()
     )
 
 

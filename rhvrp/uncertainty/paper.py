@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rhvrp.errors import InputError
+from rhvrp.memory import Need, needing
 from rhvrp.model import Instance
 from rhvrp.model.arrays import FloatArray
 from rhvrp.uncertainty.base import UncertaintySet
@@ -59,9 +60,12 @@ def cardinality(instance: Instance, alpha: float, beta: float = 0.2) -> Cardinal
 
 
 def discrete(instance: Instance, alpha: float, beta: float = 0.2, set_seed: int = 0) -> Discrete:
-    n = instance.num_customers
-    draws = np.random.default_rng(set_seed).random((math.floor(beta * n + 0.5), n))
-    return Discrete(np.vstack([instance.demand, instance.demand * (1 + alpha * (2 * draws - 1))]))
+    n, demand = instance.num_customers, instance.demand
+    count = math.floor(beta * n + 0.5)
+    size = 3 * 8 * count * n  # The draws, the scenarios, and the set's own copy.
+    with needing(f"a discrete set of {count:,} scenarios on {n:,} customers", Need(size, size)):
+        draws = np.random.default_rng(set_seed).random((count, n))
+        return Discrete(np.vstack([demand, demand * (1 + alpha * (2 * draws - 1))]))
 
 
 def _points(instance: Instance, name: str) -> FloatArray:

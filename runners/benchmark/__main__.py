@@ -6,10 +6,10 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from rhvrp.cores import usable_cores
 from rhvrp.results.provenance import cpu_name
 from rhvrp.runners.benchmark.driver import crowd, own_method, planning, stopping, throughput
 from rhvrp.runners.benchmark.tracking import busy, tracking
-from rhvrp.runners.workers.cluster import usable_cores
 
 PARTS: dict[str, Callable[[Path], None]] = {
     part.__name__: part

@@ -8,11 +8,11 @@ from statistics import median
 
 import psutil
 
+from rhvrp.cores import usable_cores
 from rhvrp.results import Sweep
 from rhvrp.runners.benchmark.sweeps import RHVRP, fill, start, timeline_of
 from rhvrp.runners.offline import stay_offline
 from rhvrp.runners.tracking.destination import DATABASE, DEFAULT_EXPERIMENT, SweepIdentity
-from rhvrp.runners.workers.cluster import usable_cores
 
 _LOOK_SECONDS = 2.0  # a look costs the solvers about a hundredth of a core
 

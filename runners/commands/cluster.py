@@ -65,8 +65,8 @@ def _head(argv: list[str]) -> int:
     parser.add_argument("--port", type=int, default=6379, help="default: 6379")
     parser.add_argument("--cores", type=int, help="for cells (default: all but the driver's)")
     arguments = parser.parse(argv)
+    from rhvrp.cores import usable_cores
     from rhvrp.runners.clusters.node import StoppedError, head_node, wait_while
-    from rhvrp.runners.workers.cluster import usable_cores
     from rhvrp.runners.workers.stopping import note_signals
 
     cores = usable_cores() - 1 if arguments.cores is None else arguments.cores
@@ -91,8 +91,9 @@ def _join(argv: list[str]) -> int:
     parser.add_argument("--address", help="this machine's (default: the one towards the head)")
     parser.add_argument("--cores", type=int, help="for cells (default: all)")
     arguments = parser.parse(argv)
+    from rhvrp.cores import usable_cores
     from rhvrp.runners.clusters.node import serve
-    from rhvrp.runners.workers.cluster import host_and_port, usable_cores
+    from rhvrp.runners.workers.cluster import host_and_port
     from rhvrp.runners.workers.stopping import note_signals
 
     place = host_and_port(arguments.head, "the head")

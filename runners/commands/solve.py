@@ -64,6 +64,7 @@ def _parser() -> Parser:
     add("--seed", type=int, default=0, metavar="N", help="the search's random seed (0)")
     add("--time-limit", type=float, metavar="S", help=f"seconds to search ({_SECONDS:g})")
     add("--iterations", type=int, metavar="N", help="stop after so many, which is reproducible")
+    add("--threads", type=_threads, metavar="N", help="cores for the search (1), or auto for all")
     add("--start", metavar="PLAN", help="start the search from this plan")
     add(
         "--bound", metavar="NAME", help="then prove a bound: branch_price, branch_cut, FILE.py:NAME"
@@ -71,6 +72,12 @@ def _parser() -> Parser:
     add("--bound-time-limit", type=float, metavar="S", help=f"seconds for it ({_BOUND_SECONDS:g})")
     outputs.add_output_options(parser)
     return parser
+
+
+def _threads(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f'"{text}" is neither a whole number nor auto')
+    return text if text == "auto" else int(text)
 
 
 def _steps(arguments: argparse.Namespace, problem: Loaded) -> list[_Step]:
@@ -95,8 +102,8 @@ def _steps(arguments: argparse.Namespace, problem: Loaded) -> list[_Step]:
     elif seconds is not None:
         options.logger.warning("--bound-time-limit has no effect without --bound.")
     values, steps = _parameters(arguments.param, methods), []
-    for method, run in zip(methods, runs, strict=True):
-        text = method.parameters.text(values[method.name])
+    for method, run, threads in zip(methods, runs, (arguments.threads, None), strict=False):
+        text = method.parameters.text(method.parameters.with_threads(values[method.name], threads))
         cell = Cell(problem=problem.identity, method=method.name, parameters=text, **run)
         steps.append(_Step(cell, method))
     return steps

@@ -83,16 +83,27 @@ def _entrants(grid: Grid, lineup: Lineup) -> Iterator[_Entrant]:
     }
     for kind, references in zip(runs, (searches, grid.bounds), strict=True):
         for method in (lineup.method(reference, kind) for reference in dict.fromkeys(references)):
-            with method.plugin.sources.active(), blaming(f"method.{method.name}"):
-                ranges, fixed = split_ranges(method.parameters, grid.method.get(method.name, {}))
-                text = method.parameters.text(fixed)
-                if ranges and grid.trials is None:
-                    raise InputError(
-                        f"{next(iter(ranges))} has a range. Add trials=N to tune it, or "
-                        "--multirun to run every value of a choice."
-                    )
-            shared = {"method": method.name, "kind": kind, "parameters": text}
-            yield _Entrant(method, [shared | run for run in runs[kind]], ranges, fixed)
+            threaded = kind == "search" and "threads" in method.parameters.defaults
+            for threads in grid.threads if threaded and grid.threads else [None]:
+                yield _entrant(grid, method, threads, [{"kind": kind} | run for run in runs[kind]])
+
+
+def _entrant(
+    grid: Grid, method: Method, threads: int | None, runs: list[dict[str, Any]]
+) -> _Entrant:
+    with method.plugin.sources.active(), blaming(f"method.{method.name}"):
+        given = method.parameters.with_threads(grid.method.get(method.name, {}), threads)
+        ranges, fixed = split_ranges(method.parameters, given)
+        text = method.parameters.text(fixed)
+        if "threads" in ranges:
+            raise InputError("threads cannot be tuned. To compare, give a list: threads=[1,4].")
+        if ranges and grid.trials is None:
+            raise InputError(
+                f"{next(iter(ranges))} has a range. Add trials=N to tune it, or "
+                "--multirun to run every value of a choice."
+            )
+    shared = {"method": method.name, "parameters": text}
+    return _Entrant(method, [shared | run for run in runs], ranges, fixed)
 
 
 class _Expansion:

@@ -44,6 +44,7 @@ class Grid:
     seeds: list[int]
     time_limit: float | None
     iterations: int | None
+    threads: list[int]
     bounds: list[str]
     bound_time_limit: float
     method: dict[str, dict[str, object]]
@@ -137,6 +138,7 @@ def _grid(config: Config) -> Grid:
         seeds=axis(whole_number, "seeds"),
         time_limit=positive_number("time_limit", time_limit) if iterations is None else None,
         iterations=iterations,
+        threads=axis(_at_least_one, "threads", True),
         bounds=axis(_text, "bounds", True),
         bound_time_limit=positive_number("bound_time_limit", config.get("bound_time_limit")),
         method=_methods(config.get("method")),

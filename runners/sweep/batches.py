@@ -26,7 +26,7 @@ class Batches:
         seconds = self._expected(cells[0])
         while len(cells) < most:
             seconds += self._expected(self._schedule.next_cell)
-            if seconds > BATCH_SECONDS:
+            if seconds > BATCH_SECONDS or self._schedule.next_cell.cores != cells[0].cores:
                 break
             cells.append(self._schedule.take())
         return cells

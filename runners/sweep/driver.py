@@ -75,12 +75,16 @@ class Driver:
         return self._schedule.demand + sum(tuner.cells_ahead for tuner in self.tuners)
 
     def _resize(self) -> None:
-        demand = self._demand
-        self.pool.roster.resize(min(demand, self.settings.workers or demand))
+        roster = self.pool.roster
+        if self._schedule.ready:
+            roster.cores = self._schedule.next_cell.cores
+        roster.resize(self._demand, self.settings.workers)
 
     def _start_cells(self) -> None:
         roster = self.pool.roster
         while roster.count("idle") and not self._outbox.error and self._has_ready_cell():
+            if self._schedule.next_cell.cores != roster.cores:
+                return
             self.pool.submit(self._batches.take(roster.workers), self._start_of)
 
     def _start_of(self, cell: Cell) -> Plan | None:

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -10,8 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rhvrp.cores import usable_cores
 from rhvrp.errors import InputError
 from rhvrp.methods import find_method
+from rhvrp.results import Cell
 from rhvrp.results.store import Store
 from rhvrp.runners.cli import fail
 from rhvrp.runners.planning.grid import Design
@@ -26,7 +29,7 @@ from rhvrp.runners.sweep.tuner import Tuner
 from rhvrp.runners.sweep.wording import other_code_notice, span
 from rhvrp.runners.tracking import open_tracker
 from rhvrp.runners.windows import refuse_on_windows
-from rhvrp.runners.workers.cluster import existing_ray, local_ray, usable_cores
+from rhvrp.runners.workers.cluster import existing_ray, local_ray
 from rhvrp.runners.workers.stopping import STOPPED, StopSignals
 from rhvrp.runners.workers.worker import Solver
 from rhvrp.wording import counted
@@ -72,7 +75,7 @@ def dry_run(launch: Launch) -> None:
     print(f"already done  {len(cells) - len(backlog.cells):,}")
     if tuners:
         print(f"for tuning    up to {len(trials):,} more")
-    print(f"CPU hours     {sum(map(backlog.duration, timed)) / 3600:,.2f}")
+    print(f"CPU hours     {sum(backlog.duration(cell) * cell.cores for cell in timed) / 3600:,.2f}")
     print(f"wall time     {wall} on {counted(workers, 'worker')}")
     if untimed := len(backlog.cells) + len(trials) - len(timed):
         print(f"The times leave out {counted(untimed, 'cell')} with an iteration limit.")
@@ -160,9 +163,20 @@ def _backlog(launch: Launch) -> Backlog:
     for sentence in design.uncovered:
         logger.warning("%s", sentence)
     backlog = find_backlog(design, settings.out, settings.rerun_other_code)
+    _require_cores(settings, [*backlog.cells, *(tuning.training[0] for tuning in design.tunings)])
     if backlog.other_code and not settings.rerun_other_code:
         logger.warning("%s", other_code_notice(backlog.other_code))
     return backlog
+
+
+def _require_cores(settings: Settings, cells: Sequence[Cell]) -> None:
+    """A cluster's size is not known beforehand, and may grow."""
+    needed = max((cell.cores for cell in cells), default=1)
+    if needed > (cores := settings.workers or (math.inf if settings.address else usable_cores())):
+        raise InputError(
+            f"threads is {needed}, but the sweep may use only {counted(int(cores), 'core')}. "
+            "Lower threads, or raise workers."
+        )
 
 
 def _tuners(design: Design, backlog: Backlog, folder: Path) -> list[Tuner]:

@@ -12,7 +12,8 @@ Duration = Callable[[Cell], float]
 class Schedule:
     """Hands out long cells first, and each bound as soon as its problem's searches have ended.
 
-    A search counts as long as itself plus the bound that waits for it.
+    A search counts as long as itself plus the bound that waits for it. Cells that need
+    several cores go before all others, the widest first, so that workers seldom change their size.
     """
 
     def __init__(self, cells: Sequence[Cell], duration: Duration) -> None:
@@ -26,27 +27,28 @@ class Schedule:
         after = {problem: max(map(duration, held)) for problem, held in self._held.items()}
         # The sort is stable, so a problem's searches stay together and free its bound early.
         free.sort(key=lambda cell: -duration(cell) - after.get(cell.problem.key, 0.0))
-        self._free = deque(free)
+        self._free, self._wide = deque[Cell](), deque[Cell]()
+        self._queue(free)
         self._extra_bounds = sum(len(held) - 1 for held in self._held.values())
         self.running = 0
 
     @property
     def ready(self) -> int:
         """How many cells could start now."""
-        return len(self._urgent) + len(self._free)
+        return len(self._wide) + len(self._urgent) + len(self._free)
 
     @property
     def demand(self) -> int:
-        """The most cores that the sweep can still use. A bound takes over its search's core."""
+        """The most workers that the sweep can still use. A bound takes over its search's."""
         return self.running + self.ready + self._extra_bounds
 
     @property
     def next_cell(self) -> Cell:
-        return (self._urgent or self._free)[0]
+        return (self._wide or self._urgent or self._free)[0]
 
     def add(self, cells: Sequence[Cell]) -> None:
         """Further cells, none of which waits for another."""
-        self._free.extend(cells)
+        self._queue(cells)
         self._searches_left.update(cell.problem.key for cell in cells if cell.kind == "search")
 
     def holds_bound(self, problem: str) -> bool:
@@ -56,11 +58,11 @@ class Schedule:
     def take(self) -> Cell:
         """The next cell, which is running until it is passed to `finish` or `retry`."""
         self.running += 1
-        return (self._urgent or self._free).popleft()
+        return (self._wide or self._urgent or self._free).popleft()
 
     def retry(self, cell: Cell) -> None:
         self.running -= 1
-        self._urgent.appendleft(cell)
+        (self._wide if cell.cores > 1 else self._urgent).appendleft(cell)
 
     def finish(self, cell: Cell) -> None:
         self.running -= 1
@@ -71,15 +73,22 @@ class Schedule:
                 self._extra_bounds -= len(self._held[problem]) - 1
                 self._urgent.extend(self._held.pop(problem))
 
+    def _queue(self, cells: Sequence[Cell]) -> None:
+        self._free.extend(cell for cell in cells if cell.cores == 1)
+        wide = [cell for cell in cells if cell.cores > 1]
+        self._wide.extend(sorted(wide, key=lambda cell: -cell.cores))
 
-def wall_seconds(cells: Sequence[Cell], duration: Duration, workers: int) -> float:
-    """How long the cells take on so many workers, found by playing the schedule through."""
+
+def wall_seconds(cells: Sequence[Cell], duration: Duration, cores: int) -> float:
+    """How long the cells take on so many cores, found by playing the schedule through."""
     schedule, now = Schedule(cells, duration), 0.0
     running: list[tuple[float, str, Cell]] = []
     while schedule.demand:
-        while schedule.ready and len(running) < workers:
+        while schedule.ready and (schedule.next_cell.cores <= cores or not running):
             cell = schedule.take()
+            cores -= cell.cores
             heapq.heappush(running, (now + duration(cell), cell.key, cell))
         now, _, cell = heapq.heappop(running)
+        cores += cell.cores
         schedule.finish(cell)
     return now

@@ -27,7 +27,7 @@ Ray gives such a node up after about a minute. If it returns sooner, TCP takes u
 """
 
 _OVERDUE_SECONDS = 2 * BATCH_SECONDS  # By then, one of a batch's cells is not short after all.
-_ROUND_SECONDS = 0.1  # Between two rounds over the jobs' clocks, which cost 0.1 ms for a thousand.
+_ROUND_SECONDS = 0.1  # Between two rounds over the jobs' clocks, each of which visits them all.
 
 Source = tuple[str, str | None]
 

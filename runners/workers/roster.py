@@ -1,7 +1,9 @@
 """The actors of a sweep: starting them, admitting them, and letting them go."""
 
 import logging
+import math
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,19 +29,25 @@ FAILED_STARTS = 4
 PAUSE_SECONDS = 1.0
 
 _RemoteWorker: Any = ray.remote(Worker)
-_OPTIONS = {"num_cpus": 1, "max_concurrency": 2, "enable_task_events": False}
+_OPTIONS = {"max_concurrency": 2, "enable_task_events": False}
 _NOWHERE = Identity("", "", 0, "")
 
 
 State = Literal["pending", "cold", "warming", "idle", "busy"]
-"""An actor is `pending` until it has a core, and `cold` while another on its node compiles."""
+"""An actor is `pending` until it has a core, and `cold` while others on its node compile."""
 
 
 @dataclass(eq=False)
 class Member:
-    """An actor. Once it is dismissed, it has no state."""
+    """An actor, which holds its `cores`. Once it is dismissed, it has no state.
+
+    Attributes:
+        compiling: whether it is warming up one method for its node, and not all for itself.
+    """
 
     actor: Any
+    cores: int
+    compiling: bool = False
     state: State | None = None
     identity: Identity = _NOWHERE
 
@@ -50,18 +58,19 @@ class Roster:
     `methods` are those of our own that the sweep runs. Each node compiles them once.
 
     Attributes:
-        compiles: whether the first worker has found the cache of compiled code lacking.
+        compiles: whether a worker has found the cache of compiled code lacking.
+        cores: how many the next cells need. Actors of another size go as they fall idle.
     """
 
     def __init__(self, solver: Solver, methods: Sequence[tuple[Kind, str]]) -> None:
         self.answers = Answers()
-        self.compiles = False
+        self.compiles, self.cores = False, 1
         self._members: dict[State, dict[Member, None]] = {state: {} for state in get_args(State)}
         self._solver, self._methods = solver, methods
-        self._warm_nodes: set[str] = set()
+        self._uncompiled = defaultdict[str, list[tuple[Kind, str]]](lambda: list(methods))
+        self._sized_for, self._others = 1, set[Member]()
         self._refused: dict[str, str] = {}
         self._failed_starts, self._paused_until = 0, 0.0
-        self._asked_about_compiling = False
 
     def count(self, *states: State) -> int:
         return sum(len(self._members[state]) for state in states)
@@ -70,9 +79,13 @@ class Roster:
     def workers(self) -> int:
         return self.count("idle", "busy")
 
-    def resize(self, wanted: int) -> None:
+    def resize(self, wanted: int, most_cores: int | None) -> None:
         """Start or dismiss actors. One that runs a cell is never dismissed."""
-        present = self.count(*self._members)
+        self._retire_other_sizes()
+        present, wanted = self.count(*self._members) - len(self._others), wanted - len(self._others)
+        if most_cores is not None:
+            held = sum(member.cores for member in self._others)
+            wanted = min(wanted, (most_cores - held) // self.cores)
         if present > wanted:
             spare = chain(*(each for state, each in self._members.items() if state != "busy"))
             for member in list(islice(spare, present - wanted)):
@@ -89,13 +102,17 @@ class Roster:
         return member
 
     def release(self, member: Member) -> None:
-        self._move(member, "idle")
+        if member.cores == self.cores:
+            self._move(member, "idle")
+        else:
+            self.dismiss(member)
 
     def dismiss(self, member: Member) -> None:
         """End an actor, whatever it is doing."""
         ray.kill(member.actor)
         others_may_wait = member.state == "warming"
         self._move(member, None)
+        self._others.discard(member)
         if others_may_wait:
             self._warm_up(member.identity.node)
 
@@ -103,6 +120,22 @@ class Roster:
         """If their node is gone, each would cost the next cell one of its attempts."""
         for each in (member, *self._on(member.identity.node, "idle")):
             self.dismiss(each)
+
+    def _retire_other_sizes(self) -> None:
+        """Those that are still busy are kept in `_others`."""
+        if self._sized_for == self.cores:
+            return
+        self._sized_for = self.cores
+        others = [each for each in chain(*self._members.values()) if each.cores != self.cores]
+        self._others = set(others)
+        for member in others:
+            if member.state != "busy":
+                self.dismiss(member)
+        if self.cores > (largest := max(_cores_by_node().values(), default=math.inf)):
+            logger.warning(
+                "Cells of %s threads wait for a node with as many cores. The largest has %g.",
+                *(self.cores, largest),
+            )
 
     def _move(self, member: Member, state: State | None) -> None:
         if member.state:
@@ -113,8 +146,9 @@ class Roster:
 
     def _start(self) -> None:
         elsewhere = {"ray.io/node-id": f"!in({','.join(self._refused)})"} if self._refused else None
-        actor = _RemoteWorker.options(**_OPTIONS, label_selector=elsewhere).remote(self._solver)
-        self._move(member := Member(actor), "pending")
+        options = _OPTIONS | {"num_cpus": self.cores, "label_selector": elsewhere}
+        actor = _RemoteWorker.options(**options).remote(self._solver)
+        self._move(member := Member(actor, self.cores), "pending")
         self.answers.expect(actor.identify.remote(self._methods), partial(self._advance, member))
 
     def _advance(self, member: Member, answer: Answer) -> None:
@@ -126,9 +160,10 @@ class Roster:
             return
         if member.state == "pending":
             self._admit(member, answer.result())
+        elif member.compiling:
+            self._move(member, "cold")
         else:
             self._failed_starts = 0
-            self._warm_nodes.add(member.identity.node)
             self.release(member)
         self._warm_up(member.identity.node)
 
@@ -144,27 +179,27 @@ class Roster:
                 f"{solver_hash()}. Install the same rhvrp there, and do not edit it during a sweep."
             )
             logger.warning("A worker is refused: %s", self._refused[identity.node])
-        if _nodes_with_cores() <= set(self._refused) and not self.workers:
+        if _cores_by_node().keys() <= self._refused.keys() and not self.workers:
             raise HaltError(f"every node is refused: {self._refused[identity.node]}")
 
     def _warm_up(self, node: str) -> None:
-        """One actor compiles for its node. The others wait, and then load its work."""
-        cold = self._on(node, "cold")
-        if node not in self._warm_nodes:
-            cold = [] if self._on(node, "warming") else cold[:1]
-        for member in cold:
+        """The node's actors share out the methods to compile. Then each loads them all."""
+        left = self._uncompiled[node]
+        if not left and any(member.compiling for member in self._on(node, "warming")):
+            return
+        for member in self._on(node, "cold")[: len(left) or None]:
+            member.compiling = bool(left)
             self._move(member, "warming")
-            call = member.actor.warm_up.remote(self._methods)
+            call = member.actor.warm_up.remote([left.pop(0)] if left else self._methods)
             self.answers.expect(call, partial(self._advance, member))
-            if not self._asked_about_compiling:
-                self._asked_about_compiling = True
+            if member.compiling:
                 self.answers.expect(member.actor.has_to_compile.remote(), self._note_compiling)
 
     def _on(self, node: str, state: State) -> list[Member]:
         return [member for member in self._members[state] if member.identity.node == node]
 
     def _note_compiling(self, answer: Answer) -> None:
-        self.compiles = not answer.exception() and answer.result()
+        self.compiles |= not answer.exception() and answer.result()
 
     def _failed_to_start(self, member: Member, error: BaseException) -> None:
         self.dismiss(member)
@@ -178,6 +213,8 @@ class Roster:
             raise HaltError(f"no worker can start: {short_cause(error)}")
 
 
-def _nodes_with_cores() -> set[str]:
+def _cores_by_node() -> dict[str, float]:
+    """Of the live nodes that have any."""
     nodes = ray.nodes()  # type: ignore[no-untyped-call]
-    return {node["NodeID"] for node in nodes if node["Alive"] and node["Resources"].get("CPU")}
+    cores = {node["NodeID"]: node["Resources"].get("CPU", 0) for node in nodes if node["Alive"]}
+    return {node: count for node, count in cores.items() if count}

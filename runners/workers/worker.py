@@ -150,14 +150,14 @@ class Worker:
 
     def warm_up(self, methods: Iterable[tuple[Kind, str]]) -> None:
         """Compile the methods, or load them from this node's cache."""
-        for kind, method in methods:
-            # A broken method fails again in its own cells, whose rows then give the cause.
-            with suppress(Exception), _noting_compilation(self._compiles):
-                self._solver.warm_up(kind, method)
-        self._compiles.put(False)
+        with _noting_compilation(self._compiles):
+            for kind, method in methods:
+                # A broken method fails again in its own cells, whose rows then give the cause.
+                with suppress(Exception):
+                    self._solver.warm_up(kind, method)
 
     def has_to_compile(self) -> bool:
-        """It answers once the warm-up has begun to compile, or has ended without."""
+        """It answers for each warm-up in turn, once that has begun to compile or ended without."""
         return self._compiles.get()
 
     def run_batch(self, number: int, orders: Sequence[Order], *inputs: Inputs) -> list[Done]:
@@ -186,9 +186,12 @@ class Worker:
 @contextmanager
 def _noting_compilation(news: SimpleQueue[bool]) -> Iterator[None]:
     """`rhvrp.jit` logs a line when it compiles, and nothing when it loads from the cache."""
+    told = False
 
     def note(_: logging.LogRecord) -> bool:
-        news.put(True)
+        nonlocal told
+        if not told:
+            news.put(told := True)
         return False
 
     log = logging.getLogger("rhvrp.jit.compile")
@@ -198,6 +201,8 @@ def _noting_compilation(news: SimpleQueue[bool]) -> Iterator[None]:
         yield
     finally:
         log.removeFilter(note)
+        if not told:
+            news.put(False)
 
 
 def _cause(error: BaseException) -> str:

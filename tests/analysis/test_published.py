@@ -6,6 +6,7 @@ import pytest
 from rhvrp.analysis.published import benchmark_name, paper_instances, published_cost, table
 from rhvrp.analysis.variants import variant_of
 from rhvrp.formats import generate, read
+from rhvrp.formats.catalogue import data_folder, manifest, names
 
 FSMF_3 = {"instance_digest": table("benchmarks")["fsmf-3"]["digest"], "alpha": None, "beta": None}
 BUDGET = FSMF_3 | {"set": "budget", "alpha": 0.1, "beta": 0.5, "capacity_scale": 1.1}
@@ -55,7 +56,8 @@ def test_the_appendix_gives_the_papers_mean_prices_of_robustness():
 @needs_data
 def test_every_benchmark_is_recognised_by_its_content():
     for name in table("benchmarks"):
-        instance = read(name)
+        by_path = [file for file in manifest() if file[:-4].endswith(f"/{name}")]
+        instance = read(name if name in names() else data_folder() / by_path[0])
         assert benchmark_name(instance.digest()) == name
         if name in paper_instances("All"):
             assert name in paper_instances(variant_of(instance))

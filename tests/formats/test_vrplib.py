@@ -124,7 +124,7 @@ def test_what_the_model_lacks_is_refused_or_ignored_aloud(save, caplog, addition
         (VRPLIB.replace("3 6\n", ""), "line 11: there is no row for .*node 3"),
         (VRPLIB.replace("3 1 1", "3 nan 1"), 'line 9: x "nan" is not a number'),
         (VRPLIB.replace("1 0\n2 5", "1 3\n2 5"), "line 12: node 1 is a depot, but has a demand"),
-        (VRPLIB.replace(": 4", ": 999999999999"), "line 3: DIMENSION .* above the limit of 11,000"),
+        (VRPLIB.replace(": 4", ": 999999999999"), "line 3: DIMENSION .* above the limit of 51,000"),
         (VRPLIB.replace("EUC_2D", "GEO"), 'line 4: EDGE_WEIGHT_TYPE "GEO" is not supported'),
         (VRPLIB.replace("CAPACITY : 10\n", ""), "CAPACITY is missing"),
         (PER_TYPE.replace("10 30", "10"), "FIXED_COSTS has 1 values for 2 types"),
@@ -156,3 +156,46 @@ def test_rounding_is_pointed_out_where_the_file_seems_not_to_mean_it(save, caplo
     assert not caplog.text
     assert read("a.vrp").distance_rule == "rounded"
     assert f"but {hint}. Choose with --distance-rule" in caplog.text
+
+
+FROM_ZERO = """TYPE : HVRP
+DIMENSION : 3
+EDGE_WEIGHT_TYPE : EUC_2D
+VEHICLE_KINDS : 2
+NODE_COORD_SECTION
+0 0 0
+1 3 4
+2 6 8
+DEMAND_SECTION
+0 0
+1 5
+2 5
+DEPOT_SECTION
+ 1
+-1
+CAPACITIES
+5 10
+COST_COEFFICIENTS
+1.0 1.1
+"""
+
+
+@pytest.mark.parametrize("depot", ["1", "0", ""])
+def test_nodes_may_count_from_zero_with_the_depot_first(save, depot):
+    instance = read(save("li.txt", FROM_ZERO.replace(" 1\n-1", f" {depot}\n-1")))
+    assert check(instance, Plan([Route(2, [1, 2])])).cost == pytest.approx(22)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (" 1\n-1", " 2\n-1", "line 14: .*node 0 must be the only depot"),
+        (" 1\n-1", " 0\n1\n-1", "line 15: .*node 0 must be the only depot"),
+        ("0 0\n1 5", "0 5\n1 0", "line 10: node 0 is a depot, but has a demand"),
+        ("0 0 0", "3 0 0", "line 6: NODE_COORD_SECTION node 3 is not between 0 and 2"),
+        ("CAPACITIES", "VEHICLES_DEPOT_SECTION\n1 1\nCAPACITIES", "must be numbered from 1"),
+    ],
+)
+def test_numbers_from_zero_are_refused_where_they_could_be_misread(save, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(save("li.txt", FROM_ZERO.replace(old, new)))

@@ -98,3 +98,35 @@ for _ in range(3):
 def test_threads_that_compile_at_once_all_finish(run, tmp_path):
     (tmp_path / "caller.py").write_text(THREADS)
     assert run() == ["3"] * 3
+
+
+TOGETHER = """
+import numba.core.event
+from callee import first, second
+from rhvrp.jit import compile_together, compiling, together
+
+together.usable_cores = lambda: 2
+with compiling("it"), numba.core.event.install_recorder("numba:compile") as here:
+    compile_together([first, second])
+    print(first(1), second(0.5))
+print(*{event.data["dispatcher"].__name__ for _, event in here.buffer})
+"""
+ANNOTATED = """
+from rhvrp.jit import kernel
+
+@kernel
+def first(number: int) -> int:
+    return number + 1
+
+@kernel
+def second(number: float) -> float:
+    return number * first(2)
+"""
+
+
+def test_a_helper_compiles_the_other_kernels(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    (tmp_path / "caller.py").write_text(TOGETHER)
+    (tmp_path / "callee.py").write_text(ANNOTATED)
+    assert run() == ["2", "1.5", "first"]
+    assert run() == ["2", "1.5"]

@@ -59,3 +59,26 @@ def test_draws_are_even():
         firsts.append(values[0])
     assert np.bincount(firsts) == pytest.approx([1000] * 4, rel=0.1)
     assert np.bincount([below(rng, 3) for _ in range(3000)]) == pytest.approx([1000] * 3, rel=0.1)
+
+
+def test_the_generators_state_wraps_round_within_one_kernel():
+    @kernel
+    def fifth(rng):
+        return uniform(rng), uniform(rng), uniform(rng), uniform(rng), uniform(rng)
+
+    rng = Rng(state=2**63 - 1)
+    assert fifth(Rng(state=rng.state)) == tuple(uniform(rng) for _ in range(5))
+
+
+def test_elements_are_indexed_as_numpy_does_it():
+    @kernel
+    def copy_turned(source, target):
+        for a in range(source.shape[0]):
+            for b in range(source.shape[1]):
+                for c in range(source.shape[2]):
+                    target[c, b, a] = source[a, b, c]
+        return source[0, 0][-1]
+
+    source, target = np.arange(24, dtype=np.int32).reshape(2, 3, 4), np.zeros((4, 3, 2))
+    assert copy_turned(source, target) == 3
+    assert (target == source.T).all()

@@ -36,7 +36,7 @@ from rhvrp.formats import generate
 from rhvrp.search import warm_up
 
 def loaded():
-    kernels = [k for k in gc.get_objects() if type(k).__name__ == "CPUDispatcher"]
+    kernels = [k for k in gc.get_objects() if type(k).__name__ == "Kernel"]
     return {(k.__name__, types) for k in kernels for types in k.signatures}
 
 warm_up(algorithm := sys.argv[1])

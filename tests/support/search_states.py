@@ -5,9 +5,17 @@ import pytest
 
 from rhvrp import Plan, Route, check
 from rhvrp.model.monitor import Monitor
-from rhvrp.search.construction import construct, new_builder
+from rhvrp.search.hybrid.approximation import Approximation
+from rhvrp.search.hybrid.episode import Episodes
+from rhvrp.search.hybrid.params import HybridParams
+from rhvrp.search.hybrid.pool import new_pool
+from rhvrp.search.paper.construction import construct, new_builder
 from rhvrp.search.run import SearchRun
 from support.random_problems import random_instance, random_set
+
+
+def customers_in(routes, slot):
+    return routes.stops[routes.start[slot] + 1 :][: routes.size[slot]].tolist()
 
 
 class Constructed:
@@ -27,10 +35,7 @@ class Constructed:
         """Each open slot's vehicle type, from 0, and customers."""
         routes = self.run.routes
         return {
-            slot: (
-                int(routes.vehicle[slot]),
-                routes.stops[slot, 1 : routes.size[slot] + 1].tolist(),
-            )
+            slot: (int(routes.vehicle[slot]), customers_in(routes, slot))
             for slot in self.open_slots()
         }
 
@@ -46,8 +51,14 @@ class Constructed:
         for (slot, (vehicle, customers)), route in zip(trips.items(), report.routes, strict=True):
             cost = problem.fixed_cost[vehicle] + problem.rate[vehicle] * routes.length[slot]
             assert (cost, routes.load[slot]) == pytest.approx((route.cost, route.worst_case_load))
-            assert routes.leg[slot, : len(customers) + 1].sum() == pytest.approx(
+            assert routes.leg[routes.start[slot] :][: len(customers) + 1].sum() == pytest.approx(
                 routes.length[slot]
             )
             assert (routes.route_of[customers] == slot).all()
         return report
+
+
+def episodes_of(run, **params):
+    """A thread of `hybrid`, whose working plan is the run's."""
+    pool = new_pool(run.problem, run.random)
+    return Episodes(run, run.routes, HybridParams(**params), Approximation(run.problem), pool)

@@ -49,12 +49,14 @@ class Entry:
     line: Line
     rows: list[Line] = field(default_factory=list)
 
-    def numbered(self, what: str, count: int, layout: str | None = None) -> list[Line]:
+    def numbered(
+        self, what: str, count: int, layout: str | None = None, first: int = 1
+    ) -> list[Line]:
         """A row for each node or vehicle, in the order of their numbers."""
         if layout:
             for row in self.rows:
                 row.expect(layout)
-        return in_order(self.rows, f"{self.key} {what}", 1, count, self.line)
+        return in_order(self.rows, f"{self.key} {what}", first, count, self.line)
 
     def values(self) -> list[Line]:
         """Each word as a line of its own, however the file wraps them."""

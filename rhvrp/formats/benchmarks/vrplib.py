@@ -45,15 +45,16 @@ def read_vrplib(lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bo
     if sections.word("TYPE") in ("OVRP", "COVRP", "HFOVRP"):
         ignored.require("open_routes", sections["TYPE"].line.place)
     size = sections.needed("DIMENSION").line.whole(0, "DIMENSION", 2, MAX_NODES)
-    demands = sections.needed("DEMAND_SECTION").numbered("node", size, "node demand")
-    depots = _depots(sections, size)
+    first = _first_node(sections)
+    demands = sections.needed("DEMAND_SECTION").numbered("node", size, "node demand", first)
+    depots = _depots(sections, size, first)
     customers = sorted(set(range(size)) - set(depots))
     for depot in depots:
         if demands[depot].number(1, "demand") != 0:
-            raise demands[depot].error(f"node {depot + 1} is a depot, but has a demand.")
+            raise demands[depot].error(f"node {depot + first} is a depot, but has a demand.")
     order = depots + customers
     rule = _distance_rule(sections)
-    matrix, coordinates = _matrix(sections, size), _coordinates(sections, size)
+    matrix, coordinates = _matrix(sections, size), _coordinates(sections, size, first)
     if rule == "rounded" and matrix is None and not rule_chosen:
         _warn_if_meant_unrounded(sections, coordinates)
     fleet, allowed = read_fleet(sections, depots, customers)
@@ -68,11 +69,26 @@ def read_vrplib(lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bo
     )
 
 
-def _depots(sections: Sections, size: int) -> list[int]:
+def _first_node(sections: Sections) -> int:
+    """1, or 0 as in the files of Li, Golden and Wasil."""
+    rows = sections.needed("DEMAND_SECTION").rows
+    zero = next((row for row in rows if row.words[0] == "0"), None)
+    if zero is None:
+        return 1
+    for key in sections.keys() & {"VEHICLES_DEPOT_SECTION", "VEHICLES_ALLOWED_CLIENTS_SECTION"}:
+        raise zero.error(f"with {key}, the nodes must be numbered from 1.")
+    return 0
+
+
+def _depots(sections: Sections, size: int, first: int) -> list[int]:
     depots: list[int] = []
-    for value in sections["DEPOT_SECTION"].values() if "DEPOT_SECTION" in sections else []:
-        if value.whole(0, "depot", -1) == -1:
-            continue
+    values = sections["DEPOT_SECTION"].values() if "DEPOT_SECTION" in sections else []
+    values = [value for value in values if value.whole(0, "depot", -1) != -1]
+    if first == 0:  # Those files call their node 0 depot 1.
+        for value in values[1:] or [each for each in values if each.whole(0, "depot") > 1]:
+            raise value.error("where nodes are numbered from 0, node 0 must be the only depot.")
+        return [0]
+    for value in values:
         node = value.whole(0, "depot", 1, size) - 1
         if node in depots:
             raise value.error(f"depot {node + 1} is listed twice.")
@@ -120,7 +136,7 @@ def _is_explicit(sections: Sections) -> bool:
     return kind == "EXPLICIT" or "EDGE_WEIGHT_SECTION" in sections
 
 
-def _coordinates(sections: Sections, size: int) -> FloatArray | None:
+def _coordinates(sections: Sections, size: int, first: int) -> FloatArray | None:
     entry: Entry | None
     if _is_explicit(sections):
         entry = sections.get("NODE_COORD_SECTION") or sections.get("DISPLAY_DATA_SECTION")
@@ -128,7 +144,7 @@ def _coordinates(sections: Sections, size: int) -> FloatArray | None:
         entry = sections.needed("NODE_COORD_SECTION")
     if entry is None:
         return None
-    return np.array([row.point(1) for row in entry.numbered("node", size, "node x y")])
+    return np.array([row.point(1) for row in entry.numbered("node", size, "node x y", first)])
 
 
 def _matrix(sections: Sections, size: int) -> FloatArray | None:

@@ -1,186 +1,142 @@
-"""Simulated annealing over ruin and recreate, with a penalty that adapts."""
+"""Simulated annealing over ruin and recreate."""
 
 import math
 
-from rhvrp.jit import below, inline, kernel, uniform
-from rhvrp.search.hybrid.journal import commit, roll_back
-from rhvrp.search.hybrid.pool import pool_route
-from rhvrp.search.hybrid.recreate import recreate
-from rhvrp.search.hybrid.ruin import choose_vehicle, perturb, remove_strings
-from rhvrp.search.hybrid.state import Annealer, observe, route_price
-from rhvrp.search.routes import Routes, close_route, is_open, refresh, route_cost, route_overload
-from rhvrp.search.snapshot import save_route
+from rhvrp.jit import Ints, below, inline, kernel, uniform
+from rhvrp.search.hybrid.drafts import adopt, discard, release_if_empty
+from rhvrp.search.hybrid.ejection import eject
+from rhvrp.search.hybrid.penalty import observe
+from rhvrp.search.hybrid.prices import appraise, inherit
+from rhvrp.search.hybrid.recreate import best_insertion, make_insertion, quote_nearby, recreate
+from rhvrp.search.hybrid.ruin import remove_strings
+from rhvrp.search.hybrid.state import Annealer, add_nearby, price_change
+from rhvrp.search.hybrid.totals import accept, is_best, mark_stale, save_if_best
+from rhvrp.search.hybrid.two_opt import split_route, try_two_opt
+from rhvrp.search.hybrid.vehicles import (
+    choose_vehicle,
+    dissolve_route,
+    take_spare_vehicle,
+    trade_vehicles,
+)
+from rhvrp.search.routes.storage import UNROUTED
 
-_VEHICLE_CHANGE_SHARE = 0.5  # If always, greedy insertion would fill the largest vehicles first.
-_DISTANCES_IN_CACHE = 2**17  # A megabyte of doubles.
-_STAY_AMONG = 24  # Nearest customers, whose rows of the matrix the last ruin has just read.
+# The shares of the iterations that begin with each move. The last two need a mixed fleet.
+_TWO_OPT, _SPLIT, _DISSOLVE, _SPARE, _TRADE = 0.6, 0.03, 0.01, 0.05, 0.05
+_VEHICLE_CHANGE_SHARE = 0.3  # If always, greedy insertion would fill the largest vehicles first.
+# In this share, insertions make light of overloads, and an ejection chain then mends them.
+_EJECTION_SHARE, _LENIENCY = 0.25, 0.3
 
-
-@kernel
-def begin_episode(annealer: Annealer) -> None:
-    """Take the working plan as it is, and forget the last episode's best."""
-    annealer.best.cost = math.inf
-    for route in range(len(annealer.stale)):
-        _mark_stale(annealer, route)
-    _recount(annealer)
-    _keep_if_best(annealer)
+_CUSTOMERS_IN_CACHE = 500  # About so many have their routes and neighbours in the second level.
+_STAY_AMONG = 24  # Nearest customers, whose data the last ruin has just read.
+_FEW_CUSTOMERS = 200  # Beyond them, a best plan comes at every other step, and takes long to save.
+_CUSTOMERS_PER_PAUSE = 10  # So an iteration passes between two saves for each so many more.
 
 
 @kernel
 def anneal(annealer: Annealer, iterations: int) -> None:
-    for _ in range(iterations):
+    pause = (annealer.num_seeds - _FEW_CUSTOMERS) // _CUSTOMERS_PER_PAUSE
+    for left in range(iterations - 1, -1, -1):
         _iterate(annealer)
-        observe(annealer.penalty, annealer.overloaded == 0)
+        observe(annealer.prices.penalty, annealer.routes, annealer.overloaded == 0)
+        if is_best(annealer) and (annealer.iteration > annealer.saved_at + pause or not left):
+            save_if_best(annealer)
 
 
 @kernel
 def _iterate(annealer: Annealer) -> None:
-    threshold = -annealer.temperature * math.log(uniform(annealer.rng))
     seed = _draw_seed(annealer)
-    annealer.may_change_vehicle = uniform(annealer.rng) < _VEHICLE_CHANGE_SHARE
-    perturb(annealer, seed)
+    _draw_terms(annealer, seed)
+    _perturb(annealer, seed)
     remove_strings(annealer, seed)
     _release_vehicles(annealer)
-    if recreate(annealer, threshold - _price_change(annealer)) and _settle(annealer, threshold):
-        _accept(annealer)
-    else:
-        roll_back(annealer.journal)
-    for route in annealer.nearby[: annealer.num_nearby]:
-        annealer.is_nearby[route] = False
-    annealer.num_nearby = annealer.num_removed = 0
+    change = math.inf
+    if recreate(annealer, annealer.threshold - price_change(annealer)):
+        change = price_change(annealer)
+        if annealer.leniency < 1 and change > annealer.threshold:
+            change = eject(annealer, change)
+    drafts = annealer.drafts.count
+    discard(annealer.drafts)
+    if change <= annealer.threshold:
+        accept(annealer, drafts)
 
 
 @inline
 def _draw_seed(annealer: Annealer) -> int:
-    """On a large instance, stay near one customer for a while: its distances are in the cache."""
-    problem = annealer.routes.problem
+    """On a large instance, stay near one customer for a while: its data is in the cache."""
+    routes = annealer.routes
     if annealer.stay > 0:
         annealer.stay -= 1
-        return int(problem.neighbours[annealer.centre, below(annealer.rng, _STAY_AMONG)])
-    annealer.centre = 1 + below(annealer.rng, problem.num_customers)
-    annealer.stay = problem.num_customers**2 // _DISTANCES_IN_CACHE
-    return annealer.centre
+        seed: int = routes.problem.neighbours[annealer.centre, below(annealer.rng, _STAY_AMONG)]
+        return annealer.centre if routes.route_of[seed] == UNROUTED else seed
+    annealer.centre = annealer.seeds[below(annealer.rng, annealer.num_seeds)]
+    annealer.stay = min(annealer.num_seeds // _CUSTOMERS_IN_CACHE, _STAY_AMONG)
+    return int(annealer.centre)
+
+
+@inline
+def _draw_terms(annealer: Annealer, seed: int) -> None:
+    """Begin an iteration. Its threshold is drawn first, so that it can be given up early."""
+    rng, mixed = annealer.rng, annealer.routes.problem.num_types > 1
+    annealer.iteration += 1
+    annealer.num_nearby = annealer.num_removed = 0
+    annealer.threshold = -annealer.temperature * annealer.heat[seed] * math.log(uniform(rng))
+    annealer.may_change_vehicle = mixed and uniform(rng) < _VEHICLE_CHANGE_SHARE
+    annealer.leniency = _LENIENCY if uniform(rng) < _EJECTION_SHARE else 1.0
+
+
+@inline
+def _perturb(annealer: Annealer, seed: int) -> None:
+    """Make at most one change that string removal alone would hardly make."""
+    draw = uniform(annealer.rng)
+    if draw < _TWO_OPT:
+        try_two_opt(annealer, seed)
+    elif draw < _TWO_OPT + _SPLIT:
+        split_route(annealer, seed)
+    elif draw < _TWO_OPT + _SPLIT + _DISSOLVE:
+        dissolve_route(annealer, seed)
+    elif draw < _TWO_OPT + _SPLIT + _DISSOLVE + _SPARE:
+        take_spare_vehicle(annealer, seed)
+    elif draw < _TWO_OPT + _SPLIT + _DISSOLVE + _SPARE + _TRADE:
+        trade_vehicles(annealer, seed)
 
 
 @inline
 def _release_vehicles(annealer: Annealer) -> None:
-    """Close emptied routes. The others take a cheaper vehicle, if this iteration lets them."""
-    routes, journal = annealer.routes, annealer.journal
-    for route in journal.changed[: journal.count]:
-        if is_open(routes, route):
-            if routes.size[route] == 0:
-                close_route(routes, route)
-            elif annealer.may_change_vehicle:
-                choose_vehicle(annealer, route)
-
-
-@kernel
-def _price_change(annealer: Annealer) -> float:
-    routes, journal, change = annealer.routes, annealer.journal, 0.0
-    for entry in range(journal.count):
-        if is_open(routes, journal.changed[entry]):
-            change += route_price(annealer, journal.changed[entry])
-        if journal.was_open[entry]:
-            change -= route_price(annealer, routes.trial + entry)
-    return change
-
-
-@kernel
-def _settle(annealer: Annealer, threshold: float) -> bool:
-    """Add the iteration to the totals, unless it is too dear or gives up needed capacity.
-
-    Without the second rule, a low penalty would trade whole vehicles for lasting overloads.
-    """
-    routes, journal = annealer.routes, annealer.journal
-    cost, capacity, load, excess, overloaded = 0.0, 0.0, 0.0, 0.0, 0
-    for entry in range(journal.count):
-        route = journal.changed[entry]
-        before, after = -int(journal.was_open[entry]), int(is_open(routes, route))
-        for slot, sign in ((routes.trial + entry, before), (route, after)):
-            cost += sign * route_cost(routes, slot)
-            capacity += sign * routes.problem.limit[routes.vehicle[slot]]
-            load += sign * routes.load[slot]
-            excess += sign * route_overload(routes, slot)
-            overloaded += sign * (route_overload(routes, slot) > 0)
-    slack = annealer.slack + capacity - load
-    if _price_change(annealer) > threshold or (slack < 0 and capacity < 1e-9 * slack):
-        return False
-    annealer.cost += cost
-    annealer.slack = slack
-    annealer.overloaded += overloaded
-    annealer.excess += excess
-    return True
-
-
-@kernel
-def _accept(annealer: Annealer) -> None:
-    routes, journal = annealer.routes, annealer.journal
-    quality = annealer.cost + annealer.penalty.price * annealer.excess
-    for route in journal.changed[: journal.count]:
-        _mark_stale(annealer, route)
-        if quality < annealer.pool_below and is_open(routes, route):
-            pool_route(annealer.pool, routes, route, quality)
-    commit(journal)
-    _keep_if_best(annealer)
-
-
-@inline
-def _mark_stale(annealer: Annealer, route: int) -> None:
-    if not annealer.is_stale[route]:
-        annealer.is_stale[route] = True
-        annealer.stale[annealer.num_stale] = route
-        annealer.num_stale += 1
-
-
-@inline
-def _keep_if_best(annealer: Annealer) -> None:
-    if _is_best(annealer):
-        _save_best(annealer)
-
-
-@inline
-def _is_best(annealer: Annealer) -> bool:
-    return annealer.overloaded == 0 and annealer.cost < annealer.best.cost * (1 - 1e-11)
-
-
-@kernel
-def _save_best(annealer: Annealer) -> None:
-    """Copy only the routes that changed, once they fit and are best without rounding's help.
-
-    A leg of 1e12 that came and went leaves an error of 1e-4 in the running total.
-    """
+    """Emptied drafts give theirs up. The others take a cheaper one, if this iteration lets them."""
     routes = annealer.routes
-    for route in annealer.stale[: annealer.num_stale]:
-        if is_open(routes, route):
-            refresh(routes, route)
-            if route_overload(routes, route) > 0:
-                _recount(annealer)
-                return
-    annealer.cost = _total_cost(routes)
-    if not _is_best(annealer):
-        return
-    for route in annealer.stale[: annealer.num_stale]:
-        annealer.is_stale[route] = False
-        save_route(annealer.best, routes, route)
-    annealer.num_stale = 0
-    annealer.best.cost = annealer.cost
-
-
-@inline
-def _total_cost(routes: Routes) -> float:
-    cost = 0.0
-    for route in routes.order[: routes.count]:
-        cost += route_cost(routes, route)
-    return cost
+    for draft in range(routes.trial, routes.trial + annealer.drafts.count):
+        release_if_empty(annealer.drafts, draft)
+        if annealer.may_change_vehicle and routes.size[draft]:
+            choose_vehicle(annealer.prices, draft)
 
 
 @kernel
-def _recount(annealer: Annealer) -> None:
+def begin_episode(annealer: Annealer, unrouted: Ints) -> None:
+    """Complete the working plan with these customers, and forget the last episode's best."""
     routes = annealer.routes
-    annealer.cost, annealer.slack, annealer.excess, annealer.overloaded = 0.0, 0.0, 0.0, 0
-    for route in routes.order[: routes.count]:
-        refresh(routes, route)
-        annealer.cost += route_cost(routes, route)
-        annealer.slack += routes.problem.limit[routes.vehicle[route]] - routes.load[route]
-        annealer.excess += route_overload(routes, route)
-        annealer.overloaded += route_overload(routes, route) > 0
+    for place in range(routes.count):
+        appraise(annealer.prices, routes.order[place])
+    for place in range(len(unrouted)):
+        _insert_anywhere(annealer, unrouted[place])
+    annealer.best.cost = math.inf
+    for route in range(len(routes.order)):
+        mark_stale(annealer, route)
+    annealer.num_seeds = annealer.stay = 0
+    for customer in range(1, len(annealer.seeds)):
+        annealer.seeds[annealer.num_seeds] = customer
+        annealer.num_seeds += routes.route_of[customer] != UNROUTED
+    save_if_best(annealer)
+
+
+@kernel
+def _insert_anywhere(annealer: Annealer, customer: int) -> None:
+    """Where it is cheapest, overloaded if need be. The fleet has a vehicle that it allows."""
+    routes = annealer.routes
+    annealer.iteration += 1
+    annealer.may_change_vehicle, annealer.leniency, annealer.num_nearby = False, 1.0, 0
+    for place in range(routes.count):
+        add_nearby(annealer, routes.order[place], True)
+    quote_nearby(annealer)
+    make_insertion(annealer, customer, best_insertion(annealer, customer, math.inf))
+    discard(annealer.drafts)
+    inherit(annealer.prices, routes.trial, adopt(annealer.drafts, routes.trial))

@@ -1,82 +1,174 @@
 """One annealing, from hot to cold."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from rhvrp.search.construction import construct, new_builder
+import numpy as np
+
+from rhvrp.jit import Ints, Rng
 from rhvrp.search.hybrid.anneal import anneal, begin_episode
-from rhvrp.search.hybrid.elite import Individual, Mix
+from rhvrp.search.hybrid.approximation import Approximation
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.pool import pool_routes
-from rhvrp.search.hybrid.state import locality, new_annealer, restart_penalty
-from rhvrp.search.problem import mean_demand
-from rhvrp.search.routes import Trip, close_all
+from rhvrp.search.hybrid.penalty import restart_penalty
+from rhvrp.search.hybrid.pool import RoutePool, pool_routes
+from rhvrp.search.hybrid.prices import set_prices
+from rhvrp.search.hybrid.savings import add_savings_routes
+from rhvrp.search.hybrid.state import new_annealer
+from rhvrp.search.routes.changes import add_route, close_all
+from rhvrp.search.routes.snapshot import Snapshot, restore
+from rhvrp.search.routes.storage import UNROUTED, Routes, Trip, open_slots
 from rhvrp.search.run import SearchRun
-from rhvrp.search.snapshot import copy_of, restore
 
-_LONGEST_SLICE = 500  # Iterations between looks at the clock: a few milliseconds.
-_POOLED_LEGS = 60
+_LONGEST_SLICE = 1500  # Iterations between looks at the clock: a few milliseconds.
+STAGES = 20  # A short episode still cools in so many steps.
+_CREDIT_FADES = (0.4, 0.8)  # Between these shares of the way. Ending at 0.6 or 0.9 did as well.
+_POOLED_LEGS = 30
 """Routes are pooled from plans that cost at most so many mean legs more than the best."""
+
+# A varied start errs in each type's costs by about this share, and draws its savings' shape.
+_BIAS, _SHAPES = 0.03, (0.6, 1.6)
+_SCANS_PER_SLICE = 500_000  # Of routes, for the customers that savings left. Some 20 ms.
+
+
+class Start(NamedTuple):
+    """What an episode begins from: a whole plan or a region, which may lack customers.
+
+    Attributes:
+        fleet: the vehicles that it may use. The trips that find none left are dropped.
+        paid: whether their fixed costs are sunk, so that all may be used for nothing.
+        customers: those to serve; None for all.
+        elsewhere: the cost of the routes outside the region.
+    """
+
+    trips: Sequence[Trip]
+    fleet: Ints
+    paid: bool = False
+    customers: Ints | None = None
+    elsewhere: float = 0.0
+
+
+class Cooling(NamedTuple):
+    """An episode's schedule.
+
+    Attributes:
+        hot: with `cold`, the first and the last temperature, in mean costs of a leg.
+        credit: with `debit`, as in `Prices`. It fades to nothing on the way.
+        deadline: the share of the run by which it ends, even if it has iterations left.
+    """
+
+    iterations: float
+    hot: float
+    cold: float
+    credit: float
+    debit: float = 1.0
+    deadline: float = 1.0
+
+    @property
+    def slice(self) -> int:
+        return int(min(_LONGEST_SLICE, 1 + self.iterations / STAGES))
+
+    def share(self, done: int, began: float, progress: float) -> float:
+        """Of the way, after so many iterations and between these two shares of the run."""
+        return max(done / self.iterations, (progress - began) / max(self.deadline - began, 1e-9))
 
 
 class Episodes:
-    """Sets up starting plans and anneals them."""
+    """One thread's workspace. It sets up starting plans and anneals them."""
 
-    def __init__(self, run: SearchRun, params: HybridParams) -> None:
-        self._run = run
-        self._builder = new_builder(run, shortlist=3)
-        self.annealer = new_annealer(run, params)
-        # A large plan is never cold all over at once, unless the temperature is lower.
-        self._cold = params.end_temperature * locality(run.problem)
+    def __init__(
+        self,
+        run: SearchRun,
+        routes: Routes,
+        params: HybridParams,
+        approximation: Approximation,
+        pool: RoutePool,
+    ) -> None:
+        self._run, self._approximation, self.routes = run, approximation, routes
+        self.random = np.random.default_rng(run.random.integers(2**63))
+        rng = Rng(state=int(self.random.integers(2**63)))
+        self.annealer = new_annealer(routes, rng, params, approximation, pool)
+        self._start = Start([], run.problem.count)
 
-    def start_from(self, trips: Iterable[Trip], mix: Mix | None) -> None:
-        """Take the routes that the mix has vehicles for. With no mix, the fleet is free."""
-        routes, problem = self._run.routes, self._run.problem
+    def set_up(self, start: Start, varied: bool) -> None:
+        """Make a working plan of the start. Unless `varied`, complete it in the likeliest way."""
+        routes, problem, annealer = self.routes, self._run.problem, self.annealer
+        self._start, annealer.elsewhere = start, start.elsewhere
         close_all(routes)
-        routes.spare[:] = problem.count if mix is None else mix
-        self.annealer.charge[:] = problem.fixed_cost if mix is None else 0.0
-        left, kept = routes.spare.tolist(), []
-        for vehicle, customers in trips:
-            if customers and left[vehicle]:
-                left[vehicle] -= 1
-                kept.append((vehicle, customers))
-        self._run.set_routes(kept)
+        routes.spare[:] = start.fleet
+        for vehicle, customers in start.trips:
+            if customers and routes.spare[vehicle]:
+                add_route(routes, vehicle, np.array(customers, np.int64))
+        if len(missing := self._missing()):
+            bias = 1 + varied * _BIAS * self.random.standard_normal(problem.num_types)
+            allocation = self._approximation.allocate(missing, routes.spare, bias)
+            shape = self.random.uniform(*_SHAPES) if varied else 1.0
+            add_savings_routes(routes, missing, allocation, shape, self._run.monitor.checkpoint)
+        annealer.leg_cost, with_stems = _mean_leg_costs(routes)
+        size = problem.num_customers if start.customers is None else len(start.customers)
+        restart_penalty(annealer.prices.penalty, with_stems / annealer.mean_demand, size)
+        set_prices(annealer.prices, 0.0, 1.0, start.paid)
+        self._insert_missing()
+        self._offer()
 
-    def anneal(self, iterations: float, hot: float) -> Individual | None:
-        """Complete the working plan and anneal it, faster if the run would end first."""
-        run, annealer = self._run, self.annealer
-        if not construct(run, self._builder):
-            return None
-        leg_cost = _mean_leg_cost(run)
-        restart_penalty(annealer.penalty, leg_cost / mean_demand(run.problem))
-        begin_episode(annealer)
-        run.offer(annealer.best)
-        began, done, share = run.progress(), 0, 0.0
-        while share < 1 and not run.over():
-            annealer.temperature = leg_cost * hot * min(1.0, self._cold / hot) ** share
-            annealer.pool_below = run.best.cost + _POOLED_LEGS * leg_cost
-            steps = run.allowance(min(_LONGEST_SLICE, int(iterations / 20) + 1))
-            anneal(annealer, steps)
-            run.iterations, done = run.iterations + steps, done + steps
-            run.offer(annealer.best)
-            share = max(done / iterations, (run.progress() - began) / (1 - began or 1.0))
-        run.counters["episodes"] += 1
-        run.counters["move_evaluations"] = annealer.evaluations
-        return self._outcome()
+    def anneal(self, cooling: Cooling) -> bool:
+        """Whether it has found a feasible plan. The best one is then the working plan."""
+        run, began, done, share = self._run, self._run.progress(), 0, 0.0
+        while share < 1 and (steps := self.advance(cooling, share)):
+            self._offer()
+            done += steps
+            share = cooling.share(done, began, run.progress())
+        return self.finish(self.annealer.best)
 
-    def _outcome(self) -> Individual | None:
-        best = self.annealer.best
-        if best.cost == math.inf:
-            return None
-        restore(self._run.routes, best)
-        pool_routes(self.annealer.pool, self._run.routes, best.cost)
-        return Individual.of(self._run, copy_of(best))
+    def advance(self, cooling: Cooling, share: float) -> int:
+        """Make a slice of iterations at this share of the way. Returns how many the run allowed."""
+        annealer, (fading, faded) = self.annealer, _CREDIT_FADES
+        cooled = min(1.0, cooling.cold / cooling.hot) ** share
+        annealer.temperature = annealer.leg_cost * cooling.hot * cooled
+        annealer.pool_below = self._run.best.cost + _POOLED_LEGS * annealer.leg_cost
+        credit = cooling.credit * min(1.0, max(0.0, (faded - share) / (faded - fading)))
+        set_prices(annealer.prices, credit, cooling.debit, self._start.paid)
+        steps, annealer.evaluations = self._run.claim(cooling.slice), 0
+        anneal(annealer, steps)
+        self._run.count("move_evaluations", annealer.evaluations)
+        return steps
+
+    def finish(self, best: Snapshot) -> bool:
+        """End an episode with this plan, if it is one."""
+        self._run.count("episodes")
+        if best.cost < math.inf:
+            restore(self.routes, best)
+            pool_routes(self.annealer.pool, self.routes, best.cost + self._start.elsewhere)
+        return best.cost < math.inf
+
+    def _missing(self) -> Ints:
+        customers, route_of = self._start.customers, self.routes.route_of
+        if customers is None:
+            return np.flatnonzero(route_of == UNROUTED)[1:]
+        missing: Ints = customers[route_of[customers] == UNROUTED]
+        return missing
+
+    def _insert_missing(self) -> None:
+        """The largest demands first."""
+        missing = self._missing()
+        missing = missing[np.argsort(-self._run.problem.most_gain[missing], kind="stable")]
+        for part in np.array_split(
+            missing, 1 + len(missing) * self.routes.count // _SCANS_PER_SLICE
+        ):
+            self._run.monitor.checkpoint()
+            begin_episode(self.annealer, part)
+
+    def _offer(self) -> None:
+        if self._start.customers is None:
+            self._run.offer(self.annealer.best)
 
 
-def _mean_leg_cost(run: SearchRun) -> float:
-    """In the working plan. Where driving is free, fixed costs set the scale."""
-    problem, routes = run.problem, run.routes
-    used = routes.order[: routes.count]
-    driving = float(problem.rate[routes.vehicle[used]] @ routes.length[used])
-    legs = problem.num_customers + routes.count
-    return driving / legs or 1e-3 * float(problem.fixed_cost.max()) or 1.0
+def _mean_leg_costs(routes: Routes) -> tuple[float, float]:
+    """Of the legs between customers, and of all. If driving is free, fixed costs set the scale."""
+    problem, used = routes.problem, open_slots(routes)
+    rates, sizes, starts = problem.rate[routes.vehicle[used]], routes.size[used], routes.start[used]
+    driving = math.fsum(rates * routes.length[used])
+    stems = math.fsum(rates * (routes.leg[starts] + routes.leg[starts + sizes]))
+    of_all = driving / max(1, (sizes + 1).sum()) or 1e-3 * problem.fixed_cost.max() or 1.0
+    inner = (driving - stems) / max(1, (sizes - 1).sum())
+    return float(inner if inner > 1e-6 * of_all else of_all), float(of_all)

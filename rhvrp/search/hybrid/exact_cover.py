@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from rhvrp.jit import Floats, Ints, Ints2D, inline, kernel, struct
 from rhvrp.jit.bitset import count_bits
-from rhvrp.search.hybrid.pool import RoutePool, rows_of
+from rhvrp.search.hybrid.pool import Columns, padded_rows
 
 
 @struct
@@ -44,17 +44,17 @@ class Cover:
 
 
 def new_cover(
-    pool: RoutePool, entries: Ints, reduced: Floats, fleet: Ints, bound: float, cutoff: float
+    columns: Columns, entries: Ints, reduced: Floats, fleet: Ints, bound: float, cutoff: float
 ) -> Cover:
     """The search over these entries, whose reduced costs rise and lie on top of the LP's bound."""
-    n, words, rows = pool.num_customers, -(-len(entries) // 64), rows_of(pool, entries)
+    n, words, rows = columns.num_customers, -(-len(entries) // 64), padded_rows(columns, entries)
     incidence = np.zeros((n + len(fleet), 64 * words), bool)
     incidence[rows[rows >= 0], np.nonzero(rows >= 0)[0]] = True
     cover = Cover(
         num_customers=n,
         rows=rows,
-        size=pool.size[entries],
-        cost=pool.cost[entries],
+        size=columns.size[entries],
+        cost=columns.cost[entries],
         reduced_cost=reduced,
         holding=np.packbits(incidence, axis=1, bitorder="little").view("<i8"),
         room=np.concatenate([np.ones(n, np.int64), fleet]),

@@ -11,6 +11,7 @@ import numpy as np
 
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 from rhvrp.search.hybrid.elite import Individual, Mix
+from rhvrp.search.routes.distances import distances_between
 from rhvrp.search.run import SearchRun
 
 _SAMPLES = 200  # They are drawn in one pass of numpy, which is short beside an episode.
@@ -25,9 +26,12 @@ class MixProposer:
         problem, customers = run.problem, np.arange(1, run.problem.num_customers + 1)
         self._run, self._problem, self._random = run, problem, run.random
         self._tries: Counter[Mix] = Counter()
-        outward = problem.distance[problem.layer[:, None], problem.depot[:, None], customers]
-        self._stem = 1.6 * outward.mean(axis=1)
-        hops = problem.distance[0][customers[:, None], problem.neighbours[1:, :3]]
+        bases = zip(problem.layer.tolist(), problem.depot.tolist(), strict=True)
+        outward = [distances_between(problem.distances, *base, customers).mean() for base in bases]
+        self._stem = 1.6 * np.array(outward)
+        hops = distances_between(
+            problem.distances, 0, customers[:, None], problem.neighbours[1:, :3]
+        )
         self._tour = float(hops.sum()) / max(hops.shape[1], 1)
         self._needs = _distinct_needs(
             problem.allowed[1:], problem.most_gain[1:, None], problem.limit
@@ -58,9 +62,8 @@ class MixProposer:
         """Give up a few vehicles, take on others until the load is covered, and drop any excess."""
         limit, random = self._problem.limit, self._random
         # Other routes may hedge better, down to the worst case of all customers together.
-        need = parent.load - 0.3 * random.random() ** 2 * (
-            parent.load - self._problem.typical.sum()
-        )
+        load = parent.loads.sum()
+        need = load - 0.3 * random.random() ** 2 * (load - self._problem.typical.sum())
         mixes = np.tile(parent.mix, (_SAMPLES, 1))
         preference = random.uniform(0.03, 0.99, mixes.shape) ** 2
         given_up = random.integers(1, _MOST_GIVEN_UP + 1, (_SAMPLES, 1))

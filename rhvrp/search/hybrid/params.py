@@ -9,16 +9,17 @@ from rhvrp.model.arrays import number, positive_number, whole_number
 
 @dataclass(frozen=True)
 class HybridParams:
-    """Temperatures are in units of the mean cost of a leg in the plan.
+    """Temperatures are in units of the mean cost of a leg between two customers.
 
     Attributes:
         removed: the mean number of customers that an iteration takes out.
         string_length: the most customers that it takes from one route.
-        start_temperature: where each episode of annealing begins.
+        start_temperature: where an episode begins, times a factor for its kind.
         end_temperature: where it ends.
         episode_length: an episode's iterations, in units of n^2, or of 10 n^1.5 above n = 100.
         feasible_share: the share of iterations that the penalty aims to spend in feasible plans.
         partition: whether to recombine pooled routes by set partitioning.
+        threads: how many cores it uses. With more than one, a seed no longer fixes the plan.
     """
 
     removed: int = 5
@@ -28,6 +29,7 @@ class HybridParams:
     episode_length: float = 2.5
     feasible_share: float = 0.4
     partition: bool = True
+    threads: int = 1
 
     FIRST_PARAMETERS: ClassVar[tuple[str, ...]] = (
         *("removed", "string_length", "start_temperature", "end_temperature"),
@@ -41,5 +43,6 @@ class HybridParams:
         number("start_temperature", self.start_temperature, self.end_temperature)
         positive_number("episode_length", self.episode_length)
         number("feasible_share", self.feasible_share, 0.01, 0.99)
+        whole_number("threads", self.threads, 1, 256)
         if not isinstance(self.partition, bool):
             raise InputError(f"partition is {self.partition!r}, but must be true or false.")

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from rhvrp.jit import Floats, Ints, Ints2D, kernel, struct
-from rhvrp.search.routes import Routes, Trip, customers_of, route_cost, route_overload
-from rhvrp.search.run import SearchRun
+from rhvrp.search.routes.evaluation import route_cost, route_overload
+from rhvrp.search.routes.problem import ProblemData
+from rhvrp.search.routes.storage import Routes, customers_of
 
 _ENTRIES = 2**16  # A kernel cannot allocate. With their stops, these take up to 20 MB.
 LONGEST_ROUTE = 40  # Stops. Longer routes hardly ever fit together in a new way.
@@ -33,29 +34,76 @@ class RoutePool:
     duals: Floats
 
 
-def new_pool(run: SearchRun) -> RoutePool:
-    n = run.problem.num_customers
+@struct
+class Columns:
+    """The pooled routes within a region, for its partitioning.
+
+    Attributes:
+        row_of: each customer's row, or -1 outside the region. The types' rows follow these.
+        rows: each column's type's row, and then those of its `size` customers.
+    """
+
+    row_of: Ints
+    rows: Ints2D
+    size: Ints
+    cost: Floats
+    quality: Floats
+    num_customers: int = 0
+    count: int = 0
+
+
+def new_columns(pool: RoutePool) -> Columns:
+    return Columns(
+        row_of=np.zeros(pool.num_customers + 1, np.int64),
+        rows=np.empty((_ENTRIES, 1 + pool.stops.shape[1]), np.int64),
+        size=np.zeros(_ENTRIES, np.int64),
+        cost=np.zeros(_ENTRIES),
+        quality=np.zeros(_ENTRIES),
+    )
+
+
+def new_pool(problem: ProblemData, random: np.random.Generator) -> RoutePool:
+    n = problem.num_customers
     return RoutePool(
         num_customers=n,
-        duals=np.zeros(n + run.problem.num_types),
+        duals=np.zeros(n + problem.num_types),
         key=np.zeros(_ENTRIES, np.int64),
         vehicle=np.zeros(_ENTRIES, np.int64),
         size=np.zeros(_ENTRIES, np.int64),
         stops=np.zeros((_ENTRIES, min(n, LONGEST_ROUTE)), np.int64),
         cost=np.zeros(_ENTRIES),
         quality=np.full(_ENTRIES, math.inf),
-        salt=run.random.integers(2**63, size=n + 1 + run.problem.num_types),
+        salt=random.integers(2**63, size=n + 1 + problem.num_types),
     )
 
 
-def trip_of(pool: RoutePool, entry: int) -> Trip:
-    return int(pool.vehicle[entry]), pool.stops[entry, : pool.size[entry]].tolist()
+def padded_rows(columns: Columns, chosen: Ints) -> Ints2D:
+    """The rows of these columns, each followed by -1."""
+    rows = columns.rows[chosen, : 1 + columns.size[chosen].max(initial=0)]
+    return np.where(np.arange(rows.shape[1]) <= columns.size[chosen, None], rows, -1)
 
 
-def rows_of(pool: RoutePool, entries: Ints) -> Ints2D:
-    """Each entry's rows in the partitioning model: its type's, its customers', then -1."""
-    rows = np.column_stack([pool.num_customers + pool.vehicle[entries], pool.stops[entries] - 1])
-    return np.where(np.arange(rows.shape[1]) <= pool.size[entries, None], rows, -1)
+@kernel
+def extract(pool: RoutePool, columns: Columns, dearest: float) -> None:
+    """Copy the entries that lie within the region, and that cost at most so much.
+
+    Threads share the pool without a lock. An entry that one was just writing misses its key.
+    """
+    columns.count = 0
+    for entry in range(len(pool.key)):
+        column, size, vehicle = columns.count, pool.size[entry], pool.vehicle[entry]
+        key = pool.salt[pool.num_customers + 1 + vehicle]
+        for position in range(size):
+            customer = pool.stops[entry, position]
+            if columns.row_of[customer] < 0:
+                size = 0
+                break
+            columns.rows[column, 1 + position] = columns.row_of[customer]
+            key ^= pool.salt[customer]
+        if size and key == pool.key[entry] and pool.cost[entry] <= dearest:
+            columns.rows[column, 0], columns.size[column] = columns.num_customers + vehicle, size
+            columns.cost[column], columns.quality[column] = pool.cost[entry], pool.quality[entry]
+            columns.count += 1
 
 
 @kernel
@@ -65,13 +113,12 @@ def pool_routes(pool: RoutePool, routes: Routes, quality: float) -> None:
 
 
 @kernel
-def reduced_costs(pool: RoutePool, entries: Ints, duals: Floats, result: Floats) -> None:
-    """Price the entries with duals for the customers and then the vehicle types."""
-    for index, entry in enumerate(entries):
-        reduced = pool.cost[entry] - duals[pool.num_customers + pool.vehicle[entry]]
-        for customer in pool.stops[entry, : pool.size[entry]]:
-            reduced -= duals[customer - 1]
-        result[index] = reduced
+def reduced_costs(columns: Columns, duals: Floats, result: Floats) -> None:
+    for column in range(columns.count):
+        reduced = columns.cost[column]
+        for position in range(1 + columns.size[column]):
+            reduced -= duals[columns.rows[column, position]]
+        result[column] = reduced
 
 
 @kernel

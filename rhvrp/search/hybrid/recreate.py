@@ -1,56 +1,84 @@
 """Greedy reinsertion of the removed customers, which now and then overlooks a position."""
 
 import math
+from typing import NamedTuple
 
-from rhvrp.jit import below, inline, kernel, shuffle
-from rhvrp.search.hybrid.journal import is_full, note, open_noted
-from rhvrp.search.hybrid.state import Annealer, add_nearby, price_of, route_price
-from rhvrp.search.problem import overload
-from rhvrp.search.routes import (
-    UNROUTED,
-    barred_among,
-    cheapest_insertion,
-    customers_of,
-    insert,
-    is_open,
-    set_vehicle,
+from rhvrp.jit import below, inline, kernel, outlined, shuffle
+from rhvrp.search.hybrid.drafts import NEW, is_draft, is_full
+from rhvrp.search.hybrid.prices import (
+    least_load_price,
+    least_price_alone,
+    load_price,
+    price_alone,
+    quote,
+    quoted_tariff,
 )
+from rhvrp.search.hybrid.state import Annealer, add_nearby, edit, put_in, start_route
+from rhvrp.search.hybrid.vehicles import on_larger_vehicle
+from rhvrp.search.routes.changes import set_vehicle
+from rhvrp.search.routes.evaluation import (
+    estimate_insertion,
+    free_room,
+    insertion_elsewhere,
+    may_serve,
+)
+from rhvrp.search.routes.storage import UNROUTED
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NOBODY
 
-_FEW_ROUTES = 16  # Trying so few is as quick as finding the near ones.
-_NEIGHBOURS_ASKED = 6  # Their routes may take the customer, besides the ruined ones.
+_FEW_ROUTES = 8  # Trying so few is as quick as finding the near ones.
+_NEIGHBOURS_ASKED = 2  # Their routes may take the customer too. 6 did no better, and is slower.
 # Rare blinks keep a greedy insertion from always rebuilding the same routes.
-_POSITIONS_PER_BLINK = 200
+_INSERTIONS_PER_BLINK = 50
+
+
+class Insertion(NamedTuple):
+    """Into a slot or a NEW route, which then has this vehicle type."""
+
+    price: float
+    route: int
+    after: int
+    vehicle: int
 
 
 @kernel
 def recreate(annealer: Annealer, allowance: float) -> bool:
-    """Put all back, or give up as soon as that has cost more than the allowance."""
+    """Put all back, or give up as soon as that is bound to cost more than the allowance."""
     _gather_routes(annealer)
+    quote_nearby(annealer)
     _order_removed(annealer)
-    for customer in annealer.removed[: annealer.num_removed]:
-        price = _insert_cheaply(annealer, customer, allowance)
-        if price == math.inf or is_full(annealer.journal):
+    for place in range(annealer.num_removed):
+        allowance -= least_load_price(annealer.prices, annealer.removed[place])
+    for place in range(annealer.num_removed):
+        customer = annealer.removed[place]
+        allowance += least_load_price(annealer.prices, customer)
+        best = _with_blinks(annealer, customer, best_insertion(annealer, customer, allowance))
+        if best.price >= allowance or is_full(annealer.drafts):
             return False
-        allowance -= price
+        make_insertion(annealer, customer, best)
+        allowance -= best.price
     return True
 
 
 @inline
 def _gather_routes(annealer: Annealer) -> None:
-    """Add all routes if they are few, or else the neighbours' routes and two at random."""
-    routes = annealer.routes
+    """Add all routes if they are few, or else the neighbours' routes and one at random."""
+    routes, neighbours = annealer.routes, annealer.routes.problem.neighbours
     if routes.count <= _FEW_ROUTES:
-        for route in routes.order[: routes.count]:
-            add_nearby(annealer, route)
+        for place in range(routes.count):
+            add_nearby(annealer, routes.order[place], True)
         return
-    for customer in annealer.removed[: annealer.num_removed]:
-        for other in routes.problem.neighbours[customer, :_NEIGHBOURS_ASKED]:
-            if routes.route_of[other] != UNROUTED:
-                add_nearby(annealer, routes.route_of[other])
-    for _ in range(2):
-        add_nearby(annealer, routes.order[below(annealer.rng, routes.count)])
+    for place in range(annealer.num_removed):
+        for rank in range(_NEIGHBOURS_ASKED):
+            route = routes.route_of[neighbours[annealer.removed[place], rank]]
+            add_nearby(annealer, max(route, 0), route != UNROUTED)
+    add_nearby(annealer, routes.order[below(annealer.rng, routes.count)], True)
+
+
+@inline
+def quote_nearby(annealer: Annealer) -> None:
+    for place in range(annealer.num_nearby):
+        quote(annealer.prices, annealer.drafts.current[annealer.nearby[place]], annealer.leniency)
 
 
 @inline
@@ -60,117 +88,98 @@ def _order_removed(annealer: Annealer) -> None:
     shuffle(annealer.rng, removed)
     if draw < 4:
         return
-    priority = annealer.priority[0 if draw < 8 else 1 if draw < 10 else 2]
+    order = 0 if draw < 8 else 1 if draw < 10 else 2
     for place in range(1, len(removed)):
         customer = removed[place]
-        while place > 0 and priority[removed[place - 1]] < priority[customer]:
+        while (
+            place
+            and annealer.priority[order, removed[place - 1]] < annealer.priority[order, customer]
+        ):
             removed[place] = removed[place - 1]
             place -= 1
         removed[place] = customer
 
 
-@kernel
-def _insert_cheaply(annealer: Annealer, customer: int, ceiling: float) -> float:
-    """Make the cheapest insertion under the ceiling. Returns its price, or infinity if none."""
-    routes, problem = annealer.routes, annealer.routes.problem
-    least, best_route, best_after, best_vehicle = ceiling, UNROUTED, 0, -1
-    for route in annealer.nearby[: annealer.num_nearby]:
-        price, after, vehicle = _insertion(annealer, route, customer, least)
-        if price < least:
-            least, best_route, best_after, best_vehicle = price, route, after, vehicle
-    for vehicle in range(problem.num_types):
-        if routes.spare[vehicle] > 0 and annealer.charge[vehicle] < least:
-            price = _price_alone(annealer, customer, vehicle)
-            if price < least:
-                least, best_route, best_after, best_vehicle = price, UNROUTED, 0, vehicle
-    if best_vehicle < 0:
-        return math.inf
-    if best_route == UNROUTED:
-        best_route = open_noted(annealer.journal, best_vehicle)
-        add_nearby(annealer, best_route)
-    note(annealer.journal, best_route)
-    if best_vehicle != routes.vehicle[best_route]:
-        set_vehicle(routes, best_route, best_vehicle)
-    insert(routes, best_route, best_after, customer)
-    return least
+@inline
+def best_insertion(annealer: Annealer, customer: int, ceiling: float) -> Insertion:
+    """Among the nearby routes and new ones. Its price is the ceiling if none is cheaper."""
+    best = Insertion(ceiling, NEW, 0, 0)
+    for place in range(annealer.num_nearby):
+        route = annealer.drafts.current[annealer.nearby[place]]
+        option = _insertion(annealer, route, customer, best.price)
+        best = option if option.price < best.price else best
+    if least_price_alone(annealer.prices, customer) < best.price:
+        return _or_alone(annealer, customer, best)
+    return best
+
+
+@outlined
+def _or_alone(annealer: Annealer, customer: int, best: Insertion) -> Insertion:
+    routes = annealer.routes
+    for vehicle in range(routes.problem.num_types):
+        if routes.spare[vehicle] and may_serve(routes.problem, vehicle, customer):
+            price = price_alone(annealer.prices, customer, vehicle)
+            if price < best.price:
+                best = Insertion(price, NEW, 0, vehicle)
+    return best
 
 
 @inline
-def _price_alone(annealer: Annealer, customer: int, vehicle: int) -> float:
-    problem = annealer.routes.problem
-    layer, depot = problem.layer[vehicle], problem.depot[vehicle]
-    length = (
-        problem.distance[layer, customer, depot] + problem.distance_into[layer, customer, depot]
-    )
-    price = price_of(annealer, vehicle, length, problem.most_gain[customer])
-    return price if problem.allowed[customer, vehicle] else math.inf
-
-
-@inline
-def _insertion(
-    annealer: Annealer, route: int, customer: int, least: float
-) -> tuple[float, int, int]:
-    """The price, position and vehicle type of the best insertion, if it could be under `least`.
+def _insertion(annealer: Annealer, route: int, customer: int, least: float) -> Insertion:
+    """The best one into this route, if it could cost less than `least`.
 
     The customer's least and most gain settle nearly all cases without a call to the set.
     """
-    routes, problem = annealer.routes, annealer.routes.problem
-    vehicle, load = routes.vehicle[route], routes.load[route]
-    before = overload(problem, vehicle, load)
-    floor = overload(problem, vehicle, load + problem.least_gain[customer]) - before
-    may_grow = annealer.may_change_vehicle and annealer.journal.noted[route]
-    if annealer.penalty.price * floor >= least and not may_grow:
-        return math.inf, 0, 0
-    if not is_open(routes, route) or not problem.allowed[customer, vehicle]:
-        return math.inf, 0, 0
-    detour, after = _detour_with_blinks(annealer, route, customer)
-    price: float = problem.rate[vehicle] * detour
-    if price + (0.0 if may_grow else annealer.penalty.price * floor) >= least:
-        return math.inf, 0, 0
-    if before == 0 and load + problem.most_gain[customer] <= problem.limit[vehicle]:
-        return price, after, vehicle
-    load = load_after(routes.loads, route, NOBODY, customer)
-    price += annealer.penalty.price * (overload(problem, vehicle, load) - before)
-    if may_grow and load > problem.limit[vehicle]:
-        grown, larger = _on_larger_vehicle(annealer, route, customer, detour, load)
-        if grown < price:
-            return grown, after, larger
-    return price, after, vehicle
+    routes, problem, tariff = (
+        annealer.routes,
+        annealer.routes.problem,
+        quoted_tariff(annealer.prices, route),
+    )
+    vehicle, load, gain = routes.vehicle[route], routes.load[route], problem.least_gain[customer]
+    before = load_price(problem, vehicle, load, tariff)
+    floor = hope = load_price(problem, vehicle, load + gain, tariff) - before
+    may_grow = annealer.may_change_vehicle and is_draft(annealer.drafts, route)
+    if may_grow:
+        hope = min(floor, least_load_price(annealer.prices, customer))
+    if hope >= least or routes.size[route] == 0 or not may_serve(problem, vehicle, customer):
+        return Insertion(math.inf, route, 0, vehicle)
+    annealer.evaluations += routes.size[route] + 1
+    detour, after = estimate_insertion(routes, route, customer)
+    driving: float = problem.rate[vehicle] * detour
+    option = Insertion(driving + floor, route, after, vehicle)
+    most = problem.most_gain[customer]
+    if (
+        (may_grow or gain < most)
+        and free_room(problem, vehicle, load) < most
+        and driving + hope < least
+    ):
+        load = load_after(routes.loads, route, NOBODY, customer)
+        price = driving + load_price(problem, vehicle, load, tariff) - before
+        option = Insertion(price, route, after, vehicle)
+        if may_grow and free_room(problem, vehicle, load) < 0:
+            grown, larger = on_larger_vehicle(annealer.prices, route, customer, detour, load)
+            option = Insertion(grown, route, after, larger) if grown < price else option
+    return option
 
 
 @inline
-def _detour_with_blinks(annealer: Annealer, route: int, customer: int) -> tuple[float, int]:
-    routes = annealer.routes
-    annealer.evaluations += routes.size[route] + 1
-    annealer.until_blink -= routes.size[route] + 1
-    if annealer.until_blink >= 0:
-        return cheapest_insertion(routes, route, customer)
-    return _detour_but_one(annealer, route, customer)
+def _with_blinks(annealer: Annealer, customer: int, best: Insertion) -> Insertion:
+    """Now and then, the second-best place in the same route."""
+    annealer.until_blink -= 1
+    if annealer.until_blink >= 0 or best.route == NEW:
+        return best
+    annealer.until_blink = below(annealer.rng, 2 * _INSERTIONS_PER_BLINK)
+    longer, after = insertion_elsewhere(annealer.routes, best.route, customer, best.after)
+    price = best.price + annealer.routes.problem.rate[best.vehicle] * longer
+    return Insertion(price, best.route, after, best.vehicle)
 
 
-@kernel
-def _detour_but_one(annealer: Annealer, route: int, customer: int) -> tuple[float, int]:
-    routes = annealer.routes
-    annealer.until_blink = below(annealer.rng, 2 * _POSITIONS_PER_BLINK)
-    overlooked = below(annealer.rng, routes.size[route] + 1)
-    leg = routes.leg[route, overlooked]
-    routes.leg[route, overlooked] = -1e100
-    detour, after = cheapest_insertion(routes, route, customer)
-    routes.leg[route, overlooked] = leg
-    return (math.inf if after == overlooked else detour), after
-
-
-@kernel
-def _on_larger_vehicle(
-    annealer: Annealer, route: int, customer: int, detour: float, load: float
-) -> tuple[float, int]:
-    routes, problem = annealer.routes, annealer.routes.problem
-    own, least, best = routes.vehicle[route], math.inf, 0
-    for vehicle in range(problem.num_types):
-        larger = problem.limit[vehicle] > problem.limit[own] and routes.spare[vehicle] > 0
-        if larger and problem.network[vehicle] == problem.network[own]:
-            price = price_of(annealer, vehicle, routes.length[route] + detour, load)
-            barred = barred_among(problem, customers_of(routes, route), vehicle)
-            if price < least and problem.allowed[customer, vehicle] and not barred:
-                least, best = price, vehicle
-    return least - route_price(annealer, route), best
+@inline
+def make_insertion(annealer: Annealer, customer: int, insertion: Insertion) -> None:
+    _, route, after, vehicle = insertion
+    draft = start_route(annealer, vehicle) if route == NEW else edit(annealer, route)
+    if vehicle != annealer.routes.vehicle[draft]:
+        set_vehicle(annealer.routes, draft, vehicle)
+    put_in(annealer, draft, after, customer)
+    if route == NEW:
+        quote(annealer.prices, draft, annealer.leniency)

@@ -1,55 +1,29 @@
-"""The state of the annealing, and the price that it puts on a route.
-
-The price of an overload swings, so that the search is feasible for part of the time.
-"""
-
-import math
+"""The state of the annealing, and its hold on the routes that an iteration changes."""
 
 import numpy as np
 
-from rhvrp.jit import Flags, Floats, Floats2D, Ints, Rng, inline, struct
-from rhvrp.search.hybrid.journal import Journal, new_journal
+from rhvrp.jit import Flags, Floats, Floats2D, Ints, Rng, inline, kernel, outlined, struct
+from rhvrp.search.hybrid.approximation import Approximation
+from rhvrp.search.hybrid.drafts import (
+    NEW,
+    Drafts,
+    blank_draft,
+    draft_of,
+    is_draft,
+    new_draft,
+    new_drafts,
+)
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.pool import RoutePool, new_pool
-from rhvrp.search.problem import ProblemData, mean_demand, overload
-from rhvrp.search.routes import Routes
-from rhvrp.search.run import SearchRun
-from rhvrp.search.snapshot import Snapshot, new_snapshot
+from rhvrp.search.hybrid.pool import RoutePool
+from rhvrp.search.hybrid.prices import Prices, inherit, new_prices, route_price
+from rhvrp.search.routes.changes import splice_in, splice_out
+from rhvrp.search.routes.distances import distances_between
+from rhvrp.search.routes.problem import ProblemData, mean_demand
+from rhvrp.search.routes.snapshot import Snapshot, new_snapshot
+from rhvrp.search.routes.storage import Routes, stop_at
 
-_GAIN = 3.0  # The most that the price changes in a period, so that it swings and never jumps.
-
-
-@struct
-class Penalty:
-    """Every `period` iterations, the `price` per unit moves towards the `target` share.
-
-    A price that reaches the `ceiling` has frozen the search in a packing that it cannot mend. It
-    then falls back to its `base`, and the ceiling rises, in case feasibility does cost that much.
-    """
-
-    period: int
-    target: float
-    price: float = 1.0
-    base: float = 1.0
-    ceiling: float = 1.0
-    seen: int = 0
-    feasible: int = 0
-
-
-def restart_penalty(penalty: Penalty, base: float) -> None:
-    penalty.base, penalty.price, penalty.ceiling = base, 3 * base, 100 * base
-
-
-@inline
-def observe(penalty: Penalty, feasible: bool) -> None:
-    penalty.seen += 1
-    penalty.feasible += feasible
-    if penalty.seen == penalty.period:
-        price = penalty.price * _GAIN ** (penalty.target - penalty.feasible / penalty.seen)
-        if price > penalty.ceiling:
-            price, penalty.ceiling = penalty.base, min(3 * penalty.ceiling, 1e12 * penalty.base)
-        penalty.price = max(price, 0.01 * penalty.base)
-        penalty.seen = penalty.feasible = 0
+_NEIGHBOURS_MEASURED = 8  # For how sparse the place around a customer is.
+_MOST_SPARSE = 10  # Times the mean. One remote customer must not melt its whole region.
 
 
 @struct
@@ -57,38 +31,51 @@ class Annealer:
     """Ruin and recreate over `routes`, with overloads allowed at a price.
 
     Attributes:
-        best: the episode's cheapest feasible plan.
-        stale: the first `num_stale` slots have changed since `best` was saved.
+        seeds: the first `num_seeds` are the customers of the working plan.
+        heat: each customer's multiple of the temperature, which is higher where legs are longer.
+        best: the episode's cheapest feasible plan, as of the iteration `saved_at`.
+        stale: the first `num_stale` slots have changed since then.
         removed: the first `num_removed` customers wait to be put back.
-        nearby: the first `num_nearby` routes may receive them.
+        nearby: the first `num_nearby` slots may receive them.
+        listed: for each slot, the last iteration in which it was nearby.
         priority: orders in which to put customers back, the highest value first.
-        charge: each type's fixed cost, or zero while the fleet mix is given and so paid for.
-        stay: for how many more iterations seeds are drawn near the customer `centre`.
+        leg_cost: the mean cost of a leg between customers.
+        threshold: by how much this iteration may raise the plan's price.
+        leniency: the share of an overload's extra price that this iteration's insertions see.
         may_change_vehicle: whether this iteration lets a route move to a spare vehicle.
-        cost: the true cost of the present plan, of which `overloaded` routes do not fit.
+        stay: for how many more iterations seeds are drawn near the customer `centre`.
+        cost: the true cost of the working plan, of which `overloaded` routes do not fit.
         excess: the total of their overloads.
         slack: its total capacity less its total load.
+        elsewhere: the cost of the rest, if the working plan is a region.
         pool_below: the routes of plans that are cheaper than this go to the pool.
     """
 
     routes: Routes
     rng: Rng
-    journal: Journal
+    drafts: Drafts
+    prices: Prices
     pool: RoutePool
-    penalty: Penalty
     best: Snapshot
+    seeds: Ints
+    heat: Floats
     stale: Ints
     is_stale: Flags
     removed: Ints
     nearby: Ints
-    is_nearby: Flags
+    listed: Ints
     priority: Floats2D
-    charge: Floats
     mean_removed: float
     string_length: float
+    mean_demand: float
+    leg_cost: float = 1.0
     temperature: float = 0.0
-    pool_below: float = 0.0
+    threshold: float = 0.0
+    leniency: float = 1.0
     may_change_vehicle: bool = False
+    iteration: int = 0
+    saved_at: int = 0
+    num_seeds: int = 0
     num_stale: int = 0
     num_removed: int = 0
     num_nearby: int = 0
@@ -99,56 +86,106 @@ class Annealer:
     slack: float = 0.0
     excess: float = 0.0
     overloaded: int = 0
+    elsewhere: float = 0.0
+    pool_below: float = 0.0
     evaluations: int = 0
 
 
-def locality(problem: ProblemData) -> float:
-    """1 up to 100 customers, then less and less: an iteration reaches ever less of the plan."""
-    return min(1.0, math.sqrt(100 / problem.num_customers))
-
-
-def new_annealer(run: SearchRun, params: HybridParams) -> Annealer:
-    problem, routes = run.problem, run.routes
-    nodes, slots = len(routes.route_of), len(routes.order)
-    # The penalty here is mostly low, so it takes a larger step to rule out slight overloads.
-    problem.overload_step = 0.2 * locality(problem) * mean_demand(problem)
-    remoteness = problem.distance[problem.layer, problem.depot, :nodes].min(axis=0)
+def new_annealer(
+    routes: Routes, rng: Rng, params: HybridParams, approximation: Approximation, pool: RoutePool
+) -> Annealer:
+    problem, remoteness = routes.problem, approximation.nearest_depot
+    nodes, slots = len(routes.route_of), len(routes.size)
     return Annealer(
         routes=routes,
-        rng=run.rng,
-        journal=new_journal(routes),
-        pool=new_pool(run),
-        penalty=Penalty(period=max(100, problem.num_customers), target=params.feasible_share),
+        rng=rng,
+        drafts=new_drafts(routes),
+        prices=new_prices(routes, approximation, params.feasible_share),
+        pool=pool,
         best=new_snapshot(routes),
+        seeds=np.zeros(nodes, np.int64),
+        heat=_heat(problem),
         stale=np.zeros(slots, np.int64),
         is_stale=np.zeros(slots, bool),
         removed=np.zeros(nodes, np.int64),
-        nearby=np.zeros(slots, np.int64),
-        is_nearby=np.zeros(slots, bool),
+        nearby=np.zeros(slots + 1, np.int64),
+        listed=np.zeros(slots, np.int64),
         priority=np.array([problem.most_gain, remoteness, -remoteness]),
-        charge=problem.fixed_cost.copy(),
         mean_removed=params.removed,
         string_length=params.string_length,
+        mean_demand=mean_demand(problem),
     )
 
 
-@inline
-def price_of(annealer: Annealer, vehicle: int, length: float, load: float) -> float:
-    """What the annealing charges for a route."""
-    problem = annealer.routes.problem
-    cost: float = annealer.charge[vehicle] + problem.rate[vehicle] * length
-    return cost + annealer.penalty.price * overload(problem, vehicle, load)
+def _heat(problem: ProblemData) -> Floats:
+    nodes, near = np.arange(len(problem.neighbours)), problem.neighbours[:, :_NEIGHBOURS_MEASURED]
+    spread = distances_between(problem.distances, 0, nodes[:, None], near).sum(axis=1)
+    sparseness = spread / spread[1:].mean() if spread[1:].any() else np.ones(len(nodes))
+    heat: Floats = np.sqrt(np.clip(sparseness, 1 / _MOST_SPARSE, _MOST_SPARSE))
+    return heat
 
 
 @inline
-def route_price(annealer: Annealer, route: int) -> float:
-    routes = annealer.routes
-    return price_of(annealer, routes.vehicle[route], routes.length[route], routes.load[route])
+def add_nearby(annealer: Annealer, route: int, wanted: bool) -> None:
+    """Without a branch, which the processor could not predict."""
+    new = wanted & (annealer.listed[route] != annealer.iteration)
+    annealer.listed[route] = annealer.iteration if new else annealer.listed[route]
+    annealer.nearby[annealer.num_nearby] = route
+    annealer.num_nearby += new
+
+
+@kernel
+def edit(annealer: Annealer, route: int) -> int:
+    """The draft of a route, or a draft itself. It may also receive customers."""
+    if is_draft(annealer.drafts, route):
+        return route
+    return _take_over(annealer, route, draft_of(annealer.drafts, route))
+
+
+@kernel
+def rewrite(annealer: Annealer, route: int) -> int:
+    """The same, but empty. Once filled, it must be measured, weighed and appraised."""
+    return _take_over(annealer, route, blank_draft(annealer.drafts, route))
 
 
 @inline
-def add_nearby(annealer: Annealer, route: int) -> None:
-    if not annealer.is_nearby[route]:
-        annealer.is_nearby[route] = True
-        annealer.nearby[annealer.num_nearby] = route
-        annealer.num_nearby += 1
+def _take_over(annealer: Annealer, route: int, draft: int) -> int:
+    inherit(annealer.prices, route, draft)
+    add_nearby(annealer, route, True)
+    return draft
+
+
+@outlined
+def start_route(annealer: Annealer, vehicle: int) -> int:
+    draft = new_draft(annealer.drafts, vehicle)
+    annealer.prices.total_worth[draft], annealer.prices.penalty.surcharge[draft] = 0.0, 1.0
+    add_nearby(annealer, draft, True)
+    return draft
+
+
+@inline
+def put_in(annealer: Annealer, draft: int, after: int, customer: int) -> None:
+    splice_in(annealer.routes, draft, after, customer)
+    annealer.prices.total_worth[draft] += annealer.prices.worth[customer]
+
+
+@outlined
+def take_out(annealer: Annealer, draft: int, start: int, stop: int) -> None:
+    """Add the customers at positions `start` to `stop` - 1 to the removed ones."""
+    for position in range(start, stop):
+        customer = stop_at(annealer.routes, draft, position)
+        annealer.removed[annealer.num_removed] = customer
+        annealer.num_removed += 1
+        annealer.prices.total_worth[draft] -= annealer.prices.worth[customer]
+    splice_out(annealer.routes, draft, start, stop)
+
+
+@outlined
+def price_change(annealer: Annealer) -> float:
+    """What the drafts cost more than their origins."""
+    drafts, change = annealer.drafts, 0.0
+    for entry in range(drafts.count):
+        change += route_price(annealer.prices, annealer.routes.trial + entry)
+        if drafts.origin[entry] != NEW:
+            change -= route_price(annealer.prices, drafts.origin[entry])
+    return change

@@ -1,100 +1,181 @@
-"""The outer loop of `hybrid`: what to anneal next."""
+"""The outer loop of `hybrid`: what each thread anneals next."""
 
-from functools import partial
+import math
+from collections import Counter
+from collections.abc import Callable
 
-from rhvrp.methods import Task, method
-from rhvrp.search.entry import compile_search, run_search
-from rhvrp.search.hybrid.elite import Elite, crossover
-from rhvrp.search.hybrid.episode import Episodes
+import numpy as np
+
+from rhvrp.search.hybrid.elite import Elite, Individual, crossover
+from rhvrp.search.hybrid.episode import Cooling, Episodes, Start
 from rhvrp.search.hybrid.fleet_mix import MixProposer
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.partition import Partitioning, can_partition
-from rhvrp.search.hybrid.state import locality
+from rhvrp.search.hybrid.partition import Partitioning
+from rhvrp.search.hybrid.pool import LONGEST_ROUTE, new_columns
+from rhvrp.search.hybrid.regions import Region, draw_region
+from rhvrp.search.routes.distances import distances_between
 from rhvrp.search.run import SearchRun
 
-_FRESH_STARTS = 2  # Crossover needs two parents that owe nothing to each other.
-_EPISODES_PER_PARTITIONING = 9  # It needs new routes in the pool to find anything new.
+# Each kind of step's share of the work. Halving or doubling one changed little in trials.
+_RESTART, _OTHER_FLEET, _RECOMBINE, _REGION, _PARTITION = 0.8, 0.6, 0.7, 0.7, 1.0
+# Multiples of the start temperature. The better a start is, the less of it is melted.
+_FRESH_HEAT, _REGION_HEAT, _FLEET_HEAT, _CHILD_HEAT, _POLISH_HEAT = 2.0, 1.8, 1.0, 0.55, 0.4
+
+_WHOLE_UP_TO = 300  # Customers. Beyond them, steps on the whole plan get less and less of the work.
+_ALL_IN_ONE = 2000  # Customers. From here on, the first episode takes the whole run.
+_REGION_SIZE = 60  # Customers, give or take a factor of two. Flat from 45 to 110.
+_PARTITIONED = 150  # Customers. Flat from 110 to 250: a larger relaxation finds more, but is slow.
+_SHORT_EPISODES = 30  # After the work of so many, episodes grow with the root of the work done.
+_SET_UP = 1000  # Iterations that take about as long as the Python around a step.
+
+_CREDIT = 0.5  # On average. Flat from 0.4 to 0.7, and clearly better than none.
+_STRICT_SHARE, _STRICT_DEBIT = 0.2, 3.0  # Some instances with large demands do better so.
 
 
-def search(run: SearchRun, params: HybridParams) -> None:
-    """The first episode begins from the starting plan, if there is one."""
-    strategy = _Strategy(run, params)
-    strategy.anneal(heat=0.35 if run.warm else 1.0)
-    while not run.over():
-        if not strategy.elite.members or run.counters["episodes"] < _FRESH_STARTS:
-            strategy.restart()
-        elif strategy.partitioning_is_due():
-            strategy.partition()
-        elif run.random.random() < 0.1 + 0.4 * (1 - run.progress()) ** 2:
-            strategy.try_another_fleet()
-        else:
-            strategy.recombine()
+def is_long(run: SearchRun) -> bool:
+    """Whether the first episode gets a share of the whole run, as suits a large plan."""
+    return run.problem.num_customers > _WHOLE_UP_TO
 
 
-def _call_every_kernel(run: SearchRun) -> None:
-    strategy = _Strategy(run, HybridParams())
-    strategy.anneal()
-    run.best.cost *= 2  # so that the partitioning has something to search for
-    strategy.partition()
+def first_cooling(run: SearchRun, params: HybridParams) -> Cooling:
+    n = run.problem.num_customers
+    heat = (_CHILD_HEAT if run.warm else _FRESH_HEAT) * _stiffness(n / run.routes.count)
+    cooling = _cooling(params, n, n, heat, 1.0)
+    if not is_long(run):
+        return cooling
+    share = min(1.0, n / _ALL_IN_ONE)
+    return cooling._replace(iterations=share * run.iteration_limit, deadline=share)
 
 
-@method(parameters=HybridParams, warm_up=partial(compile_search, "hybrid", _call_every_kernel))
-def hybrid(task: Task, params: HybridParams) -> None:
-    """Annealed ruin and recreate over fleet mixes, with set partitioning."""
-    run_search(task, partial(search, params=params))
+def _stiffness(route_size: float) -> float:
+    """Long routes change their shape only when hotter. Fitted on 5 to 120 customers a route."""
+    return float(np.clip((route_size / 8) ** 0.6, 0.75, 5))
 
 
-class _Strategy:
-    def __init__(self, run: SearchRun, params: HybridParams) -> None:
-        self.run, self.params = run, params
-        self.episodes, self.elite, self.mixes = Episodes(run, params), Elite(run), MixProposer(run)
-        size = run.problem.num_customers**2 * locality(run.problem)
-        self.full_length = 100 + params.episode_length * size
-        self.partitioned_at = 0
+def _cooling(params: HybridParams, n: int, size: int, heat: float, length: float) -> Cooling:
+    """For so many of n customers. A large plan is never cold all over, unless it is colder."""
+    cold = params.end_temperature * min(1.0, max(100 / n, 0.4))
+    iterations = length * params.episode_length * size**2 * min(1.0, math.sqrt(100 / size))
+    return Cooling(100 + iterations, heat * params.start_temperature, cold, _CREDIT)
 
-    def anneal(self, heat: float = 1.0, length: float = 1.0) -> None:
-        """Anneal the working plan, at these shares of the full temperature and length."""
-        hot = heat * self.params.start_temperature
-        if found := self.episodes.anneal(length * self.full_length, hot):
-            self.elite.admit(found)
 
-    def restart(self) -> None:
-        self.episodes.start_from([], None)
-        self.anneal()
+class Strategy:
+    """One thread's choices. The elite and the proposer of mixes are shared."""
 
-    def try_another_fleet(self) -> None:
-        parent = self.elite.draw()
-        shuffled = [parent.trips[i] for i in self.run.random.permutation(len(parent.trips))]
-        self.episodes.start_from(shuffled, self.mixes.propose(parent))
-        self.anneal(heat=0.7)
+    def __init__(
+        self,
+        run: SearchRun,
+        params: HybridParams,
+        episodes: Episodes,
+        elite: Elite,
+        mixes: MixProposer,
+    ) -> None:
+        self._run, self._params, self._problem = run, params, run.problem
+        self._episodes, self._elite, self._mixes = episodes, elite, mixes
+        self._random, self._columns = episodes.random, new_columns(episodes.annealer.pool)
+        self._work = 0.0
 
-    def recombine(self) -> None:
+    def go_on(self) -> None:
+        """Until the run is over, take the step that is furthest behind its share of the work."""
+        spent = Counter[Callable[[], None]]()
+        while not self._run.over():
+            steps = self._steps()
+            step = min(steps, key=lambda each: (spent[each] + steps[each][1] / 2) / steps[each][0])
+            before = self._work
+            step()
+            spent[step] += int(self._work - before) + _SET_UP
+
+    def _steps(self) -> dict[Callable[[], None], tuple[float, float]]:
+        """Each with its share, and about how many iterations it takes."""
+        if not self._elite.members:
+            return {self._restart: (1.0, 0.0)}
+        n, early = self._problem.num_customers, (1 - self._run.progress()) ** 2 + 1e-3
+        whole, part = (
+            self._cooling(size, 1.0, 1.0).iterations for size in (n, min(n, _REGION_SIZE))
+        )
+        small = min(1.0, (_WHOLE_UP_TO / n) ** 2)
+        steps = {
+            self._restart: (_RESTART * small * early, whole),
+            self._try_another_fleet: (
+                _OTHER_FLEET * small * (0.2 + early),
+                whole,
+            ),
+            self._recombine: (_RECOMBINE * small, whole),
+            self._rework_region: (_REGION, part),
+        }
+        if self._params.partition:
+            steps[self._partition] = (_PARTITION, 4 * part)
+        return steps
+
+    def _restart(self) -> None:
+        self._anneal(Start([], self._problem.count), _FRESH_HEAT)
+
+    def _try_another_fleet(self) -> None:
+        parent = self._elite.draw(self._random)
+        shuffled = [parent.trips[place] for place in self._random.permutation(len(parent.trips))]
+        self._anneal(Start(shuffled, np.array(self._mixes.propose(parent)), paid=True), _FLEET_HEAT)
+
+    def _recombine(self) -> None:
         """Cross two members, or reheat one, in the fleet of either or in a free one."""
-        random, problem = self.run.random, self.run.problem
-        host = self.elite.draw()
-        donor = self.elite.draw(other_than=host) if random.random() < 0.7 else host
-        remoteness = problem.distance[0, random.integers(1, problem.num_customers + 1)]
-        child = crossover(donor, host, remoteness, share=random.uniform(0.15, 0.6))
-        self.episodes.start_from(child, (host.mix, donor.mix, None, None)[random.integers(4)])
-        self.anneal(heat=0.35, length=0.7)
+        random, problem, n = self._random, self._problem, self._problem.num_customers
+        host = self._elite.draw(random)
+        donor = self._elite.draw(random, other_than=host) if random.random() < 0.7 else host
+        away = distances_between(problem.distances, 0, random.integers(1, n + 1), np.arange(n + 1))
+        child = crossover(donor, host, away, share=random.uniform(0.15, 0.6))
+        mix = (host.mix, donor.mix, None, None)[random.integers(4)]
+        start = Start(child, problem.count) if mix is None else Start(child, np.array(mix), True)
+        self._anneal(start, _CHILD_HEAT, 0.7)
 
-    def partitioning_is_due(self) -> bool:
-        waited = self.run.counters["episodes"] - self.partitioned_at >= _EPISODES_PER_PARTITIONING
-        return self.params.partition and waited and can_partition(self.elite.members[0])
+    def _rework_region(self) -> None:
+        random, elite = self._random, self._elite
+        parent = elite.members[0] if random.random() < 0.5 else elite.draw(random)
+        larger, hotter = 2 ** random.uniform(-1, 1, 2)
+        region = draw_region(self._problem, parent, larger * _REGION_SIZE, random)
+        self._anneal(region.start, hotter * _REGION_HEAT, 1.0, region)
 
-    def partition(self) -> None:
-        """Partition within the best plan's mix, another of the elite, and the whole fleet."""
-        run, pool = self.run, self.episodes.annealer.pool
-        best, *others = dict.fromkeys(member.mix for member in self.elite.members)
-        partitioning = Partitioning(run, pool)
-        if (duals := partitioning.try_mix(best)) is not None:
-            pool.duals[:] = duals
-        if others:
-            partitioning.try_mix(others[run.random.integers(len(others))])
+    def _partition(self) -> None:
+        """Within the best plan's mix, another of the elite, and the whole fleet."""
+        run, (best, *others) = self._run, self._elite.members
+        region = draw_region(self._problem, best, _PARTITIONED, self._random)
+        if max(len(customers) for _, customers in region.start.trips) > LONGEST_ROUTE:
+            return
+        partitioning = Partitioning(run, self._episodes.annealer.pool, self._columns, region)
+        vehicles = [vehicle for vehicle, _ in region.start.trips]
+        partitioning.try_mix(np.bincount(vehicles, minlength=self._problem.num_types))
+        mixes = list(dict.fromkeys(member.mix for member in others if member.mix != best.mix))
+        if mixes and region.start.customers is None:
+            partitioning.try_mix(self._random.choice(mixes))
         partitioning.try_mix(None)
-        run.counters["partitionings"] += 1
+        run.count("partitionings")
+        self._work += partitioning.work
         if partitioning.cheapest:
-            run.counters["partitioning_gains"] += 1
-            self.episodes.start_from(partitioning.cheapest, None)
-            self.anneal(heat=0.25, length=0.25)
-        self.partitioned_at = run.counters["episodes"]
+            run.count("partitioning_gains")
+            self._anneal(
+                region.start._replace(trips=partitioning.cheapest), _POLISH_HEAT, 0.25, region
+            )
+        elif partitioning.likely is not None:
+            self._anneal(region.start._replace(trips=partitioning.likely), _CHILD_HEAT, 0.5, region)
+
+    def _cooling(self, size: int, heat: float, length: float) -> Cooling:
+        """Episodes get longer as a long run goes on: short ones have then found what they can."""
+        n = self._problem.num_customers
+        age = self._work / _cooling(self._params, n, n, 1.0, _SHORT_EPISODES).iterations
+        return _cooling(self._params, n, size, heat, length * math.sqrt(max(1.0, age)))
+
+    def _anneal(
+        self, start: Start, heat: float, length: float = 1.0, region: Region | None = None
+    ) -> None:
+        episodes, random = self._episodes, self._random
+        episodes.set_up(start, varied=True)
+        size = episodes.annealer.num_seeds
+        cooling = self._cooling(size, heat * _stiffness(size / episodes.routes.count), length)
+        debit = _STRICT_DEBIT if random.random() < _STRICT_SHARE else 1.0
+        self._work += cooling.iterations
+        if not episodes.anneal(
+            cooling._replace(credit=random.uniform(0, 1.6 * cooling.credit), debit=debit)
+        ):
+            return
+        if region is None or start.customers is None:
+            self._elite.admit(Individual.of(episodes.routes))
+        elif episodes.annealer.best.cost < region.cost * (1 - 1e-9):
+            self._elite.graft(region.start.trips, episodes.routes)

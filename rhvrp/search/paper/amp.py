@@ -3,18 +3,20 @@
 from functools import partial
 
 from rhvrp.methods import Task, method
-from rhvrp.search.construction import Builder, construct, insert_leftovers, new_builder
 from rhvrp.search.entry import compile_search, run_search
+from rhvrp.search.paper.construction import Builder, construct, insert_leftovers, new_builder
 from rhvrp.search.paper.params import AmpParams
 from rhvrp.search.paper.reference_set import (
     ReferenceSet,
     add_provisional_route,
     new_reference_set,
     replace_worst,
+    score_edges,
+    store_plan,
 )
 from rhvrp.search.paper.state import new_tabu
-from rhvrp.search.paper.tabu import tabu_search
-from rhvrp.search.routes import close_all
+from rhvrp.search.paper.tabu import TABU_KERNELS, tabu_search
+from rhvrp.search.routes.changes import close_all
 from rhvrp.search.run import SearchRun
 
 
@@ -32,11 +34,11 @@ def search(run: SearchRun, params: AmpParams) -> None:
         close_all(run.routes)
 
 
-def _call_every_kernel(run: SearchRun) -> None:
-    search(run, AmpParams(tabu_patience=5, reference_size=2))
+def _warm_up() -> None:
+    compile_search("amp", [*TABU_KERNELS, add_provisional_route, store_plan, score_edges])
 
 
-@method(parameters=AmpParams, warm_up=partial(compile_search, "amp", _call_every_kernel))
+@method(parameters=AmpParams, warm_up=_warm_up)
 def amp(task: Task, params: AmpParams) -> None:
     """Tabu searches from plans that are drafted from the routes of a reference set."""
     run_search(task, partial(search, params=params))

@@ -3,11 +3,18 @@
 import math
 from typing import NamedTuple
 
-from rhvrp.jit import inline, kernel
+from rhvrp.jit import inline, kernel, outlined
 from rhvrp.search.paper.state import Segment, Tabu
 from rhvrp.search.paper.tabu_list import reversal_is_tabu, swap_is_tabu
-from rhvrp.search.problem import overload, trip_cost
-from rhvrp.search.routes import Routes, barred_among, customers_of
+from rhvrp.search.routes.evaluation import (
+    barred_between,
+    barred_on,
+    leg_length,
+    length_between,
+    overload,
+    trip_cost,
+)
+from rhvrp.search.routes.storage import Routes, leg_at, stop_at, stops_between
 from rhvrp.uncertainty.kernel import add, copy_slot, load_after, load_of, remove
 from rhvrp.uncertainty.loads import NOBODY
 
@@ -22,35 +29,31 @@ class MoveOutcome(NamedTuple):
 
 
 @inline
-def _inner_length(tabu: Tabu, segment: Segment, layer: int) -> float:
-    routes, problem = tabu.routes, tabu.routes.problem
-    stops = routes.stops[segment.route]
-    length = 0.0
-    if segment.stop - segment.start > 1:
-        if layer == problem.layer[routes.vehicle[segment.route]]:
-            length = tabu.reach[stops[segment.stop - 1]] - tabu.reach[stops[segment.start]]
-        else:
-            for position in range(segment.start, segment.stop - 1):
-                length += problem.distance[layer, stops[position], stops[position + 1]]
-    return length
+def _inner_length(routes: Routes, segment: Segment, vehicle: int) -> float:
+    route, start, stop = segment
+    if stop - start < 2:
+        return 0.0
+    if routes.problem.layer[vehicle] != routes.problem.layer[routes.vehicle[route]]:
+        return length_between(routes, route, start, stop - 1, vehicle)
+    first, last = stop_at(routes, route, start), stop_at(routes, route, stop - 1)
+    return float(routes.reach[last] - routes.reach[first])
 
 
 @inline
 def _length_change(tabu: Tabu, host: Segment, guest: Segment) -> float:
     """How much longer the host's route gets with the guest in the host's place."""
     routes, problem = tabu.routes, tabu.routes.problem
-    layer = problem.layer[routes.vehicle[host.route]]
-    before, behind = routes.stops[host.route, host.start - 1], routes.stops[host.route, host.stop]
-    change = -routes.leg[host.route, host.start - 1]
-    if host.start < host.stop:
-        change -= _inner_length(tabu, host, layer) + routes.leg[host.route, host.stop - 1]
+    route, start, stop = host
+    vehicle = routes.vehicle[route]
+    before, behind = stop_at(routes, route, start - 1), stop_at(routes, route, stop)
+    change = -leg_at(routes, route, start - 1)
+    if start < stop:
+        change -= _inner_length(routes, host, vehicle) + leg_at(routes, route, stop - 1)
     if guest.start == guest.stop:
-        change += problem.distance[layer, before, behind]
-    else:
-        change += problem.distance[layer, before, routes.stops[guest.route, guest.start]]
-        change += problem.distance[layer, routes.stops[guest.route, guest.stop - 1], behind]
-        change += _inner_length(tabu, guest, layer)
-    return float(change)
+        return change + leg_length(problem, vehicle, before, behind)
+    change += leg_length(problem, vehicle, before, stop_at(routes, guest.route, guest.start))
+    change += leg_length(problem, vehicle, stop_at(routes, guest.route, guest.stop - 1), behind)
+    return change + _inner_length(routes, guest, vehicle)
 
 
 @inline
@@ -99,8 +102,8 @@ def is_promising(tabu: Tabu, a: MoveOutcome, b: MoveOutcome, price_a: float) -> 
 
 @kernel
 def _exact_load(routes: Routes, host: Segment, guest: Segment) -> float:
-    leaving = routes.stops[host.route, host.start : host.stop]
-    joining = routes.stops[guest.route, guest.start : guest.stop]
+    leaving = stops_between(routes, host.route, host.start, host.stop)
+    joining = stops_between(routes, guest.route, guest.start, guest.stop)
     if len(leaving) <= 1 and len(joining) <= 1:
         out, into = leaving[0] if len(leaving) else NOBODY, joining[0] if len(joining) else NOBODY
         return load_after(routes.loads, host.route, out, into)
@@ -117,9 +120,9 @@ def _count_barred(tabu: Tabu, side: int, host: Segment, guest: Segment) -> None:
     routes, problem = tabu.routes, tabu.routes.problem
     for vehicle in range(problem.num_types):
         tabu.barred[side, vehicle] = (
-            barred_among(problem, customers_of(routes, host.route), vehicle)
-            - barred_among(problem, routes.stops[host.route, host.start : host.stop], vehicle)
-            + barred_among(problem, routes.stops[guest.route, guest.start : guest.stop], vehicle)
+            barred_on(routes, host.route, vehicle)
+            - barred_between(routes, host.route, host.start, host.stop, vehicle)
+            + barred_between(routes, guest.route, guest.start, guest.stop, vehicle)
         )
 
 
@@ -164,7 +167,7 @@ def _keep(tabu: Tabu, delta: float, a: Segment, b: Segment, reverses: bool) -> N
     move.route_b, move.start_b, move.stop_b = b
 
 
-@kernel
+@outlined
 def try_between(tabu: Tabu, a: Segment, b: Segment) -> None:
     """Trade segments of two routes, with exact loads and the best vehicles for both."""
     routes = tabu.routes
@@ -199,11 +202,14 @@ def try_reversal(tabu: Tabu, segment: Segment) -> None:
     if stop - start < 2:
         return
     tabu.evaluations += 1
-    stops, vehicle = routes.stops[route], routes.vehicle[route]
-    first, last, distance = stops[start], stops[stop - 1], problem.distance[problem.layer[vehicle]]
-    change = distance[stops[start - 1], last] + distance[first, stops[stop]]
-    change -= routes.leg[route, start - 1] + routes.leg[route, stop - 1]
-    change += tabu.reach_back[last] - tabu.reach_back[first] - tabu.reach[last] + tabu.reach[first]
+    vehicle = routes.vehicle[route]
+    first, last = stop_at(routes, route, start), stop_at(routes, route, stop - 1)
+    change = leg_length(problem, vehicle, stop_at(routes, route, start - 1), last)
+    change += leg_length(problem, vehicle, first, stop_at(routes, route, stop))
+    change -= leg_at(routes, route, start - 1) + leg_at(routes, route, stop - 1)
+    change += (
+        tabu.reach_back[last] - tabu.reach_back[first] - routes.reach[last] + routes.reach[first]
+    )
     delta = problem.rate[vehicle] * change
     if delta < tabu.move.delta and (delta < tabu.aspiration or not reversal_is_tabu(tabu, segment)):
         _keep(tabu, delta, segment, segment, True)

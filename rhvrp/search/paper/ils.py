@@ -5,12 +5,13 @@ from functools import partial
 
 from rhvrp.jit import kernel
 from rhvrp.methods import Task, method
-from rhvrp.search.construction import construct, cost_per_load, new_builder
 from rhvrp.search.entry import compile_search, run_search
+from rhvrp.search.paper.construction import construct, cost_per_load, new_builder
 from rhvrp.search.paper.params import IlsParams
 from rhvrp.search.paper.state import leg_cost, new_tabu
-from rhvrp.search.paper.tabu import tabu_search
-from rhvrp.search.routes import UNROUTED, Routes, close_all, close_route, customers_of
+from rhvrp.search.paper.tabu import TABU_KERNELS, tabu_search
+from rhvrp.search.routes.changes import close_all, close_route
+from rhvrp.search.routes.storage import UNROUTED, Routes, customers_of
 from rhvrp.search.run import SearchRun
 
 
@@ -28,11 +29,11 @@ def search(run: SearchRun, params: IlsParams) -> None:
         close_all(run.routes)
 
 
-def _call_every_kernel(run: SearchRun) -> None:
-    search(run, IlsParams(tabu_patience=5))
+def _warm_up() -> None:
+    compile_search("ils", [*TABU_KERNELS, remove_dearest_routes])
 
 
-@method(parameters=IlsParams, warm_up=partial(compile_search, "ils", _call_every_kernel))
+@method(parameters=IlsParams, warm_up=_warm_up)
 def ils(task: Task, params: IlsParams) -> None:
     """Tabu searches, between which the dearest routes are rebuilt."""
     run_search(task, partial(search, params=params))

@@ -5,18 +5,17 @@ import math
 from rhvrp.jit import below, inline, kernel
 from rhvrp.search.paper.state import Segment, Tabu
 from rhvrp.search.paper.tabu_list import forbid_ends
-from rhvrp.search.problem import overload, trip_cost
-from rhvrp.search.routes import (
-    Routes,
-    barred_among,
+from rhvrp.search.routes.changes import (
+    append_stretch,
     close_route,
-    customers_of,
-    length_with,
+    index_route,
     measure,
     refresh,
     reverse,
     set_vehicle,
 )
+from rhvrp.search.routes.evaluation import barred_on, leg_length, length_with, overload, trip_cost
+from rhvrp.search.routes.storage import Routes, stop_at
 
 
 @kernel
@@ -48,18 +47,11 @@ def _trade_within(routes: Routes, early: Segment, late: Segment) -> None:
 
 
 @kernel
-def _append(routes: Routes, target: int, segment: Segment) -> None:
-    for position in range(segment.start, segment.stop):
-        routes.size[target] += 1
-        routes.stops[target, routes.size[target]] = routes.stops[segment.route, position]
-
-
-@kernel
 def _splice(routes: Routes, target: int, host: Segment, guest: Segment) -> None:
     routes.size[target] = 0
-    _append(routes, target, Segment(host.route, 1, host.start))
-    _append(routes, target, guest)
-    _append(routes, target, Segment(host.route, host.stop, routes.size[host.route] + 1))
+    append_stretch(routes, target, host.route, 1, host.start - 1, 1)
+    append_stretch(routes, target, guest.route, guest.start, guest.stop - 1, 1)
+    append_stretch(routes, target, host.route, host.stop, routes.size[host.route], 1)
 
 
 @kernel
@@ -68,7 +60,7 @@ def _trade_between(routes: Routes, a: Segment, b: Segment) -> None:
     _splice(routes, routes.trial + 1, b, a)
     for route, copy in ((a.route, routes.trial), (b.route, routes.trial + 1)):
         routes.size[route] = 0
-        _append(routes, route, Segment(copy, 1, routes.size[copy] + 1))
+        append_stretch(routes, route, copy, 1, routes.size[copy], 1)
 
 
 @kernel
@@ -82,7 +74,7 @@ def _settle(tabu: Tabu, route: int) -> None:
     choose_vehicle(tabu, route)
     if below(tabu.rng, 2):
         _turn_round(routes, route)
-    index_route(tabu, route)
+    index_both_ways(tabu, route)
 
 
 @kernel
@@ -101,7 +93,7 @@ def price_with(tabu: Tabu, route: int, vehicle: int) -> float:
     routes, problem = tabu.routes, tabu.routes.problem
     price = trip_cost(problem, vehicle, length_with(routes, route, vehicle))
     price += tabu.weight * overload(problem, vehicle, routes.load[route])
-    return price + tabu.site_penalty * barred_among(problem, customers_of(routes, route), vehicle)
+    return price + tabu.site_penalty * barred_on(routes, route, vehicle)
 
 
 @kernel
@@ -117,14 +109,10 @@ def choose_vehicle(tabu: Tabu, route: int) -> None:
 
 
 @kernel
-def index_route(tabu: Tabu, route: int) -> None:
-    routes, problem = tabu.routes, tabu.routes.problem
-    stops, back = routes.stops[route], problem.distance_into[problem.layer[routes.vehicle[route]]]
-    reach = reach_back = carried = 0.0
+def index_both_ways(tabu: Tabu, route: int) -> None:
+    routes, reach_back = tabu.routes, 0.0
+    index_route(routes, route)
     for position in range(1, routes.size[route] + 1):
-        customer = stops[position]
-        carried += problem.typical[customer]
-        tabu.position[customer], tabu.carried[customer] = position, carried
-        tabu.reach[customer], tabu.reach_back[customer] = reach, reach_back
-        reach += routes.leg[route, position]
-        reach_back += back[customer, stops[position + 1]]
+        customer, following = stop_at(routes, route, position), stop_at(routes, route, position + 1)
+        tabu.reach_back[customer] = reach_back
+        reach_back += leg_length(routes.problem, routes.vehicle[route], following, customer)

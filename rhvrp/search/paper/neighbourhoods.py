@@ -14,26 +14,25 @@ from rhvrp.search.paper.evaluation import (
     try_within,
 )
 from rhvrp.search.paper.state import Segment, Tabu
-from rhvrp.search.routes import UNROUTED
+from rhvrp.search.routes.evaluation import detour_at, head, tail
+from rhvrp.search.routes.storage import UNROUTED
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NOBODY
 
 
 @inline
 def _alone(tabu: Tabu, customer: int) -> Segment:
-    position = tabu.position[customer]
+    position = tabu.routes.position[customer]
     return Segment(tabu.routes.route_of[customer], position, position + 1)
 
 
 @inline
 def _gaps_beside(tabu: Tabu, customer: int, other: int) -> tuple[Segment, Segment]:
     """The gaps before and behind `other`, with the shorter detour for the customer first."""
-    routes, problem = tabu.routes, tabu.routes.problem
-    route, position = routes.route_of[other], tabu.position[other]
-    layer, stops, leg = problem.layer[routes.vehicle[route]], routes.stops[route], routes.leg[route]
-    arriving, onward = problem.distance_into[layer, customer], problem.distance[layer, customer]
-    before = arriving[stops[position - 1]] + onward[other] - leg[position - 1]
-    behind = arriving[other] + onward[stops[position + 1]] - leg[position]
+    routes = tabu.routes
+    route, position = routes.route_of[other], routes.position[other]
+    before = detour_at(routes, route, position - 1, customer)
+    behind = detour_at(routes, route, position, customer)
     near, far = position + (behind < before), position + (behind >= before)
     return Segment(route, near, near), Segment(route, far, far)
 
@@ -86,20 +85,18 @@ def exchange(tabu: Tabu, customer: int) -> None:
 @inline
 def _carried_from(tabu: Tabu, route: int, position: int) -> tuple[float, float]:
     """The typical demand of the route before the position, and from it on."""
-    stops = tabu.routes.stops[route]
-    head = tabu.carried[stops[position - 1]] if position > 1 else 0.0
-    return head, tabu.carried[stops[tabu.routes.size[route]]] - head
+    return head(tabu.routes, route, position - 1).load, tail(tabu.routes, route, position - 1).load
 
 
 @kernel
 def two_opt(tabu: Tabu, customer: int) -> None:
     """Link the customer to a neighbour, by a reversal in one route or by trading two tails."""
     routes = tabu.routes
-    route, position = routes.route_of[customer], tabu.position[customer]
+    route, position = routes.route_of[customer], routes.position[customer]
     a = Segment(route, position + 1, routes.size[route] + 1)
     head_a, tail_a = _carried_from(tabu, route, a.start)
     for other in tabu.neighbours[customer]:
-        other_route, start = routes.route_of[other], tabu.position[other]
+        other_route, start = routes.route_of[other], routes.position[other]
         if other_route == route:
             later = start > position
             try_reversal(

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints2D, inline, kernel, struct, uniform
-from rhvrp.search.construction import Builder, adopt_draft, draft_greedily, submit_draft
-from rhvrp.search.problem import ProblemData
-from rhvrp.search.routes import UNROUTED, Routes, customers_of, insert, open_route
+from rhvrp.search.paper.construction import Builder, adopt_draft, draft_greedily, submit_draft
+from rhvrp.search.routes.changes import insert, open_route
+from rhvrp.search.routes.problem import ProblemData
+from rhvrp.search.routes.storage import UNROUTED, Routes, customers_of
 
 _DEPOT = 0  # Stands for any depot, since plans are compared by their customers' order.
 
@@ -48,15 +49,15 @@ def replace_worst(memory: ReferenceSet, routes: Routes, cost: float) -> None:
     if cost >= memory.cost[worst] or (abs(memory.cost - cost) <= 1e-10 * cost).any():
         return
     memory.cost[worst] = cost
-    _store(memory, worst, routes)
+    store_plan(memory, worst, routes)
     filled = memory.cost[memory.cost < math.inf]
     spread = filled.max() - filled.min()
     weights = (filled.max() - filled) / spread if spread else np.ones(len(filled))
-    _score_edges(memory, weights)
+    score_edges(memory, weights)
 
 
 @kernel
-def _store(memory: ReferenceSet, plan: int, routes: Routes) -> None:
+def store_plan(memory: ReferenceSet, plan: int, routes: Routes) -> None:
     for route in routes.order[: routes.count]:
         previous = _DEPOT
         for customer in customers_of(routes, route):
@@ -68,7 +69,7 @@ def _store(memory: ReferenceSet, plan: int, routes: Routes) -> None:
 
 
 @kernel
-def _score_edges(memory: ReferenceSet, weights: Floats) -> None:
+def score_edges(memory: ReferenceSet, weights: Floats) -> None:
     for plan, weight in enumerate(weights):
         for customer in range(1, memory.vehicle.shape[1]):
             vehicle = memory.vehicle[plan, customer]

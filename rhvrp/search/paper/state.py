@@ -7,10 +7,12 @@ import numpy as np
 
 from rhvrp.jit import Floats, Floats2D, Ints, Ints2D, Rng, kernel, struct
 from rhvrp.search.paper.params import TabuParams
-from rhvrp.search.problem import ProblemData, mean_demand, nearest_others
-from rhvrp.search.routes import Routes
+from rhvrp.search.routes.evaluation import leg_length
+from rhvrp.search.routes.neighbours import nearest_others
+from rhvrp.search.routes.problem import ProblemData, mean_demand
+from rhvrp.search.routes.snapshot import Snapshot, new_snapshot
+from rhvrp.search.routes.storage import Routes
 from rhvrp.search.run import SearchRun
-from rhvrp.search.snapshot import Snapshot, new_snapshot
 
 TABU_BITS = 15  # Edges are hashed into a table far larger than the few that are tabu at once.
 
@@ -53,9 +55,7 @@ class Tabu:
         best: this search's best plan. Its cost is the paper's penalised cost.
         feasible: the cheapest feasible plan of all searches so far.
         move: the best admissible move of the present scan.
-        position: each customer's place in its route.
-        reach: the distance from the route's first customer to this one; `reach_back`, the reverse.
-        carried: the typical demand of the route up to and including this customer.
+        reach_back: the distance from each customer back along its route to the first.
         price: each route's cost with penalties, as moves see it.
         opening: per route, each type's fixed cost, or infinity if the route cannot change to it.
         barred: per side of a move and type, the customers who would bar it.
@@ -71,10 +71,7 @@ class Tabu:
     best: Snapshot
     feasible: Snapshot
     move: Move
-    position: Ints
-    reach: Floats
     reach_back: Floats
-    carried: Floats
     price: Floats
     opening: Floats2D
     barred: Ints2D
@@ -97,7 +94,7 @@ class Tabu:
 def new_tabu(run: SearchRun, params: TabuParams) -> Tabu:
     problem, routes = run.problem, run.routes
     nodes, slots = len(routes.route_of), len(routes.order)
-    dearest_leg = _dearest_leg(problem)
+    dearest_leg = find_dearest_leg(problem)
     for_vehicles = _FIXED_COST_SHARE * float(problem.fixed_cost.max())
     scale = dearest_leg + params.oscillate * for_vehicles or for_vehicles or 1.0
     problem.overload_step = params.oscillate * _OVERLOAD_STEP * mean_demand(problem)
@@ -108,10 +105,7 @@ def new_tabu(run: SearchRun, params: TabuParams) -> Tabu:
         best=new_snapshot(routes),
         feasible=new_snapshot(routes),
         move=Move(),
-        position=np.zeros(nodes, np.int64),
-        reach=np.zeros(nodes),
         reach_back=np.zeros(nodes),
-        carried=np.zeros(nodes),
         price=np.zeros(slots),
         opening=np.zeros((slots, problem.num_types)),
         barred=np.zeros((2, problem.num_types), np.int64),
@@ -131,8 +125,7 @@ def _neighbours(run: SearchRun, count: int) -> Ints2D:
     problem = run.problem
     if count <= problem.neighbours.shape[1]:
         return np.ascontiguousarray(problem.neighbours[:, :count])
-    out, back = problem.distance[0], problem.distance_into[0]
-    return nearest_others(out, back, problem.num_customers, count, run.monitor.checkpoint)
+    return nearest_others(problem.distances, problem.num_customers, count, run.monitor.checkpoint)
 
 
 @kernel
@@ -140,17 +133,16 @@ def leg_cost(problem: ProblemData, origin: int, target: int) -> float:
     """The cost of the leg on the vehicle type that drives it most cheaply."""
     cost = math.inf
     for vehicle in range(problem.num_types):
-        length = problem.distance[problem.layer[vehicle], origin, target]
-        cost = min(cost, problem.rate[vehicle] * length)
+        cost = min(cost, problem.rate[vehicle] * leg_length(problem, vehicle, origin, target))
     return cost
 
 
 @kernel
-def _dearest_leg(problem: ProblemData) -> float:
+def find_dearest_leg(problem: ProblemData) -> float:
     """It only sets a scale, so a thousand or two origins are enough."""
     dearest = 0.0
     for origin in range(1, problem.num_customers + 1, max(1, problem.num_customers // 1000)):
         for target in range(1, problem.num_customers + 1):
-            if problem.rate[0] * problem.distance[0, origin, target] > dearest:
+            if problem.rate[0] * leg_length(problem, 0, origin, target) > dearest:
                 dearest = max(dearest, leg_cost(problem, origin, target))
     return dearest

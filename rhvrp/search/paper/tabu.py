@@ -6,21 +6,15 @@ It takes the first improving move, or else the least worsening one that is not t
 import math
 
 from rhvrp.jit import below, inline, kernel, uniform
-from rhvrp.search.paper.moves import index_route, make_move, price_with
+from rhvrp.search.paper.construction import add_greedy_route, insert_leftovers
+from rhvrp.search.paper.moves import index_both_ways, make_move, price_with
 from rhvrp.search.paper.neighbourhoods import exchange, relocate, two_opt
-from rhvrp.search.paper.state import Tabu
-from rhvrp.search.routes import (
-    UNROUTED,
-    barred_among,
-    close_route,
-    customers_of,
-    is_open,
-    open_route,
-    route_cost,
-    route_overload,
-)
+from rhvrp.search.paper.state import Tabu, find_dearest_leg
+from rhvrp.search.routes.changes import close_route, open_route
+from rhvrp.search.routes.evaluation import barred_on, route_cost, route_overload
+from rhvrp.search.routes.snapshot import restore, save
+from rhvrp.search.routes.storage import UNROUTED, is_open
 from rhvrp.search.run import SearchRun
-from rhvrp.search.snapshot import restore, save
 
 _RELOCATE, _EXCHANGE, _TWO_OPT = range(3)
 _MOVES_PER_SLICE = 200_000  # Between looks at the clock: about 10 ms.
@@ -31,11 +25,11 @@ _PROHIBITIVE_WEIGHT, _PROHIBITIVE_DELTA = 1e200, 1e100
 
 def tabu_search(run: SearchRun, tabu: Tabu) -> float:
     """Improve the working plan until patience runs out. Returns its penalised cost."""
-    _begin(tabu)
+    begin_search(tabu)
     run.offer(tabu.feasible)
     per_slice = 1 + _MOVES_PER_SLICE // (run.problem.num_customers * (tabu.neighbours.shape[1] + 5))
     while tabu.stalled < tabu.patience and not run.over():
-        run.iterations += _iterate(tabu, run.allowance(per_slice))
+        run.iterations += iterate(tabu, run.allowance(per_slice))
         run.offer(tabu.feasible)
     restore(run.routes, tabu.best)
     run.counters["tabu_searches"] += 1
@@ -44,16 +38,16 @@ def tabu_search(run: SearchRun, tabu: Tabu) -> float:
 
 
 @kernel
-def _begin(tabu: Tabu) -> None:
+def begin_search(tabu: Tabu) -> None:
     for route in tabu.routes.order[: tabu.routes.count]:
-        index_route(tabu, route)
+        index_both_ways(tabu, route)
     tabu.iteration += tabu.tenure  # lets the last search's memory expire
     tabu.best.cost = math.inf
     _assess(tabu)
 
 
 @kernel
-def _iterate(tabu: Tabu, most: int) -> int:
+def iterate(tabu: Tabu, most: int) -> int:
     for done in range(most):
         if tabu.stalled >= tabu.patience:
             return done
@@ -122,7 +116,7 @@ def _assess(tabu: Tabu) -> None:
     for route in routes.order[: routes.count]:
         cost += route_cost(routes, route)
         excess += route_overload(routes, route)
-        barred += barred_among(routes.problem, customers_of(routes, route), routes.vehicle[route])
+        barred += barred_on(routes, route, routes.vehicle[route])
     penalised = cost + tabu.load_penalty * excess + tabu.site_penalty * barred
     if penalised < tabu.best.cost * (1 - _ROUNDING):
         save(tabu.best, routes, penalised)
@@ -141,3 +135,7 @@ def _oscillate(tabu: Tabu) -> None:
     """Settles where about a third of the plans visited are overloaded."""
     weight = tabu.weight * (1.1 if tabu.overloaded else 0.95)
     tabu.weight = min(max(weight, 1e-5 * tabu.load_penalty), tabu.load_penalty)
+
+
+TABU_KERNELS = (iterate, add_greedy_route, insert_leftovers, begin_search, find_dearest_leg)
+"""All that a tabu search and its construction call from Python."""

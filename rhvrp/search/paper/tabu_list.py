@@ -2,12 +2,16 @@
 
 from rhvrp.jit import below, inline, kernel
 from rhvrp.search.paper.state import TABU_BITS, Segment, Tabu
+from rhvrp.search.routes.storage import stop_at
 
 
 @inline
 def _key(tabu: Tabu, a: Segment, position_a: int, b: Segment, position_b: int) -> int:
     """A hash of the undirected edge between two stops. A rare collision only forbids a move."""
-    one, other = tabu.routes.stops[a.route, position_a], tabu.routes.stops[b.route, position_b]
+    one, other = (
+        stop_at(tabu.routes, a.route, position_a),
+        stop_at(tabu.routes, b.route, position_b),
+    )
     edge: int = min(one, other) * 16411 + max(one, other)
     return (edge * 0x61C8864680B583EB >> (64 - TABU_BITS)) & ((1 << TABU_BITS) - 1)
 

@@ -138,5 +138,5 @@ def test_a_row_of_units_is_read_as_such(load):
 
 
 def test_too_many_customers_are_refused(load):
-    with pytest.raises(InputError, match=r"10,001 customers.*10,000"):
-        load("id,x,y,demand\ndepot,0,0,0\n" + "".join(f"{k},1,1,1\n" for k in range(10_001)))
+    with pytest.raises(InputError, match=r"50,001 customers.*50,000"):
+        load("id,x,y,demand\ndepot,0,0,0\n" + "".join(f"{k},1,1,1\n" for k in range(50_001)))

@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from rhvrp import InputError
+from rhvrp.cores import usable_cores
 from rhvrp.runners.clusters.allocation import cores_per_node
-from rhvrp.runners.workers.cluster import existing_ray, usable_cores
+from rhvrp.runners.workers.cluster import existing_ray
 from rhvrp.runners.workers.scratch import scratch_folder
 from support.live_sweeps import run_confined
 

@@ -171,3 +171,11 @@ def test_check_draws_a_plan_even_if_it_is_overloaded(cli):
     assert cli("check demo-tiny plan.json --capacity-scale 0.5 --plot plan.svg").code == 1
     assert "<svg" in Path("plan.svg").read_text()
     assert "must end in one of .png" in cli("check demo-tiny plan.json --plot plan.doc").err
+
+
+def test_threads_become_a_parameter_of_the_row(cli):
+    code, out, _ = cli("solve demo-tiny --threads 2 --iterations 3000 --json")
+    assert (code, json.loads(json.loads(out)["parameters"])["threads"]) == (0, 2)
+    for words in ("--threads 0", "--threads many", "--threads 2 --algorithm ils"):
+        code, _, err = cli(f"solve demo-tiny {words}")
+        assert (code, "threads" in err) == (2, True)

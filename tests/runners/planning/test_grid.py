@@ -246,3 +246,18 @@ def test_a_finished_sweep_prints_its_summary_and_saves_no_credential(capsys):
     assert ["ils", "2", "2", "12.50%", "19.00%"] in lines
     (saved,) = OUT.glob("configs/*.yaml")
     assert "postgresql://***@example.invalid/db" in saved.read_text()
+
+
+def test_threads_apply_to_the_searches_that_have_them_and_one_keeps_the_key():
+    grid = ("instances=demo-tiny", "algorithms=[hybrid,ils]", "bounds=[branch_cut]")
+    plain, cells = study_of(*grid).cells, study_of(*grid, "threads=[1,4]").cells
+    assert [(cell.method, cell.cores) for cell in cells] == [
+        *(("hybrid", 1), ("hybrid", 4), ("ils", 1), ("branch_cut", 1))
+    ]
+    assert [cell for cell in cells if cell.cores == 1] == plain
+    assert study_of(*grid, "method.hybrid.threads=4").cells[0] == cells[1]
+
+
+def test_more_threads_than_cores_are_refused_before_anything_is_written(capsys):
+    assert main(["run", "instances=demo-tiny", "threads=3", "workers=2", "dry_run=true"]) == 2
+    assert "threads is 3, but the sweep may use only 2 cores" in capsys.readouterr().err

@@ -265,3 +265,16 @@ def test_a_sweep_is_verified_without_its_set_file_and_repeats_the_doubts_about_i
     out = " ".join(capsys.readouterr().out.split())
     assert "2 rows: 2 verified" in out
     assert "own.yaml on demo-fleet: the set may have been made for other demands" in out
+
+
+def test_a_cell_of_two_threads_has_both_cores_to_itself(sweep):
+    sweep.script({f"hybrid-{seed}": "wait" for seed in (0, 1)} | {"ils-0": "wait", "ils-1": "wait"})
+    sweep.start("algorithms=[ils,hybrid]", "seeds=[0,1]", "threads=2", "workers=2", "tracking=none")
+    for count in (1, 2):
+        cell = sweep.wait_for_waiting(count)[-1]["cell"]
+        assert (cell[:6], len({event["pid"] for event in sweep.events(None)})) == ("hybrid", 1)
+        sweep.release(cell)
+    assert len({event["pid"] for event in sweep.wait_for_waiting(4)[2:]}) == 2
+    sweep.release()
+    sweep.finish()
+    assert [row["status"] for row in sweep.rows()] == ["feasible"] * 4

@@ -59,3 +59,14 @@ def test_every_cell_runs_once_and_the_demand_for_cores_never_grows(seed):
             schedule.finish(ended[-1])
         assert len(running) + schedule.ready <= schedule.demand <= demand
     assert sorted(cell.key for cell in ended) == sorted(cell.key for cell in cells)
+
+
+def test_cells_of_several_cores_go_first_and_take_as_many_from_the_others():
+    problem = make_problem(digest="a")
+    two, four = (
+        make_cell(0, problem, time_limit=1, parameters=f'{{"threads": {k}}}') for k in (2, 4)
+    )
+    cells = [search("a", 5), two, four]
+    schedule = Schedule(cells, duration)
+    assert [schedule.take() for _ in cells] == cells[::-1]
+    assert [wall_seconds(cells, duration, cores) for cores in (4, 7)] == [6, 5]

@@ -6,20 +6,21 @@ import numpy as np
 import pytest
 
 from rhvrp.model import fits
-from rhvrp.search.hybrid.anneal import anneal, begin_episode
-from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.state import Penalty, new_annealer, observe
-from rhvrp.search.routes import cheapest_insertion, cut
-from rhvrp.search.snapshot import trips
+from rhvrp.search.hybrid.anneal import anneal
+from rhvrp.search.hybrid.episode import Start
+from rhvrp.search.hybrid.penalty import Penalty, observe
+from rhvrp.search.hybrid.prices import route_price, set_prices
+from rhvrp.search.routes.snapshot import trips
 from support.random_problems import SET_KINDS, VARIANTS
-from support.search_states import Constructed
+from support.search_states import Constructed, episodes_of
 
 
 def hot_annealer(state):
-    annealer = new_annealer(state.run, HybridParams())
+    episodes = episodes_of(state.run)
+    episodes.set_up(Start(list(state.trips().values()), state.run.problem.count), varied=False)
+    annealer = episodes.annealer
     annealer.temperature, annealer.pool_below = 30.0, math.inf
-    annealer.penalty.price, annealer.penalty.ceiling = 20.0, 1e6
-    begin_episode(annealer)
+    set_prices(annealer.prices, credit=0.5, debit=1.0, paid=False)
     return annealer
 
 
@@ -36,6 +37,9 @@ def test_accepted_and_undone_iterations_keep_every_total_right(variant):
             assert not any("does not allow" in violation for violation in report.violations)
             assert (annealer.cost, annealer.overloaded) == (pytest.approx(report.cost), overloaded)
             assert annealer.slack == pytest.approx(sum(rooms), abs=1e-5)
+            for slot, (_, customers) in state.trips().items():
+                worth = annealer.prices.worth[customers].sum()
+                assert annealer.prices.total_worth[slot] == pytest.approx(worth)
             costs.add(annealer.cost)
         assert len(costs) > 1
         best = state.report(trips(annealer.best))
@@ -57,21 +61,34 @@ def test_the_pool_holds_distinct_feasible_routes_at_their_cost(variant):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_the_cheapest_insertion_is_the_cheapest(variant):
-    state = Constructed(variant, "nominal", 20)
-    routes, slot = state.run.routes, state.open_slots()[0]
-    customer = int(routes.stops[slot, 1])
-    cut(routes, slot, 1, 2)
-    for slot, (vehicle, stops) in state.trips().items():
-        options = [[*stops[:at], customer, *stops[at:]] for at in range(len(stops) + 1)]
-        costs = [state.report([(vehicle, option)]).cost for option in options]
-        assert costs[cheapest_insertion(routes, slot, customer)[1]] == pytest.approx(min(costs))
+def test_a_routes_price_is_its_cost_with_its_room_credited_or_its_overload_charged(variant):
+    state, signs = Constructed(variant, "budget", 30), set()
+    prices = (annealer := hot_annealer(state)).prices
+    for _ in range(20):
+        prices.penalty.price, prices.debit = 1e-3, 0.1
+        anneal(annealer, 40)
+        routes = state.trips()
+        for slot, route in zip(routes, state.report(routes.values()).routes, strict=True):
+            worth, room = (
+                prices.worth[[*route.customers]].mean(),
+                route.capacity - route.worst_case_load,
+            )
+            penalty = prices.penalty.price * prices.penalty.surcharge[slot]
+            for_load = -room * (0.5 * worth if room >= 0 else 0.1 * worth + penalty)
+            rent = 0.5 * prices.rent[route.vehicle_type - 1]
+            assert route_price(prices, slot) == pytest.approx(route.cost + rent + for_load)
+            signs.add(room >= 0)
+    assert signs == {True, False}
 
 
 def test_the_penalty_rises_while_overloaded_and_falls_back_at_its_ceiling():
-    penalty, prices = Penalty(period=1, target=0.5, price=1.0, base=1.0, ceiling=2.5), []
+    routes, prices = Constructed("fsm", "nominal", 9).run.routes, []
+    penalty = Penalty(period=1, target=0.5, ceiling=2.5, surcharge=np.full(len(routes.size), 2.0))
+    routes.load[routes.order[0]] = 1e3
     for feasible in (False, True, False, False):
-        observe(penalty, feasible)
+        observe(penalty, routes, feasible)
         prices.append(penalty.price)
     assert prices == pytest.approx([3**0.5, 1, 3**0.5, 1])
     assert penalty.ceiling > 2.5
+    overloaded, fitting = penalty.surcharge[routes.order[:2]]
+    assert overloaded > 2 > fitting

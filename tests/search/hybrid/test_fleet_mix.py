@@ -3,7 +3,6 @@ import numpy as np
 from rhvrp import Instance, VehicleType, solve
 from rhvrp.search.hybrid.elite import Individual
 from rhvrp.search.hybrid.fleet_mix import MixProposer
-from rhvrp.search.snapshot import new_snapshot, save
 from support.search_states import Constructed
 
 
@@ -20,10 +19,9 @@ def test_a_perfect_packing_into_the_cheapest_fleet_is_found():
 
 def test_proposed_mixes_vary_and_respect_the_fleet_the_demand_and_access():
     state = Constructed("site", "nominal", 30, seed=1)
-    plan, problem = new_snapshot(state.run.routes), state.run.problem
-    save(plan, state.run.routes, state.verified_report().cost)
-    state.run.offer(plan)
-    proposer, parent = MixProposer(state.run), Individual.of(state.run, plan)
+    parent, problem = Individual.of(state.run.routes), state.run.problem
+    state.run.offer(parent.snapshot())
+    proposer = MixProposer(state.run)
     mixes = np.array([proposer.propose(parent) for _ in range(60)])
     assert len(np.unique(mixes, axis=0)) > 2
     assert ((mixes >= 0) & (mixes <= problem.count)).all()

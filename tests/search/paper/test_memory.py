@@ -2,9 +2,10 @@
 
 from rhvrp import Instance, Nominal, VehicleType
 from rhvrp.model.monitor import Monitor
-from rhvrp.search.construction import new_builder
+from rhvrp.search.paper.construction import new_builder
 from rhvrp.search.paper.ils import remove_dearest_routes
 from rhvrp.search.paper.reference_set import add_provisional_route, new_reference_set, replace_worst
+from rhvrp.search.routes.storage import working_trips
 from rhvrp.search.run import SearchRun
 
 
@@ -47,4 +48,4 @@ def test_edges_count_in_both_directions_and_weigh_by_their_plans_cost():
     memory = remembering(run, 3, *plans)
     assert memory.departure_score[:, 1].tolist() == [1 * 2, 0.5 * 3, 0]
     assert add_provisional_route(new_builder(run, 3), memory, 1.0)
-    assert run.routes.stops[run.routes.order[0], :4].tolist() == [0, 1, 4, 0]
+    assert next(working_trips(run.routes)) == (0, [1, 4])

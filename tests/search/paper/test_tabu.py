@@ -18,7 +18,7 @@ NEIGHBOURHOODS = (lambda tabu, customer: relocate(tabu, customer, -1), exchange,
 
 def started(state, **params):
     tabu = new_tabu(state.run, TabuParams(**{"load_penalty": 5} | params))
-    search._begin(tabu)
+    search.begin_search(tabu)
     return tabu
 
 
@@ -160,7 +160,7 @@ def test_the_papers_penalties_are_fixed_and_a_feasible_search_stays_so():
     assert (tabu.site_penalty, state.run.problem.overload_step) == (pytest.approx(100 * dearest), 0)
     costs = set()
     for _ in range(300):
-        search._iterate(tabu, 1)
+        search.iterate(tabu, 1)
         report = state.verified_report()
         assert report.feasible
         costs.add(report.cost)
@@ -172,7 +172,7 @@ def test_the_tabu_list_keeps_the_search_from_cycling():
         state = Constructed("cvrp", "nominal", 12)
         tabu, seen = started(state, tabu_tenure=tenure, tabu_patience=10_000), set()
         for _ in range(300):
-            search._iterate(tabu, 1)
+            search.iterate(tabu, 1)
             seen.add(round(state.verified_report().cost, 6))
         return len(seen)
 

@@ -1,13 +1,14 @@
 """Compact copies of a plan."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rhvrp.jit import Ints, kernel, struct
-from rhvrp.search.routes import Routes, Trip, close_all, is_open, open_route, refresh
+from rhvrp.search.routes.changes import append, close_all, open_route, refresh
+from rhvrp.search.routes.storage import Routes, Trip, is_open, stop_at
 
 
 @struct
@@ -34,6 +35,16 @@ def copy_of(plan: Snapshot) -> Snapshot:
     )
 
 
+def united(parts: Sequence[tuple[Snapshot, Ints]], cost: float) -> Snapshot:
+    """One plan of several, each of which serves the customers that it is given with."""
+    successor = np.zeros_like(parts[0][0].successor)
+    for part, customers in parts:
+        successor[customers] = part.successor[customers]
+    first = np.concatenate([part.first[part.first > 0] for part, _ in parts])
+    vehicle = np.concatenate([part.vehicle[part.first > 0] for part, _ in parts])
+    return Snapshot(first=first, vehicle=vehicle, successor=successor, cost=cost)
+
+
 def trips(plan: Snapshot) -> Iterator[Trip]:
     """Each route's vehicle type and customers."""
     successor = plan.successor.tolist()
@@ -49,8 +60,8 @@ def save_route(plan: Snapshot, routes: Routes, route: int) -> None:
     following = 0
     if is_open(routes, route):
         for position in range(routes.size[route], 0, -1):
-            plan.successor[routes.stops[route, position]] = following
-            following = routes.stops[route, position]
+            plan.successor[stop_at(routes, route, position)] = following
+            following = stop_at(routes, route, position)
     plan.first[route], plan.vehicle[route] = following, routes.vehicle[route]
 
 
@@ -64,11 +75,11 @@ def save(plan: Snapshot, routes: Routes, cost: float) -> None:
 @kernel
 def restore(routes: Routes, plan: Snapshot) -> None:
     close_all(routes)
-    for slot, customer in enumerate(plan.first):
+    for slot in range(len(plan.first)):
+        customer = plan.first[slot]
         if customer:
             route = open_route(routes, plan.vehicle[slot])
             while customer:
-                routes.size[route] += 1
-                routes.stops[route, routes.size[route]] = customer
+                append(routes, route, customer)
                 customer = plan.successor[customer]
             refresh(routes, route)

@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from rhvrp.search import construction
-from rhvrp.search.routes import cheapest_insertion, close_all, insert, open_route
+from rhvrp.search.paper import construction
+from rhvrp.search.routes.changes import close_all, insert, open_route
+from rhvrp.search.routes.evaluation import cheapest_insertion
 from support.search_states import Constructed
 
 ETA = 3

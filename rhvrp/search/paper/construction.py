@@ -5,20 +5,16 @@ import math
 import numpy as np
 
 from rhvrp.jit import Floats, Ints, Rng, below, inline, kernel, struct, uniform
-from rhvrp.search.problem import overload
-from rhvrp.search.ranking import rank, would_rank
-from rhvrp.search.routes import (
-    UNROUTED,
-    Routes,
-    add_route,
+from rhvrp.search.routes.changes import add_route, close_route, insert, open_route
+from rhvrp.search.routes.evaluation import (
     cheapest_insertion,
-    close_route,
-    customers_of,
-    insert,
-    open_route,
+    detour_at,
+    overload,
     route_cost,
     route_overload,
 )
+from rhvrp.search.routes.ranking import rank, would_rank
+from rhvrp.search.routes.storage import UNROUTED, Routes, customers_of, stop_at
 from rhvrp.search.run import SearchRun
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NOBODY
@@ -105,7 +101,7 @@ def draft_greedily(builder: Builder, vehicle: int) -> None:
 @kernel
 def _price(builder: Builder, route: int, customer: int) -> None:
     builder.detour[customer], after = cheapest_insertion(builder.routes, route, customer)
-    builder.anchor[customer] = builder.routes.stops[route, after]
+    builder.anchor[customer] = stop_at(builder.routes, route, after)
 
 
 @kernel
@@ -114,24 +110,21 @@ def _reprice(builder: Builder, route: int, after: int) -> None:
 
     Most candidates whose leg is gone are far from the shortlist, so their routes are not scanned.
     """
-    routes, problem = builder.routes, builder.routes.problem
-    stops, layer = routes.stops[route], problem.layer[routes.vehicle[route]]
+    routes = builder.routes
     for customer in builder.candidates[: builder.num_candidates]:
-        if builder.anchor[customer] == stops[after]:
+        if builder.anchor[customer] == stop_at(routes, route, after):
             builder.anchor[customer] = _UNKNOWN
         for position in range(after, after + 2):
-            arriving = problem.distance[layer, stops[position], customer]
-            onward = problem.distance_into[layer, stops[position + 1], customer]
-            detour = arriving + onward - routes.leg[route, position]
+            detour = detour_at(routes, route, position, customer)
             if detour < builder.detour[customer]:
-                builder.detour[customer], builder.anchor[customer] = detour, stops[position]
+                builder.detour[customer] = detour
+                builder.anchor[customer] = stop_at(routes, route, position)
 
 
 @kernel
 def _shortlist(builder: Builder, route: int) -> int:
     """List the cheapest candidates that fit, and drop those found not to. Returns how many."""
     routes, shortlist, detour = builder.routes, builder.shortlist, builder.detour
-    limit = routes.problem.limit[routes.vehicle[route]]
     listed = kept = 0
     for customer in builder.candidates[: builder.num_candidates]:
         if routes.route_of[customer] != UNROUTED:
@@ -139,7 +132,8 @@ def _shortlist(builder: Builder, route: int) -> int:
         if builder.anchor[customer] == _UNKNOWN and would_rank(shortlist, listed, detour, customer):
             _price(builder, route, customer)
         if would_rank(shortlist, listed, detour, customer):
-            if load_after(routes.loads, route, NOBODY, customer) > limit:
+            load = load_after(routes.loads, route, NOBODY, customer)
+            if overload(routes.problem, routes.vehicle[route], load) > 0:
                 continue
             listed = rank(shortlist, listed, detour, customer)
         builder.candidates[kept] = customer

@@ -1,0 +1,167 @@
+"""Distances between nodes: looked up in a table, or worked out from the coordinates.
+
+Node 0 is the first depot, 1..n are the customers, and further depots follow.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rhvrp.jit import Floats, Floats2D, Floats3D, Ints, Singles2D, inline, kernel, outlined, struct
+from rhvrp.model import Instance
+from rhvrp.model.distance import EARTH_RADIUS_KM, RULES
+
+TABLE, EUCLIDEAN, ROUNDED, ROUNDED_UP, GREAT_CIRCLE = range(5)
+_CODES = {
+    "euclidean": EUCLIDEAN,
+    "rounded": ROUNDED,
+    "rounded_up": ROUNDED_UP,
+    "great_circle": GREAT_CIRCLE,
+}
+_ADDED_BEFORE_FLOOR = {"rounded": 0.5, "rounded_up": 1 - 2**-10}
+
+_MOST_TABLED = 300  # Nodes. A larger table misses the cache, which is slower than a square root.
+_MOST_TABLED_ON_SPHERE = 2500  # Three sines are slower than any miss. This takes 50 MB.
+_MAP_ERROR = 0.01  # Of a short leg. A map that is less true would often pick the wrong place.
+_MAP_SAMPLE = 200  # Pairs of nodes on which it is tested.
+
+
+@struct
+class Distances:
+    """What `distance` reads.
+
+    Attributes:
+        table: under the rule TABLE, one matrix, or a *layer* per vehicle type.
+        points: each node's coordinates; on the sphere, in radians, and its latitude's cosine.
+        flat_map: if `mapped`, each node's place on a flat map in single precision. Whole routes
+            are scanned on it, to estimate detours.
+        rounding: what is added to a distance on the map before its floor is taken; 0 for no floor.
+    """
+
+    rule: int
+    table: Floats3D
+    points: Floats2D
+    flat_map: Singles2D
+    mapped: bool
+    rounding: float
+
+
+def needs_table(instance: Instance) -> bool:
+    most = _MOST_TABLED_ON_SPHERE if instance.distance_rule == "great_circle" else _MOST_TABLED
+    return instance.matrix is not None or instance.num_nodes <= most
+
+
+def new_distances(instance: Instance, checkpoint: Callable[[], None]) -> Distances:
+    """A large table takes a second, so `checkpoint` is called as it is made."""
+    depots, rule = instance.num_depots, instance.distance_rule
+    order = np.array([0, *range(depots, instance.num_nodes), *range(1, depots)])
+    points = flat_map = np.zeros((len(order), 2))
+    mapped = False
+    if instance.matrix is None and instance.coordinates is not None:
+        points = instance.coordinates[order]
+        flat_map = _projected(points) if rule == "great_circle" else points - np.median(points, 0)
+        mapped = _is_true(flat_map.astype(np.float32).astype(float), points, rule)
+    if rule == "great_circle":
+        points = np.column_stack([np.radians(points), np.cos(np.radians(points[:, 1]))])
+    tabled = needs_table(instance)
+    return Distances(
+        rule=TABLE if tabled else _CODES[rule],
+        table=_table(instance, order, checkpoint) if tabled else np.zeros((1, 0, 0)),
+        points=points,
+        flat_map=flat_map.astype(np.float32),
+        mapped=mapped,
+        rounding=_ADDED_BEFORE_FLOOR.get(rule, 0.0),
+    )
+
+
+def _table(instance: Instance, order: Ints, checkpoint: Callable[[], None]) -> Floats3D:
+    matrices = instance.distance_matrices(checkpoint)
+    if instance.num_depots == 1:
+        return matrices
+    reordered = np.empty_like(matrices)
+    for node, row in enumerate(order):
+        checkpoint()
+        reordered[:, node] = matrices[:, row, order]
+    return reordered
+
+
+def on_unit_sphere(radians: Floats2D) -> Floats2D:
+    """Chords between these points rank as the arcs do."""
+    east, north = radians[:, 0], radians[:, 1]
+    across = np.cos(north)
+    return np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
+
+
+def _projected(degrees: Floats2D) -> Floats2D:
+    """In kilometres on the plane that touches the globe at the first depot."""
+    east, north = np.radians(degrees[0])
+    eastward = [-math.sin(east), math.cos(east), 0.0]
+    northward = [
+        -math.sin(north) * math.cos(east),
+        -math.sin(north) * math.sin(east),
+        math.cos(north),
+    ]
+    points = on_unit_sphere(np.radians(degrees))
+    along = [(points * axis).sum(axis=1) for axis in (eastward, northward)]
+    return np.column_stack(along) * EARTH_RADIUS_KM
+
+
+def _is_true(flat_map: Floats2D, points: Floats2D, rule: str) -> bool:
+    """Whether the map gives the distance from some nodes to their nearest and to the depot."""
+    exact = RULES["great_circle" if rule == "great_circle" else "euclidean"]
+    sample = np.arange(0, len(points), 1 + len(points) // _MAP_SAMPLE)
+    lengths = exact(points[sample, None], points[None, sample])
+    estimates = RULES["euclidean"](flat_map[sample, None], flat_map[None, sample])
+    nearest = np.where(lengths > 0, lengths, np.inf).min(axis=1)
+    short_leg = np.median(nearest) * math.sqrt(len(sample) / len(points))
+    # Rounding errs by the largest distance; a projection's error in it cancels within a detour.
+    allowed = _MAP_ERROR * (short_leg + (rule == "great_circle") * lengths)
+    return bool((np.abs(estimates - lengths) <= allowed).all())
+
+
+@inline
+def distance(distances: Distances, layer: int, origin: int, target: int) -> float:
+    """The one way in which a search learns a distance."""
+    rule = distances.rule
+    if rule == TABLE:
+        return float(distances.table[layer, origin, target])
+    if rule == GREAT_CIRCLE:
+        return _great_circle(distances, origin, target)
+    points = distances.points
+    across, up = points[origin, 0] - points[target, 0], points[origin, 1] - points[target, 1]
+    length = math.sqrt(across * across + up * up)
+    if rule == EUCLIDEAN:
+        return length
+    return float(np.floor(length + 0.5) if rule == ROUNDED else np.ceil(length))
+
+
+@outlined
+def _great_circle(distances: Distances, origin: int, target: int) -> float:
+    points = distances.points
+    east = math.sin((points[origin, 0] - points[target, 0]) / 2)
+    north = math.sin((points[origin, 1] - points[target, 1]) / 2)
+    haversine = north * north + points[origin, 2] * points[target, 2] * (east * east)
+    return EARTH_RADIUS_KM * (2 * math.asin(math.sqrt(min(haversine, 1.0))))
+
+
+def distances_between(
+    distances: Distances, layer: int, origins: ArrayLike, targets: ArrayLike
+) -> Floats:
+    """`distance` for Python, broadcast over arrays of nodes."""
+    shape = np.broadcast_shapes(np.shape(origins), np.shape(targets))
+    ends = [
+        np.broadcast_to(nodes, shape).astype(np.int64, "C").ravel() for nodes in (origins, targets)
+    ]
+    lengths = np.empty(shape)
+    measure_pairs(distances, layer, ends[0], ends[1], lengths.reshape(-1))
+    return lengths
+
+
+@kernel
+def measure_pairs(
+    distances: Distances, layer: int, origins: Ints, targets: Ints, lengths: Floats
+) -> None:
+    for pair in range(len(lengths)):
+        lengths[pair] = distance(distances, layer, origins[pair], targets[pair])

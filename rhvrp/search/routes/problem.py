@@ -1,0 +1,90 @@
+"""An instance and its set, as the arrays that the search kernels read."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rhvrp.jit import Flags2D, Floats, Ints, Ints2D, struct
+from rhvrp.model import LOAD_TOLERANCE, Instance
+from rhvrp.search.routes.distances import Distances, distances_between, new_distances
+from rhvrp.search.routes.neighbours import nearest_others
+from rhvrp.uncertainty import UncertaintySet
+
+NEIGHBOURS = 64
+"""How many are listed at first. Only a tabu search may ask for more."""
+
+
+@struct
+class ProblemData:
+    """Vehicle types count from 0 here.
+
+    Attributes:
+        neighbours: each customer's nearest customers, the nearest first.
+        limit: the largest load that fits each type, the tolerance included.
+        network: equal for types with the same depot and layer, on which a route is equally long.
+        restricted: whether any customer bars any type.
+        typical: a vector in the set. Its sum over a route is at most the worst-case load.
+        overload_step: added to every overload, so that a slight one is not nearly free. Each
+            search sets it to suit its penalty.
+    """
+
+    num_customers: int
+    num_types: int
+    distances: Distances
+    neighbours: Ints2D
+    limit: Floats
+    fixed_cost: Floats
+    rate: Floats
+    count: Ints
+    depot: Ints
+    layer: Ints
+    network: Ints
+    allowed: Flags2D
+    restricted: bool
+    least_gain: Floats
+    most_gain: Floats
+    typical: Floats
+    overload_step: float = 0.0
+
+
+def new_problem(
+    instance: Instance, uncertainty: UncertaintySet, checkpoint: Callable[[], None]
+) -> ProblemData:
+    """This takes a second on the largest instances, so it calls `checkpoint` as it goes."""
+    n, fleet = instance.num_customers, instance.fleet
+    distances = new_distances(instance, checkpoint)
+    depot = np.array([v.depot and n + v.depot for v in fleet])
+    layer = np.arange(len(fleet)) % len(distances.table)
+    return ProblemData(
+        num_customers=n,
+        num_types=len(fleet),
+        distances=distances,
+        neighbours=nearest_others(distances, n, NEIGHBOURS, checkpoint),
+        limit=np.array([v.capacity * (1 + LOAD_TOLERANCE) for v in fleet]),
+        fixed_cost=np.array([v.fixed_cost for v in fleet]),
+        rate=np.array([v.cost_per_distance for v in fleet]),
+        count=np.array([n if v.count is None else min(v.count, n) for v in fleet]),
+        depot=depot,
+        layer=layer,
+        network=depot * len(fleet) + layer,
+        allowed=np.ascontiguousarray(np.insert(instance.allowed, 0, True, axis=0)),
+        restricted=not instance.allowed.all(),
+        least_gain=np.insert(uncertainty.least_gain, 0, 0.0),
+        most_gain=np.insert(uncertainty.most_gain, 0, 0.0),
+        typical=np.insert(uncertainty.worst_case_demand(range(1, n + 1)), 0, 0.0),
+    )
+
+
+def mean_demand(problem: ProblemData) -> float:
+    return float(problem.most_gain[1:].mean()) or 1.0
+
+
+def stems(problem: ProblemData, vehicle: int) -> Floats:
+    """Each customer's distance from the type's depot, on average there and back."""
+    nodes, layer, depot = (
+        np.arange(problem.num_customers + 1),
+        problem.layer[vehicle],
+        problem.depot[vehicle],
+    )
+    there = distances_between(problem.distances, layer, depot, nodes)
+    return (there + distances_between(problem.distances, layer, nodes, depot)) / 2

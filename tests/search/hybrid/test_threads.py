@@ -1,0 +1,65 @@
+"""Regions, and several threads on one instance."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from rhvrp import InputError, paper_set, solve
+from rhvrp.formats import generate
+from rhvrp.search.hybrid.elite import Elite, Individual
+from rhvrp.search.hybrid.episode import Cooling
+from rhvrp.search.hybrid.regions import draw_region
+from support.search_states import Constructed, episodes_of
+
+
+def test_gains_in_two_regions_of_one_plan_add_up():
+    state = Constructed("fsm", "budget", 80)
+    run, plan = state.run, Individual.of(state.run.routes)
+    elite, episodes, regions = Elite(run), episodes_of(run), []
+    elite.admit(plan)
+    while len(regions) < 2:
+        region = draw_region(run.problem, plan, 15, run.random)
+        if not any(np.isin(region.start.customers, r.start.customers).any() for r in regions):
+            regions.append(region)
+    gains = []
+    for region in regions:
+        assert region.cost + region.start.elsewhere == pytest.approx(plan.cost)
+        episodes.set_up(region.start, varied=False)
+        assert episodes.anneal(Cooling(iterations=2000, hot=0.5, cold=0.05, credit=0.5))
+        gains.append(region.cost - episodes.annealer.best.cost)
+        elite.graft(region.start.trips, run.routes)
+    (best,) = elite.members
+    report = state.report(best.trips)
+    assert report.feasible
+    assert min(gains) > 0
+    assert [best.cost, report.cost, run.best.cost] == pytest.approx([plan.cost - sum(gains)] * 3)
+
+
+@pytest.mark.parametrize("n", [40, 500], ids=["each on its own", "as a team"])
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_share_the_iterations_and_do_as_well_as_one(n, threads):
+    instance = generate(n, limited_fleet=True, site_dependent=True, num_depots=2)
+    demands, limit = paper_set(instance, "cardinality"), {"iterations": 150_000}
+    alone, together = (solve(instance, demands, threads=k, **limit) for k in (1, threads))
+    assert together.iterations == 150_000
+    assert together.curve[-1].cost == pytest.approx(together.cost, rel=1e-9)
+    assert together.cost < 1.02 * alone.cost
+
+
+@pytest.mark.parametrize("n", [40, 2000], ids=["each on its own", "as a team"])
+def test_an_error_in_another_thread_ends_the_run_and_is_raised(n):
+    def fail_elsewhere():
+        if threading.current_thread() is not threading.main_thread():
+            raise ZeroDivisionError
+
+    before = threading.active_count()
+    with pytest.raises(ZeroDivisionError):
+        solve(generate(n), threads=3, time_limit=600, should_stop=fail_elsewhere)
+    assert threading.active_count() == before
+
+
+def test_a_search_without_threads_refuses_a_number_but_takes_auto():
+    with pytest.raises(InputError, match="ils runs on one thread, so threads cannot be 2"):
+        solve(generate(5), algorithm="ils", threads=2)
+    assert solve(generate(5), algorithm="ils", threads="auto", iterations=5).plan
