@@ -44,12 +44,12 @@ def test_one_line_gives_an_amount_that_is_then_enough(large):
     failed = limited("+100e6", large)
     (line,) = failed.stderr.splitlines()
     needed = re.fullmatch(
-        r"rhvrp: error: out of memory: hybrid on 20,000 customers needs about ([\d.]+) GB, "
+        r"rhvrp: error: out of memory: hybrid on 20,000 customers needs about ([\d.]+) (.)B, "
         r"but `ulimit -v` allows [\d.]+ [GM]B\.",
         line,
     )
     assert (failed.returncode, failed.stdout) == (3, "")
-    assert limited(f"{needed[1]}e9", large).returncode == 0
+    assert limited(needed[1] + {"M": "e6", "G": "e9"}[needed[2]], large).returncode == 0
 
 
 def test_a_bound_that_runs_out_of_memory_keeps_the_plan_and_says_so():
@@ -70,9 +70,10 @@ def test_a_search_that_its_container_would_kill_is_refused(tmp_path, monkeypatch
     for file in (tmp_path / "memory.max", tmp_path / "memory" / "memory.limit_in_bytes"):
         file.parent.mkdir(exist_ok=True)
         file.write_text(f"{psutil.Process().memory_info().rss - psutil.swap_memory().free}\n")
+    roads = generate(2000, asymmetric=True)
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     with pytest.raises(MemoryError, match=r"needs at least .* this container or job allows"):
-        rhvrp.solve(generate(2000, asymmetric=True), iterations=1)
+        rhvrp.solve(roads, iterations=1)
 
 
 def test_any_other_allocation_is_named_by_its_size():

@@ -5,7 +5,7 @@ innermost ones again at each level. That takes four times as long. Here a kernel
 is only translated, into a *fragment*.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -44,7 +44,7 @@ class _Program(_Fragment):
         self._finalize_final_module()
 
 
-def _reached(library: Any) -> Iterator[Any]:
+def _reached(library: Any) -> list[Any]:
     """Callers come before their callees, since the linker drops what nobody has asked for yet."""
     seen: set[Any] = set()
     order: list[Any] = []
@@ -58,7 +58,7 @@ def _reached(library: Any) -> Iterator[Any]:
                 order.append(callee)
 
     visit(library)
-    return reversed(order)
+    return order[::-1]
 
 
 class _Compiler(compiler.CompilerBase):  # type: ignore[misc]

@@ -1,7 +1,7 @@
 """Two ways in which a kernel's code differs from what numba would make of it.
 
 A variable index never counts from the end. numba tests each for a minus sign, which makes kernels
-slower to compile and to run. A constant such as `row[-1]` works as in Python.
+slower to compile and to run. A constant, as in `row[-1]` or `rows[k, -1]`, works as in Python.
 
 Sums of integers wrap round, as the random generator and the bit sets need. numba lets LLVM assume
 that they never do.
@@ -9,8 +9,9 @@ that they never do.
 
 from typing import Any
 
-from numba.core import cgutils, lowering, types
+from numba.core import cgutils, ir, lowering, types
 from numba.core.compiler_machinery import register_pass
+from numba.core.ir_utils import get_definition, guard
 from numba.core.typed_passes import BaseNativeLowering
 from numba.np.arrayobj import load_item, store_item
 
@@ -47,6 +48,8 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
             return None
         if not all(isinstance(part, types.Integer) for part in parts):
             return None
+        if self._counts_from_the_end(index):
+            return None
         record, given = self.loadvar(array.name), self.loadvar(index.name)
         offset = None
         for axis, part in enumerate(parts):
@@ -58,6 +61,15 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
                 cgutils.do_boundscheck(self.context, builder, value, length, axis)
             offset = value if offset is None else builder.add(builder.mul(offset, length), value)
         return builder.gep(builder.extract_value(record, _DATA), [offset], inbounds=True)
+
+    def _counts_from_the_end(self, index: Any) -> bool:
+        """Whether the index is a negative constant, or a tuple with one."""
+        made = guard(get_definition, self.func_ir, index)
+        if isinstance(made, ir.Expr) and made.op == "build_tuple":
+            return any(map(self._counts_from_the_end, made.items))
+        value = made.value if isinstance(made, ir.Const | ir.Global) else None
+        values = value if isinstance(value, tuple) else (value,)
+        return any(isinstance(each, int) and each < 0 for each in values)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

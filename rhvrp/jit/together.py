@@ -55,8 +55,10 @@ def _compile(kernels: Sequence[Any]) -> None:
 
 
 def _start_helper(kernels: Sequence[Any], helpers: ExitStack) -> subprocess.Popen[bytes] | None:
+    if not sys.executable or hasattr(sys, "frozen"):  # There is no Python to start.
+        return None
     names = [f"{each.py_func.__module__}:{each.py_func.__name__}" for each in kernels]
-    paths = {"PYTHONPATH": os.pathsep.join(sys.path), "RHVRP_CACHE": str(cache_root())}
+    paths = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "RHVRP_CACHE": str(cache_root())}
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with suppress(OSError):
         command = [sys.executable, "-P", "-c", _HELPER, *names]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rhvrp.jit.structs import Floats, Singles
 
 LANES = 8
-"""The length of every row passed here must be a multiple of this."""
+"""A row's length is a multiple of this. A part of an array needs so much room behind it."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _SINGLES = ir.VectorType(ir.FloatType(), LANES)

@@ -45,6 +45,7 @@ def solve(
         time_limit: in seconds, compilation not counted; 10 if there is no limit on iterations.
         iterations: with this limit alone, the same seed gives the same plan.
         threads: how many cores the search uses; "auto" is all. It sets the parameter `threads`.
+            With several, any of them may call `on_progress` and `should_stop`.
         params: values for the algorithm's parameters, by name.
         start: a plan to improve. Its routes may be overloaded.
         on_progress: called at each improvement.

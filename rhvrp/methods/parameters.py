@@ -46,7 +46,7 @@ class Parameters(ABC):
         """With `threads` set to a number, or to all usable cores for "auto". None sets nothing."""
         if threads is None:
             return values
-        count = usable_cores() if threads == "auto" else whole_number("threads", threads, 1)
+        count = whole_number("threads", usable_cores() if threads == "auto" else threads, 1)
         if "threads" in self.defaults:
             return {**values, "threads": count}
         if count > 1 and threads != "auto":

@@ -23,9 +23,10 @@ from rhvrp.search.routes.storage import (
     route_slots,
     stored_stops,
 )
-from rhvrp.uncertainty import UncertaintySet
+from rhvrp.uncertainty import Cardinality, UncertaintySet
 
 _WORKSPACE = 150e6  # Bytes for all that does not grow with the size, such as the pool of routes.
+_PER_CUSTOMER_AND_TYPE = 64  # Bytes, for what each type would cost.
 _PER_CUSTOMER = 5000  # Bytes, mostly for its neighbours and their savings.
 
 
@@ -36,10 +37,14 @@ def memory_need(instance: Instance, uncertainty: UncertaintySet, threads: int) -
     matrices *= needs_table(instance)
     copies = 1 if instance.num_depots == 1 else 2
     vehicles = sum(n if vehicle.count is None else vehicle.count for vehicle in instance.fleet)
-    routes = STOP_BYTES * stored_stops(n, route_slots(n, vehicles)) + _PER_CUSTOMER * n
+    slots = route_slots(n, vehicles)
+    routes = STOP_BYTES * stored_stops(n, slots) + _PER_CUSTOMER * n
+    routes += slots * n // 8 * isinstance(uncertainty, Cardinality)  # A bit for each customer.
     arrays = [value for value in vars(uncertainty).values() if isinstance(value, np.ndarray)]
     loads = 2 * sum(array.nbytes for array in arrays)
-    return Need(matrices, copies * matrices + loads + threads * (routes + _WORKSPACE))
+    per_type = _PER_CUSTOMER_AND_TYPE * n * instance.num_types
+    reserved = copies * matrices + loads + per_type + threads * (routes + _WORKSPACE)
+    return Need(matrices, reserved)
 
 
 class SearchRun:

@@ -26,7 +26,11 @@ from rhvrp.runners.planning.settings import AXES, values_of
 
 _PATH_KEYS = ("instances", "fleet", "matrix")
 _NAME_KEYS = ("sets", "algorithms", "bounds")  # A value is a file only if it has an ending.
-_WHEN_NULL: dict[str, list[object]] = {"algorithms": [DEFAULT_SEARCH], "betas": [None]}
+_WHEN_NULL: dict[str, list[object]] = {
+    "algorithms": [DEFAULT_SEARCH],
+    "betas": [None],
+    "threads": [1],
+}
 _USERS_EXPERIMENT = "users-file"
 
 

@@ -76,6 +76,9 @@ def _entrants(grid: Grid, lineup: Lineup) -> Iterator[_Entrant]:
     searches = [DEFAULT_SEARCH] if grid.algorithms is None else grid.algorithms
     if not searches and not grid.bounds:
         raise InputError("algorithms and bounds are both empty, so nothing would run.")
+    able = ["threads" in lineup.method(each, "search").parameters.defaults for each in searches]
+    if max(grid.threads, default=1) > 1 and not any(able):
+        raise InputError("threads is set, but none of the algorithms can use several.")
     limits = {"time_limit": grid.time_limit, "iteration_limit": grid.iterations}
     runs: dict[Kind, list[dict[str, Any]]] = {
         "search": [limits | {"seed": seed} for seed in grid.seeds],
@@ -92,7 +95,14 @@ def _entrant(
     grid: Grid, method: Method, threads: int | None, runs: list[dict[str, Any]]
 ) -> _Entrant:
     with method.plugin.sources.active(), blaming(f"method.{method.name}"):
-        given = method.parameters.with_threads(grid.method.get(method.name, {}), threads)
+        given = grid.method.get(method.name, {})
+        if threads and given.get("threads", 1) not in (1, threads):
+            raise InputError("threads is also set for the whole grid. Keep one of the two.")
+        if type(default := method.parameters.defaults.get("threads")) is int and default > 1:
+            raise InputError(
+                "the default of threads must be 1: only cores that are set are reserved."
+            )
+        given = dict(method.parameters.with_threads(given, threads))
         ranges, fixed = split_ranges(method.parameters, given)
         text = method.parameters.text(fixed)
         if "threads" in ranges:

@@ -17,7 +17,7 @@ Config = Mapping[str, Any]
 
 AXES = (
     *("instances", "sets", "alphas", "betas", "set_seed", "capacity_scale"),
-    *("algorithms", "seeds", "bounds", "ignore"),
+    *("algorithms", "seeds", "threads", "bounds", "ignore"),
 )
 """The keys that take a list. One value stands for a list of one."""
 

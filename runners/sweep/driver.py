@@ -76,8 +76,12 @@ class Driver:
 
     def _resize(self) -> None:
         roster = self.pool.roster
+        if self._schedule.has_wide_cells:
+            self._schedule.largest_node = roster.largest_node()
         if self._schedule.ready:
             roster.cores = self._schedule.next_cell.cores
+        elif not self._schedule.running:
+            roster.cores = next((t.typical_cell.cores for t in self.tuners if t.cells_ahead), 1)
         roster.resize(self._demand, self.settings.workers)
 
     def _start_cells(self) -> None:
@@ -93,7 +97,8 @@ class Driver:
 
     def _has_ready_cell(self) -> bool:
         """A trial is proposed as late as can be, so that it learns from the most others."""
-        for tuner in self.tuners:
+        cores = self.pool.roster.cores
+        for tuner in sorted(self.tuners, key=lambda each: each.typical_cell.cores != cores):
             if not self._schedule.ready:
                 self._schedule.add(cells := tuner.take())
                 self.progress.add(cells)

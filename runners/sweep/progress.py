@@ -33,7 +33,7 @@ class Progress:
         self.failed, self.done = 0, total - len(backlog.cells)
         self._tuners = tuners
         self._backlog, self._total, self._folder = backlog, total, folder
-        self._work_left = sum(map(backlog.duration, backlog.cells))
+        self._work_left = sum(map(self._core_seconds, backlog.cells))
         self._expected = self._taken = 0.0
         self._next_refresh, self._next_log = 0.0, time.monotonic() + LOG_SECONDS
         self._told_of_compiling = False
@@ -64,11 +64,11 @@ class Progress:
     def add(self, cells: Sequence[Cell]) -> None:
         """Count the cells that a tuner has handed out."""
         self._total += len(cells)
-        self._work_left += sum(map(self._backlog.duration, cells))
+        self._work_left += sum(map(self._core_seconds, cells))
 
     def finished(self, cell: Cell, row: Row) -> None:
         self.done += 1
-        self._work_left -= self._backlog.duration(cell)
+        self._work_left -= self._core_seconds(cell)
         if row["status"] == "error":
             self.failed += 1
             if self.failed <= FAILURES_SHOWN:
@@ -101,9 +101,10 @@ class Progress:
             {"cell": str(job.cells[0]), "seconds": job.age, **job.member.identity._asdict()}
             for job in jobs[:RUNNING_SHOWN]
         ]
-        return Heartbeat(workers, running, self._seconds_left(jobs, workers) if jobs else None)
+        cores = sum(job.member.cores for job in jobs) + (workers - len(jobs)) * pool.roster.cores
+        return Heartbeat(workers, running, self._seconds_left(jobs, cores) if jobs else None)
 
-    def _seconds_left(self, jobs: Sequence["Job"], workers: int) -> float | None:
+    def _seconds_left(self, jobs: Sequence["Job"], cores: int) -> float | None:
         backlog = self._backlog
         if not self._expected and not all(backlog.can_estimate(job.cells[0]) for job in jobs):
             return None
@@ -111,9 +112,13 @@ class Progress:
         pace = self._taken / self._expected if self._expected else 1.0
         durations = [pace * backlog.duration(job.cells[0]) for job in jobs]
         rests = [max(0.0, whole - job.age) for whole, job in zip(durations, jobs, strict=True)]
-        trials = sum(t.cells_ahead * backlog.duration(t.typical_cell) for t in self._tuners)
-        queued = pace * (self._work_left + trials) - sum(durations)
-        return max((queued + sum(rests)) / workers, *rests)
+        trials = sum(t.cells_ahead * self._core_seconds(t.typical_cell) for t in self._tuners)
+        spans = zip(durations, rests, jobs, strict=True)
+        done = sum((whole - rest) * job.member.cores for whole, rest, job in spans)
+        return max((pace * (self._work_left + trials) - done) / cores, *rests)
+
+    def _core_seconds(self, cell: Cell) -> float:
+        return self._backlog.duration(cell) * cell.cores
 
     def _describe(self, heartbeat: Heartbeat, warming: bool) -> str:
         if not heartbeat.workers:

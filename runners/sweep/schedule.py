@@ -1,6 +1,7 @@
 """The order in which cells run."""
 
 import heapq
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 
@@ -14,6 +15,9 @@ class Schedule:
 
     A search counts as long as itself plus the bound that waits for it. Cells that need
     several cores go before all others, the widest first, so that workers seldom change their size.
+
+    Attributes:
+        largest_node: its cores. Cells that need more go last, and then wait for a larger one.
     """
 
     def __init__(self, cells: Sequence[Cell], duration: Duration) -> None:
@@ -27,7 +31,8 @@ class Schedule:
         after = {problem: max(map(duration, held)) for problem, held in self._held.items()}
         # The sort is stable, so a problem's searches stay together and free its bound early.
         free.sort(key=lambda cell: -duration(cell) - after.get(cell.problem.key, 0.0))
-        self._free, self._wide = deque[Cell](), deque[Cell]()
+        self._free, self._wide = deque[Cell](), defaultdict[int, deque[Cell]](deque)
+        self.largest_node = math.inf
         self._queue(free)
         self._extra_bounds = sum(len(held) - 1 for held in self._held.values())
         self.running = 0
@@ -35,7 +40,11 @@ class Schedule:
     @property
     def ready(self) -> int:
         """How many cells could start now."""
-        return len(self._wide) + len(self._urgent) + len(self._free)
+        return sum(map(len, self._wide.values())) + len(self._urgent) + len(self._free)
+
+    @property
+    def has_wide_cells(self) -> bool:
+        return any(self._wide.values())
 
     @property
     def demand(self) -> int:
@@ -44,7 +53,7 @@ class Schedule:
 
     @property
     def next_cell(self) -> Cell:
-        return (self._wide or self._urgent or self._free)[0]
+        return self._next_queue()[0]
 
     def add(self, cells: Sequence[Cell]) -> None:
         """Further cells, none of which waits for another."""
@@ -58,11 +67,11 @@ class Schedule:
     def take(self) -> Cell:
         """The next cell, which is running until it is passed to `finish` or `retry`."""
         self.running += 1
-        return (self._wide or self._urgent or self._free).popleft()
+        return self._next_queue().popleft()
 
     def retry(self, cell: Cell) -> None:
         self.running -= 1
-        (self._wide if cell.cores > 1 else self._urgent).appendleft(cell)
+        (self._wide[cell.cores] if cell.cores > 1 else self._urgent).appendleft(cell)
 
     def finish(self, cell: Cell) -> None:
         self.running -= 1
@@ -74,9 +83,14 @@ class Schedule:
                 self._urgent.extend(self._held.pop(problem))
 
     def _queue(self, cells: Sequence[Cell]) -> None:
-        self._free.extend(cell for cell in cells if cell.cores == 1)
-        wide = [cell for cell in cells if cell.cores > 1]
-        self._wide.extend(sorted(wide, key=lambda cell: -cell.cores))
+        for cell in cells:
+            (self._wide[cell.cores] if cell.cores > 1 else self._free).append(cell)
+
+    def _next_queue(self) -> deque[Cell]:
+        sizes = [cores for cores, cells in self._wide.items() if cells]
+        if fitting := [cores for cores in sizes if cores <= self.largest_node]:
+            return self._wide[max(fitting)]
+        return self._urgent or self._free or self._wide[min(sizes)]
 
 
 def wall_seconds(cells: Sequence[Cell], duration: Duration, cores: int) -> float:

@@ -16,6 +16,7 @@ from rhvrp.errors import HaltError
 from rhvrp.model.result import Kind
 from rhvrp.results.provenance import solver_hash
 from rhvrp.runners.workers.answers import Answer, Answers, short_cause
+from rhvrp.runners.workers.cluster import ONE_THREAD
 from rhvrp.runners.workers.worker import Identity, Solver, Worker
 
 logger = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ FAILED_STARTS = 4
 """After so many in a row, a sweep without any worker gives up."""
 
 PAUSE_SECONDS = 1.0
+_SURVEY_SECONDS = 10.0  # Between two looks at the nodes, each of which asks the head.
 
 _RemoteWorker: Any = ray.remote(Worker)
 _OPTIONS = {"max_concurrency": 2, "enable_task_events": False}
@@ -69,6 +71,7 @@ class Roster:
         self._solver, self._methods = solver, methods
         self._uncompiled = defaultdict[str, list[tuple[Kind, str]]](lambda: list(methods))
         self._sized_for, self._others = 1, set[Member]()
+        self._largest, self._survey_at, self._warned_of = math.inf, 0.0, 1
         self._refused: dict[str, str] = {}
         self._failed_starts, self._paused_until = 0, 0.0
 
@@ -94,6 +97,19 @@ class Roster:
             placed = present - self.count("pending")
             for _ in range(min(wanted, placed + max(placed, FEWEST_PENDING)) - present):
                 self._start()
+
+    def largest_node(self) -> float:
+        """Its cores, as of a moment ago; infinite while there is none. Warns of a hopeless wait."""
+        if time.monotonic() >= self._survey_at:
+            self._survey_at = time.monotonic() + _SURVEY_SECONDS
+            self._largest = max(_cores_by_node().values(), default=math.inf)
+        if self.cores > self._largest and self._warned_of != self.cores:
+            self._warned_of = self.cores
+            logger.warning(
+                "Cells of %s threads wait for a node with as many cores. The largest has %g.",
+                *(self.cores, self._largest),
+            )
+        return self._largest
 
     def engage(self) -> Member:
         """An idle actor, which is busy until it is released or dismissed."""
@@ -131,11 +147,6 @@ class Roster:
         for member in others:
             if member.state != "busy":
                 self.dismiss(member)
-        if self.cores > (largest := max(_cores_by_node().values(), default=math.inf)):
-            logger.warning(
-                "Cells of %s threads wait for a node with as many cores. The largest has %g.",
-                *(self.cores, largest),
-            )
 
     def _move(self, member: Member, state: State | None) -> None:
         if member.state:
@@ -146,7 +157,9 @@ class Roster:
 
     def _start(self) -> None:
         elsewhere = {"ray.io/node-id": f"!in({','.join(self._refused)})"} if self._refused else None
-        options = _OPTIONS | {"num_cpus": self.cores, "label_selector": elsewhere}
+        options: dict[str, Any] = _OPTIONS | {"num_cpus": self.cores, "label_selector": elsewhere}
+        if self.cores > 1:
+            options["runtime_env"] = {"env_vars": dict.fromkeys(ONE_THREAD, str(self.cores))}
         actor = _RemoteWorker.options(**options).remote(self._solver)
         self._move(member := Member(actor, self.cores), "pending")
         self.answers.expect(actor.identify.remote(self._methods), partial(self._advance, member))

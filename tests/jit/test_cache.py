@@ -101,11 +101,12 @@ def test_threads_that_compile_at_once_all_finish(run, tmp_path):
 
 
 TOGETHER = """
-import numba.core.event
+import numba.core.event, pathlib, sys
 from callee import first, second
 from rhvrp.jit import compile_together, compiling, together
 
 together.usable_cores = lambda: 2
+sys.path.append(pathlib.Path("notebooks do this"))
 with compiling("it"), numba.core.event.install_recorder("numba:compile") as here:
     compile_together([first, second])
     print(first(1), second(0.5))

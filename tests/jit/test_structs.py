@@ -82,3 +82,14 @@ def test_elements_are_indexed_as_numpy_does_it():
     source, target = np.arange(24, dtype=np.int32).reshape(2, 3, 4), np.zeros((4, 3, 2))
     assert copy_turned(source, target) == 3
     assert (target == source.T).all()
+
+
+def test_a_negative_constant_counts_from_the_end():
+    @kernel
+    def mark_ends(row, rows, k):
+        row[-1], rows[k, -1], rows[-1, -2] = 1, 2, 3
+        return rows[k, -1]
+
+    memory = np.zeros(12, np.int64)
+    assert mark_ends(memory[1:3], memory[5:11].reshape(2, 3), 0) == 2
+    assert memory.tolist() == [0, 0, 1, 0, 0, 0, 0, 2, 0, 3, 0, 0]

@@ -61,4 +61,6 @@ class Constructed:
 def episodes_of(run, **params):
     """A thread of `hybrid`, whose working plan is the run's."""
     pool = new_pool(run.problem, run.random)
-    return Episodes(run, run.routes, HybridParams(**params), Approximation(run.problem), pool)
+    return Episodes(
+        run, run.routes, HybridParams(**params), Approximation(run.problem, lambda: None), pool
+    )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rhvrp.formats.limits import MAX_DEPOTS, MAX_TYPES
+from rhvrp.memory import Need, needing
 from rhvrp.model import MAX_CUSTOMERS, Instance, VehicleType
 from rhvrp.model.arrays import BoolArray, FloatArray, number, whole_number
 
@@ -115,6 +116,8 @@ def _counts(
 
 
 def _roads(coordinates: FloatArray, rng: np.random.Generator) -> FloatArray:
-    straight = np.linalg.norm(coordinates[:, None] - coordinates[None], axis=2)
-    roads: FloatArray = np.round(straight * rng.uniform(1.1, 1.4, straight.shape), 2)
+    size = 5 * 8 * len(coordinates) ** 2  # The differences, their squares and the result.
+    with needing(f"a road matrix of {len(coordinates):,} places", Need(size, size)):
+        straight = np.linalg.norm(coordinates[:, None] - coordinates[None], axis=2)
+        roads: FloatArray = np.round(straight * rng.uniform(1.1, 1.4, straight.shape), 2)
     return roads

@@ -38,7 +38,8 @@ def anneal(annealer: Annealer, iterations: int) -> None:
     for left in range(iterations - 1, -1, -1):
         _iterate(annealer)
         observe(annealer.prices.penalty, annealer.routes, annealer.overloaded == 0)
-        if is_best(annealer) and (annealer.iteration > annealer.saved_at + pause or not left):
+        due = annealer.iteration > annealer.saved_at + pause or annealer.best.cost == math.inf
+        if is_best(annealer) and (due or not left):
             save_if_best(annealer)
 
 

@@ -5,6 +5,7 @@ adds a short leg (Daganzo, 1984). Choosing types is then a transportation proble
 that is scarce earns a *rent*.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,14 @@ class Allocation(NamedTuple):
 class Approximation:
     """Holds the `whole` fleet's allocation, and the distance to each customer's `nearest_depot`."""
 
-    def __init__(self, problem: ProblemData) -> None:
-        self._problem = problem
+    def __init__(self, problem: ProblemData, checkpoint: Callable[[], None]) -> None:
+        self._problem, self._checkpoint = problem, checkpoint
         nodes = np.arange(problem.num_customers + 1)
-        self._remoteness = np.column_stack([stems(problem, k) for k in range(problem.num_types)])
+        self._remoteness = np.zeros((len(nodes), problem.num_types))
+        for network in np.unique(problem.network):
+            checkpoint()
+            alike = np.flatnonzero(problem.network == network)
+            self._remoteness[:, alike] = stems(problem, alike[0])[:, None]
         self._per_unit = (problem.fixed_cost + 2 * problem.rate * self._remoteness) / problem.limit
         around = np.column_stack([nodes, problem.neighbours[:, :_SMOOTHED_OVER]])
         hops = distances_between(problem.distances, 0, nodes[:, None], around[:, 1:4])
@@ -56,7 +61,9 @@ class Approximation:
         problem = self._problem
         plain = bias * (self._per_unit + self._local)
         cost = np.where(self._suits & (fleet > 0), plain, np.inf)
-        surcharge = _surcharges(cost[customers], problem.typical[customers], fleet * problem.limit)
+        served = customers[cost[customers].min(axis=1) < np.inf]
+        supply = fleet * problem.limit
+        surcharge = _surcharges(cost[served], problem.typical[served], supply, self._checkpoint)
         vehicle = (cost + surcharge).argmin(axis=1)
         nodes = np.arange(len(vehicle))
         worth = (self._per_unit + surcharge)[nodes, vehicle]
@@ -65,14 +72,16 @@ class Approximation:
         )
 
 
-def _surcharges(cost: Floats2D, demand: Floats, supply: Floats) -> Floats:
+def _surcharges(
+    cost: Floats2D, demand: Floats, supply: Floats, checkpoint: Callable[[], None]
+) -> Floats:
     """Per unit of each type's capacity, so that none is asked for more than it has."""
-    surcharge, least = np.zeros(len(supply)), cost.min(axis=1)
-    scale = float(least[least < np.inf].sum()) / max(1, len(least))
+    surcharge, scale = np.zeros(len(supply)), cost.min(axis=1).sum() / max(1, len(cost))
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS):
+        checkpoint()
         asked = np.bincount((cost + surcharge).argmin(axis=1), demand, len(supply))
         if not surcharge.any() and (asked <= supply).all():
             break
-        excess = np.clip(4 * (asked - supply) / np.maximum(supply, 1e-300), -1, 1)
+        excess = np.clip(4 * (asked - supply) / np.where(supply > 0, supply, 1.0), -1, 1)
         surcharge = np.maximum(surcharge + step * scale * excess, 0.0)
     return surcharge

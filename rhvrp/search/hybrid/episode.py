@@ -20,7 +20,8 @@ from rhvrp.search.routes.snapshot import Snapshot, restore
 from rhvrp.search.routes.storage import UNROUTED, Routes, Trip, open_slots
 from rhvrp.search.run import SearchRun
 
-_LONGEST_SLICE = 1500  # Iterations between looks at the clock: a few milliseconds.
+# Between looks at the clock: a few milliseconds of iterations, or on long routes, of legs scanned.
+_LONGEST_SLICE, _LEGS_PER_SLICE = 1500, 3_000_000
 STAGES = 20  # A short episode still cools in so many steps.
 _CREDIT_FADES = (0.4, 0.8)  # Between these shares of the way. Ending at 0.6 or 0.9 did as well.
 _POOLED_LEGS = 30
@@ -28,7 +29,6 @@ _POOLED_LEGS = 30
 
 # A varied start errs in each type's costs by about this share, and draws its savings' shape.
 _BIAS, _SHAPES = 0.03, (0.6, 1.6)
-_SCANS_PER_SLICE = 500_000  # Of routes, for the customers that savings left. Some 20 ms.
 
 
 class Start(NamedTuple):
@@ -108,7 +108,7 @@ class Episodes:
         size = problem.num_customers if start.customers is None else len(start.customers)
         restart_penalty(annealer.prices.penalty, with_stems / annealer.mean_demand, size)
         set_prices(annealer.prices, 0.0, 1.0, start.paid)
-        self._insert_missing()
+        self._insert_missing(size)
         self._offer()
 
     def anneal(self, cooling: Cooling) -> bool:
@@ -128,7 +128,9 @@ class Episodes:
         annealer.pool_below = self._run.best.cost + _POOLED_LEGS * annealer.leg_cost
         credit = cooling.credit * min(1.0, max(0.0, (faded - share) / (faded - fading)))
         set_prices(annealer.prices, credit, cooling.debit, self._start.paid)
-        steps, annealer.evaluations = self._run.claim(cooling.slice), 0
+        legs = annealer.mean_removed * self.routes.size[open_slots(self.routes)].max()
+        steps = self._run.claim(min(cooling.slice, 1 + int(_LEGS_PER_SLICE / legs)))
+        annealer.evaluations = 0
         anneal(annealer, steps)
         self._run.count("move_evaluations", annealer.evaluations)
         return steps
@@ -148,13 +150,13 @@ class Episodes:
         missing: Ints = customers[route_of[customers] == UNROUTED]
         return missing
 
-    def _insert_missing(self) -> None:
-        """The largest demands first."""
+    def _insert_missing(self, size: int) -> None:
+        """The largest demands first, into a plan of so many customers."""
         missing = self._missing()
         missing = missing[np.argsort(-self._run.problem.most_gain[missing], kind="stable")]
-        for part in np.array_split(
-            missing, 1 + len(missing) * self.routes.count // _SCANS_PER_SLICE
-        ):
+        first, *rest = np.array_split(missing, 1 + len(missing) * size // _LEGS_PER_SLICE)
+        begin_episode(self.annealer, first)
+        for part in rest:
             self._run.monitor.checkpoint()
             begin_episode(self.annealer, part)
 

@@ -43,7 +43,7 @@ def search(run: SearchRun, params: HybridParams) -> None:
     """The first episode begins from the starting plan, if there is one."""
     problem = run.problem
     problem.overload_step = _OVERLOAD_STEP * mean_demand(problem)
-    shared = params, Approximation(problem), new_pool(problem, run.random)
+    shared = params, Approximation(problem, run.monitor.checkpoint), new_pool(problem, run.random)
     workspaces = [
         run.routes,
         *(another_workspace(run.routes) for _ in range(int(params.threads) - 1)),

@@ -12,7 +12,7 @@ class HybridParams:
     """Temperatures are in units of the mean cost of a leg between two customers.
 
     Attributes:
-        removed: the mean number of customers that an iteration takes out.
+        removed: the mean number of customers that an iteration takes out, from up to 16 routes.
         string_length: the most customers that it takes from one route.
         start_temperature: where an episode begins, times a factor for its kind.
         end_temperature: where it ends.
@@ -43,6 +43,6 @@ class HybridParams:
         number("start_temperature", self.start_temperature, self.end_temperature)
         positive_number("episode_length", self.episode_length)
         number("feasible_share", self.feasible_share, 0.01, 0.99)
-        whole_number("threads", self.threads, 1, 256)
+        whole_number("threads", self.threads, 1, 4096)
         if not isinstance(self.partition, bool):
             raise InputError(f"partition is {self.partition!r}, but must be true or false.")

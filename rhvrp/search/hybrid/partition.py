@@ -9,6 +9,7 @@ import numpy as np
 
 from rhvrp.model.arrays import FloatArray, IntArray
 from rhvrp.model.highs import LinearProgram, NumericalError, Solution, Sparse
+from rhvrp.model.monitor import LimitError
 from rhvrp.search.hybrid.exact_cover import explore, new_cover
 from rhvrp.search.hybrid.pool import Columns, RoutePool, extract, padded_rows, reduced_costs
 from rhvrp.search.hybrid.regions import Region
@@ -60,6 +61,8 @@ class Partitioning:
         self._lp.set_row_bounds(len(self._customers) + np.arange(len(high)), low, high)
         try:
             solution = self._relax()
+        except LimitError:  # What an earlier mix has found is still taken.
+            return
         except NumericalError:
             self._run.count("failed_relaxations")
             return

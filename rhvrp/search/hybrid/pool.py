@@ -87,7 +87,8 @@ def padded_rows(columns: Columns, chosen: Ints) -> Ints2D:
 def extract(pool: RoutePool, columns: Columns, dearest: float) -> None:
     """Copy the entries that lie within the region, and that cost at most so much.
 
-    Threads share the pool without a lock. An entry that one was just writing misses its key.
+    Threads share the pool without a lock. Stops that one was just writing miss their key. A cost
+    may be stale, which only misleads: a plan is measured again.
     """
     columns.count = 0
     for entry in range(len(pool.key)):

@@ -28,7 +28,8 @@ _PARTITIONED = 150  # Customers. Flat from 110 to 250: a larger relaxation finds
 _SHORT_EPISODES = 30  # After the work of so many, episodes grow with the root of the work done.
 _SET_UP = 1000  # Iterations that take about as long as the Python around a step.
 
-_CREDIT = 0.5  # On average. Flat from 0.4 to 0.7, and clearly better than none.
+# The first episode's credit, and the most that a later one draws. 0.4 to 0.7 did alike, none worse.
+_CREDIT, _MOST_CREDIT = 0.5, 0.8
 _STRICT_SHARE, _STRICT_DEBIT = 0.2, 3.0  # Some instances with large demands do better so.
 
 
@@ -53,7 +54,7 @@ def _stiffness(route_size: float) -> float:
 
 
 def _cooling(params: HybridParams, n: int, size: int, heat: float, length: float) -> Cooling:
-    """For so many of n customers. A large plan is never cold all over, unless it is colder."""
+    """For so many of n customers. A large plan ends colder, or some part would always be astir."""
     cold = params.end_temperature * min(1.0, max(100 / n, 0.4))
     iterations = length * params.episode_length * size**2 * min(1.0, math.sqrt(100 / size))
     return Cooling(100 + iterations, heat * params.start_temperature, cold, _CREDIT)
@@ -96,10 +97,7 @@ class Strategy:
         small = min(1.0, (_WHOLE_UP_TO / n) ** 2)
         steps = {
             self._restart: (_RESTART * small * early, whole),
-            self._try_another_fleet: (
-                _OTHER_FLEET * small * (0.2 + early),
-                whole,
-            ),
+            self._try_another_fleet: (_OTHER_FLEET * small * (0.2 + early), whole),
             self._recombine: (_RECOMBINE * small, whole),
             self._rework_region: (_REGION, part),
         }
@@ -172,7 +170,7 @@ class Strategy:
         debit = _STRICT_DEBIT if random.random() < _STRICT_SHARE else 1.0
         self._work += cooling.iterations
         if not episodes.anneal(
-            cooling._replace(credit=random.uniform(0, 1.6 * cooling.credit), debit=debit)
+            cooling._replace(credit=random.uniform(0, _MOST_CREDIT), debit=debit)
         ):
             return
         if region is None or start.customers is None:

@@ -15,7 +15,7 @@ from rhvrp.search.paper.reference_set import (
     store_plan,
 )
 from rhvrp.search.paper.state import new_tabu
-from rhvrp.search.paper.tabu import TABU_KERNELS, tabu_search
+from rhvrp.search.paper.tabu import TABU_KERNELS, TABU_SEARCH, tabu_search
 from rhvrp.search.routes.changes import close_all
 from rhvrp.search.run import SearchRun
 
@@ -35,7 +35,7 @@ def search(run: SearchRun, params: AmpParams) -> None:
 
 
 def _warm_up() -> None:
-    compile_search("amp", [*TABU_KERNELS, add_provisional_route, store_plan, score_edges])
+    compile_search(TABU_SEARCH, [*TABU_KERNELS, add_provisional_route, store_plan, score_edges])
 
 
 @method(parameters=AmpParams, warm_up=_warm_up)

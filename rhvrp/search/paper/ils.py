@@ -9,7 +9,7 @@ from rhvrp.search.entry import compile_search, run_search
 from rhvrp.search.paper.construction import construct, cost_per_load, new_builder
 from rhvrp.search.paper.params import IlsParams
 from rhvrp.search.paper.state import leg_cost, new_tabu
-from rhvrp.search.paper.tabu import TABU_KERNELS, tabu_search
+from rhvrp.search.paper.tabu import TABU_KERNELS, TABU_SEARCH, tabu_search
 from rhvrp.search.routes.changes import close_all, close_route
 from rhvrp.search.routes.storage import UNROUTED, Routes, customers_of
 from rhvrp.search.run import SearchRun
@@ -30,7 +30,7 @@ def search(run: SearchRun, params: IlsParams) -> None:
 
 
 def _warm_up() -> None:
-    compile_search("ils", [*TABU_KERNELS, remove_dearest_routes])
+    compile_search(TABU_SEARCH, [*TABU_KERNELS, remove_dearest_routes])
 
 
 @method(parameters=IlsParams, warm_up=_warm_up)

@@ -137,5 +137,6 @@ def _oscillate(tabu: Tabu) -> None:
     tabu.weight = min(max(weight, 1e-5 * tabu.load_penalty), tabu.load_penalty)
 
 
+TABU_SEARCH = "amp and ils"  # One name, so that two processes do not both compile what they share.
 TABU_KERNELS = (iterate, add_greedy_route, insert_leftovers, begin_search, find_dearest_leg)
 """All that a tabu search and its construction call from Python."""

@@ -105,7 +105,8 @@ def _projected(degrees: Floats2D) -> Floats2D:
     ]
     points = on_unit_sphere(np.radians(degrees))
     along = [(points * axis).sum(axis=1) for axis in (eastward, northward)]
-    return np.column_stack(along) * EARTH_RADIUS_KM
+    kilometres: Floats2D = EARTH_RADIUS_KM * np.column_stack(along)
+    return kilometres
 
 
 def _is_true(flat_map: Floats2D, points: Floats2D, rule: str) -> bool:

@@ -1,4 +1,4 @@
-"""The plan that a search is working on, in memory that grows with the number of customers alone.
+"""The plan that a search is working on, with its stops in about linear memory.
 
 A route's stops lie in a *block* of four long arrays. Blocks come in powers of two, and a route
 moves to another when it no longer suits its own.

@@ -261,3 +261,18 @@ def test_threads_apply_to_the_searches_that_have_them_and_one_keeps_the_key():
 def test_more_threads_than_cores_are_refused_before_anything_is_written(capsys):
     assert main(["run", "instances=demo-tiny", "threads=3", "workers=2", "dry_run=true"]) == 2
     assert "threads is 3, but the sweep may use only 2 cores" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("threads=2 algorithms=[ils]", "none of the algorithms can use several"),
+        ("threads=2 method.hybrid.threads=4", "also set for the whole grid"),
+        ("algorithms=[wide.py:wide]", "the default of threads must be 1"),
+        ("method.hybrid.threads=choice(1,2) trials=3", "threads cannot be tuned"),
+    ],
+)
+def test_threads_that_would_not_be_used_or_reserved_are_refused(words, message):
+    Path("wide.py").write_text("def wide(task, threads=4):\n    pass\n")
+    with pytest.raises(InputError, match=message):
+        study_of("instances=demo-tiny", *words.split())

@@ -278,3 +278,4 @@ def test_a_cell_of_two_threads_has_both_cores_to_itself(sweep):
     sweep.release()
     sweep.finish()
     assert [row["status"] for row in sweep.rows()] == ["feasible"] * 4
+    assert [event["threads"] for event in sweep.events("solving")] == ["2", "2", "1", "1"]

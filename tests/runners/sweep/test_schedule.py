@@ -70,3 +70,6 @@ def test_cells_of_several_cores_go_first_and_take_as_many_from_the_others():
     schedule = Schedule(cells, duration)
     assert [schedule.take() for _ in cells] == cells[::-1]
     assert [wall_seconds(cells, duration, cores) for cores in (4, 7)] == [6, 5]
+    schedule = Schedule(cells, duration)
+    schedule.largest_node = 3
+    assert [schedule.take() for _ in cells] == [two, cells[0], four]

@@ -23,7 +23,7 @@ def test_the_surcharges_are_nearly_the_duals_of_the_transportation_problem(seed)
     supply = demand.sum() * np.array([0.25, 0.3, 0.6])
     each_once, loads = np.kron(np.eye(200), np.ones(3)), np.kron(demand, np.eye(3))
     least = linprog((demand[:, None] * cost).ravel(), loads, supply, each_once, np.ones(200)).fun
-    surcharge = _surcharges(cost, demand, supply)
+    surcharge = _surcharges(cost, demand, supply, lambda: None)
     dual = demand @ (cost + surcharge).min(axis=1) - supply @ surcharge
     assert dual == pytest.approx(least, rel=1e-3)
 
@@ -32,7 +32,7 @@ def test_the_few_vehicles_that_are_cheap_to_drive_go_furthest():
     fleet = [VehicleType(4, count=5, cost_per_distance=0.5), VehicleType(4)]
     line = Instance(np.ones(60), fleet, coordinates=[(x, 0) for x in range(61)])
     run = SearchRun(line, Nominal(line.demand), 0, Monitor(None), None, None)
-    allocation = Approximation(run.problem).whole
+    allocation = Approximation(run.problem, lambda: None).whole
     assert set(allocation.vehicle[1:39]) == {1}
     assert set(allocation.vehicle[43:]) == {0}
     assert allocation.rent[0] > allocation.rent[1] == 0
@@ -57,7 +57,9 @@ def test_the_savings_are_clarke_and_wrights(kind):
     state = Constructed("cvrp", kind, 25)
     run, customers = state.run, np.arange(1, 26)
     close_all(run.routes)
-    add_savings_routes(run.routes, customers, Approximation(run.problem).whole, 1.0, lambda: None)
+    add_savings_routes(
+        run.routes, customers, Approximation(run.problem, lambda: None).whole, 1.0, lambda: None
+    )
     found = [stops for _, stops in state.trips().values()]
     assert {min(tuple(c), tuple(c[::-1])) for c in found} == {
         min(tuple(c), tuple(c[::-1])) for c in plain_savings(state)
