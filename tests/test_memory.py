@@ -33,18 +33,18 @@ def limited(room, line):
 
 @pytest.fixture
 def large(save):
-    points = np.random.default_rng(0).integers(0, 1000, (20_001, 2))
+    points = np.random.default_rng(0).integers(0, 1000, (3001, 2))
     rows = [f"{k or 'depot'},{x},{y},{min(k, 1)}" for k, (x, y) in enumerate(points)]
     customers = save("c.csv", "\n".join(["id,x,y,demand", *rows]))
     fleet = save("f.csv", "name,capacity\nvan,20")
-    return f"solve {customers} --fleet {fleet} --iterations 1"
+    return f"solve {customers} --fleet {fleet} --iterations 1 --threads 8"
 
 
 def test_one_line_gives_an_amount_that_is_then_enough(large):
-    failed = limited("+100e6", large)
+    failed = limited("+150e6", large)
     (line,) = failed.stderr.splitlines()
     needed = re.fullmatch(
-        r"rhvrp: error: out of memory: hybrid on 20,000 customers needs about ([\d.]+) (.)B, "
+        r"rhvrp: error: out of memory: hybrid on 3,000 customers needs about ([\d.]+) (.)B, "
         r"but `ulimit -v` allows [\d.]+ [GM]B\.",
         line,
     )

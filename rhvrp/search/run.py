@@ -16,13 +16,7 @@ from rhvrp.search.routes.changes import add_route, close_all
 from rhvrp.search.routes.distances import needs_table
 from rhvrp.search.routes.problem import new_problem
 from rhvrp.search.routes.snapshot import Snapshot, copy_of, new_snapshot, save, trips
-from rhvrp.search.routes.storage import (
-    STOP_BYTES,
-    Trip,
-    new_routes,
-    route_slots,
-    stored_stops,
-)
+from rhvrp.search.routes.storage import STOP_BYTES, Trip, new_routes, route_slots, stored_stops
 from rhvrp.uncertainty import Cardinality, UncertaintySet
 
 _WORKSPACE = 150e6  # Bytes for all that does not grow with the size, such as the pool of routes.
@@ -31,7 +25,7 @@ _PER_CUSTOMER = 5000  # Bytes, mostly for its neighbours and their savings.
 
 
 def memory_need(instance: Instance, uncertainty: UncertaintySet, threads: int) -> Need:
-    """A table of distances and a second copy to reorder it; the routes; and the set."""
+    """A table of distances and a second copy to reorder it; the set; and each thread's routes."""
     n = instance.num_customers
     matrices = 8 * instance.num_nodes**2 if instance.matrix is None else instance.matrix.nbytes
     matrices *= needs_table(instance)
@@ -78,9 +72,8 @@ class SearchRun:
         self.problem = new_problem(instance, uncertainty, monitor.checkpoint)
         self.routes = new_routes(self.problem, uncertainty)
         self._lock, self._ended = threading.RLock(), False
-        self.start_trips = (
-            [(r.vehicle_type - 1, [*r.customers]) for r in start.routes] if start else []
-        )
+        given = start.routes if start else ()
+        self.start_trips = [(route.vehicle_type - 1, [*route.customers]) for route in given]
         self.best = new_snapshot(self.routes)
         if start is not None:
             self.set_routes(self.start_trips)

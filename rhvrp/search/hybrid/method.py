@@ -44,11 +44,8 @@ def search(run: SearchRun, params: HybridParams) -> None:
     problem = run.problem
     problem.overload_step = _OVERLOAD_STEP * mean_demand(problem)
     shared = params, Approximation(problem, run.monitor.checkpoint), new_pool(problem, run.random)
-    workspaces = [
-        run.routes,
-        *(another_workspace(run.routes) for _ in range(int(params.threads) - 1)),
-    ]
-    members = [Episodes(run, routes, *shared) for routes in workspaces]
+    more = [another_workspace(run.routes) for _ in range(int(params.threads) - 1)]
+    members = [Episodes(run, routes, *shared) for routes in (run.routes, *more)]
     elite, mixes = Elite(run), MixProposer(run)
     lead, *others = (Strategy(run, params, member, elite, mixes) for member in members)
     members[0].set_up(Start(run.start_trips, problem.count), varied=False)

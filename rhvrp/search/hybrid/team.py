@@ -42,10 +42,8 @@ class Team:
         """As `Episodes.anneal`, for the first member."""
         run, members = self._run, self._members
         began, first, share = run.progress(), run.iterations, 0.0
-        length: float = max(
-            _ROUND_PER_THREAD * len(members), _ROUND_PER_CUSTOMER * len(self._surcharge)
-        )
-        length = min(length, cooling.iterations / STAGES)
+        usual = max(_ROUND_PER_THREAD * len(members), _ROUND_PER_CUSTOMER * len(self._surcharge))
+        length = min(usual, cooling.iterations / STAGES)
         self._gather(members[:1])
         while share < 1 and not run.over():
             parts = self._split(open_slots(self._board), len(members))
@@ -113,7 +111,5 @@ class Team:
         for member in members:
             routes, annealer = member.routes, member.annealer
             take_routes(self._board, routes, open_slots(routes))
-            customers = annealer.seeds[: annealer.num_seeds]
-            self._surcharge[customers] = annealer.prices.penalty.surcharge[
-                routes.route_of[customers]
-            ]
+            customers, penalty = annealer.seeds[: annealer.num_seeds], annealer.prices.penalty
+            self._surcharge[customers] = penalty.surcharge[routes.route_of[customers]]

@@ -1,6 +1,6 @@
 """What a route costs and by how much it breaks its limits, as it is or as a move would leave it.
 
-Moves ask here, and know nothing of distances or capacities themselves. A move that keeps long
+Moves ask here, and read no distance or capacity themselves. A move that keeps long
 parts of routes is priced from their `Stretch`, which joins another in constant time (Vidal,
 Crainic, Gendreau and Prins, 2013). A new constraint adds its fields to that and its term to
 `overload`.
@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from rhvrp.jit import Floats, inline, outlined
-from rhvrp.jit.vectors import least_detour
+from rhvrp.jit.paths import least_detour
 from rhvrp.search.routes.distances import distance
 from rhvrp.search.routes.problem import ProblemData
 from rhvrp.search.routes.storage import Routes, leg_at, open_slots, stop_at

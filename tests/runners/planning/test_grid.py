@@ -269,7 +269,7 @@ def test_more_threads_than_cores_are_refused_before_anything_is_written(capsys):
         ("threads=2 algorithms=[ils]", "none of the algorithms can use several"),
         ("threads=2 method.hybrid.threads=4", "also set for the whole grid"),
         ("algorithms=[wide.py:wide]", "the default of threads must be 1"),
-        ("method.hybrid.threads=choice(1,2) trials=3", "threads cannot be tuned"),
+        ("method.hybrid.threads='interval(1,2)' trials=3", "threads cannot be tuned"),
     ],
 )
 def test_threads_that_would_not_be_used_or_reserved_are_refused(words, message):
