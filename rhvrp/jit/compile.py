@@ -76,7 +76,7 @@ def compiling(what: str) -> Iterator[None]:
     """Wrap first calls to kernels: processes take turns, and a real compilation is announced."""
     with taking_turns(what), event.install_listener("numba:compile", _Announcer(what)):
         collecting = gc.isenabled()
-        gc.disable()  # The compiler makes millions of objects, and collecting takes a sixth of it.
+        gc.disable()  # The compiler keeps millions of objects, which each collection would visit.
         try:
             yield
         finally:
