@@ -1,8 +1,8 @@
 """How kernels become machine code: each one that Python calls is optimised once, as a whole.
 
 numba would optimise and assemble every function along with all that it calls, and so do the
-innermost ones again at each level. That takes about three times as long. Here a kernel that another calls
-is only translated, into a *fragment*.
+innermost ones again at each level. That takes about three times as long. Here a kernel that another
+calls is only translated, into a *fragment*.
 """
 
 from collections.abc import Callable
