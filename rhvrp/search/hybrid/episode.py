@@ -29,6 +29,7 @@ _POOLED_LEGS = 30
 
 # A varied start errs in each type's costs by about this share, and draws its savings' shape.
 _BIAS, _SHAPES = 0.03, (0.6, 1.6)
+_PROHIBITIVE = 1e30  # Times the usual penalty, an overload costs more than any vehicle.
 
 
 class Start(NamedTuple):
@@ -90,7 +91,14 @@ class Episodes:
         self.annealer = new_annealer(routes, rng, params, approximation, pool)
         self._start = Start([], run.problem.count)
 
-    def set_up(self, start: Start, varied: bool) -> None:
+    def set_up_first(self, start: Start) -> None:
+        """If the likeliest plan is overloaded, also offer one that uses more vehicles."""
+        self.set_up(start, varied=False)
+        if self._run.best.cost == math.inf and self.routes.spare.any():
+            self.set_up(start, varied=False, strictness=_PROHIBITIVE)
+            self.set_up(start, varied=False)
+
+    def set_up(self, start: Start, varied: bool, strictness: float = 1.0) -> None:
         """Make a working plan of the start. Unless `varied`, complete it in the likeliest way."""
         routes, problem, annealer = self.routes, self._run.problem, self.annealer
         self._start, annealer.elsewhere = start, start.elsewhere
@@ -106,7 +114,9 @@ class Episodes:
             add_savings_routes(routes, missing, allocation, shape, self._run.monitor.checkpoint)
         annealer.leg_cost, with_stems = _mean_leg_costs(routes)
         size = problem.num_customers if start.customers is None else len(start.customers)
-        restart_penalty(annealer.prices.penalty, with_stems / annealer.mean_demand, size)
+        restart_penalty(
+            annealer.prices.penalty, strictness * with_stems / annealer.mean_demand, size
+        )
         set_prices(annealer.prices, 0.0, 1.0, start.paid)
         self._insert_missing(size)
         self._offer()

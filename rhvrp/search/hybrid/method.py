@@ -48,7 +48,7 @@ def search(run: SearchRun, params: HybridParams) -> None:
     members = [Episodes(run, routes, *shared) for routes in (run.routes, *more)]
     elite, mixes = Elite(run), MixProposer(run)
     lead, *others = (Strategy(run, params, member, elite, mixes) for member in members)
-    members[0].set_up(Start(run.start_trips, problem.count), varied=False)
+    members[0].set_up_first(Start(run.start_trips, problem.count))
     cooling = first_cooling(run, params)
     # A short first episode is as well made by each thread on its own.
     parts = min(len(members), run.routes.count // ROUTES_PER_PART) if is_long(run) else 1

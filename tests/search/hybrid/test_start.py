@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rhvrp import Instance, Nominal, VehicleType
+from rhvrp import Instance, Nominal, VehicleType, solve
 from rhvrp.model import fits
 from rhvrp.model.monitor import Monitor
 from rhvrp.search.hybrid.approximation import Approximation, _surcharges
@@ -12,7 +12,7 @@ from rhvrp.search.hybrid.episode import Start
 from rhvrp.search.hybrid.savings import add_savings_routes
 from rhvrp.search.routes.changes import close_all
 from rhvrp.search.run import SearchRun
-from support.random_problems import SET_KINDS, VARIANTS
+from support.random_problems import SET_KINDS, VARIANTS, random_set
 from support.search_states import Constructed, episodes_of
 
 
@@ -73,3 +73,12 @@ def test_a_start_is_completed_within_the_fleet_and_the_access_rules(variant, kep
     start = Start(list(state.trips().values())[:kept], state.run.problem.count)
     episodes_of(state.run).set_up(start, varied=True)
     assert all("may carry" in violation for violation in state.verified_report().violations)
+
+
+@pytest.mark.parametrize("kind", ["nominal", "budget", "axis"])
+def test_with_vehicles_to_spare_one_iteration_gives_a_plan(kind):
+    """The cheap type is scarce, so savings leave customers over."""
+    fleet = [VehicleType(40, fixed_cost=1e4), VehicleType(60, count=3, fixed_cost=10)]
+    for rng in map(np.random.default_rng, range(10)):
+        instance = Instance(rng.integers(5, 25, 30), fleet, coordinates=rng.uniform(0, 50, (31, 2)))
+        assert solve(instance, random_set(kind, instance.demand, rng), iterations=1).plan
