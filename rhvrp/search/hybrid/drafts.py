@@ -56,12 +56,11 @@ def _next_slot(drafts: Drafts, origin: int) -> int:
 
 
 @inline
-def draft_of(drafts: Drafts, route: int) -> int:
-    """The slot in which this route may be changed."""
-    if not is_draft(drafts, drafts.current[route]):
-        drafts.current[route] = _next_slot(drafts, route)
-        copy_route(drafts.routes, route, drafts.current[route])
-    return int(drafts.current[route])
+def copied_draft(drafts: Drafts, route: int) -> int:
+    """A copy of a route that has no draft yet."""
+    drafts.current[route] = draft = _next_slot(drafts, route)
+    copy_route(drafts.routes, route, draft)
+    return draft
 
 
 @inline

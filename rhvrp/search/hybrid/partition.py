@@ -42,7 +42,7 @@ class Partitioning:
         extract(pool, columns, region.cost)
         self._unit, self._cutoff = region.cost or 1.0, region.cost * (1 - 1e-9)
         self._lp = _empty_relaxation(run, n)
-        self._in_relaxation, self._taken_in = np.zeros(columns.count, bool), np.zeros(0, np.int64)
+        self._taken_in = np.zeros(0, np.int64)
         self._dual_places = np.append(
             self._customers - 1, pool.num_customers + np.arange(len(self._fleet))
         )
@@ -79,7 +79,8 @@ class Partitioning:
         while True:
             self.work += len(self._customers) ** 2 / _SQUARES_PER_ITERATION
             reduced = self._reduced_costs(self._unit * solution.duals)
-            wanted = np.flatnonzero((reduced < -1e-7 * self._unit) & ~self._in_relaxation)
+            reduced[self._taken_in] = 0.0
+            wanted = np.flatnonzero(reduced < -1e-7 * self._unit)
             if not len(wanted):
                 return solution
             best_first = wanted[np.argsort(reduced[wanted], kind="stable")]
@@ -117,7 +118,7 @@ class Partitioning:
         return reduced
 
     def _take_in(self, chosen: IntArray) -> None:
-        self._in_relaxation[chosen], self._taken_in = True, np.append(self._taken_in, chosen)
+        self._taken_in = np.append(self._taken_in, chosen)
         rows, lengths = padded_rows(self._columns, chosen), self._columns.size[chosen] + 1
         costs = self._columns.cost[chosen] / self._unit
         entries = Sparse(np.cumsum(lengths) - lengths, rows[rows >= 0], np.ones(lengths.sum()))

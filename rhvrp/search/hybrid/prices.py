@@ -20,9 +20,7 @@ from rhvrp.search.routes.evaluation import free_room, overload, round_trip
 from rhvrp.search.routes.problem import ProblemData
 from rhvrp.search.routes.storage import Routes, stop_at
 
-_CHEAPEST_ROUTE = (
-    0.95  # Of a customer's worth. A route nearer to the depot has room for a bit less.
-)
+_CHEAPEST_ROUTE = 0.95  # Of a customer's worth: room is a bit cheaper nearer to the depot.
 
 
 class Tariff(NamedTuple):

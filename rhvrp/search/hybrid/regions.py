@@ -13,9 +13,7 @@ from rhvrp.search.routes.problem import ProblemData
 
 _FEWEST_ROUTES = 3
 _BLUR = 0.2  # Of a route's distance, so that one place does not always give the same region.
-_WITH_ROOM = (
-    0.5  # The share of regions that get a route with free room, to take in or give up load.
-)
+_WITH_ROOM = 0.5  # The share of regions that get a route with free room, to trade load with.
 _TWO_PLACES = 0.2  # The share that lie around two places, whose routes may trade their vehicles.
 
 

@@ -8,7 +8,7 @@ from rhvrp.search.hybrid.drafts import (
     NEW,
     Drafts,
     blank_draft,
-    draft_of,
+    copied_draft,
     is_draft,
     new_draft,
     new_drafts,
@@ -137,9 +137,10 @@ def add_nearby(annealer: Annealer, route: int, wanted: bool) -> None:
 @kernel
 def edit(annealer: Annealer, route: int) -> int:
     """The draft of a route, or a draft itself. It may also receive customers."""
-    if is_draft(annealer.drafts, route):
-        return route
-    return _take_over(annealer, route, draft_of(annealer.drafts, route))
+    current: int = annealer.drafts.current[route]
+    if is_draft(annealer.drafts, current):
+        return current
+    return _take_over(annealer, route, copied_draft(annealer.drafts, route))
 
 
 @kernel

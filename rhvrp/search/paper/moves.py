@@ -10,9 +10,9 @@ from rhvrp.search.routes.changes import (
     close_route,
     index_route,
     measure,
-    refresh,
     reverse,
     set_vehicle,
+    weigh,
 )
 from rhvrp.search.routes.evaluation import barred_on, leg_length, length_with, overload, trip_cost
 from rhvrp.search.routes.storage import Routes, stop_at
@@ -70,7 +70,8 @@ def _settle(tabu: Tabu, route: int) -> None:
     if routes.size[route] == 0:
         close_route(routes, route)
         return
-    refresh(routes, route)
+    measure(routes, route)
+    weigh(routes, route)
     choose_vehicle(tabu, route)
     if below(tabu.rng, 2):
         _turn_round(routes, route)

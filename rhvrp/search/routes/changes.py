@@ -13,7 +13,7 @@ from rhvrp.search.routes.storage import (
     shift_right,
     stop_at,
 )
-from rhvrp.uncertainty.kernel import add, clear, copy_slot, load_of, remove
+from rhvrp.uncertainty.kernel import add, clear, copy_slot, fill, load_of, remove
 
 
 @inline
@@ -89,10 +89,7 @@ def measure(routes: Routes, route: int) -> None:
 @outlined
 def weigh(routes: Routes, route: int) -> None:
     """Work out the load anew, which also sheds the rounding of its updates."""
-    clear(routes.loads, route)
-    for position in range(1, routes.size[route] + 1):
-        add(routes.loads, route, stop_at(routes, route, position))
-    routes.load[route] = load_of(routes.loads, route)
+    routes.load[route] = fill(routes.loads, route, customers_of(routes, route))
 
 
 @outlined
