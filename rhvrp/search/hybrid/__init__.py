@@ -8,5 +8,6 @@ Read from the outside in.
 3. One iteration is in `anneal`. On `drafts` in the `state`, it may try `two_opt` or change
    `vehicles`, and then calls `ruin`, `recreate` and `ejection`. It is judged by `prices` with a
    `penalty`, and added to the `totals`.
-4. `partition` recombines the `pool` of routes by an `exact_cover`.
+4. `partition` recombines the `pool` of routes: it solves a `relaxation`, adds routes by `pricing`,
+   and looks for an `exact_cover`.
 """

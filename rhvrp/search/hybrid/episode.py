@@ -24,8 +24,11 @@ from rhvrp.search.run import SearchRun
 _LONGEST_SLICE, _LEGS_PER_SLICE = 1500, 3_000_000
 STAGES = 20  # A short episode still cools in so many steps.
 _CREDIT_FADES = (0.4, 0.8)  # Between these shares of the way. Ending at 0.6 or 0.9 did as well.
-_POOLED_LEGS = 30
-"""Routes are pooled from plans that cost at most so many mean legs more than the best."""
+_POOLED_LEGS = 10
+"""Routes are pooled from plans that cost at most so many mean legs more than the best.
+
+4 did as well, and 30 worse.
+"""
 
 # A varied start errs in each type's costs by about this share, and draws its savings' shape.
 _BIAS, _SHAPES = 0.03, (0.6, 1.6)

@@ -1,8 +1,14 @@
 """Depth-first search for the cheapest exact cover, pruned by reduced costs.
 
 Sets of columns are bit sets. Columns come in order of reduced cost, so those that still fit into
-the gap between the LP's value and the best known cover are always a prefix.
+the gap between the relaxation's bound and the best known cover are always a prefix.
+
+Most partial covers spend that gap early, and hardly any of those can be completed. So one may spend
+only the share of the gap that it has covered of the customers, plus a head start. That is the
+linear pruning of lattice enumeration (Schnorr and Euchner, 1994).
 """
+
+import math
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -11,6 +17,9 @@ from rhvrp.jit import Floats, Ints, Ints2D, inline, kernel, struct
 from rhvrp.jit.bitset import count_bits
 from rhvrp.search.hybrid.pool import Columns, padded_rows
 
+_REMEMBERED = 2**15  # Partial covers. With these 0.5 MB, the search stays within the cache.
+_NOT_BEGUN = -1
+
 
 @struct
 class Cover:
@@ -18,12 +27,17 @@ class Cover:
 
     Attributes:
         rows: each column's vehicle type, then its `size` customers.
+        key: each column's sum of random words, one for each of its rows.
         holding: for each row, the columns that have it.
         room: how many more columns each row can take.
+        dead_ends: for each customer, 1 more than how often no column was left for it.
         live: per depth, the columns that are compatible with those `chosen` above.
         untried: per depth, the live columns that remain to be tried for the branching customer.
-        spent: per depth, the LP's value plus the reduced costs of the chosen columns.
+        words: per depth, how many words of those two hold affordable columns. The rest are stale.
+        spent: with `covered` and `state`, per depth, the chosen reduced costs, sizes and keys.
+        met: a hash table of states, each with the least that was spent on it in `met_at`.
         cutoff: the cost to beat; `best` holds the `best_size` columns that last did so.
+        head_start: a share of the gap. With 1, no cheaper cover is missed.
     """
 
     num_customers: int
@@ -31,52 +45,68 @@ class Cover:
     size: Ints
     cost: Floats
     reduced_cost: Floats
+    key: Ints
     holding: Ints2D
     room: Ints
+    dead_ends: Floats
     live: Ints2D
     untried: Ints2D
+    words: Ints
     chosen: Ints
     spent: Floats
+    covered: Ints
+    state: Ints
+    met: Ints
+    met_at: Floats
     best: Ints
-    cutoff: float
+    bound: float = 0.0
+    cutoff: float = math.inf
+    head_start: float = 1.0
     best_size: int = 0
-    depth: int = 0
+    depth: int = _NOT_BEGUN
 
 
-def new_cover(
-    columns: Columns, entries: Ints, reduced: Floats, fleet: Ints, bound: float, cutoff: float
-) -> Cover:
-    """The search over these entries, whose reduced costs rise and lie on top of the LP's bound."""
+def new_cover(columns: Columns, entries: Ints, reduced: Floats, fleet: Ints, salt: Ints) -> Cover:
+    """The search over these entries, whose reduced costs rise. `salt` has a word for each row."""
     n, words, rows = columns.num_customers, -(-len(entries) // 64), padded_rows(columns, entries)
     incidence = np.zeros((n + len(fleet), 64 * words), bool)
     incidence[rows[rows >= 0], np.nonzero(rows >= 0)[0]] = True
-    cover = Cover(
+    chosen, covered, state, best = np.zeros((4, n + 1), np.int64)
+    return Cover(
         num_customers=n,
         rows=rows,
         size=columns.size[entries],
         cost=columns.cost[entries],
         reduced_cost=reduced,
+        key=np.where(rows >= 0, salt[rows], 0).sum(axis=1),
         holding=np.packbits(incidence, axis=1, bitorder="little").view("<i8"),
         room=np.concatenate([np.ones(n, np.int64), fleet]),
+        dead_ends=np.ones(n),
         live=np.full((n + 1, words), -1),
         untried=np.zeros((n + 1, words), np.int64),
-        chosen=np.zeros(n, np.int64),
-        spent=np.full(n + 1, bound),
-        best=np.zeros(n, np.int64),
-        cutoff=cutoff,
+        words=np.full(n + 1, words),
+        chosen=chosen,
+        spent=np.zeros(n + 1),
+        covered=covered,
+        state=state,
+        met=np.zeros(_REMEMBERED, np.int64),
+        met_at=np.zeros(_REMEMBERED),
+        best=best,
     )
-    branch(cover)
-    return cover
 
 
 @kernel
 def explore(cover: Cover, nodes: int) -> bool:
     """Visit up to this many nodes. False when the search is complete."""
+    if cover.depth == _NOT_BEGUN:
+        cover.depth = 0
+        _branch(cover)
     for _ in range(nodes):
         column = _next_column(cover)
         if column >= 0:
-            _choose(cover, column)
-            branch(cover)
+            if _keeps_pace(cover, column) and _is_news(cover, column):
+                _choose(cover, column)
+                _branch(cover)
         elif cover.depth == 0:
             return False
         else:
@@ -86,15 +116,38 @@ def explore(cover: Cover, nodes: int) -> bool:
 
 
 @inline
+def _gap_left(cover: Cover) -> float:
+    left: float = cover.cutoff - cover.bound - cover.spent[cover.depth]
+    return left
+
+
+@inline
 def _next_column(cover: Cover) -> int:
     untried = cover.untried[cover.depth]
-    for word in range(len(untried)):
+    for word in range(cover.words[cover.depth]):
         if untried[word]:
             column: int = 64 * word + trailing_zeros(untried[word])
             untried[word] &= untried[word] - 1
-            affordable = cover.spent[cover.depth] + cover.reduced_cost[column] < cover.cutoff
-            return column if affordable else -1
+            return column if cover.reduced_cost[column] < _gap_left(cover) else -1
     return -1
+
+
+@inline
+def _keeps_pace(cover: Cover, column: int) -> bool:
+    share = (cover.covered[cover.depth] + cover.size[column]) / cover.num_customers
+    allowed = (cover.head_start + share) * (cover.cutoff - cover.bound)
+    return bool(cover.spent[cover.depth] + cover.reduced_cost[column] < allowed)
+
+
+@inline
+def _is_news(cover: Cover, column: int) -> bool:
+    """Whether no other columns have yet covered the same rows as cheaply. If so, these have now."""
+    state = cover.state[cover.depth] + cover.key[column]
+    entry, spent = state & (_REMEMBERED - 1), cover.spent[cover.depth] + cover.reduced_cost[column]
+    if cover.met[entry] == state and cover.met_at[entry] <= spent:
+        return False
+    cover.met[entry], cover.met_at[entry] = state, spent
+    return True
 
 
 @inline
@@ -105,12 +158,23 @@ def _occupy(cover: Cover, column: int, amount: int) -> None:
 
 @kernel
 def _choose(cover: Cover, column: int) -> None:
-    cover.chosen[cover.depth] = column
+    depth = cover.depth
+    cover.chosen[depth], cover.depth = column, depth + 1
+    cover.spent[depth + 1] = cover.spent[depth] + cover.reduced_cost[column]
+    cover.covered[depth + 1] = cover.covered[depth] + cover.size[column]
+    cover.state[depth + 1] = cover.state[depth] + cover.key[column]
     _occupy(cover, column, 1)
-    cover.depth += 1
-    cover.spent[cover.depth] = cover.spent[cover.depth - 1] + cover.reduced_cost[column]
+    _narrow(cover, column)
+
+
+@inline
+def _narrow(cover: Cover, column: int) -> None:
+    """To the columns that are compatible with this one, in the words that are still affordable."""
     above, live = cover.live[cover.depth - 1], cover.live[cover.depth]
-    words = _affordable_words(cover)
+    gap, words = _gap_left(cover), cover.words[cover.depth - 1]
+    while words and cover.reduced_cost[64 * (words - 1)] >= gap:
+        words -= 1
+    cover.words[cover.depth] = words
     for word in range(words):
         live[word] = above[word]
     for row in cover.rows[column, : cover.size[column] + 1]:
@@ -120,38 +184,32 @@ def _choose(cover: Cover, column: int) -> None:
                 live[word] &= ~holding[word]
 
 
-@inline
-def _affordable_words(cover: Cover) -> int:
-    gap, words = cover.cutoff - cover.spent[cover.depth], len(cover.live[0])
-    while words and cover.reduced_cost[64 * (words - 1)] >= gap:
-        words -= 1
-    return words
-
-
 @kernel
-def branch(cover: Cover) -> None:
-    """Branch on the uncovered customer with the fewest live columns, or keep a complete cover."""
-    live, untried, words = (
-        cover.live[cover.depth],
-        cover.untried[cover.depth],
-        _affordable_words(cover),
-    )
-    scarcest, fewest = -1, len(cover.cost) + 1
+def _branch(cover: Cover) -> None:
+    """On the scarcest customer's columns, or keep a complete cover."""
+    live, untried = cover.live[cover.depth], cover.untried[cover.depth]
+    scarcest = _scarcest_customer(cover)
+    if scarcest < 0:
+        _keep_if_best(cover)
+    for word in range(cover.words[cover.depth]):
+        untried[word] = live[word] & cover.holding[scarcest, word] if scarcest >= 0 else 0
+
+
+@inline
+def _scarcest_customer(cover: Cover) -> int:
+    """The uncovered one with the fewest live columns, over the root of its dead ends; or -1."""
+    live, words, scarcest, least = cover.live[cover.depth], cover.words[cover.depth], -1, math.inf
     for customer in range(cover.num_customers):
         if cover.room[customer]:
             holding, count = cover.holding[customer], 0
             for word in range(words):
                 count += count_bits(live[word] & holding[word])
-            if count < fewest:
-                scarcest, fewest = customer, count
-                if count == 0:
-                    break
-    if scarcest < 0:
-        _keep_if_best(cover)
-    for word in range(len(untried)):
-        untried[word] = (
-            live[word] & cover.holding[scarcest, word] if word < words and scarcest >= 0 else 0
-        )
+            if count == 0:
+                cover.dead_ends[customer] += 1
+                return customer
+            if count * count < least * cover.dead_ends[customer]:
+                scarcest, least = customer, count * count / cover.dead_ends[customer]
+    return scarcest
 
 
 @inline

@@ -11,10 +11,12 @@ from rhvrp.search.hybrid.anneal import anneal, begin_episode
 from rhvrp.search.hybrid.approximation import Approximation
 from rhvrp.search.hybrid.elite import Elite, Individual
 from rhvrp.search.hybrid.episode import Episodes, Start
-from rhvrp.search.hybrid.exact_cover import branch, explore
+from rhvrp.search.hybrid.exact_cover import explore
 from rhvrp.search.hybrid.fleet_mix import MixProposer
 from rhvrp.search.hybrid.params import HybridParams
-from rhvrp.search.hybrid.pool import extract, new_pool, pool_routes, reduced_costs
+from rhvrp.search.hybrid.pool import extract, new_pool, pool_routes
+from rhvrp.search.hybrid.pricing import price_routes
+from rhvrp.search.hybrid.relaxation import ascend, gather
 from rhvrp.search.hybrid.savings import assign_chains, link_pairs
 from rhvrp.search.hybrid.strategy import Strategy, first_cooling, is_long
 from rhvrp.search.hybrid.team import ROUTES_PER_PART, Team
@@ -29,7 +31,7 @@ _OVERLOAD_STEP = 0.01  # Of a mean demand: a worst-case load can be over by next
 
 def _warm_up() -> None:
     setting_up = (begin_episode, assign_chains, link_pairs, take_routes, measure_pairs)
-    partitioning = (pool_routes, extract, reduced_costs, explore, branch)
+    partitioning = (pool_routes, extract, gather, ascend, price_routes, explore)
     compile_search("hybrid", [anneal, *setting_up, *partitioning])
 
 

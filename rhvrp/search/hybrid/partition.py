@@ -1,31 +1,56 @@
-"""Set partitioning: the cheapest plan that the pooled routes can form.
+"""Set partitioning: the cheapest plan that the pooled routes, and routes like them, can form.
 
-HiGHS solves the linear relaxation, taking in routes as their reduced costs call for it. Fixing the
-fleet mix keeps that relaxation tight, and its duals then prune a plain depth-first search. Where
-that finds nothing, the relaxation still says which routes to anneal from.
+Fixing the fleet mix keeps the linear relaxation tight. Its duals prune a depth-first search. On a
+small plan they also say which new routes to add for a second one. Where nothing is found, the
+relaxation still says which routes to anneal from.
 """
+
+import math
 
 import numpy as np
 
-from rhvrp.model.arrays import FloatArray, IntArray
-from rhvrp.model.highs import LinearProgram, NumericalError, Solution, Sparse
-from rhvrp.model.monitor import LimitError
+from rhvrp.model.arrays import IntArray
 from rhvrp.search.hybrid.exact_cover import explore, new_cover
-from rhvrp.search.hybrid.pool import Columns, RoutePool, extract, padded_rows, reduced_costs
+from rhvrp.search.hybrid.pool import Columns, RoutePool, extract, padded_rows, set_region
+from rhvrp.search.hybrid.pricing import new_pricer, price_routes
 from rhvrp.search.hybrid.regions import Region
-from rhvrp.search.routes.storage import Trip
+from rhvrp.search.hybrid.relaxation import (
+    Relaxation,
+    ascend,
+    cheapest_columns,
+    dual_bound,
+    gather,
+    new_relaxation,
+)
+from rhvrp.search.routes.storage import Routes, Trip
 from rhvrp.search.run import SearchRun
 
-# The routes of least reduced cost come first, and more while nodes are left.
-_FIRST_COLUMNS, _MOST_COLUMNS = 512, 8192
+# The smoothing, in mean costs of a route: from no duals, from the last ones, and at the least.
+_COLD_SMOOTHING, _WARM_SMOOTHING, _LEAST_SMOOTHING = 0.04, 0.006, 2e-4
+_FINAL_SMOOTHING = 0.06  # Of the gap per route. Flat from 0.04 to 0.12, and 0.3 did worse.
+_SHARPENING = 3  # By so much it falls at a time.
+_CORE = 20  # Times the smoothing. A column of higher reduced cost sits out until the next fall.
+_HOPELESS = 0.05  # Routes. A relaxation that is dearer by more is not mended by new columns.
+
+_PRICED_UP_TO = (
+    120  # Customers. New columns help at 100, and at 150 hide more covers than they add.
+)
+# For each customer: the columns that pricing varies, and the most that it adds.
+_PARENTS, _MOST_PRICED = 20, 10
+_LEAST_GAP = 10  # Times the smoothing, so that a relaxation without a gap also gets new columns.
+_PRICED_GAP = 0.5  # The share of the gap that a new column may take. Flat from 0.25 to 1.
+
+# The searches to make while nodes are left: among so many columns, with such a head start.
+_STAGES = ((2048, 0.05), (8192, 0.05), (8192, 0.25), (8192, 1.0))
 # Limits in nodes, not seconds, so that a seed gives one plan.
-_NODES_PER_SLICE, _MOST_NODES = 2000, 30_000
-# For `work`: an iteration takes about as long as so much of a relaxation's rows squared, or nodes.
-_SQUARES_PER_ITERATION, _NODES_PER_ITERATION = 6, 4
+_NODES_PER_SLICE, _NODES_BEFORE_PRICING, _MOST_NODES = 5000, 40_000, 100_000
+
+# For `work`: in an iteration's time, a Newton step treats about so many entries or columns.
+_ENTRIES_PER_ITERATION, _NODES_PER_ITERATION, _ITERATIONS_PER_PARENT = 80, 9, 2
 
 
 class Partitioning:
-    """One visit to the pool, for one region.
+    """One visit to the pool, for one region. It tries new routes in the trial slots of `routes`.
 
     Attributes:
         cheapest: routes for it that cost less than its own, if there are any.
@@ -33,103 +58,104 @@ class Partitioning:
         work: the work so far, in about as many iterations of the annealing.
     """
 
-    def __init__(self, run: SearchRun, pool: RoutePool, columns: Columns, region: Region) -> None:
-        self._run, self._pool, self._columns, self._fleet = run, pool, columns, region.start.fleet
-        self._customers = np.array([c for _, customers in region.start.trips for c in customers])
-        n = columns.num_customers = len(self._customers)
-        columns.row_of[:], columns.row_of[self._customers] = -1, np.arange(n)
+    def __init__(
+        self, run: SearchRun, routes: Routes, pool: RoutePool, columns: Columns, region: Region
+    ) -> None:
+        self._run, self._routes, self._pool, self._columns = run, routes, pool, columns
+        self._fleet, self._num_routes = region.start.fleet, len(region.start.trips)
+        self._route_cost, self._cutoff = region.cost / self._num_routes, region.cost * (1 - 1e-9)
+        customers = np.concatenate([stops for _, stops in region.start.trips])
+        set_region(columns, customers)
         # A route that alone is dearer than the region is of no use, and may be off any scale.
         extract(pool, columns, region.cost)
-        self._unit, self._cutoff = region.cost or 1.0, region.cost * (1 - 1e-9)
-        self._lp = _empty_relaxation(run, n)
-        self._taken_in = np.zeros(0, np.int64)
-        self._dual_places = np.append(
-            self._customers - 1, pool.num_customers + np.arange(len(self._fleet))
-        )
+        self._pooled = columns.count
+        self._places = np.append(customers - 1, pool.num_customers + np.arange(len(self._fleet)))
+        self._duals = pool.duals[self._places]
+        unknown = np.flatnonzero(self._duals[: len(customers)] == 0)
+        self._duals[unknown] = region.cost / len(customers)
+        self._smoothing = _COLD_SMOOTHING if len(unknown) else _WARM_SMOOTHING
         self.cheapest: list[Trip] = []
         self.likely: list[Trip] | None = None
         self.work = 0.0
-        duals = pool.duals[self._dual_places]
-        promise = (
-            self._reduced_costs(duals) if duals[:n].all() else columns.quality[: columns.count]
-        )
-        self._take_in(np.argsort(promise, kind="stable")[: 6 * n])
+        self._first = True
 
     def try_mix(self, mix: IntArray | None) -> None:
         """Search the plans with so many vehicles of each type, or with any that are available."""
-        low, high = (0 * self._fleet, self._fleet) if mix is None else (mix, mix)
-        self._lp.set_row_bounds(len(self._customers) + np.arange(len(high)), low, high)
-        try:
-            solution = self._relax()
-        except LimitError:  # What an earlier mix has found is still taken.
+        fleet, smoothing = self._fleet if mix is None else mix, self._smoothing * self._route_cost
+        relaxation = new_relaxation(self._columns, self._duals, fleet, mix is not None, smoothing)
+        self._columns.count = self._pooled
+        if not (self._cutoff > 0 and self._sharpen(relaxation, math.inf)):
             return
-        except NumericalError:
-            self._run.count("failed_relaxations")
+        if self._first:
+            self._pool.duals[self._places] = self._duals = relaxation.duals.copy()
+            self._first, self._smoothing = False, _WARM_SMOOTHING
+        if self._columns.num_customers <= _PRICED_UP_TO:
+            self._enumerate(relaxation, fleet, _NODES_BEFORE_PRICING)
+            self._price(relaxation)
+            if not self._sharpen(relaxation, _CORE):
+                return
+        self._enumerate(relaxation, fleet, _MOST_NODES)
+
+    def _sharpen(self, relaxation: Relaxation, core: float) -> bool:
+        """Solve it with ever less smoothing. False if it promises nothing, or the time is up."""
+        ceiling = self._cutoff + _HOPELESS * self._route_cost
+        while not self._run.monitor.expired():
+            gather(relaxation, core * relaxation.smoothing)
+            size = self._columns.num_customers**2 + relaxation.count
+            self.work += ascend(relaxation, ceiling) * size / _ENTRIES_PER_ITERATION
+            if relaxation.value > ceiling:
+                break
+            gap = (self._cutoff - dual_bound(relaxation)) / self._num_routes
+            goal = max(_LEAST_SMOOTHING * self._route_cost, _FINAL_SMOOTHING * gap)
+            if relaxation.smoothing <= 1.3 * goal:  # The goal shrinks with it, so aim a bit lower.
+                return True
+            smoothing = max(relaxation.smoothing / _SHARPENING, 0.7 * goal)
+            core, relaxation.smoothing = _CORE * relaxation.smoothing / smoothing, smoothing
+        return False
+
+    def _price(self, relaxation: Relaxation) -> None:
+        n = self._columns.num_customers
+        parents, reduced = cheapest_columns(relaxation, _PARENTS * n)
+        gap = max(self._cutoff - dual_bound(relaxation), _LEAST_GAP * relaxation.smoothing)
+        ceiling = min(_PRICED_GAP * gap, float(reduced.max(initial=0.0)))
+        pricer = new_pricer(
+            self._routes, self._pool, relaxation, parents, _MOST_PRICED * n, ceiling
+        )
+        price_routes(pricer)
+        self.work += _ITERATIONS_PER_PARENT * pricer.done
+
+    def _enumerate(self, relaxation: Relaxation, fleet: IntArray, most_nodes: int) -> None:
+        """Search among the most promising routes, and more widely while that is quick."""
+        if (bound := dual_bound(relaxation)) >= self._cutoff:
             return
-        duals = self._unit * solution.duals
-        if self.likely is None:
-            self._pool.duals[self._dual_places] = duals
-        values = solution.values[len(solution.values) - len(self._taken_in) :]
-        if self._unit * solution.objective < self._cutoff:
-            self.likely = self._trips(self._taken_in[values > 0.5 + 1e-6])
-        self._enumerate(self._reduced_costs(duals), self._unit * solution.objective, high)
-
-    def _relax(self) -> Solution:
-        solution = self._lp.solve()
-        while True:
-            self.work += len(self._customers) ** 2 / _SQUARES_PER_ITERATION
-            reduced = self._reduced_costs(self._unit * solution.duals)
-            reduced[self._taken_in] = 0.0
-            wanted = np.flatnonzero(reduced < -1e-7 * self._unit)
-            if not len(wanted):
-                return solution
-            best_first = wanted[np.argsort(reduced[wanted], kind="stable")]
-            self._take_in(best_first[: 2 * len(self._customers)])
-            solution = self._lp.solve(primal=True)
-
-    def _enumerate(self, reduced: FloatArray, bound: float, fleet: IntArray) -> None:
-        """Search among the most promising routes, and among twice as many while that is quick."""
-        columns, expired = self._columns, self._run.monitor.expired
-        usable = fleet[columns.rows[: columns.count, 0] - columns.num_customers] > 0
-        order = np.flatnonzero(usable & (bound + reduced < self._cutoff))
-        order = order[np.argsort(reduced[order], kind="stable")]
-        count, nodes = _FIRST_COLUMNS, 0
-        while len(order) and nodes <= _MOST_NODES / 4:
-            chosen = order[:count]
-            cover = new_cover(columns, chosen, reduced[chosen], fleet, bound, self._cutoff)
-            while nodes < _MOST_NODES and not expired() and explore(cover, _NODES_PER_SLICE):
+        chosen, reduced = cheapest_columns(relaxation, _STAGES[-1][0])
+        self.likely = _disjoint(self._trips(chosen[reduced < relaxation.smoothing / 2]))
+        nodes, expired, salt = 0, self._run.monitor.expired, self._pool.salt[1:]
+        for most, head_start in _STAGES:
+            count = min(most, int(np.searchsorted(reduced, self._cutoff - bound)))
+            if not count or nodes > most_nodes / 4 or expired():
+                break
+            cover = new_cover(self._columns, chosen[:count], reduced[:count], fleet, salt)
+            cover.bound, cover.cutoff, cover.head_start = bound, self._cutoff, head_start
+            while nodes < most_nodes and not expired() and explore(cover, _NODES_PER_SLICE):
                 nodes += _NODES_PER_SLICE
             if cover.best_size:
                 self._cutoff = cover.cutoff * (1 - 1e-9)
                 self.cheapest = self._trips(chosen[cover.best[: cover.best_size]])
-                order = order[bound + reduced[order] < self._cutoff]
-            if count >= min(len(order), _MOST_COLUMNS) or expired():
-                break
-            count *= 2
         self.work += nodes / _NODES_PER_ITERATION
 
     def _trips(self, chosen: IntArray) -> list[Trip]:
-        n, rows = self._columns.num_customers, padded_rows(self._columns, chosen)
-        return [(int(row[0]) - n, self._customers[row[row >= 0][1:]].tolist()) for row in rows]
-
-    def _reduced_costs(self, duals: FloatArray) -> FloatArray:
-        reduced = np.zeros(self._columns.count)
-        reduced_costs(self._columns, duals, reduced)
-        return reduced
-
-    def _take_in(self, chosen: IntArray) -> None:
-        self._taken_in = np.append(self._taken_in, chosen)
-        rows, lengths = padded_rows(self._columns, chosen), self._columns.size[chosen] + 1
-        costs = self._columns.cost[chosen] / self._unit
-        entries = Sparse(np.cumsum(lengths) - lengths, rows[rows >= 0], np.ones(lengths.sum()))
-        self._lp.add_columns(costs, np.full(len(costs), np.inf), entries)
+        columns, n = self._columns, self._columns.num_customers
+        rows = padded_rows(columns, chosen)
+        return [(int(row[0]) - n, columns.customers[row[row >= 0][1:]].tolist()) for row in rows]
 
 
-def _empty_relaxation(run: SearchRun, customers: int) -> LinearProgram:
-    """Its artificial columns, each as dear as the region, make every mix feasible."""
-    lp = LinearProgram(run.monitor, dual_tolerance=1e-8)
-    rows = np.eye(customers + run.problem.num_types)
-    lp.add_rows(np.ones(len(rows)), np.ones(len(rows)), Sparse.of(rows[:, :0]))
-    columns = np.vstack([rows, -rows[customers:]])
-    lp.add_columns(np.ones(len(columns)), np.full(len(columns), np.inf), Sparse.of(columns))
-    return lp
+def _disjoint(trips: list[Trip]) -> list[Trip]:
+    """Without those that meet an earlier one: a relaxation's rows hold only roughly."""
+    served: set[int] = set()
+    kept = []
+    for trip in trips:
+        if served.isdisjoint(trip[1]):
+            served.update(trip[1])
+            kept.append(trip)
+    return kept

@@ -16,15 +16,16 @@ from rhvrp.search.hybrid.regions import Region, draw_region
 from rhvrp.search.routes.distances import distances_between
 from rhvrp.search.run import SearchRun
 
-# Each kind of step's share of the work. Halving or doubling one changed little in trials.
-_RESTART, _OTHER_FLEET, _RECOMBINE, _REGION, _PARTITION = 0.8, 0.6, 0.7, 0.7, 1.0
+# Each kind of step's share of the work. Halving or doubling one changes little, except that twice
+# the partitioning did worse: it needs new routes, which mostly come from restarts.
+_RESTART, _OTHER_FLEET, _RECOMBINE, _REGION, _PARTITION = 2.2, 0.6, 0.3, 0.7, 0.5
 # Multiples of the start temperature. The better a start is, the less of it is melted.
 _FRESH_HEAT, _REGION_HEAT, _FLEET_HEAT, _CHILD_HEAT, _POLISH_HEAT = 2.0, 1.8, 1.0, 0.55, 0.4
 
 _WHOLE_UP_TO = 300  # Customers. Beyond them, steps on the whole plan get less and less of the work.
 _ALL_IN_ONE = 2000  # Customers. From here on, the first episode takes the whole run.
 _REGION_SIZE = 60  # Customers, give or take a factor of two. Flat from 45 to 110.
-_PARTITIONED = 150  # Customers. Flat from 110 to 250: a larger relaxation finds more, but is slow.
+_PARTITIONED = 150  # Customers. 100 did better on some instances, and worse on others.
 _SHORT_EPISODES = 30  # After the work of so many, episodes grow with the root of the work done.
 _SET_UP = 1000  # Iterations that take about as long as the Python around a step.
 
@@ -90,13 +91,13 @@ class Strategy:
         """Each with its share, and about how many iterations it takes."""
         if not self._elite.members:
             return {self._restart: (1.0, 0.0)}
-        n, early = self._problem.num_customers, (1 - self._run.progress()) ** 2 + 1e-3
+        n, early = self._problem.num_customers, 1.001 - self._run.progress()
         whole, part = (
             self._cooling(size, 1.0, 1.0).iterations for size in (n, min(n, _REGION_SIZE))
         )
         small = min(1.0, (_WHOLE_UP_TO / n) ** 2)
         steps = {
-            self._restart: (_RESTART * small * early, whole),
+            self._restart: (_RESTART * small**2 * early, whole),
             self._try_another_fleet: (_OTHER_FLEET * small * (0.2 + early), whole),
             self._recombine: (_RECOMBINE * small, whole),
             self._rework_region: (_REGION, part),
@@ -133,11 +134,13 @@ class Strategy:
 
     def _partition(self) -> None:
         """Within the best plan's mix, another of the elite, and the whole fleet."""
-        run, (best, *others) = self._run, self._elite.members
+        run, episodes, (best, *others) = self._run, self._episodes, self._elite.members
         region = draw_region(self._problem, best, _PARTITIONED, self._random)
         if max(len(customers) for _, customers in region.start.trips) > LONGEST_ROUTE:
             return
-        partitioning = Partitioning(run, self._episodes.annealer.pool, self._columns, region)
+        partitioning = Partitioning(
+            run, episodes.routes, episodes.annealer.pool, self._columns, region
+        )
         vehicles = [vehicle for vehicle, _ in region.start.trips]
         partitioning.try_mix(np.bincount(vehicles, minlength=self._problem.num_types))
         mixes = list(dict.fromkeys(member.mix for member in others if member.mix != best.mix))
@@ -149,10 +152,10 @@ class Strategy:
         if partitioning.cheapest:
             run.count("partitioning_gains")
             self._anneal(
-                region.start._replace(trips=partitioning.cheapest), _POLISH_HEAT, 0.25, region
+                region.start._replace(trips=partitioning.cheapest), _POLISH_HEAT, 0.15, region
             )
         elif partitioning.likely is not None:
-            self._anneal(region.start._replace(trips=partitioning.likely), _CHILD_HEAT, 0.5, region)
+            self._anneal(region.start._replace(trips=partitioning.likely), _CHILD_HEAT, 0.2, region)
 
     def _cooling(self, size: int, heat: float, length: float) -> Cooling:
         """Episodes get longer as a long run goes on: short ones have then found what they can."""

@@ -139,6 +139,15 @@ def shortcut_at(routes: Routes, route: int, position: int) -> float:
     return leg_at(routes, route, position - 1) + leg_at(routes, route, position) - bridge
 
 
+@inline
+def replacement_at(routes: Routes, route: int, position: int, customer: int) -> float:
+    """How much longer the route gets with the customer in place of the one at this position."""
+    problem, vehicle = routes.problem, routes.vehicle[route]
+    arriving = leg_length(problem, vehicle, stop_at(routes, route, position - 1), customer)
+    onward = leg_length(problem, vehicle, customer, stop_at(routes, route, position + 1))
+    return arriving + onward - leg_at(routes, route, position - 1) - leg_at(routes, route, position)
+
+
 @outlined
 def cheapest_insertion(routes: Routes, route: int, customer: int) -> tuple[float, int]:
     """The shortest detour that takes in the customer, and the position that it follows."""

@@ -1,0 +1,207 @@
+"""The linear relaxation of set partitioning, smoothed so that Newton's method can solve its dual.
+
+Each column takes the share exp(-reduced cost / smoothing), which is the entropic smoothing of
+Cominetti and San Martin (1994). Below a reduced cost of 0 the share grows only linearly, so that a
+poor start does no harm. A search needs duals only to rank columns, and for that these do as well
+as the simplex method's, in a quarter of the time.
+"""
+
+import math
+
+import numpy as np
+
+from rhvrp.jit import Floats, Floats2D, Ints, inline, kernel, outlined, struct
+from rhvrp.search.hybrid.pool import Columns
+
+_NEGLIGIBLE = 7.0  # Times the smoothing. A higher reduced cost gives a share below a thousandth.
+_TOLERANCE = 0.3  # For each row's total share. 0.1 and 0.6 ranked the columns as well.
+_DAMPING = 0.01  # Customers who always ride together would make the Hessian singular.
+_MOST_STEPS, _MOST_HALVINGS = 15, 20  # About five steps are usual, and one or two halvings.
+
+
+@struct
+class Relaxation:
+    """Rows are the customers and then the vehicle types, as in `Columns`.
+
+    Attributes:
+        wanted: each row's right-hand side.
+        optional: how much of that may stay unused.
+        core: the first `count` are the columns in play, with their `reduced` costs.
+        step: the gradient, and then Newton's step. It lowers the reduced costs by `shift`.
+        value: of the smoothed dual, after the last step. No cover by the core costs less.
+    """
+
+    columns: Columns
+    wanted: Floats
+    optional: Floats
+    duals: Floats
+    core: Ints
+    reduced: Floats
+    step: Floats
+    shift: Floats
+    hessian: Floats2D
+    smoothing: float
+    value: float = 0.0
+    count: int = 0
+
+
+def new_relaxation(
+    columns: Columns, duals: Floats, fleet: Ints, exactly: bool, smoothing: float
+) -> Relaxation:
+    """For plans with `exactly` these vehicles, or with at most these. It starts from the duals."""
+    n, rows, most = columns.num_customers, len(duals), len(columns.size)
+    return Relaxation(
+        columns=columns,
+        wanted=np.append(np.ones(n), fleet),
+        optional=np.append(np.zeros(n), fleet * (not exactly)),
+        duals=np.append(duals[:n], duals[n:] if exactly else np.minimum(duals[n:], 0.0)),
+        core=np.empty(most, np.int64),
+        reduced=np.empty(most),
+        step=np.zeros(rows),
+        shift=np.zeros(most),
+        hessian=np.zeros((rows, rows)),
+        smoothing=smoothing,
+    )
+
+
+def dual_bound(relaxation: Relaxation) -> float:
+    """A cover costs at least this plus the reduced costs of its columns."""
+    return math.fsum(relaxation.wanted * relaxation.duals)
+
+
+def cheapest_columns(relaxation: Relaxation, count: int) -> tuple[Ints, Floats]:
+    """At most so many, in order of their reduced costs, and those costs."""
+    gather(relaxation, math.inf)
+    reduced = relaxation.reduced[: relaxation.count]
+    last = np.partition(reduced, count)[count] if count < len(reduced) else math.inf
+    order = np.flatnonzero(reduced <= last)
+    order = order[np.argsort(reduced[order], kind="stable")[:count]]
+    return relaxation.core[order], reduced[order]
+
+
+@kernel
+def gather(relaxation: Relaxation, below: float) -> None:
+    """Bring into play the columns of lower reduced cost, if the fleet has their type."""
+    columns, count = relaxation.columns, 0
+    for column in range(columns.count):
+        reduced = columns.cost[column] - _column_sum(columns, column, relaxation.duals)
+        relaxation.core[count], relaxation.reduced[count] = column, reduced
+        count += (reduced < below) & (relaxation.wanted[columns.rows[column, 0]] > 0)
+    relaxation.count = count
+
+
+@inline
+def _column_sum(columns: Columns, column: int, by_row: Floats) -> float:
+    total = 0.0
+    for position in range(1 + columns.size[column]):
+        total += by_row[columns.rows[column, position]]
+    return total
+
+
+@kernel
+def ascend(relaxation: Relaxation, ceiling: float) -> int:
+    """Take Newton steps until the rows about hold, or the value passes the ceiling. How many?"""
+    relaxation.value = _value_after(relaxation, 0.0)
+    for steps in range(_MOST_STEPS):
+        if relaxation.value > ceiling or _linearise(relaxation) < _TOLERANCE:
+            return steps
+        _solve(relaxation.hessian, relaxation.step)
+        _move(relaxation)
+    return _MOST_STEPS
+
+
+@inline
+def _potential(exponent: float) -> float:
+    return math.exp(exponent) if exponent < 0 else 1 + exponent + exponent * exponent / 2
+
+
+@inline
+def _derivatives(exponent: float) -> tuple[float, float]:
+    """The first is the share."""
+    curvature = math.exp(min(exponent, 0.0))
+    return curvature + max(exponent, 0.0), curvature
+
+
+@outlined
+def _linearise(relaxation: Relaxation) -> float:
+    """Fill in the gradient and the Hessian's lower triangle. Returns the largest error of a row."""
+    gradient, hessian, worst = relaxation.step, relaxation.hessian, 0.0
+    for row in range(len(gradient)):
+        unused, curvature = _derivatives(relaxation.duals[row] / relaxation.smoothing)
+        gradient[row] = relaxation.wanted[row] - relaxation.optional[row] * unused
+        for other in range(row):
+            hessian[row, other] = 0.0
+        hessian[row, row] = _DAMPING + relaxation.optional[row] * curvature
+    for place in range(relaxation.count):
+        if relaxation.reduced[place] < _NEGLIGIBLE * relaxation.smoothing:
+            _add_column(relaxation, place)
+    for row in range(len(gradient)):
+        worst = max(worst, abs(gradient[row]))
+    return worst
+
+
+@inline
+def _add_column(relaxation: Relaxation, place: int) -> None:
+    columns, column = relaxation.columns, relaxation.core[place]
+    share, curvature = _derivatives(-relaxation.reduced[place] / relaxation.smoothing)
+    for position in range(1 + columns.size[column]):
+        row = columns.rows[column, position]
+        relaxation.step[row] -= share
+        for earlier in range(position + 1):
+            other = columns.rows[column, earlier]
+            relaxation.hessian[max(row, other), min(row, other)] += curvature
+
+
+@outlined
+def _solve(lower: Floats2D, vector: Floats) -> None:
+    """Gaussian elimination in place. The types' rows go first, as they do not meet each other."""
+    for pivot in range(len(vector) - 1, 0, -1):
+        for row in range(pivot):
+            if lower[pivot, row]:
+                factor, source, target = (
+                    lower[pivot, row] / lower[pivot, pivot],
+                    lower[pivot],
+                    lower[row],
+                )
+                vector[row] -= factor * vector[pivot]
+                for column in range(row + 1):
+                    target[column] -= factor * source[column]
+    for row in range(len(vector)):
+        rest = vector[row]
+        for column in range(row):
+            rest -= lower[row, column] * vector[column]
+        vector[row] = rest / lower[row, row]
+
+
+@outlined
+def _move(relaxation: Relaxation) -> None:
+    """Along the step, whose length is halved while that raises the value."""
+    for place in range(relaxation.count):
+        column = relaxation.core[place]
+        relaxation.shift[place] = _column_sum(relaxation.columns, column, relaxation.step)
+    length = relaxation.smoothing
+    relaxation.value = _value_after(relaxation, length)
+    for _ in range(_MOST_HALVINGS):
+        shorter = _value_after(relaxation, length / 2)
+        if shorter <= relaxation.value:
+            break
+        relaxation.value, length = shorter, length / 2
+    for place in range(relaxation.count):
+        relaxation.reduced[place] -= length * relaxation.shift[place]
+    for row in range(len(relaxation.duals)):
+        relaxation.duals[row] += length * relaxation.step[row]
+
+
+@outlined
+def _value_after(relaxation: Relaxation, length: float) -> float:
+    smoothing, value = relaxation.smoothing, 0.0
+    for row in range(len(relaxation.duals)):
+        dual = relaxation.duals[row] + length * relaxation.step[row]
+        value += relaxation.wanted[row] * dual
+        if relaxation.optional[row]:
+            value -= smoothing * relaxation.optional[row] * _potential(dual / smoothing)
+    for place in range(relaxation.count):
+        reduced = relaxation.reduced[place] - length * relaxation.shift[place]
+        if reduced < _NEGLIGIBLE * smoothing:
+            value -= smoothing * _potential(-reduced / smoothing)
+    return value
