@@ -13,9 +13,9 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from rhvrp.jit import Floats, Ints, Ints2D, inline, kernel, struct
+from rhvrp.jit import Floats, Ints, Ints2D, inline, kernel, struct, view
 from rhvrp.jit.bitset import count_bits
-from rhvrp.search.hybrid.pool import Columns, padded_rows
+from rhvrp.search.hybrid.pool import Columns
 
 _REMEMBERED = 2**15  # Partial covers. With these 0.5 MB, the search stays within the cache.
 _NOT_BEGUN = -1
@@ -26,8 +26,8 @@ class Cover:
     """Rows are the customers and then the vehicle types. The search can be paused and resumed.
 
     Attributes:
-        rows: each column's vehicle type, then its `size` customers.
-        key: each column's sum of random words, one for each of its rows.
+        entries: each column's place in `columns`.
+        key: each column's sum of `salt`, a random word for each of its rows.
         holding: for each row, the columns that have it.
         room: how many more columns each row can take.
         dead_ends: for each customer, 1 more than how often no column was left for it.
@@ -37,13 +37,12 @@ class Cover:
         spent: with `covered` and `state`, per depth, the chosen reduced costs, sizes and keys.
         met: a hash table of states, each with the least that was spent on it in `met_at`.
         cutoff: the cost to beat; `best` holds the `best_size` columns that last did so.
-        head_start: a share of the gap. With 1, no cheaper cover is missed.
+        head_start: a share of the gap. With 1, only a negative reduced cost can hide a cover.
     """
 
-    num_customers: int
-    rows: Ints2D
-    size: Ints
-    cost: Floats
+    columns: Columns
+    entries: Ints
+    salt: Ints
     reduced_cost: Floats
     key: Ints
     holding: Ints2D
@@ -67,19 +66,16 @@ class Cover:
 
 
 def new_cover(columns: Columns, entries: Ints, reduced: Floats, fleet: Ints, salt: Ints) -> Cover:
-    """The search over these entries, whose reduced costs rise. `salt` has a word for each row."""
-    n, words, rows = columns.num_customers, -(-len(entries) // 64), padded_rows(columns, entries)
-    incidence = np.zeros((n + len(fleet), 64 * words), bool)
-    incidence[rows[rows >= 0], np.nonzero(rows >= 0)[0]] = True
+    """The search over these entries, whose reduced costs rise."""
+    n, words = columns.num_customers, -(-len(entries) // 64)
     chosen, covered, state, best = np.zeros((4, n + 1), np.int64)
     return Cover(
-        num_customers=n,
-        rows=rows,
-        size=columns.size[entries],
-        cost=columns.cost[entries],
+        columns=columns,
+        entries=entries,
+        salt=salt,
         reduced_cost=reduced,
-        key=np.where(rows >= 0, salt[rows], 0).sum(axis=1),
-        holding=np.packbits(incidence, axis=1, bitorder="little").view("<i8"),
+        key=np.zeros(len(entries), np.int64),
+        holding=np.zeros((n + len(fleet), words), np.int64),
         room=np.concatenate([np.ones(n, np.int64), fleet]),
         dead_ends=np.ones(n),
         live=np.full((n + 1, words), -1),
@@ -99,8 +95,7 @@ def new_cover(columns: Columns, entries: Ints, reduced: Floats, fleet: Ints, sal
 def explore(cover: Cover, nodes: int) -> bool:
     """Visit up to this many nodes. False when the search is complete."""
     if cover.depth == _NOT_BEGUN:
-        cover.depth = 0
-        _branch(cover)
+        _begin(cover)
     for _ in range(nodes):
         column = _next_column(cover)
         if column >= 0:
@@ -113,6 +108,27 @@ def explore(cover: Cover, nodes: int) -> bool:
             cover.depth -= 1
             _occupy(cover, cover.chosen[cover.depth], -1)
     return True
+
+
+@inline
+def _begin(cover: Cover) -> None:
+    for column in range(len(cover.entries)):
+        for row in _rows_of(cover, column):
+            cover.holding[row, column >> 6] |= 1 << (column & 63)
+            cover.key[column] += cover.salt[row]
+    cover.depth = 0
+    _branch(cover)
+
+
+@inline
+def _size_of(cover: Cover, column: int) -> int:
+    size: int = cover.columns.size[cover.entries[column]]
+    return size
+
+
+@view
+def _rows_of(cover: Cover, column: int) -> Ints:
+    return cover.columns.rows[cover.entries[column], : 1 + _size_of(cover, column)]
 
 
 @inline
@@ -134,7 +150,7 @@ def _next_column(cover: Cover) -> int:
 
 @inline
 def _keeps_pace(cover: Cover, column: int) -> bool:
-    share = (cover.covered[cover.depth] + cover.size[column]) / cover.num_customers
+    share = (cover.covered[cover.depth] + _size_of(cover, column)) / cover.columns.num_customers
     allowed = (cover.head_start + share) * (cover.cutoff - cover.bound)
     return bool(cover.spent[cover.depth] + cover.reduced_cost[column] < allowed)
 
@@ -152,7 +168,7 @@ def _is_news(cover: Cover, column: int) -> bool:
 
 @inline
 def _occupy(cover: Cover, column: int, amount: int) -> None:
-    for row in cover.rows[column, : cover.size[column] + 1]:
+    for row in _rows_of(cover, column):
         cover.room[row] -= amount
 
 
@@ -161,7 +177,7 @@ def _choose(cover: Cover, column: int) -> None:
     depth = cover.depth
     cover.chosen[depth], cover.depth = column, depth + 1
     cover.spent[depth + 1] = cover.spent[depth] + cover.reduced_cost[column]
-    cover.covered[depth + 1] = cover.covered[depth] + cover.size[column]
+    cover.covered[depth + 1] = cover.covered[depth] + _size_of(cover, column)
     cover.state[depth + 1] = cover.state[depth] + cover.key[column]
     _occupy(cover, column, 1)
     _narrow(cover, column)
@@ -177,7 +193,7 @@ def _narrow(cover: Cover, column: int) -> None:
     cover.words[cover.depth] = words
     for word in range(words):
         live[word] = above[word]
-    for row in cover.rows[column, : cover.size[column] + 1]:
+    for row in _rows_of(cover, column):
         if cover.room[row] == 0:
             holding = cover.holding[row]
             for word in range(words):
@@ -199,7 +215,7 @@ def _branch(cover: Cover) -> None:
 def _scarcest_customer(cover: Cover) -> int:
     """The uncovered one with the fewest live columns, over the root of its dead ends; or -1."""
     live, words, scarcest, least = cover.live[cover.depth], cover.words[cover.depth], -1, math.inf
-    for customer in range(cover.num_customers):
+    for customer in range(cover.columns.num_customers):
         if cover.room[customer]:
             holding, count = cover.holding[customer], 0
             for word in range(words):
@@ -216,7 +232,7 @@ def _scarcest_customer(cover: Cover) -> int:
 def _keep_if_best(cover: Cover) -> None:
     cost = 0.0
     for column in cover.chosen[: cover.depth]:
-        cost += cover.cost[column]
+        cost += cover.columns.cost[cover.entries[column]]
     if cost < cover.cutoff:
         cover.cutoff, cover.best_size = cost, cover.depth
         for depth in range(cover.depth):

@@ -11,7 +11,7 @@ import numpy as np
 
 from rhvrp.model.arrays import IntArray
 from rhvrp.search.hybrid.exact_cover import explore, new_cover
-from rhvrp.search.hybrid.pool import Columns, RoutePool, extract, padded_rows, set_region
+from rhvrp.search.hybrid.pool import Columns, RoutePool, extract, set_region
 from rhvrp.search.hybrid.pricing import new_pricer, price_routes
 from rhvrp.search.hybrid.regions import Region
 from rhvrp.search.hybrid.relaxation import (
@@ -25,8 +25,10 @@ from rhvrp.search.hybrid.relaxation import (
 from rhvrp.search.routes.storage import Routes, Trip
 from rhvrp.search.run import SearchRun
 
-# The smoothing, in mean costs of a route: from no duals, from the last ones, and at the least.
-_COLD_SMOOTHING, _WARM_SMOOTHING, _LEAST_SMOOTHING = 0.04, 0.006, 2e-4
+_COLD_SMOOTHING, _WARM_SMOOTHING = 0.04, 0.006  # Of a route's cost, without and with earlier duals.
+_LEAST_SMOOTHING = 2e-4  # Of its cost of driving, beside which a fixed cost may be huge.
+_LEAST_GAIN = 1e-9  # Of the cost. Less may be rounding.
+_MOST_STEPS = 15  # For each smoothing. About five are usual.
 _FINAL_SMOOTHING = 0.06  # Of the gap per route. Flat from 0.04 to 0.12, and 0.3 did worse.
 _SHARPENING = 3  # By so much it falls at a time.
 _CORE = 20  # Times the smoothing. A column of higher reduced cost sits out until the next fall.
@@ -45,7 +47,8 @@ _STAGES = ((2048, 0.05), (8192, 0.05), (8192, 0.25), (8192, 1.0))
 # Limits in nodes, not seconds, so that a seed gives one plan.
 _NODES_PER_SLICE, _NODES_BEFORE_PRICING, _MOST_NODES = 5000, 40_000, 100_000
 
-# For `work`: in an iteration's time, a Newton step treats about so many entries or columns.
+# For `work`: what takes about as long as an iteration. A Newton step has an entry for each column,
+# and for each pair of customers.
 _ENTRIES_PER_ITERATION, _NODES_PER_ITERATION, _ITERATIONS_PER_PARENT = 80, 9, 2
 
 
@@ -54,7 +57,7 @@ class Partitioning:
 
     Attributes:
         cheapest: routes for it that cost less than its own, if there are any.
-        likely: the routes that are more than half in the last relaxation that promised a gain.
+        likely: the routes with a share above 0.6 in the last relaxation that promised a gain.
         work: the work so far, in about as many iterations of the annealing.
     """
 
@@ -63,7 +66,11 @@ class Partitioning:
     ) -> None:
         self._run, self._routes, self._pool, self._columns = run, routes, pool, columns
         self._fleet, self._num_routes = region.start.fleet, len(region.start.trips)
-        self._route_cost, self._cutoff = region.cost / self._num_routes, region.cost * (1 - 1e-9)
+        self._route_cost = region.cost / self._num_routes
+        self._cutoff = region.cost * (1 - _LEAST_GAIN)
+        fixed = run.problem.fixed_cost[[vehicle for vehicle, _ in region.start.trips]].mean()
+        driving = self._route_cost - float(fixed)
+        self._least_smoothing = max(_LEAST_SMOOTHING * driving, _LEAST_GAIN * self._route_cost)
         customers = np.concatenate([stops for _, stops in region.start.trips])
         set_region(columns, customers)
         # A route that alone is dearer than the region is of no use, and may be off any scale.
@@ -71,6 +78,8 @@ class Partitioning:
         self._pooled = columns.count
         self._places = np.append(customers - 1, pool.num_customers + np.arange(len(self._fleet)))
         self._duals = pool.duals[self._places]
+        if np.abs(self._duals).max() > region.cost:  # They stem from a plan of another scale.
+            self._duals[:] = 0.0
         unknown = np.flatnonzero(self._duals[: len(customers)] == 0)
         self._duals[unknown] = region.cost / len(customers)
         self._smoothing = _COLD_SMOOTHING if len(unknown) else _WARM_SMOOTHING
@@ -98,22 +107,31 @@ class Partitioning:
 
     def _sharpen(self, relaxation: Relaxation, core: float) -> bool:
         """Solve it with ever less smoothing. False if it promises nothing, or the time is up."""
-        ceiling = self._cutoff + _HOPELESS * self._route_cost
-        while not self._run.monitor.expired():
-            gather(relaxation, core * relaxation.smoothing)
-            size = self._columns.num_customers**2 + relaxation.count
-            self.work += ascend(relaxation, ceiling) * size / _ENTRIES_PER_ITERATION
-            if relaxation.value > ceiling:
-                break
+        while self._solve(relaxation, core):
             gap = (self._cutoff - dual_bound(relaxation)) / self._num_routes
-            goal = max(_LEAST_SMOOTHING * self._route_cost, _FINAL_SMOOTHING * gap)
+            goal = max(self._least_smoothing, _FINAL_SMOOTHING * gap)
             if relaxation.smoothing <= 1.3 * goal:  # The goal shrinks with it, so aim a bit lower.
                 return True
             smoothing = max(relaxation.smoothing / _SHARPENING, 0.7 * goal)
             core, relaxation.smoothing = _CORE * relaxation.smoothing / smoothing, smoothing
         return False
 
+    def _solve(self, relaxation: Relaxation, core: float) -> bool:
+        """At its smoothing, over the columns whose reduced cost is below so many times that."""
+        gather(relaxation, core * relaxation.smoothing)
+        entries = self._columns.num_customers**2 + relaxation.count
+        for _ in range(_MOST_STEPS):
+            if not ascend(relaxation):
+                break
+            self.work += entries / _ENTRIES_PER_ITERATION
+            hopeless = relaxation.value > self._cutoff + _HOPELESS * self._route_cost
+            if hopeless or self._run.monitor.expired():
+                return False
+        return True
+
     def _price(self, relaxation: Relaxation) -> None:
+        if self._run.monitor.expired():
+            return
         n = self._columns.num_customers
         parents, reduced = cheapest_columns(relaxation, _PARENTS * n)
         gap = max(self._cutoff - dual_bound(relaxation), _LEAST_GAP * relaxation.smoothing)
@@ -140,14 +158,14 @@ class Partitioning:
             while nodes < most_nodes and not expired() and explore(cover, _NODES_PER_SLICE):
                 nodes += _NODES_PER_SLICE
             if cover.best_size:
-                self._cutoff = cover.cutoff * (1 - 1e-9)
+                self._cutoff = cover.cutoff * (1 - _LEAST_GAIN)
                 self.cheapest = self._trips(chosen[cover.best[: cover.best_size]])
         self.work += nodes / _NODES_PER_ITERATION
 
     def _trips(self, chosen: IntArray) -> list[Trip]:
         columns, n = self._columns, self._columns.num_customers
-        rows = padded_rows(columns, chosen)
-        return [(int(row[0]) - n, columns.customers[row[row >= 0][1:]].tolist()) for row in rows]
+        rows = [columns.rows[column, : 1 + columns.size[column]] for column in chosen]
+        return [(int(row[0]) - n, columns.customers[row[1:]].tolist()) for row in rows]
 
 
 def _disjoint(trips: list[Trip]) -> list[Trip]:

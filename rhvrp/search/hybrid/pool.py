@@ -37,7 +37,7 @@ class RoutePool:
 
 @struct
 class Columns:
-    """The pooled routes within a region, for its partitioning.
+    """The pooled routes within a region, for its partitioning, and then the priced ones.
 
     Attributes:
         row_of: each customer's row, or -1 outside the region. The types' rows follow these.
@@ -83,12 +83,6 @@ def new_pool(problem: ProblemData, random: np.random.Generator) -> RoutePool:
         quality=np.full(_ENTRIES, math.inf),
         salt=np.append(0, random.integers(2**63, size=n + problem.num_types)),
     )
-
-
-def padded_rows(columns: Columns, chosen: Ints) -> Ints2D:
-    """The rows of these columns, each followed by -1."""
-    rows = columns.rows[chosen, : 1 + columns.size[chosen].max(initial=0)]
-    return np.where(np.arange(rows.shape[1]) <= columns.size[chosen, None], rows, -1)
 
 
 @kernel

@@ -54,7 +54,8 @@ class Pricer:
 
     Attributes:
         prize: each customer's dual.
-        type_prize: each type's, or minus infinity if the fleet lacks it.
+        type_prize: each type's.
+        types: those that the fleet has.
         queue: the first `queued` are the columns to vary, of which `done` are. New ones join them.
         ceiling: the reduced cost that a new column must stay under.
         met: a hash table of the keys that were tried.
@@ -68,6 +69,7 @@ class Pricer:
     columns: Columns
     prize: Floats
     type_prize: Floats
+    types: Ints
     queue: Ints
     met: Ints
     asked: Ints
@@ -106,7 +108,8 @@ def new_pricer(
         pool=pool,
         columns=columns,
         prize=prize,
-        type_prize=np.where(relaxation.wanted[n:] > 0, relaxation.duals[n:], -np.inf),
+        type_prize=relaxation.duals[n:],
+        types=np.flatnonzero(relaxation.wanted[n:]),
         queue=np.append(parents, np.zeros(min(most, len(columns.size) - columns.count), np.int64)),
         met=np.zeros(_REMEMBERED, np.int64),
         asked=np.zeros(len(prize), np.int64),
@@ -141,7 +144,7 @@ def _load_parent(pricer: Pricer, column: int) -> None:
     pricer.key = route_key(pricer.pool, routes, parent)
     for position in range(1, routes.size[parent] + 1):
         pricer.shortcut[position] = shortcut_at(routes, parent, position)
-    for vehicle in range(routes.problem.num_types):
+    for vehicle in pricer.types:
         pricer.length[vehicle] = length_with(routes, parent, vehicle)
 
 
@@ -179,7 +182,7 @@ def _try_joining(pricer: Pricer, customer: int) -> None:
 
 @outlined
 def _try_each_type(pricer: Pricer, move: Move) -> None:
-    for vehicle in range(pricer.routes.problem.num_types):
+    for vehicle in pricer.types:
         _try(pricer, move, vehicle)
 
 

@@ -16,7 +16,8 @@ from rhvrp.search.hybrid.pool import Columns
 _NEGLIGIBLE = 7.0  # Times the smoothing. A higher reduced cost gives a share below a thousandth.
 _TOLERANCE = 0.3  # For each row's total share. 0.1 and 0.6 ranked the columns as well.
 _DAMPING = 0.01  # Customers who always ride together would make the Hessian singular.
-_MOST_STEPS, _MOST_HALVINGS = 15, 20  # About five steps are usual, and one or two halvings.
+_MOST_HALVINGS = 20  # Of a step. One or two are usual.
+_SQUARINGS = 6  # For `_exp`. Its error is then below 0.005.
 
 
 @struct
@@ -41,7 +42,7 @@ class Relaxation:
     shift: Floats
     hessian: Floats2D
     smoothing: float
-    value: float = 0.0
+    value: float = -math.inf
     count: int = 0
 
 
@@ -66,7 +67,8 @@ def new_relaxation(
 
 def dual_bound(relaxation: Relaxation) -> float:
     """A cover costs at least this plus the reduced costs of its columns."""
-    return math.fsum(relaxation.wanted * relaxation.duals)
+    unearned = relaxation.optional * np.maximum(relaxation.duals, 0.0)
+    return math.fsum(relaxation.wanted * relaxation.duals - unearned)
 
 
 def cheapest_columns(relaxation: Relaxation, count: int) -> tuple[Ints, Floats]:
@@ -99,26 +101,33 @@ def _column_sum(columns: Columns, column: int, by_row: Floats) -> float:
 
 
 @kernel
-def ascend(relaxation: Relaxation, ceiling: float) -> int:
-    """Take Newton steps until the rows about hold, or the value passes the ceiling. How many?"""
-    relaxation.value = _value_after(relaxation, 0.0)
-    for steps in range(_MOST_STEPS):
-        if relaxation.value > ceiling or _linearise(relaxation) < _TOLERANCE:
-            return steps
-        _solve(relaxation.hessian, relaxation.step)
-        _move(relaxation)
-    return _MOST_STEPS
+def ascend(relaxation: Relaxation) -> bool:
+    """Take a Newton step, unless the rows about hold. Returns whether it did."""
+    if _linearise(relaxation) < _TOLERANCE:
+        return False
+    _solve(relaxation.hessian, relaxation.step)
+    _move(relaxation)
+    return True
+
+
+@inline
+def _exp(exponent: float) -> float:
+    """Of at most 0, as a power: the last bit of `math.exp` depends on the processor."""
+    power = max(1 + exponent / (1 << _SQUARINGS), 0.0)
+    for _ in range(_SQUARINGS):
+        power *= power
+    return power
 
 
 @inline
 def _potential(exponent: float) -> float:
-    return math.exp(exponent) if exponent < 0 else 1 + exponent + exponent * exponent / 2
+    return _exp(exponent) if exponent < 0 else 1 + exponent + exponent * exponent / 2
 
 
 @inline
 def _derivatives(exponent: float) -> tuple[float, float]:
     """The first is the share."""
-    curvature = math.exp(min(exponent, 0.0))
+    curvature = _exp(min(exponent, 0.0))
     return curvature + max(exponent, 0.0), curvature
 
 

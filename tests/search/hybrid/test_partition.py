@@ -1,11 +1,14 @@
 """Set partitioning over the pool against linear and integer programs, and against enumeration."""
 
+import math
 from itertools import product
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp
 
+from rhvrp import solve
+from rhvrp.formats import generate
 from rhvrp.search.hybrid.elite import Individual
 from rhvrp.search.hybrid.episode import Cooling, Start
 from rhvrp.search.hybrid.exact_cover import explore, new_cover
@@ -53,13 +56,14 @@ def cheapest_cover(pool, customers, fleet, whole=True, exactly=False):
     return milp(pool.cost[entries], constraints=rules, integrality=int(whole), options=gap).fun
 
 
-def relaxed(columns, fleet, exactly, route_cost, ceiling=np.inf):
+def relaxed(columns, fleet, exactly, route_cost):
     duals = np.zeros(columns.num_customers + len(fleet))
     relaxation = new_relaxation(columns, duals, fleet, exactly, route_cost)
     for smoothing in np.geomspace(0.1, 1e-4, 8):
         relaxation.smoothing = smoothing * route_cost
         gather(relaxation, np.inf)
-        ascend(relaxation, ceiling)
+        for _ in range(15):
+            ascend(relaxation)
     return relaxation
 
 
@@ -93,12 +97,47 @@ def test_the_smoothed_dual_nears_the_linear_program_from_below(variant, exactly)
     assert cheapest_columns(relaxation, 1)[1][0] > -relaxation.smoothing
 
 
-def test_a_mix_that_cannot_cover_passes_any_ceiling():
+def test_a_mix_that_cannot_cover_gets_a_value_far_above_any_plan():
     state = Constructed("fsm", "nominal", 30)
     pool, plan = annealed(state), Individual.of(state.run.routes)
     one_vehicle = np.bincount(plan.vehicles[:1], minlength=len(plan.mix))
-    ceiling = 2 * plan.cost
-    assert relaxed(whole_columns(pool), one_vehicle, True, plan.cost, ceiling).value > ceiling
+    assert relaxed(whole_columns(pool), one_vehicle, True, plan.cost).value > 10 * plan.cost
+
+
+def partitioned(state, spoil=lambda pool: None):
+    """An annealed plan, and the checker's report on a cover in its mix that is about as cheap."""
+    pool, run = annealed(state), state.run
+    plan = Individual.of(run.routes)
+    region = draw_region(run.problem, plan, math.inf, run.random)
+    spoil(pool)
+    dearer = region._replace(cost=region.cost + 10)
+    partitioning = Partitioning(run, run.routes, pool, new_columns(pool), dearer)
+    partitioning.try_mix(np.array(plan.mix))
+    return pool, plan, state.report(partitioning.cheapest)
+
+
+def test_duals_from_a_plan_of_another_scale_are_forgotten():
+    def spoil(pool):
+        pool.duals[:] = np.resize([1e11, -1e11], len(pool.duals))
+
+    pool, plan, report = partitioned(Constructed("fsm", "nominal", 30), spoil)
+    assert report.feasible
+    assert np.abs(pool.duals).max() < plan.cost
+
+
+def test_huge_fixed_costs_do_not_blur_the_distances():
+    state = Constructed("cvrp", "nominal", 40)
+    state.run.problem.fixed_cost[:] = 1e8
+    _, plan, report = partitioned(state)
+    assert report.feasible
+    assert report.cost <= plan.cost - 1e8 * len(plan.trips) + 1e-3
+
+
+def test_a_search_partitions_unless_told_not_to():
+    instance = generate(12, route_size=4)
+    assert solve(instance, iterations=30_000).counters["partitionings"]
+    alone = solve(instance, iterations=30_000, params={"partition": False})
+    assert "partitionings" not in alone.counters
 
 
 @pytest.mark.parametrize("seed", range(6))
