@@ -34,9 +34,7 @@ _SHARPENING = 3  # By so much it falls at a time.
 _CORE = 20  # Times the smoothing. A column of higher reduced cost sits out until the next fall.
 _HOPELESS = 0.05  # Routes. A relaxation that is dearer by more is not mended by new columns.
 
-_PRICED_UP_TO = (
-    120  # Customers. New columns help at 100, and at 150 hide more covers than they add.
-)
+_PRICED_UP_TO = 120  # Customers. Pricing did a little better up to 100, and worse around 150.
 # For each customer: the columns that pricing varies, and the most that it adds.
 _PARENTS, _MOST_PRICED = 20, 10
 _LEAST_GAP = 10  # Times the smoothing, so that a relaxation without a gap also gets new columns.
