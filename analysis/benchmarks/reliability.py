@@ -25,9 +25,9 @@ from rhvrp.methods import solve
 from rhvrp.model import Instance, Plan, Result, check
 from rhvrp.model.arrays import FloatArray
 from rhvrp.planner import plan
+from rhvrp.reliability.newcomers import with_new_customers
 from rhvrp.uncertainty import Nominal
 from rhvrp.uncertainty.fitting import fit, replay
-from rhvrp.uncertainty.fitting.newcomers import with_new_customers
 
 FAMILIES = ("ellipsoid", "budget", "factor", "cardinality", "discrete")
 RELIABILITY = 0.95

@@ -13,7 +13,7 @@ from rhvrp.analysis.proposal import summary
 from rhvrp.analysis.proposal.drawings import Chart, Map
 from rhvrp.analysis.proposal.routes import RouteView, route_views
 from rhvrp.planner import Option, Proposal
-from rhvrp.uncertainty.fitting import Overflows
+from rhvrp.reliability.overflows import Overflows
 from rhvrp.wording import counted
 
 

@@ -11,7 +11,7 @@ from rhvrp.formats.plans.timetable import duration_text, timetable_columns
 from rhvrp.model import Instance, Route, RouteReport
 from rhvrp.model.arrays import FloatArray
 from rhvrp.planner import Option, Proposal
-from rhvrp.uncertainty.fitting.overflows import daily_loads
+from rhvrp.reliability.overflows import daily_loads
 from rhvrp.wording import counted
 
 _BAR_SPAN = 1.25  # Capacities, so that an overload shows beyond the mark.

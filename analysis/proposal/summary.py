@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rhvrp.planner import Option, Proposal
 from rhvrp.planner.days import dates_of
-from rhvrp.uncertainty.fitting import Overflows
+from rhvrp.reliability.overflows import Overflows
 from rhvrp.wording import counted, share
 
 _SUREST = 0.999  # No history of days can tell more.

@@ -16,8 +16,8 @@ from rhvrp.model.arrays import FloatArray
 from rhvrp.planner.days import Days
 from rhvrp.planner.promise import Promise
 from rhvrp.planner.searches import Searches
+from rhvrp.reliability.overflows import daily_loads
 from rhvrp.uncertainty import Ellipsoid
-from rhvrp.uncertainty.fitting.overflows import daily_loads
 from rhvrp.uncertainty.fitting.resizing import LearningEllipsoid
 
 _RISKS = (0.5, 2.0, 5.0, 0.2)  # Multiples of the promise's. The first is safe, in case of Ctrl-C.

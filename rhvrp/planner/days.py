@@ -12,7 +12,7 @@ from rhvrp.formats import History
 from rhvrp.model import Instance
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray, float_array
 from rhvrp.planner.trend import growth_since
-from rhvrp.uncertainty.fitting.newcomers import completed, silent_customers, with_new_customers
+from rhvrp.reliability.newcomers import completed, silent_customers, with_new_customers
 from rhvrp.wording import counted
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

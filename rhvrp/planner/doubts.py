@@ -11,9 +11,9 @@ from rhvrp.model.arrays import BoolArray, IntArray
 from rhvrp.planner.days import WEEKDAYS, dates_of
 from rhvrp.planner.promise import scores_now
 from rhvrp.planner.proposal import Option, Proposal
-from rhvrp.uncertainty.fitting import replay
+from rhvrp.reliability.newcomers import about_newcomers, silent_customers
+from rhvrp.reliability.overflows import replay
 from rhvrp.uncertainty.fitting.calibration import about_units, days_to_judge
-from rhvrp.uncertainty.fitting.newcomers import about_newcomers, silent_customers
 from rhvrp.wording import counted, share
 
 _BY_CHANCE = 0.02  # How often a plan that just keeps its promise may get each kind of warning.

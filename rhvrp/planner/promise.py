@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from rhvrp.errors import InputError
 from rhvrp.model.arrays import FloatArray
 from rhvrp.planner.days import Days
-from rhvrp.uncertainty.fitting import Overflows, Replay
-from rhvrp.uncertainty.fitting.tails import plan_score, route_scores
+from rhvrp.reliability.overflows import Overflows, Replay
+from rhvrp.reliability.tails import plan_score, route_scores
 from rhvrp.wording import counted, share
 
 _FEWEST_OVERFLOWS = 0.5  # That the promise allows on the fitted days. With fewer, it is a guess.

@@ -11,8 +11,8 @@ from rhvrp.model import Instance, Plan, RouteReport, check
 from rhvrp.planner.curve import loads_and_capacities
 from rhvrp.planner.days import Days
 from rhvrp.planner.promise import Promise, scores_now
+from rhvrp.reliability.overflows import Replay, replay
 from rhvrp.uncertainty import Nominal, UncertaintySet
-from rhvrp.uncertainty.fitting import Replay, replay
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from rhvrp.formats.plans import PlanFile
     from rhvrp.model import CheckReport, Instance, RouteReport
     from rhvrp.model.arrays import FloatArray
-    from rhvrp.uncertainty.fitting import Overflows, Replay
+    from rhvrp.reliability.overflows import Overflows, Replay
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
     from rhvrp.formats.plans import read_plan_file
     from rhvrp.formats.plans.plan_file import renamed
     from rhvrp.model import check
-    from rhvrp.uncertainty.fitting import replay
+    from rhvrp.reliability.overflows import replay
 
     instance = options.read_instance(arguments)
     layout = options.layout_of(arguments)
@@ -119,7 +119,7 @@ def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
 
 def _with_newcomers(instance: Instance, demand: FloatArray) -> FloatArray:
     """A few days cannot tell a new customer from one that happened not to order."""
-    from rhvrp.uncertainty.fitting.newcomers import NEW_AFTER, about_newcomers, completed
+    from rhvrp.reliability.newcomers import NEW_AFTER, about_newcomers, completed
 
     if len(demand) < NEW_AFTER:
         return demand

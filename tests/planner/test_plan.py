@@ -9,7 +9,7 @@ from rhvrp import InputError, Instance, Plan, Route, VehicleType, check
 from rhvrp.formats import History, generate
 from rhvrp.formats.generated.histories import PATTERNS, generate_history
 from rhvrp.planner import plan
-from rhvrp.uncertainty.fitting import replay
+from rhvrp.reliability.overflows import replay
 
 INSTANCE = generate(20, 3, route_size=5)
 DAYS = generate_history(INSTANCE, 250, "independent", 3)

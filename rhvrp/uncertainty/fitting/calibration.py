@@ -12,9 +12,9 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import Instance
 from rhvrp.model.arrays import FloatArray, float_array, number, whole_number
 from rhvrp.model.infeasibility import evident_infeasibility
+from rhvrp.reliability.newcomers import about_newcomers, completed
 from rhvrp.uncertainty import Cardinality, UncertaintySet
 from rhvrp.uncertainty.fitting.geography import trial_routes
-from rhvrp.uncertainty.fitting.newcomers import about_newcomers, completed
 from rhvrp.uncertainty.fitting.shapes import FAMILIES, Layout
 from rhvrp.uncertainty.fitting.sizing import BLOCKS, Trial, cross_validate
 

@@ -12,11 +12,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import lsqr
 
 from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.reliability.overflows import daily_loads
+from rhvrp.reliability.tails import safe_loads
 from rhvrp.uncertainty import Ellipsoid
 from rhvrp.uncertainty.fitting.covariance import residual_std, shrunk_loadings
-from rhvrp.uncertainty.fitting.overflows import daily_loads
 from rhvrp.uncertainty.fitting.shapes import centre, readable
-from rhvrp.uncertainty.fitting.tails import safe_loads
 
 _RIDGE = 0.2  # Flat from 0.1 to 0.5. Without weights, plans cost up to 3 points more.
 _LEAST_ROOM = 0.1  # In standard deviations. A route that needs none has no logarithm.

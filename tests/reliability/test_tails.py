@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
+from rhvrp.reliability.tails import plan_score, route_scores, safe_loads
 from rhvrp.uncertainty.fitting.resizing import LearningEllipsoid
-from rhvrp.uncertainty.fitting.tails import plan_score, route_scores, safe_loads
 
 SCORE = ndtri(0.95)
 LOADS = {
