@@ -1,5 +1,7 @@
 """Finding a method, and reading its parameters."""
 
+import subprocess
+import sys
 from dataclasses import dataclass
 from functools import partial
 
@@ -115,3 +117,17 @@ def test_a_missing_package_is_named():
 
     with pytest.raises(InputError, match="wrapper needs the package no-such-solver"):
         find_method(wrapper, "search")
+
+
+WITH_A_NEW_FEATURE = """
+from rhvrp.model import FEATURES
+FEATURES["pickups"] = "pickups"
+from rhvrp.methods.registry import BOUNDS, SEARCHES, find_method
+for kind, names in (("search", SEARCHES), ("bound", BOUNDS)):
+    for name in names:
+        assert "pickups" not in find_method(name, kind).declared.serves, name
+"""
+
+
+def test_none_of_our_methods_claims_a_feature_that_was_added_after_it():
+    subprocess.run([sys.executable, "-c", WITH_A_NEW_FEATURE], check=True)

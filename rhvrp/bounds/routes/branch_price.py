@@ -27,9 +27,20 @@ from rhvrp.bounds.timetable import order_matters
 from rhvrp.bounds.tree import Tree
 from rhvrp.bounds.useful_types import UsefulTypes
 from rhvrp.methods import DEFAULT_SEARCH, Task, find_method, method
-from rhvrp.model import FEATURES, Instance
+from rhvrp.model import Instance
 from rhvrp.model.highs import NumericalError
 
+_SERVES = (
+    "time_windows",
+    "max_duration",
+    "max_distance",
+    "max_stops",
+    "open_routes",
+    "end_depots",
+    "missing_legs",
+    "loads",
+    "late_legs",
+)
 _EDGE_CUTS_PER_FAMILY = 20  # Each is a dense row over the routes, so a round adds few.
 _SEPARATION_SHARE = 0.06  # Of the time, below the root. The rank-1 cuts gain more there.
 _MIP_SECONDS = 3.0  # A MIP that takes longer is left to our own branching.
@@ -169,7 +180,7 @@ def _prepare(instance: Instance) -> None:
         _compile_timed()
 
 
-@method(parameters=BranchPriceParams, warm_up=_warm_up, serves=FEATURES, prepare=_prepare)
+@method(parameters=BranchPriceParams, warm_up=_warm_up, serves=_SERVES, prepare=_prepare)
 def branch_price(task: Task, params: BranchPriceParams) -> None:
     """A lower bound from the formulation over routes."""
     types = UsefulTypes(task.instance)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from rhvrp.methods import Task, method
-from rhvrp.model import FEATURES, Instance
+from rhvrp.model import Instance
 from rhvrp.model.monitor import LimitError
 from rhvrp.search.entry import compile_search, run_search
 from rhvrp.search.hybrid.anneal import anneal, begin_episode
@@ -27,6 +27,17 @@ from rhvrp.search.routes.problem import mean_demand
 from rhvrp.search.routes.storage import another_workspace
 from rhvrp.search.run import SearchRun
 
+_SERVES = (
+    "time_windows",
+    "max_duration",
+    "max_distance",
+    "max_stops",
+    "open_routes",
+    "end_depots",
+    "missing_legs",
+    "loads",
+    "late_legs",
+)
 _OVERLOAD_STEP = 0.01  # Of a mean demand: a worst-case load can be over by next to nothing.
 
 
@@ -41,7 +52,7 @@ def _prepare(instance: Instance) -> None:
         _compile(constrained=True)
 
 
-@method(parameters=HybridParams, warm_up=_compile, serves=FEATURES, prepare=_prepare)
+@method(parameters=HybridParams, warm_up=_compile, serves=_SERVES, prepare=_prepare)
 def hybrid(task: Task, params: HybridParams) -> None:
     """Annealed ruin and recreate at Lagrangian prices, with regions and set partitioning."""
     run_search(task, partial(search, params=params), int(params.threads))
