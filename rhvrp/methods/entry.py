@@ -19,6 +19,7 @@ from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
 DEFAULT_TIME_LIMIT = 10.0
+_PRECHECK_SHARE = 0.2  # Of the time limit, to prove that a customer is out of reach.
 
 
 def solve(
@@ -60,13 +61,13 @@ def solve(
         iterations = whole_number("iterations", iterations, 1)
     elif time_limit is None:
         time_limit = DEFAULT_TIME_LIMIT
+    monitor = Monitor(time_limit, on_progress, should_stop)
     if start is not None:
         for violation in assignment_violations(instance, start):
             raise InputError(f"the starting plan cannot be used: {violation}.")
-    clock = partial(Monitor, time_limit, on_progress, should_stop)
     task = partial(Task, seed=seed, start=start, iteration_limit=iterations)
     values = search.parameters.with_threads(params or {}, threads)
-    return _run(search, values, instance, uncertainty, clock, task)
+    return _run(search, values, instance, uncertainty, monitor, task)
 
 
 def bound(
@@ -101,12 +102,12 @@ def bound(
     prover = find_method(method, "bound")
     if time_limit is not None:
         time_limit = positive_number("time_limit", time_limit)
+    monitor = Monitor(time_limit, on_progress, should_stop)
     if start is not None:
         for violation in check(instance, start, uncertainty).violations:
             raise InputError(f"the starting plan is not feasible: {violation}.")
-    clock = partial(Monitor, time_limit, on_progress, should_stop)
     values = prover.parameters.with_threads(params or {}, threads)
-    result = _run(prover, values, instance, uncertainty, clock, partial(Task, start=start))
+    result = _run(prover, values, instance, uncertainty, monitor, partial(Task, start=start))
     if result.lower_bound is None and result.reason is None:
         return replace(result, reason=f"{prover.name} did not call task.prove")
     return result
@@ -117,7 +118,7 @@ def _run(
     params: Mapping[str, object],
     instance: Instance,
     uncertainty: UncertaintySet | None,
-    start_clock: Callable[[], Monitor],
+    monitor: Monitor,
     new_task: Callable[[str, Instance, UncertaintySet, Monitor], Task],
 ) -> Result:
     method.parameters.arguments(params)  # A wrong one is refused before any compilation.
@@ -125,15 +126,18 @@ def _run(
     uncertainty.require_size(instance.num_customers)
     if reason := method.unsupported(instance, uncertainty):
         raise InputError(f"{method.name} does not cover this problem: {reason}.")
-    if reason := evident_infeasibility(instance, uncertainty):
+    if reason := evident_infeasibility(instance, uncertainty, _PRECHECK_SHARE * monitor.remaining):
         rule = instance.distance_rule
-        return Result(method=method.name, status="infeasible", distance_rule=rule, reason=reason)
+        return monitor.stamp(
+            Result(method=method.name, status="infeasible", distance_rule=rule, reason=reason)
+        )
     # Someone else's method gets copies: it must not change what its plans are checked against.
     handed = (instance, uncertainty) if method.bundled else _copies(instance, uncertainty)
-    method.prepare(handed[0])
-    task = new_task(method.name, instance, uncertainty, start_clock())
+    with monitor.paused():
+        method.prepare(handed[0])
+    task = new_task(method.name, instance, uncertainty, monitor)
     task.instance, task.uncertainty = handed
-    with task.monitor.catching_ctrl_c(), suppress(LimitError):
+    with monitor.catching_ctrl_c(), suppress(LimitError):
         method(task, params)
     return result_of(task, trusted=method.bundled)
 

@@ -45,3 +45,10 @@ RULES: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
     rule.__name__: rule
     for rule in (euclidean, rounded, rounded_up, one_decimal_down, three_decimals, great_circle)
 }
+
+METRIC_RULES = ("euclidean", "great_circle")
+"""The rules under which no detour is shorter than the direct leg.
+
+No rule that rounds is among them. Even rounding up turns the last bit of 3.0000000000000004 into a
+whole unit, so that this leg is longer than legs of 1 and 2 along it.
+"""

@@ -12,15 +12,20 @@ from rhvrp.model.instance import Instance
 from rhvrp.model.reach import out_of_reach
 
 
-def evident_infeasibility(instance: Instance, uncertainty: Demands) -> str | None:
-    """Why no plan can exist, if one customer or a total already shows it."""
+def evident_infeasibility(
+    instance: Instance, uncertainty: Demands, seconds: float = math.inf
+) -> str | None:
+    """Return why no plan can exist, if one customer or a total already shows it.
+
+    A proof that needs shortest paths is given up after so many seconds.
+    """
     access = instance.allowed & np.array([vehicle.count != 0 for vehicle in instance.fleet])
     return (
         _lone_customer(instance, uncertainty, access)
         or _total(instance, uncertainty, access)
         or next(_further_loads(instance, access), None)
         or _stops(instance)
-        or out_of_reach(instance, access)
+        or out_of_reach(instance, access, seconds)
     )
 
 

@@ -66,6 +66,13 @@ class Monitor:
         )
 
     @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock while the block runs, as for compilation."""
+        elapsed = self.elapsed
+        yield
+        self._start = time.perf_counter() - elapsed
+
+    @contextmanager
     def at_most(self, seconds: float) -> Iterator[None]:
         """Leave the block at its first checkpoint after so many seconds, and let the run go on."""
         whole, self.time_limit = self.time_limit, min(self.time_limit, self.elapsed + seconds)

@@ -6,71 +6,90 @@ that trip only picks the suspects. The proof takes shortest paths through the ot
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from rhvrp.model.arrays import LARGEST, BoolArray, FloatArray
+from rhvrp.model.distance import METRIC_RULES
 from rhvrp.model.fleet import LOAD_TOLERANCE
 from rhvrp.model.instance import Instance, LateLegs
+from rhvrp.model.monitor import LimitError, Monitor
 
-_MOST_NODES = 3000  # Shortest paths take quadratic time: about a second here.
+_MOST_NODES = 3000  # Shortest paths take quadratic time, and a run may have no time limit.
 _MOST_LATE_LEGS = 3  # Fewer late legs are a relaxation, and each costs another pass.
-_METRIC_RULES = ("euclidean", "great_circle")
+_NODES_PER_CHECK = 64  # Of the clock. So a small problem always gets its proof.
 _ON_TIME = LateLegs(0.0, 0)
 
 _Legs = Callable[..., FloatArray]
 
 
-def out_of_reach(instance: Instance, access: BoolArray) -> str | None:
-    """A sentence on the first such customer. `access` flags the types that may serve each."""
+def out_of_reach(instance: Instance, access: BoolArray, seconds: float) -> str | None:
+    """Return a sentence on the first such customer, if one is found within so many seconds.
+
+    `access` flags the types that may serve each customer.
+    """
     if not instance.features:
         return None
-    reason = _first_reason(instance, access, detours=False)
-    metric = instance.distance_rule in _METRIC_RULES and instance.times is None
-    if reason is None or (metric and instance.late_legs is None):
-        return reason
-    if instance.num_nodes > _MOST_NODES:
-        return None
-    return _first_reason(instance, access, detours=True)
-
-
-def _first_reason(instance: Instance, access: BoolArray, detours: bool) -> str | None:
-    served = np.zeros(instance.num_customers, bool)
-    reasons: dict[int, dict[str, int]] = {}
-    for index in np.flatnonzero(access.any(axis=0)):
-        wanted = access[:, index] & ~served
-        if wanted.any():
-            served |= wanted
-            paths = _Paths(instance, int(index) + 1, access[:, index], detours)
-            for customer, reason in paths.faults(wanted).items():
-                served[customer - 1] = False
-                reasons.setdefault(customer, {}).setdefault(reason, int(index) + 1)
-    for customer in (np.flatnonzero(~served) + 1).tolist():
-        reason, vehicle_type = next(iter(reasons[customer].items()))
-        if len(reasons[customer]) > 1:
-            reason += (
-                f" (type {instance.vehicle_label(vehicle_type)}; no other can serve it either)"
-            )
-        return f"customer {instance.customer_label(customer)} {reason}"
+    clock = Monitor(seconds)
+    suspects = _unserved(instance, access, np.ones(instance.num_customers, bool), None)
+    metric = instance.distance_rule in METRIC_RULES and instance.times is None
+    if not suspects or (metric and instance.late_legs is None):
+        return _sentence(instance, suspects)
+    if instance.num_nodes <= _MOST_NODES:
+        flags = np.isin(np.arange(1, instance.num_customers + 1), list(suspects))
+        with suppress(LimitError):
+            return _sentence(instance, _unserved(instance, access, flags, clock))
     return None
+
+
+def _unserved(
+    instance: Instance, access: BoolArray, suspects: BoolArray, clock: Monitor | None
+) -> dict[int, dict[str, int]]:
+    """Return the suspects whom no type can serve, with each reason and the first type that has it.
+
+    With a clock, paths may lead through other customers. Without one, only direct legs are tried.
+    """
+    unserved = suspects.copy()
+    reasons: dict[int, dict[str, int]] = {}
+    for vehicle_type, passable in enumerate(access.T, 1):
+        wanted = passable & unserved
+        if wanted.any():
+            unserved &= ~wanted
+            paths = _Paths(instance, vehicle_type, passable, wanted, clock)
+            for customer, reason in paths.faults().items():
+                unserved[customer - 1] = True
+                reasons.setdefault(customer, {}).setdefault(reason, vehicle_type)
+    return {customer: reasons[customer] for customer in (np.flatnonzero(unserved) + 1).tolist()}
+
+
+def _sentence(instance: Instance, unserved: dict[int, dict[str, int]]) -> str | None:
+    if not unserved:
+        return None
+    customer = min(unserved)
+    reason, vehicle_type = next(iter(unserved[customer].items()))
+    if len(unserved[customer]) > 1:
+        reason += f" (type {instance.vehicle_label(vehicle_type)}; no other can serve it either)"
+    return f"customer {instance.customer_label(customer)} {reason}"
 
 
 @dataclass(frozen=True)
 class _Paths:
-    """The best ways for one vehicle type from its depot to each customer, and on to its end."""
+    """The best ways for one vehicle type from its depot to the `wanted` customers, and onward."""
 
     instance: Instance
     vehicle_type: int
     passable: BoolArray
-    detours: bool
+    wanted: BoolArray
+    clock: Monitor | None
 
-    def faults(self, wanted: BoolArray) -> dict[int, str]:
-        """The first rule that rules out each of the wanted customers, if any does."""
+    def faults(self) -> dict[int, str]:
+        """Return the first rule that rules out each of the wanted customers, if any does."""
         found: dict[int, str] = {}
         for broken, reason in (*self._by_length(), *self._by_time()):
-            for index in np.flatnonzero(broken[self.instance.num_depots :] & wanted).tolist():
+            for index in np.flatnonzero(broken[self.instance.num_depots :] & self.wanted).tolist():
                 found.setdefault(index + 1, reason(self.instance.node(index + 1)))
         return found
 
@@ -142,8 +161,10 @@ class _Paths:
                 if row:
                     arrival = np.maximum(arrival, done[row - 1, node] + (1 + late.alpha) * leg)
                 np.minimum(times, np.maximum(arrival, floor) + stay, out=times, where=unsettled)
-                if not self.detours:
+                if self.clock is None:
                     break
+                if (node + 1) % _NODES_PER_CHECK == 0:
+                    self.clock.checkpoint()
                 node = int(np.flatnonzero(unsettled)[times[unsettled].argmin()])
                 unsettled[node] = False
         return done

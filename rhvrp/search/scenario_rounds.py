@@ -75,7 +75,7 @@ class ScenarioRounds:
     def _round(self, demands: UncertaintySet) -> list[Plan]:
         """The last improvements of a search with a share of the limits, the best first."""
         task, limit = self._task, self._task.iteration_limit
-        if evident_infeasibility(task.instance, demands):
+        if evident_infeasibility(task.instance, demands, seconds=0):
             return []
         seconds = min(self._share * task.monitor.time_limit, task.seconds_left)
         steps = limit and min(math.ceil(self._share * limit), limit - task.iterations)
