@@ -23,7 +23,7 @@ def test_the_python_page_runs(capsys):
 def test_the_page_on_time_runs(capsys):
     (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/time.md").read_text(), re.DOTALL)
     exec(block, {})
-    assert capsys.readouterr().out.startswith("495.0\n1 505.0 0.0 510.0\n")
+    assert capsys.readouterr().out.startswith("470.0 495.0\n1 480.0 0.0 485.0\n")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

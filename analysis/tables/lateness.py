@@ -68,14 +68,14 @@ def drive(instance: Instance, route: Route, delays: FloatArray) -> tuple[BoolArr
     legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type)
     factors = [*delays[0, visited], delays[1, visited[-1]]]
     departure = schedule_of(instance, route).departure
-    time, missed = np.full(delays.shape[-1], departure), []
+    elapsed, missed = np.zeros(delays.shape[-1]), []
     stops = zip(legs, factors, *instance.windows(nodes[1:]), strict=False)  # Some have no last leg.
     for leg, factor, earliest, latest, service in stops:
-        time = time + leg * factor
-        missed.append(_exceeds(time, latest))
-        time = np.maximum(time, earliest) + service
+        elapsed = elapsed + leg * factor
+        missed.append(_exceeds(departure + elapsed, latest))
+        elapsed = np.maximum(elapsed, earliest - departure) + service
     limit = instance.fleet[route.vehicle_type - 1].max_duration or np.inf
-    broken = np.any([*missed, _exceeds(time - departure, limit)], axis=0)
+    broken = np.any([*missed, _exceeds(elapsed, limit)], axis=0)
     return np.array(missed[: len(visited)]), np.asarray(broken)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rhvrp.model.demands import Demands
-from rhvrp.model.fleet import VehicleType, fits
+from rhvrp.model.fleet import fits
 from rhvrp.model.instance import Instance
 from rhvrp.model.plan import Plan, Route
 from rhvrp.model.schedule import Schedule, schedule_of
@@ -51,7 +51,10 @@ class CheckReport:
 
 
 def check(instance: Instance, plan: Plan, uncertainty: Demands | None = None) -> CheckReport:
-    """Cost the plan, and test it for every demand in the set (by default, the nominal one)."""
+    """Cost the plan, and test it for every demand in the set (by default, the nominal one).
+
+    A route that states its departure must hold from that time. Any other must hold from some time.
+    """
     if uncertainty is not None:
         uncertainty.require_size(instance.num_customers)
     reports, violations = [], []
@@ -59,7 +62,7 @@ def check(instance: Instance, plan: Plan, uncertainty: Demands | None = None) ->
         faults = list(_unknown_numbers(instance, route)) or list(_missing_legs(instance, route))
         if not faults:
             reports.append(_measure(instance, route, uncertainty))
-            faults = [*_broken_limits(instance, reports[-1]), *_barred_visits(instance, route)]
+            faults = list(_broken_rules(instance, route, reports[-1]))
         violations += [f"route {position} {fault}" for fault in faults]
     violations += [*_visit_violations(instance, plan), *_fleet_violations(instance, plan)]
     return CheckReport(math.fsum(r.cost for r in reports), tuple(reports), tuple(violations))
@@ -67,9 +70,9 @@ def check(instance: Instance, plan: Plan, uncertainty: Demands | None = None) ->
 
 def route_holds(instance: Instance, route: Route, uncertainty: Demands | None = None) -> bool:
     """Whether a route of known customers, each visited once, could be part of a feasible plan."""
-    if any(_missing_legs(instance, route)) or any(_barred_visits(instance, route)):
+    if any(_missing_legs(instance, route)):
         return False
-    return not any(_broken_limits(instance, _measure(instance, route, uncertainty)))
+    return not any(_broken_rules(instance, route, _measure(instance, route, uncertainty)))
 
 
 def assignment_violations(instance: Instance, plan: Plan) -> Iterator[str]:
@@ -114,6 +117,16 @@ def _missing_legs(instance: Instance, route: Route) -> Iterator[str]:
         yield f"goes from {origin} to {target}, but there is no such leg"
 
 
+def _broken_rules(instance: Instance, route: Route, report: RouteReport) -> Iterator[str]:
+    yield from _broken_limits(instance, report)
+    if report.schedule is not None:
+        faults = list(_broken_times(instance, route, report.schedule))
+        if faults and route.departure is not None:
+            faults = _about_stated_departure(instance, route, report.schedule, faults[0])
+        yield from faults
+    yield from _barred_visits(instance, route)
+
+
 def _broken_limits(instance: Instance, route: RouteReport) -> Iterator[str]:
     vehicle = instance.fleet[route.vehicle_type - 1]
     if not fits(route.worst_case_load, route.capacity):
@@ -129,11 +142,28 @@ def _broken_limits(instance: Instance, route: RouteReport) -> Iterator[str]:
             length := instance.path_length(nodes, route.vehicle_type), vehicle.max_distance
         ):
             yield f"is {length:.10g} long, above its max_distance of {vehicle.max_distance:.10g}"
-    if route.schedule is not None:
-        yield from _broken_times(instance, vehicle, route.schedule)
 
 
-def _broken_times(instance: Instance, vehicle: VehicleType, schedule: Schedule) -> Iterator[str]:
+def _about_stated_departure(
+    instance: Instance, route: Route, stated: Schedule, fault: str
+) -> list[str]:
+    """Name a departure that would hold, or else the rules that every departure breaks."""
+    planned = schedule_of(instance, Route(route.vehicle_type, route.customers))
+    if unavoidable := list(_broken_times(instance, route, planned)):
+        return [f"{each}, and no departure would hold" for each in unavoidable]
+    tested, better = map(instance.time_label, (stated.departure, planned.departure))
+    return [f"leaves at {tested} and {fault}. It would hold if it left at {better}"]
+
+
+def _broken_times(instance: Instance, route: Route, schedule: Schedule) -> Iterator[str]:
+    vehicle = instance.fleet[route.vehicle_type - 1]
+    if route.departure is not None:
+        opens, closes, _ = map(float, instance.windows(vehicle.depot))
+        depot = instance.node_label(vehicle.depot)
+        if schedule.departure < opens:
+            yield f"is out before {depot} opens at {instance.time_label(opens)}"
+        if not fits(schedule.departure, closes):
+            yield f"is still at {depot} after it closes at {instance.time_label(closes)}"
     reaches, takes = ("may reach", "may take") if instance.late_legs else ("reaches", "takes")
     arrivals = [(instance.node(visit.customer), visit.latest_arrival) for visit in schedule.visits]
     if vehicle.end_depot is not None:

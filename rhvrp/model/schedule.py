@@ -1,14 +1,21 @@
 """When a route leaves and reaches its stops, on time and with its worst late legs.
 
-The worst case is found by a recursion over the stops and the number of late legs so far.
+A vehicle that leaves at time d reaches a stop, in the worst case, at max(d + busy, forced). `busy`
+is the time spent driving and serving, and `forced` is the arrival that waiting for an earlier
+window brings about. Both follow from a recursion over the stops and the number of late legs so far.
+Every margin is therefore piecewise linear in d, and the best departure has a closed form.
 """
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rhvrp.model.fleet import LOAD_TOLERANCE, fits
 from rhvrp.model.instance import Instance, LateLegs
 from rhvrp.model.plan import Route
+
+DECIMALS = 6
+"""Plan files round a time to so many decimals, or to the second if it is a clock time."""
 
 
 @dataclass(frozen=True)
@@ -32,64 +39,172 @@ class Schedule:
     """A route in time.
 
     Attributes:
-        departure: as late as the windows allow, whichever legs are late. If no window closes, it
-            is the first time from which the vehicle never waits.
-        end: when the route is at its last depot, or an open route has served its last customer.
-        latest_end: the same, if the legs that delay it most are late.
+        departure: the one that the route states, or else the planned one. That makes the smallest
+            margin to a closing time or to `max_duration` as large as it can be in the worst case.
+            Ties go to the shortest duration, and then to the earliest time.
+        latest_departure: the last one with which the route keeps its times. It is infinite if no
+            window closes, and None if no departure would hold.
+        duration: until the route is at its last depot, or an open route has served its last
+            customer, if no leg is late.
+        worst_case_duration: the same, if the legs that delay the route most are late.
+        elapsed: whether nothing ties the route to the clock, so that its times count from its
+            departure.
     """
 
     departure: float
+    latest_departure: float | None
     visits: tuple[Visit, ...]
-    end: float
-    latest_end: float
+    duration: float
+    worst_case_duration: float
+    elapsed: bool
 
     @property
-    def duration(self) -> float:
-        return self.end - self.departure
+    def end(self) -> float:
+        return self.departure + self.duration
 
     @property
-    def worst_case_duration(self) -> float:
-        return self.latest_end - self.departure
+    def latest_end(self) -> float:
+        return self.departure + self.worst_case_duration
 
 
-class _Stop(NamedTuple):
-    leg: float  # The time that it takes to come here.
-    earliest: float
-    latest: float
-    service: float
+class _Reach(NamedTuple):
+    """A vehicle that leaves at time d is at a point of its route at max(d + busy, forced)."""
+
+    busy: float
+    forced: float
+
+    def time_after(self, departure: float) -> float:
+        """Return how long after this departure the vehicle is at the point."""
+        return max(self.busy, self.forced - departure)
 
 
 def schedule_of(instance: Instance, route: Route) -> Schedule:
-    """The schedule of a route whose legs all exist. It may break windows: `check` says."""
-    nodes = instance.nodes_of(route)
-    legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type).tolist()
-    stops = list(map(_Stop, [0.0, *legs], *(part.tolist() for part in instance.windows(nodes))))
-    alpha, gamma = instance.late_legs or (0.0, 0)
-    late = LateLegs(alpha, min(gamma, len(legs)))
-    departure = _departure(stops, late)
-    visits, done = [], [departure] * (late.gamma + 1)
-    for position, stop in enumerate(stops[1:]):
-        arrivals = _after_leg(done, stop.leg, late)
-        done = [max(arrival, stop.earliest) + stop.service for arrival in arrivals]
-        if position < len(route.customers):
-            wait = max(stop.earliest - arrivals[0], 0.0)
-            visits.append(Visit(route.customers[position], arrivals[0], wait, arrivals[-1]))
-    return Schedule(departure, tuple(visits), done[0], done[-1])
+    """Return the schedule of a route whose legs all exist. `check` says if it breaks a rule."""
+    timing = _Timing(instance, route)
+    if route.departure is None:
+        start = timing.best_start()
+        departure = timing.on_the_clock(start)
+    else:
+        start, departure = route.departure - timing.origin, route.departure
+        # A departure that holds must still hold after it has been written to a file and read back.
+        rounding = 0.5 / 60 if instance.clock else 0.5 * 10**-DECIMALS
+        nearest = timing.nearest_start(start)
+        if 0 < abs(nearest - start) <= rounding + LOAD_TOLERANCE * departure:
+            start, departure = nearest, timing.on_the_clock(nearest)
+    visits = tuple(
+        Visit(
+            customer,
+            arrival=departure + on_time.time_after(start),
+            wait=max(opens - start - on_time.time_after(start), 0.0),
+            latest_arrival=departure + worst.time_after(start),
+        )
+        for customer, opens, on_time, worst in zip(
+            route.customers, timing.opens[1:], timing.on_time[1:], timing.worst[1:], strict=False
+        )
+    )
+    return Schedule(
+        departure,
+        latest_departure=timing.on_the_clock(timing.last_start) if timing.can_hold() else None,
+        visits=visits,
+        duration=timing.on_time_end.time_after(start),
+        worst_case_duration=timing.worst_end.time_after(start),
+        elapsed=departure == 0 and max(timing.earliest) == 0 and min(timing.latest) == math.inf,
+    )
 
 
-def _after_leg(times: list[float], leg: float, late: LateLegs) -> list[float]:
-    """Entry g is the latest time with up to g late legs, before this leg and then after it."""
+class _Timing:
+    """How a route's times depend on its departure. The lists have an entry for each of its nodes.
+
+    Times count from `origin`, which lies among the windows, so that a duration keeps its digits
+    however far the clock has run. A departure that is counted in this way is called a start.
+    """
+
+    def __init__(self, instance: Instance, route: Route) -> None:
+        nodes = instance.nodes_of(route)
+        legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type).tolist()
+        self.earliest: list[float]
+        self.latest: list[float]
+        self.earliest, self.latest, service = (part.tolist() for part in instance.windows(nodes))
+        self.max_duration = instance.fleet[route.vehicle_type - 1].max_duration or math.inf
+        self.origin = min(max(self.earliest), min(self.latest))
+        self.opens = [time - self.origin for time in self.earliest]
+        stops = list(zip(legs, self.opens[1:], service[1:], strict=True))
+        *self.on_time, self.on_time_end = reaches = _on_time_reaches(stops)
+        if instance.late_legs:
+            reaches = _worst_reaches(stops, instance.late_legs)
+        *self.worst, self.worst_end = reaches
+        deadlines = zip(self.latest, self.worst, strict=True)
+        last = min(closes - self.origin - reach.busy for closes, reach in deadlines)
+        self.last_start = max(last, self.opens[0])
+
+    def on_the_clock(self, start: float) -> float:
+        """Return the start as a time of the instance. It is never before the depot opens."""
+        if start <= self.opens[0]:
+            return self.earliest[0]
+        return max(self.origin + start, self.earliest[0])
+
+    def can_hold(self) -> bool:
+        """Return whether some departure keeps the windows and `max_duration`."""
+        return fits(self.worst_end.time_after(self.last_start), self.max_duration) and all(
+            fits(self.earliest[0] + reach.time_after(self.opens[0]), closes)
+            for closes, reach in zip(self.latest, self.worst, strict=True)
+        )
+
+    def nearest_start(self, start: float) -> float:
+        """Return the start nearest to this one that is neither too early nor too late."""
+        first = max(self.opens[0], self.worst_end.forced - self.max_duration)
+        return min(max(start, first), self.last_start)
+
+    def best_start(self) -> float:
+        """Return the start with the largest margin, then the shortest duration, then the first."""
+        first, without_wait = self.opens[0], self.on_time_end.forced - self.on_time_end.busy
+        # Margins count from the tightest limit. One of 1e15 would otherwise swallow their digits.
+        tightest = min(min(self.latest) - self.origin, self.max_duration)
+        if tightest == math.inf:
+            return max(first, without_wait)
+        # The smallest margin of a start s is min(falling - s, level, rising + s).
+        rising = self.max_duration - tightest - self.worst_end.forced
+        level = self.max_duration - tightest - self.worst_end.busy
+        falling = math.inf
+        for closes, reach in zip(self.latest, self.worst, strict=True):
+            room = math.fsum((closes, -self.origin, -tightest))
+            falling, level = min(falling, room - reach.busy), min(level, room - reach.forced)
+        # A limit that cannot be kept, or only within the tolerance, is no reason to break another.
+        margin = max(min(level, (falling + rising) / 2), -tightest)
+        if margin >= falling - first:
+            return first
+        return max(first, min(max(without_wait, margin - rising), falling - margin))
+
+
+_Stop = tuple[float, float, float]
+"""The time of the leg to a stop, when the stop opens, and its service time."""
+
+
+def _on_time_reaches(stops: list[_Stop]) -> list[_Reach]:
+    """Return the departure, each arrival and the end of a route on which no leg is late."""
+    busy, forced = 0.0, -math.inf
+    reaches = [_Reach(busy, forced)]
+    for leg, opens, service in stops:
+        reaches.append(_Reach(busy + leg, forced + leg))
+        busy, forced = busy + leg + service, max(forced + leg, opens) + service
+    return [*reaches, _Reach(busy, forced)]
+
+
+def _worst_reaches(stops: list[_Stop], late: LateLegs) -> list[_Reach]:
+    """Return the departure, each arrival and the end, each with its own worst late legs."""
+    cases = min(late.gamma, len(stops)) + 1
+    busy, forced = [0.0] * cases, [-math.inf] * cases
+    reaches = [_Reach(0.0, -math.inf)]
+    for leg, opens, service in stops:
+        busy, forced = _after_leg(busy, leg, late.alpha), _after_leg(forced, leg, late.alpha)
+        reaches.append(_Reach(busy[-1], forced[-1]))
+        busy = [time + service for time in busy]
+        forced = [max(time, opens) + service for time in forced]
+    return [*reaches, _Reach(busy[-1], forced[-1])]
+
+
+def _after_leg(times: list[float], leg: float, alpha: float) -> list[float]:
+    """Add a leg to these times, whose entry g is the latest time with up to g late legs."""
     fewer_late = [-math.inf, *times[:-1]]
-    slow = leg * (1 + late.alpha)
+    slow = leg * (1 + alpha)
     return [max(same + leg, fewer + slow) for same, fewer in zip(times, fewer_late, strict=True)]
-
-
-def _departure(stops: list[_Stop], late: LateLegs) -> float:
-    latest, without_wait = stops[0].latest, stops[0].earliest
-    elapsed = [0.0] * (late.gamma + 1)
-    for stop in stops[1:]:
-        elapsed = _after_leg(elapsed, stop.leg, late)
-        latest = min(latest, stop.latest - elapsed[-1])
-        without_wait = max(without_wait, stop.earliest - elapsed[0])
-        elapsed = [time + stop.service for time in elapsed]
-    return without_wait if latest == math.inf else max(latest, stops[0].earliest)

@@ -7,11 +7,10 @@ import pytest
 
 import rhvrp
 from rhvrp import InputError, Instance, Nominal, Plan, Route, VehicleType, check
-from rhvrp.model import FEATURES, Visit, schedule_of
+from rhvrp.model import FEATURES
 from rhvrp.model.checker import route_holds
 from rhvrp.model.infeasibility import evident_infeasibility
 from support.timed_problems import (
-    enumerated_times,
     random_timed_instance,
     route_cost,
     timed_optimum,
@@ -30,25 +29,6 @@ def on_a_line(vehicle=None, **data):
 def random_route(instance, rng):
     customers = rng.permutation(instance.num_customers)[: rng.integers(1, 6)] + 1
     return Route(rng.integers(instance.num_types) + 1, customers)
-
-
-def test_a_vehicle_leaves_as_late_as_its_windows_allow_and_may_wait():
-    (route,) = check(on_a_line(earliest=[0, 70], latest=[25, 90], service=5), TOUR).routes
-    assert route.schedule.departure == 15
-    assert route.schedule.visits == (Visit(1, 25, 0, 25), Visit(2, 50, 20, 50))
-    assert (route.schedule.end, route.schedule.duration) == (105, 90)
-
-
-def test_where_no_window_closes_a_vehicle_leaves_as_soon_as_it_need_not_wait():
-    assert schedule_of(on_a_line(earliest=[0, 70]), *TOUR.routes).departure == 40
-
-
-def test_each_stop_has_its_own_worst_late_leg():
-    instance = on_a_line(latest=[25, 90]).with_late_legs(0.5, 1)
-    schedule = schedule_of(instance, *TOUR.routes)
-    assert schedule.departure == 10
-    assert [visit.latest_arrival for visit in schedule.visits] == [25, 50]
-    assert (schedule.duration, schedule.worst_case_duration) == (60, 75)
 
 
 def test_a_route_may_end_elsewhere_or_nowhere():
@@ -114,7 +94,7 @@ def test_data_that_changes_nothing_keeps_the_digest():
     assert neutral.features == ()
 
 
-def test_schedules_and_verdicts_agree_with_an_enumeration_of_the_late_legs():
+def test_verdicts_agree_with_an_enumeration_of_the_late_legs():
     rng, verdicts, seen = np.random.default_rng(0), [], set()
     for _ in range(150):
         instance = random_timed_instance(7, rng)
@@ -122,12 +102,6 @@ def test_schedules_and_verdicts_agree_with_an_enumeration_of_the_late_legs():
         for route in (random_route(instance, rng) for _ in range(8)):
             verdicts.append(route_holds(instance, route, Nominal(0 * instance.demand)))
             assert verdicts[-1] == (route_cost(instance, route) < math.inf)
-            if instance.path_length(instance.nodes_of(route), route.vehicle_type) < math.inf:
-                departure, arrivals, end = enumerated_times(instance, route)
-                found = schedule_of(instance, route)
-                assert (found.departure, found.latest_end) == pytest.approx((departure, end))
-                latest = [visit.latest_arrival for visit in found.visits]
-                assert latest == pytest.approx(arrivals[: len(latest)])
     assert seen == set(FEATURES)
     assert 0.2 < np.mean(verdicts) < 0.8
 

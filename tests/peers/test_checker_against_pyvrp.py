@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from rhvrp import Instance, Plan, Route, VehicleType, check
-from rhvrp.model import FEATURES
+from rhvrp.model import FEATURES, schedule_of
 from rhvrp.model.checker import route_holds
 
 pyvrp = pytest.importorskip("pyvrp")
@@ -178,20 +178,22 @@ def on_time(cases):
             yield instance, route, report.routes[0].schedule, other
 
 
-def test_duration(cases):
+def test_no_departure_gives_a_shorter_duration_than_pyvrps(cases):
     for _, _, schedule, other in on_time(cases):
+        assert schedule.duration >= other.duration()
+
+
+def test_from_pyvrps_departure_the_schedule_is_pyvrps(cases):
+    for instance, route, _, other in on_time(cases):
+        stated = Route(route.vehicle_type, route.customers, departure=other.start_time())
+        schedule = schedule_of(instance, stated)
         assert schedule.duration == other.duration()
-        assert sum(visit.wait for visit in schedule.visits) <= other.wait_duration()
-
-
-def test_the_schedule_is_pyvrps_moved_by_its_slack(cases):
-    """Of the departures with the least duration PyVRP takes the first, and we take the last."""
-    for instance, route, schedule, other in on_time(cases):
-        closes = np.isfinite(instance.windows(instance.nodes_of(route))[1]).any()
-        slack = other.slack() if closes else 0
-        assert schedule.departure == other.start_time() + slack
-        assert schedule.end == other.start_time() + other.duration() + slack
-        stops = [stop for stop in other if stop.is_client()]
         assert [(visit.arrival + visit.wait, visit.wait) for visit in schedule.visits] == [
-            (stop.start_time + slack, stop.wait_duration) for stop in stops
+            (stop.start_time, stop.wait_duration) for stop in other if stop.is_client()
         ]
+
+
+def test_the_latest_departure_is_pyvrps_moved_by_its_slack(cases):
+    for _, _, schedule, other in on_time(cases):
+        if schedule.latest_departure not in (None, np.inf):
+            assert schedule.latest_departure == other.start_time() + other.slack()

@@ -42,10 +42,10 @@ def test_solve_prints_the_schedule(cli, use):
         "1 van 40.00 8 8 10 0:50 A B",
         "",
         "route stop window arrival wait departure",
-        "1 depot 08:00 to 10:00 08:21",
-        "1 A 08:30 to 09:00 08:31 0:00 08:36",
-        "1 B 08:00 to 08:46 08:46 0:00 08:51",
-        "1 depot 08:00 to 10:00 09:11",
+        "1 depot 08:00 to 10:00 08:20",
+        "1 A 08:30 to 09:00 08:30 0:00 08:35",
+        "1 B 08:00 to 08:46 08:45 0:00 08:50",
+        "1 depot 08:00 to 10:00 09:10",
     ]
 
 
@@ -102,8 +102,8 @@ def test_the_files_have_the_schedule_and_further_loads(save):
     instance = street(fleet=fleet, loads={"volume": [2, 3]}).with_late_legs(0.5, 1)
     for name in ("plan.csv", "plan.json"):
         write_plan(name, instance, APART)
-    stop = {"arrival": "08:55", "wait": 0, "latest_arrival": "09:00"}
-    times = {"departure": "08:45", "end": "09:10", "latest_end": "09:15"}
+    stop = {"arrival": "08:10", "wait": 20, "latest_arrival": "08:15"}
+    times = {"departure": "08:00", "end": "08:45", "latest_end": "08:50"}
     route = json.loads(Path("plan.json").read_text())["routes"][0]
     assert (route["loads"], route["schedule"]) == ({"volume": 2}, times | {"stops": [stop]})
     cells = stop | {f"route_{name}": time for name, time in times.items()} | {"volume": 2}
@@ -125,7 +125,7 @@ def test_limits_and_an_open_end_are_printed(cli, use):
     use(street(fleet=[van], loads={"volume": [2, 3]}))
     out = lines(cli(SOLVE).out)
     assert out[3] == "1 1 none 20.00 8 8 10 5 of 9 0:30 of 0:45 A B"
-    assert out[8:10] == ["1 B 08:00 to 08:46 08:46 0:00 08:51", ""]
+    assert out[8:10] == ["1 B 08:00 to 08:46 08:45 0:00 08:50", ""]
 
 
 @pytest.mark.parametrize("roads", [[0, math.inf, 20], [0, math.inf, math.inf]])
@@ -158,7 +158,7 @@ def test_a_matrix_of_times_gives_solve_and_a_sweep_the_same_problem(cli, save):
     line = "solve c.csv --fleet f.csv --times t.csv --algorithm mine.py:in_order"
     solved = json.loads(cli(f"{line} --json").out)
     schedule = solved["routes"][0]["schedule"]
-    assert (schedule["departure"], schedule["end"]) == ("08:50", "10:20")
+    assert (schedule["departure"], schedule["end"]) == ("08:00", "09:50")
     assert solved["problem"] == row["problem"]
     assert "also an input" in cli(f"{line} --out t.csv").err
 
