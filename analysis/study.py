@@ -16,6 +16,7 @@ from rhvrp.model import Instance, RouteReport
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results import Cell, Sweep
 from rhvrp.results.cell import LATE_LEGS
+from rhvrp.results.edits import edit_notices
 from rhvrp.results.rows import routes_of
 from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.results.sweep import named_folders
@@ -38,6 +39,7 @@ class SweepNotes:
     damaged_files: list[str]
     set_warnings: list[str]
     uncovered: list[str]
+    edits: list[str]
 
 
 class Study:
@@ -96,8 +98,9 @@ class Study:
         table = pa.concat_tables([sound, missing], promote_options="default")
         outdated = len(sweep.outdated(["key"]))
         warnings = list(_warnings_about_sets(sweep, table))
+        absent, edits = sweep.absent_instances, edit_notices(sweep.folder, rows)
         self.sources.append(
-            SweepNotes(name, sweep.absent_instances, outdated, damaged, warnings, sweep.uncovered)
+            SweepNotes(name, absent, outdated, damaged, warnings, sweep.uncovered, edits)
         )
         for digest in table["instance_digest"].unique().to_pylist():
             if digest not in self.instances and (instance := sweep.instance(digest)):

@@ -54,4 +54,4 @@ workers: null            # null: every core
 dry_run: false           # true: say what would run, and how long it would take
 retries: 2               # further attempts at a cell whose worker or node is lost
 hard_limit: null         # seconds after which a cell is killed; null: twice its time limit plus 60
-rerun_other_code: false  # true: archive the rows of other solver code, and run their cells again
+rerun_other_code: null   # null: after an edit to your method; true: also after an upgrade; false: never

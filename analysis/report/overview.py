@@ -47,7 +47,7 @@ def caveats(study: Study) -> list[str]:
         notes += source.set_warnings[:_MOST_NAMED]
         if more := source.set_warnings[_MOST_NAMED:]:
             notes.append(f"{source.name} has {counted(len(more), 'more warning')} about its sets.")
-        notes += source.uncovered
+        notes += [*source.edits, *source.uncovered]
         if absent := source.absent_instances:
             notes.append(f"Not run in {source.name}, for lack of files: {listed(absent, most=20)}.")
         if source.outdated_rows:

@@ -1,7 +1,7 @@
 """Result rows, and the folder of Parquet files that holds a sweep.
 
 Read `cell`, `rows` and `schema` first. `store` writes a folder and `sweep` reads it, with its
-copies of `instances` and `sets`. `verification`, `merging` and `tuning` build on those.
+copies of `instances` and `sets`. `verification`, `merging`, `edits` and `tuning` build on those.
 """
 
 from typing import TYPE_CHECKING

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rhvrp.results.cell import Cell
+from rhvrp.results.edits import record_versions, recorded_versions
 from rhvrp.results.files import DamagedFileError, parquet_files, read_table, write_bytes
 from rhvrp.results.instances import stored_names
 from rhvrp.results.rows import Row
@@ -80,7 +81,7 @@ class _Merger:
         """Of two results for a cell the later one counts, and the store archives the other."""
         present = self._runs.get(row["key"])
         archived = (row["key"], row["started_at"]) in self._archived
-        if archived or (present is not None and present["started_at"] == row["started_at"]):
+        if present is not None and (archived or present["started_at"] == row["started_at"]):
             counts["known"] += 1
             return False
         if present is None or "error" in (present["status"], row["status"]):
@@ -134,6 +135,7 @@ class _Merger:
                 instance.name = self._names[digest]
                 self._store.write_instance(instance, digest, stored["source"])
         source, target = sweep.folder, self._store.folder
+        record_versions(target, recorded_versions(source) | recorded_versions(target))
         for name in ("sets", "tuning", "archive"):
             _copy_new((source / name).glob("[!.]*.*"), target / name)
         _copy_new((source / "configs").glob("*.yaml"), target / "configs" / source.resolve().name)

@@ -32,6 +32,11 @@ def our_part(stored: str) -> str:
     return stored.partition("+")[0]
 
 
+def users_part(stored: str) -> str:
+    """The part of a row's `solver_hash` that stands for a peer or a user's method, if any."""
+    return stored.partition("+")[2]
+
+
 @cache
 def provenance() -> dict[str, object]:
     """The columns that describe this process."""

@@ -6,7 +6,7 @@ twice, which readers ignore and the next driver tidies, but can never lose one.
 
 import json
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -24,7 +24,14 @@ from rhvrp.results.files import UNFINISHED, DamagedFileError, parquet_files, rea
 from rhvrp.results.instances import instance_path, write_instance
 from rhvrp.results.rows import Row
 from rhvrp.results.schema import CELL_SCHEMA, SCHEMA
-from rhvrp.results.sweep import ABSENT_FIELD, PLANNED, RANKING, UNCOVERED_FIELD, rows_that_count
+from rhvrp.results.sweep import (
+    ABSENT_FIELD,
+    PLANNED,
+    RANKING,
+    UNCOVERED_FIELD,
+    has_key,
+    rows_that_count,
+)
 
 if TYPE_CHECKING:
     from rhvrp.results.sets import OwnFamily, StoredSet
@@ -76,6 +83,19 @@ class Store:
         if len(self._loose) >= LOOSE_FILES:
             with suppress(OSError):  # The rows are safe, and the next call tries again.
                 self._merge_loose()
+
+    def archive(self, keys: Collection[str]) -> None:
+        """Move the rows of these cells from `runs/` to `archive/`."""
+        chosen = has_key(keys)
+        for path in parquet_files(self.folder / "runs") if keys else ():
+            table = read_table(path, SCHEMA)
+            if len(leaving := table.filter(chosen)):
+                self._write("archive", leaving)
+                self._replace([path], table.filter(~chosen))
+
+    def restore(self, rows: pa.Table) -> None:
+        """Let these rows of `archive/` count again. The archive keeps its copy."""
+        self._replace([], rows)
 
     def tidy(self) -> None:
         """Leave exactly one row per cell in `runs/`, in few files."""
@@ -149,7 +169,6 @@ class Store:
         other_run = pc.not_equal(replaced["started_at"], counting["started_at"].take(successors))
         results = replaced.filter(pc.and_(other_run, pc.not_equal(replaced["status"], "error")))
         if len(results):
-            (self.folder / "archive").mkdir(exist_ok=True)
             self._write("archive", results)
 
     def _merge_loose(self) -> None:
@@ -167,6 +186,7 @@ class Store:
             path.unlink(missing_ok=True)
 
     def _write(self, folder: str, table: pa.Table) -> Path:
+        (self.folder / folder).mkdir(exist_ok=True)
         stamp = time.time_ns()
         while (path := self.folder / folder / f"part-{stamp}.parquet").exists():
             stamp += 1

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -168,6 +168,27 @@ class Sweep:
         }
         contents = zip(*(table[name].to_pylist() for name in _CONTENT), strict=True)
         return np.array([content in current for content in contents], dtype=bool), names
+
+
+def stored_rows(folder: Path, columns: Sequence[str]) -> pa.Table:
+    """Return `Sweep.all_rows`, or no rows if the folder is not a sweep yet."""
+    if not (folder / "runs").is_dir():
+        return SCHEMA.empty_table().select(columns)
+    return Sweep(folder).all_rows(columns)
+
+
+def archived_rows(folder: Path, wanted: pc.Expression) -> pa.Table:
+    """Return the rows in the folder's `archive/` that meet the condition."""
+    tables = [SCHEMA.empty_table()]
+    for path in parquet_files(folder / "archive"):
+        with suppress(DamagedFileError):
+            tables.append(read_table(path, SCHEMA).filter(wanted))
+    return pa.concat_tables(tables)
+
+
+def has_key(keys: Iterable[str]) -> pc.Expression:
+    """Return the condition that a row has one of these keys."""
+    return pc.field("key").isin(pa.array(list(keys), pa.string()))
 
 
 def rows_that_count(table: pa.Table) -> BoolArray:

@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -11,10 +12,12 @@ from rhvrp.errors import InputError
 from rhvrp.formats.text import listed
 from rhvrp.methods import DEFAULT_SEARCH, Method
 from rhvrp.methods.parameters import Values
+from rhvrp.methods.registry import PEERS
 from rhvrp.model.result import Kind
 from rhvrp.plugins import blaming
 from rhvrp.results import Cell, Problem
 from rhvrp.results.cell import late_leg_columns
+from rhvrp.results.edits import Checksums, checksums_of
 from rhvrp.results.provenance import code_hash
 from rhvrp.results.sets import OwnFamily, StoredSet
 from rhvrp.runners.planning.inputs import InstanceFile, Library
@@ -38,6 +41,7 @@ class Design:
         inputs: by a problem's instance digest and set digest.
         sets: those from set files and users' rules, likewise.
         packed: the peers and the users' methods.
+        versions: the checksums of the files behind the users' methods and their rules' sets.
         absent: the benchmarks that were left out because they are not at hand.
         uncovered: a sentence for each reason why a method is not run on some problems.
     """
@@ -47,9 +51,15 @@ class Design:
     sets: dict[tuple[str, str], StoredSet | OwnFamily] = field(default_factory=dict)
     sources: list[InstanceFile] = field(default_factory=list)
     packed: dict[str, PackedMethod] = field(default_factory=dict)
+    versions: dict[str, Checksums] = field(default_factory=dict)
     tunings: list[Tuning] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)
     uncovered: list[str] = field(default_factory=list)
+
+    @cached_property
+    def own_methods(self) -> set[str]:
+        """The names of the users' methods."""
+        return self.packed.keys() - PEERS.keys()
 
     def code_of(self, method: str) -> str:
         """The `solver_hash` of the rows that this sweep makes with the method."""
@@ -180,12 +190,16 @@ class _Expansion:
             )
         design.cells, design.sources = list(self._cells.values()), list(library.sources.values())
         design.absent, design.packed = list(library.absent), self._lineup.packed()
+        for packed in (design.packed[name] for name in design.own_methods):
+            design.versions[packed.code] = checksums_of(packed.parcel.sources)
         return design
 
     def _keep(self, problem: Problem, posed: PosedSet) -> None:
         self._design.inputs[problem.instance_digest, problem.set_digest] = posed.inputs
         if problem.set_digest is not None and posed.copy is not None:
             self._design.sets[problem.instance_digest, problem.set_digest] = posed.copy
+            if posed.sources.modules:
+                self._design.versions[problem.set_digest] = checksums_of(posed.sources)
 
     def _covers(self, method: Method, problem: Problem, posed: PosedSet) -> bool:
         instance, declared = problem.adjusted(posed.inputs.instance), method.declared

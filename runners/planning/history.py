@@ -32,7 +32,7 @@ class EarlierConfig(NamedTuple):
         values = {k: v for k, v in self.values.items() if not (k in _GROUPS and k in typed)}
         if HIDDEN in str(values.get("tracking")) and "tracking.uri" not in typed:
             raise error_at(self.path, "credentials are not stored, so give tracking.uri again.")
-        return literal(values | {"out": str(self.path.parent.parent), "rerun_other_code": False})
+        return literal(values | {"out": str(self.path.parent.parent), "rerun_other_code": None})
 
 
 def latest_configs(folder: Path) -> list[EarlierConfig]:

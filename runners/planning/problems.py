@@ -31,12 +31,14 @@ class PosedSet(NamedTuple):
         given: the set, or the spec of one of the paper's, which each worker builds for itself.
         inputs: what a worker is sent.
         copy: what the sweep keeps, unless the columns say it all.
+        sources: the modules of the user's rule that made it.
     """
 
     columns: dict[str, Any]
     given: UncertaintySet | SetSpec
     inputs: Inputs
     copy: StoredSet | OwnFamily | None = None
+    sources: Sources = Sources()
 
     def built(self) -> UncertaintySet:
         given = self.given
@@ -107,7 +109,8 @@ def _shipped(
             if isinstance(copy, OwnFamily)
             else copy.uncertainty
         )
-    return PosedSet(columns | {"set_digest": digest}, demands, Inputs(source.instance, sent), copy)
+    inputs = Inputs(source.instance, sent)
+    return PosedSet(columns | {"set_digest": digest}, demands, inputs, copy, sources)
 
 
 def _packed_set(demands: UncertaintySet, digest: str, sources: Sources) -> Parcel:

@@ -73,7 +73,7 @@ class Settings:
     dry_run: bool = False
     retries: int = 2
     hard_limit: float | None = None
-    rerun_other_code: bool = False
+    rerun_other_code: bool | None = None
     address: str | None = None
     tracking: Config
 
@@ -98,7 +98,7 @@ def read_settings(config: Config) -> Settings:
         dry_run=_flag("dry_run", config.get("dry_run")),
         retries=whole_number("retries", config.get("retries")),
         hard_limit=_optional(positive_number, "hard_limit", config.get("hard_limit")),
-        rerun_other_code=_flag("rerun_other_code", config.get("rerun_other_code")),
+        rerun_other_code=_optional(_flag, "rerun_other_code", config.get("rerun_other_code")),
         address=_optional(_text, "cluster.address", cluster.get("address")),
         tracking=_mapping("tracking", config.get("tracking")),
     )

@@ -9,25 +9,27 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rhvrp.cores import usable_cores
 from rhvrp.errors import InputError
 from rhvrp.methods import find_method
 from rhvrp.results import Cell
+from rhvrp.results.edits import record_versions
 from rhvrp.results.store import Store
+from rhvrp.results.sweep import stored_rows
 from rhvrp.runners.cli import fail
 from rhvrp.runners.planning.grid import Design
 from rhvrp.runners.planning.history import record_configs
 from rhvrp.runners.planning.launches import Launch
 from rhvrp.runners.planning.settings import Settings
 from rhvrp.runners.sweep import summary
-from rhvrp.runners.sweep.backlog import Backlog, find_backlog, stored_rows
+from rhvrp.runners.sweep.backlog import Backlog, find_backlog
 from rhvrp.runners.sweep.progress import Progress
+from rhvrp.runners.sweep.revision import Revision, find_revision
 from rhvrp.runners.sweep.schedule import wall_seconds
 from rhvrp.runners.sweep.tuner import Tuner
-from rhvrp.runners.sweep.wording import other_code_notice, span
+from rhvrp.runners.sweep.wording import span
 from rhvrp.runners.tracking import open_tracker
 from rhvrp.runners.windows import refuse_on_windows
 from rhvrp.runners.workers.cargo import samples_of
@@ -65,8 +67,7 @@ def run_all(plan: Callable[[], Sequence[Launch]]) -> int:
 def dry_run(launch: Launch) -> None:
     """Say what the sweep would do. Nothing is started or written."""
     settings, cells = launch.settings, launch.design.cells
-    backlog = _backlog(launch)
-    tuners = _tuners(launch.design, backlog, settings.out)
+    _, backlog, tuners = _survey(launch)
     trials = [tuner.typical_cell for tuner in tuners for _ in range(tuner.cells_ahead)]
     timed = [cell for cell in (*backlog.cells, *trials) if backlog.can_estimate(cell)]
     workers = settings.workers or usable_cores()
@@ -93,9 +94,7 @@ def run(launch: Launch, signals: StopSignals) -> bool:
     with Store(folder) as store:
         for path in store.set_aside:
             logger.warning("%s was damaged, and is set aside. Its cells run again.", path)
-        backlog = _backlog(launch)
-        tuners = _tuners(launch.design, backlog, folder)
-        _record(launch, store, tuners)
+        backlog, tuners = begin(launch, store)
         trials = sum(tuner.cells_ahead for tuner in tuners)
         logger.info(
             "%s in %s: %s already done, %s to run%s.",
@@ -116,6 +115,23 @@ def run(launch: Launch, signals: StopSignals) -> bool:
                 summary.print_tuning(tuner.record, folder)
     _print_next_steps(settings, progress.failed, tracker.notice)
     return not progress.failed
+
+
+def begin(launch: Launch, store: Store) -> tuple[Backlog, list[Tuner]]:
+    """Make the folder ready for the sweep's first cell, and return what is left to run."""
+    revision, backlog, tuners = _survey(launch)
+    design = launch.design
+    revision.make(store)
+    for source in design.sources:
+        store.write_instance(source.instance, source.digest, source.origin)
+    for digests, stored in design.sets.items():
+        store.write_set(*digests, stored)
+    store.write_plan(design.cells, design.absent, design.uncovered)
+    record_versions(store.folder, design.versions)
+    record_configs(store.folder, launch.configs)
+    for tuner in tuners:
+        tuner.save()
+    return backlog, tuners
 
 
 def _drive(
@@ -156,7 +172,8 @@ def _ray(settings: Settings, design: Design) -> AbstractContextManager[None]:
     return local_ray(workers, workers * code + sum(each.size() for each in design.inputs.values()))
 
 
-def _backlog(launch: Launch) -> Backlog:
+def _survey(launch: Launch) -> tuple[Revision, Backlog, list[Tuner]]:
+    """Compare the sweep with its folder and say what follows, without changing anything."""
     settings, design = launch.settings, launch.design
     if design.absent:
         logger.warning(
@@ -165,11 +182,15 @@ def _backlog(launch: Launch) -> Backlog:
         )
     for sentence in design.uncovered:
         logger.warning("%s", sentence)
-    backlog = find_backlog(design, settings.out, settings.rerun_other_code)
+    revision = find_revision(design, settings.out.resolve(), settings.rerun_other_code)
+    backlog = find_backlog(design, revision)
     _require_cores(settings, [*backlog.cells, *(tuning.training[0] for tuning in design.tunings)])
-    if backlog.other_code and not settings.rerun_other_code:
-        logger.warning("%s", other_code_notice(backlog.other_code))
-    return backlog
+    tuners = _tuners(design, backlog, revision)
+    for sentence in revision.changes():
+        logger.info("%s", sentence)
+    if caution := revision.caution(design):
+        logger.warning("%s", caution)
+    return revision, backlog, tuners
 
 
 def _require_cores(settings: Settings, cells: Sequence[Cell]) -> None:
@@ -182,32 +203,20 @@ def _require_cores(settings: Settings, cells: Sequence[Cell]) -> None:
         )
 
 
-def _tuners(design: Design, backlog: Backlog, folder: Path) -> list[Tuner]:
+def _tuners(design: Design, backlog: Backlog, revision: Revision) -> list[Tuner]:
     tuners = []
     for tuning in design.tunings:
         cell = tuning.training[0]
         packed = design.packed.get(cell.method)
         method = packed.unpacked() if packed else find_method(cell.method, cell.kind)
-        tuners.append(tuner := Tuner(tuning, method, folder, backlog.measures))
-        if tuner.cells_ahead and (stale := backlog.stale & tuner.keys):
+        tuners.append(tuner := Tuner(tuning, method, revision.folder, backlog.measures))
+        if tuner.cells_ahead and (stale := revision.kept.keys() & tuner.keys):
             raise InputError(
                 f"the code of {cell.method} has changed since {counted(len(stale), 'run')} of this "
                 "tuning, and new trials would not compare with those. Add rerun_other_code=true, "
                 "or choose another out."
             )
     return tuners
-
-
-def _record(launch: Launch, store: Store, tuners: Sequence[Tuner]) -> None:
-    design = launch.design
-    for source in design.sources:
-        store.write_instance(source.instance, source.digest, source.origin)
-    for digests, stored in design.sets.items():
-        store.write_set(*digests, stored)
-    store.write_plan(design.cells, design.absent, design.uncovered)
-    record_configs(store.folder, launch.configs)
-    for tuner in tuners:
-        tuner.save()
 
 
 def _print_next_steps(settings: Settings, failed: int, notice: str | None) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rhvrp.results import Cell, Row, Sweep
+from rhvrp.results.edits import CODE_COLUMNS, edit_notices
 from rhvrp.results.provenance import our_part, solver_hash
 from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.results.tuning import tuning_records
@@ -93,6 +94,7 @@ def _remarks(sweep: Sweep, stored: Sequence[Row], unplanned: int) -> Iterator[st
     yield from sweep.uncovered
     for path in sweep.damaged:
         yield f"{path} is damaged. The next run sets it aside, and runs its cells again."
+    yield from edit_notices(sweep.folder, sweep.rows(CODE_COLUMNS))
     results = [(row["method"], row["solver_hash"]) for row in stored if row["status"] != "error"]
     if other := Counter(each for each in results if our_part(each[1]) != solver_hash()):
         yield other_code_notice(other)

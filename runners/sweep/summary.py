@@ -18,9 +18,9 @@ from rhvrp.model.result import OPTIMALITY_TOLERANCE, refutes
 from rhvrp.results import Cell, Problem, Row
 from rhvrp.results.cell import LATE_LEGS
 from rhvrp.results.rows import latest_end
+from rhvrp.results.sweep import has_key, stored_rows
 from rhvrp.results.tuning import MEASURED, TuningOutcome, TuningRecord
 from rhvrp.runners.cli import printable
-from rhvrp.runners.sweep.backlog import rows_of
 from rhvrp.runners.sweep.wording import print_table
 from rhvrp.wording import counted
 
@@ -71,7 +71,8 @@ def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
 def print_tuning(record: TuningRecord, folder: Path) -> None:
     """The winner against the defaults, and the words that run it."""
     keys = [key for _, *pair in (*record.tuned_on, *record.held_out) for key in pair]
-    outcome = TuningOutcome.of(record, rows_of(folder, keys, MEASURED))
+    rows = stored_rows(folder, MEASURED).filter(has_key(keys))
+    outcome = TuningOutcome.of(record, rows.to_pylist())
     for sentence in outcome.sentences():
         print(printable(sentence))
     if outcome.beats_defaults:

@@ -29,8 +29,8 @@ def other_code_notice(counts: Mapping[tuple[str, str], int]) -> str:
     if all(our_part(code) == solver_hash() for _, code in counts):
         what = f"The code of {' and '.join(methods)} has changed since it made {rows}."
     return (
-        f"{what} They are kept, and marked by `solver_hash`; rerun_other_code=true archives them "
-        "and runs their cells again."
+        f"{what} They are kept, and compared apart from newer rows; rerun_other_code=true archives "
+        "them and runs their cells again."
     )
 
 

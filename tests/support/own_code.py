@@ -9,8 +9,7 @@ from rhvrp import Polytope, UncertaintySet
 from rhvrp.results import Sweep
 from rhvrp.results.store import Store
 from rhvrp.runners.planning.launches import compose_all, prepare
-from rhvrp.runners.sweep import launch as launching
-from rhvrp.runners.sweep.backlog import find_backlog
+from rhvrp.runners.sweep.launch import begin
 from rhvrp.runners.workers.worker import Solver
 from support.bound_problems import with_fleet
 from support.random_problems import VARIANTS, random_instance, random_set
@@ -83,9 +82,7 @@ def run_here(line, out="out"):
     launch, folder = plan_sweep(line, out), Path(out)
     design, solver = launch.design, Solver(launch.design.packed)
     with Store(folder) as store:
-        backlog = find_backlog(design, folder, launch.settings.rerun_other_code)
-        tuners = launching._tuners(design, backlog, folder)
-        launching._record(launch, store, tuners)
+        backlog, tuners = begin(launch, store)
         cells = sorted(backlog.cells, key=lambda cell: cell.kind == "bound")
         while cells := cells or [cell for tuner in tuners for cell in tuner.take()]:
             cell = cells.pop(0)

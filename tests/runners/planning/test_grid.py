@@ -14,6 +14,7 @@ from rhvrp.runners.cli import main
 from rhvrp.runners.planning.config import compose_config
 from rhvrp.runners.planning.launches import prepare
 from rhvrp.runners.sweep.backlog import find_backlog
+from rhvrp.runners.sweep.revision import find_revision
 from rhvrp.runners.workers.worker import Solver
 from support.rows import make_row
 
@@ -58,8 +59,12 @@ def store_results(design, cells, **columns):
         store.append([make_row(cell) | columns for cell in cells])
 
 
+def backlog_of(design, rerun_other_code=None):
+    return find_backlog(design, find_revision(design, OUT, rerun_other_code))
+
+
 def left(design, **options):
-    return find_backlog(design, OUT, **options).cells
+    return backlog_of(design, **options).cells
 
 
 def test_duplicates_are_dropped_and_a_bound_runs_once_per_problem():
@@ -193,7 +198,7 @@ def test_a_bound_starts_from_the_best_stored_plan():
     for cell, cost in zip(design.cells, [12.0, 11.0, None], strict=False):
         routes = [] if cost is None else [{"vehicle_type": 1, "customers": [cell.seed]}]
         store_results(design, [cell], cost=cost, routes=routes)
-    (start,) = find_backlog(design, OUT).starts.values()
+    (start,) = backlog_of(design).starts.values()
     assert (start.cost, start.plan.routes[0].customers) == (11.0, (2,))
 
 
@@ -217,10 +222,10 @@ def test_a_dry_run_counts_cells_and_hours_and_writes_nothing(capsys):
 def test_an_iteration_limit_is_timed_by_the_rows_so_far():
     design = study_of("instances=demo-tiny", "seeds=[1,2]", "iterations=100")
     done, other = design.cells
-    assert not find_backlog(design, OUT).can_estimate(other)
+    assert not backlog_of(design).can_estimate(other)
     store_results(design, [done], seconds=2.0, iterations=100)
     longer = replace(other, iteration_limit=300)
-    assert find_backlog(design, OUT).duration(longer) == pytest.approx(6.0)
+    assert backlog_of(design).duration(longer) == pytest.approx(6.0)
 
 
 def test_the_summary_names_the_settings_that_tell_its_lines_apart(capsys):

@@ -32,7 +32,7 @@ def test_a_key_is_replaced_or_lengthened_in_every_grid(config):
     record("experiment=paper_quick rerun_other_code=true")
     (before,), (after,) = config("out"), config("out seeds+=range(8,10) time_limit=7 tracking=none")
     assert (after["seeds"], after["time_limit"]) == ([1, 2, 3, 8, 9], 7)
-    assert (after["tracking"]["enabled"], after["rerun_other_code"]) == (False, False)
+    assert (after["tracking"]["enabled"], after["rerun_other_code"]) == (False, None)
     own = [name for name, grid in before["grids"].items() if "seeds" in grid]
     assert own
     assert all(after["grids"][name]["seeds"][-2:] == [8, 9] for name in own)

@@ -9,7 +9,6 @@ import pytest
 from rhvrp import InputError
 from rhvrp.analysis import load
 from rhvrp.results import Sweep
-from rhvrp.results.provenance import solver_hash
 from rhvrp.runners.planning.launches import compose_all, prepare
 from support.own_code import MINE, plan_sweep, run_here
 
@@ -35,24 +34,12 @@ def test_a_rule_is_varied_in_the_arguments_that_it_takes():
 
 
 def test_every_alpha_of_a_rule_stays_current_until_the_rule_changes(save):
-    line = f"{GRID} sets=[mine.py:margin] alphas=[0.1,0.2]"
+    line = f"{GRID} sets=[{save('rule.py', MINE)}:margin] alphas=[0.1,0.2]"
     assert len(run_here(line)) == 2
     assert list(load("out")["setting"].cat.categories) == ["margin alpha=0.1", "margin alpha=0.2"]
-    save("mine.py", MINE.replace("(1 + alpha)", "(1 + min(alpha, 0.15))"))
+    save("rule.py", MINE.replace("(1 + alpha)", "(1 + min(alpha, 0.15))"))
     assert len(run_here(line)) == 2
     assert Sweep("out").outdated()["alpha"].to_pylist() == [0.2]
-
-
-def test_an_edit_is_pointed_out_and_only_that_methods_cells_run_again(save, cli):
-    line = "instances=demo-tiny algorithms=[ils,mine.py:singles] iterations=10"
-    before = {row["method"]: row for row in run_here(line)}
-    assert before["ils"]["solver_hash"] == solver_hash()
-    assert "kept" not in cli(f"run {line} out=out dry_run=true").err + cli("status out").out
-    save("mine.py", MINE + "# edited")
-    assert "singles has changed since it made 1 row" in cli(f"run {line} out=out dry_run=true").err
-    after = {row["method"]: row for row in run_here(f"{line} rerun_other_code=true")}
-    assert after["ils"] == before["ils"]
-    assert after["singles"]["solver_hash"] != before["singles"]["solver_hash"]
 
 
 def test_parameters_and_files_of_an_experiment_are_found_from_anywhere(save, cli):

@@ -130,8 +130,9 @@ def test_new_trials_are_not_held_against_other_code(save):
     run_here(f"{LINE} {RANGES} trials=3")
     save("mine.py", MINE + PRICED.replace("x - 7", "x - 3"))
     with pytest.raises(InputError, match="code of priced has changed since 9 runs of this tuning"):
-        run_here("out trials=4")
-    rows = run_here("out trials=4 rerun_other_code=true")
+        run_here("out trials=4 rerun_other_code=false")
+    rows = run_here("out trials=4")
+    assert len({row["solver_hash"] for row in rows}) == 1
     assert TuningOutcome.of(record(), rows).finished
 
 
