@@ -10,8 +10,10 @@ from rich import progress as bars
 from rich.console import Console
 
 from rhvrp.results import Cell, Row
+from rhvrp.runners.cli import printable
 from rhvrp.runners.sweep.backlog import Backlog
 from rhvrp.runners.sweep.heartbeat import Heartbeat, remove_heartbeat, write_heartbeat
+from rhvrp.runners.sweep.stragglers import Stragglers
 from rhvrp.runners.sweep.tuner import Tuner
 from rhvrp.runners.sweep.wording import span
 from rhvrp.wording import counted
@@ -31,7 +33,7 @@ class Progress:
 
     def __init__(self, backlog: Backlog, total: int, folder: Path, tuners: Sequence[Tuner]) -> None:
         self.failed, self.done = 0, total - len(backlog.cells)
-        self._tuners = tuners
+        self._tuners, self._stragglers = tuners, Stragglers(backlog)
         self._backlog, self._total, self._folder = backlog, total, folder
         self._work_left = sum(map(self._core_seconds, backlog.cells))
         self._expected = self._taken = 0.0
@@ -43,7 +45,7 @@ class Progress:
             bars.BarColumn(),
             bars.MofNCompleteColumn(),
             bars.TimeElapsedColumn(),
-            bars.TextColumn("{task.description}"),
+            bars.TextColumn("{task.description}", markup=False),
             console=console,
             transient=True,
             redirect_stdout=False,
@@ -76,6 +78,7 @@ class Progress:
         else:
             self._expected += self._backlog.duration(cell)
             self._taken += row["seconds"]
+            self._stragglers.note(cell, row["seconds"])
 
     def refresh(self, pool: "Pool") -> None:
         now = time.monotonic()
@@ -89,8 +92,10 @@ class Progress:
             self._told_of_compiling = True
             logger.info("Compiling the solvers. This happens once on each machine.")
         state = self._describe(heartbeat, warming)
+        if late := [j for j in pool.jobs.values() if self._stragglers.check(j.cells[0], j.age)]:
+            state += f", {late[0].cells[0]} running for {span(late[0].age)}"
         total = self._total + sum(tuner.cells_ahead for tuner in self._tuners)
-        self._bar.update(self._task, total=total, completed=self.done, description=state)
+        self._bar.update(self._task, total=total, completed=self.done, description=printable(state))
         if self._bar.disable and now >= self._next_log:
             self._next_log = now + LOG_SECONDS
             logger.info("%s of %s done; %s.", f"{self.done:,}", counted(total, "cell"), state)
