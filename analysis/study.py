@@ -46,15 +46,16 @@ class Study:
     """`runs` has a line per cell, missing ones too. Its index is `run` in `curves`.
 
     With `verified`, the rows are re-checked, and those that the `verdict` finds wrong are left out.
-    So are the trials of `tunings`, which would crowd a comparison and flatter the tuned method.
-    Only their least cost on each problem is kept, in `best_of_trials`.
+    So are the trials of `tunings`, which would crowd a comparison and flatter the tuned method,
+    and the plans of failed runs. Only their least cost on each problem is kept, in `best_left_out`.
     """
 
     def __init__(self, folders: Sequence[Folder], *, verified: bool = False) -> None:
         self.sources: list[SweepNotes] = []
         self.instances: dict[str, Instance] = {}
         self.tunings: list[TuningOutcome] = []
-        self.best_of_trials: dict[str, float] = {}
+        self.best_left_out: dict[str, float] = {}
+        self.failed_with_plan = 0
         self._verified = verified
         sweeps = {name: Sweep(folder) for name, folder in named_folders(folders).items()}
         stored = [(sweep, sweep.rows()) for sweep in sweeps.values()]
@@ -94,7 +95,7 @@ class Study:
         wrong = [row.key for row in self.verdict.wrong if row.sweep == len(self.sources)]
         sound = rows.filter(pc.invert(pc.is_in(rows["key"], pa.array(wrong, pa.string()))))
         if self._verified:
-            sound = self._without_trials(sweep, sound)
+            sound = self._without_failed_plans(self._without_trials(sweep, sound))
         table = pa.concat_tables([sound, missing], promote_options="default")
         outdated = len(sweep.outdated(["key"]))
         warnings = list(_warnings_about_sets(sweep, table))
@@ -116,10 +117,20 @@ class Study:
         trials = {key for record in records for key in record.trial_keys}
         trials -= set(sweep.planned["key"].to_pylist() if records else ())
         is_trial = pc.is_in(rows["key"], pa.array(trials, pa.string()))
-        for row in rows.select(["problem", "cost"]).filter(is_trial).drop_null().to_pylist():
-            least = self.best_of_trials.setdefault(row["problem"], row["cost"])
-            self.best_of_trials[row["problem"]] = min(least, row["cost"])
+        self._leave_out(rows.filter(is_trial))
         return rows.filter(pc.invert(is_trial))
+
+    def _without_failed_plans(self, rows: pa.Table) -> pa.Table:
+        has_failed_plan = (pc.field("status") == "error") & pc.field("cost").is_valid()
+        self._leave_out(failed := rows.filter(has_failed_plan))
+        self.failed_with_plan += len(failed)
+        bare = failed.drop_columns(["cost", "routes", "curve"])
+        return pa.concat_tables([rows.filter(~has_failed_plan), bare], promote_options="default")
+
+    def _leave_out(self, rows: pa.Table) -> None:
+        for row in rows.select(["problem", "cost"]).drop_null().to_pylist():
+            least = self.best_left_out.setdefault(row["problem"], row["cost"])
+            self.best_left_out[row["problem"]] = min(least, row["cost"])
 
     def _add_labels(self) -> None:
         runs = self.runs

@@ -43,6 +43,11 @@ def caveats(study: Study) -> list[str]:
     notes = list(_about_verification(study))
     if found := [f"{count:,} {what}" for what, count in counts.items() if count]:
         notes.append(f"Of {counted(len(runs), 'cell')}: {listed(found)}.")
+    if study.failed_with_plan:
+        notes.append(
+            f"{counted(study.failed_with_plan, 'failed run')} had found a plan, which counts only "
+            "towards the best known cost. `rhvrp show` prints it."
+        )
     for source in study.sources:
         notes += source.set_warnings[:_MOST_NAMED]
         if more := source.set_warnings[_MOST_NAMED:]:

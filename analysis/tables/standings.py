@@ -20,7 +20,7 @@ def tried(study: Study) -> pd.DataFrame:
     A problem without one, such as an infeasible one, tells no solver from another.
     """
     runs = searches(study.runs[study.runs["status"] != MISSING])
-    found = np.fmin(runs["best_cost"], runs["problem"].map(study.best_of_trials).astype(float))
+    found = np.fmin(runs["best_cost"], runs["problem"].map(study.best_left_out).astype(float))
     known = runs.assign(found=found)[["found", "published_cost"]].astype(object)
     pairs = known.where(known.notna(), None).itertuples(index=False)
     best = np.array([convergence.best_known(*pair) for pair in pairs], float)

@@ -10,7 +10,7 @@ from typing import Literal
 from rhvrp.errors import InputError
 from rhvrp.methods.declaration import Method
 from rhvrp.methods.registry import DEFAULT_BOUND, DEFAULT_SEARCH, MethodLike, find_method
-from rhvrp.methods.task import Task, result_of
+from rhvrp.methods.task import Task, failure_of, result_of
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import positive_number, whole_number
 from rhvrp.model.checker import assignment_violations
@@ -20,6 +20,7 @@ from rhvrp.uncertainty import Nominal, UncertaintySet
 
 DEFAULT_TIME_LIMIT = 10.0
 _PRECHECK_SHARE = 0.2  # Of the time limit, to prove that a customer is out of reach.
+_PARTIAL_RESULT = "_rhvrp_partial_result"
 
 
 def solve(
@@ -137,9 +138,20 @@ def _run(
         method.prepare(handed[0])
     task = new_task(method.name, instance, uncertainty, monitor)
     task.instance, task.uncertainty = handed
-    with monitor.catching_ctrl_c(), suppress(LimitError):
-        method(task, params)
-    return result_of(task, trusted=method.bundled)
+    try:
+        with monitor.catching_ctrl_c(), suppress(LimitError):
+            method(task, params)
+        return result_of(task, trusted=method.bundled)
+    except BaseException as error:
+        with suppress(Exception):  # The user's set may be what fails, and the first error stands.
+            vars(error)[_PARTIAL_RESULT] = failure_of(task)
+        raise
+
+
+def partial_result(error: BaseException) -> Result | None:
+    """Return what a method had found when this error ended it, or None if none had begun."""
+    result: Result | None = vars(error).get(_PARTIAL_RESULT)
+    return result
 
 
 def _copies(instance: Instance, uncertainty: UncertaintySet) -> tuple[Instance, UncertaintySet]:

@@ -9,7 +9,7 @@ from typing import Any
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import number, whole_number
 from rhvrp.model.monitor import Monitor
-from rhvrp.model.result import checked_result, refutes
+from rhvrp.model.result import OPTIMALITY_TOLERANCE, checked_result, refutes
 from rhvrp.uncertainty import UncertaintySet
 
 _SAME_COST = 1e-12  # A kernel sums a plan's cost in another order than the checker.
@@ -126,6 +126,19 @@ def result_of(task: Task, trusted: bool) -> Result:
         iterations=whole_number("task.iterations", task.iterations),
         counters={str(name): _storable(count) for name, count in task.counters.items()},
     )
+
+
+def failure_of(task: Task) -> Result:
+    """Return the best plan and the curve of a method that raised, as a result that is an `error`.
+
+    A plan was checked when it was offered. A bound was not, so it is dropped.
+    """
+    result = checked_result(task.name, task._instance, task._uncertainty, task._plan)
+    result = task.monitor.stamp(result)
+    # A kernel may have reported the cost of a plan that it never came to offer.
+    least = task._cost * (1 - OPTIMALITY_TOLERANCE)
+    curve = tuple(point for point in _curve(result, None) if (point.cost or 0.0) >= least)
+    return replace(result, status="error", curve=curve)
 
 
 def _storable(count: Any) -> Any:

@@ -151,7 +151,7 @@ class Store:
         self._drop_replaced(rankings)
 
     def _drop_replaced(self, rankings: dict[Path, pa.Table]) -> None:
-        """Drop repeated rows and errors that were retried; archive results that were run again."""
+        """Drop repeated rows. Archive those that were replaced, except errors without a plan."""
         if not rankings:
             return
         everything = pa.concat_tables(rankings.values())
@@ -167,7 +167,8 @@ class Store:
     def _archive(self, replaced: pa.Table, counting: pa.Table) -> None:
         successors = pc.index_in(replaced["key"], counting["key"].combine_chunks())
         other_run = pc.not_equal(replaced["started_at"], counting["started_at"].take(successors))
-        results = replaced.filter(pc.and_(other_run, pc.not_equal(replaced["status"], "error")))
+        found = (pc.field("status") != "error") | pc.field("cost").is_valid()
+        results = replaced.filter(other_run).filter(found)
         if len(results):
             self._write("archive", results)
 

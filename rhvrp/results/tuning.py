@@ -130,7 +130,9 @@ def tuning_records(sweep: Path) -> list[TuningRecord]:
 
 def measure(row: Row) -> float | None:
     """Less is better: a search's cost, or a bound's proven gap in percent over its time limit."""
-    if row["kind"] == "search" or row["status"] in ("error", "infeasible"):
+    if row["status"] in ("error", "infeasible"):
+        return None
+    if row["kind"] == "search":
         cost: float | None = row["cost"]
         return cost
     area, since, gap = 0.0, 0.0, 1.0

@@ -28,7 +28,7 @@ NO_COPY = "the sweep has no intact copy of"
 
 _ROWS_AT_ONCE = 256
 _WITH_PLAN = ("optimal", "feasible")
-_WITHOUT_PLAN = ("infeasible", "no_plan", "error")
+_WITHOUT_PLAN = ("infeasible", "no_plan")
 _FIGURES = ("cost", "nominal_load", "worst_case_load", "capacity")
 
 
@@ -106,8 +106,8 @@ def _with_settings(sweep: Sweep, table: pa.Table) -> Iterator[tuple[Row, Cell, _
     ordered = table.sort_by([("instance_digest", "ascending"), ("problem", "ascending")])
     for batch in ordered.to_batches(_ROWS_AT_ONCE):
         for row in batch.to_pylist():
-            cell, claims_nothing = Cell.of(row), row["status"] in ("no_plan", "error")
-            usable = not claims_nothing and cell.problem.key == row["problem"]
+            cell, has_claim = Cell.of(row), _has_plan(row) or row["status"] == "infeasible"
+            usable = has_claim and cell.problem.key == row["problem"]
             yield row, cell, setting_of(cell.problem) if usable else _Setting(None, None)
 
 
@@ -134,18 +134,24 @@ def _faults(row: Row, cell: Cell, setting: _Setting) -> Iterator[str]:
     if (cell.key, cell.problem.key) != (row["key"], row["problem"]):
         yield "its key is not that of its problem, method and limits"
     yield from _status_faults(row)
-    if row["status"] in _WITH_PLAN and setting.instance is not None:
+    if _has_plan(row) and setting.instance is not None:
         yield from _plan_faults(row, setting.instance, setting.uncertainty)
     yield from _curve_faults(row)
 
 
+def _has_plan(row: Row) -> bool:
+    """Whether the row claims a plan. A failed run does if it had found one."""
+    found = row["cost"] is not None or bool(row["routes"])
+    return row["status"] in _WITH_PLAN or (row["status"] == "error" and found)
+
+
 def _status_faults(row: Row) -> Iterator[str]:
     status, cost, bound = row["status"], row["cost"], row["lower_bound"]
-    if status not in _WITH_PLAN + _WITHOUT_PLAN:
+    if status not in (*_WITH_PLAN, *_WITHOUT_PLAN, "error"):
         yield f"its status is {status!r}"
     if status in _WITHOUT_PLAN and (cost is not None or row["routes"]):
         yield f"it is {status}, but has a cost or a plan"
-    if status in _WITH_PLAN and (cost is None or not row["routes"]):
+    if _has_plan(row) and (cost is None or not row["routes"]):
         yield f"it is {status}, but lacks a cost or a plan"
     if not all(math.isfinite(value) for value in (cost, bound) if value is not None):
         yield "its cost or its bound is no finite number"

@@ -88,7 +88,7 @@ def _cautions(problems: Sequence[_Runs]) -> Iterator[str]:
         for cell, row in runs.rows:
             if refutes(best, math.inf if row["status"] == "infeasible" else row["lower_bound"]):
                 yield f"{cell} is wrong: a plan of {best:.12g} is below its bound."
-            if row["cost"] is not None and cell.kind == "search":
+            if _solvers_cost(row) is not None and cell.kind == "search":
                 late[cell.method] += row["seconds"] > latest_end(cell.time_limit or math.inf)
                 solved[cell.method].add(cell.problem.key)
     for method, count in (+late).items():
@@ -115,7 +115,7 @@ def _problem_line(runs: _Runs, settings: Sequence[str]) -> list[str]:
     statuses = {row["status"] for _, row in runs.rows}
     if "optimal" in statuses and (cost is None or (bound or 0) < cost * (1 - OPTIMALITY_TOLERANCE)):
         statuses = statuses - {"optimal"} | {"feasible"}
-    order = ("optimal", "feasible", "infeasible", "no_plan", "error")
+    order = ("optimal", "feasible", *(["infeasible", "no_plan"] if cost is None else []), "error")
     figures = ["" if value is None else f"{value:,.2f}" for value in (cost, bound, runs.published)]
     gap = _percent([_proven_gap(cost, bound)])
     status = next(status for status in order if status in statuses)
@@ -128,7 +128,7 @@ def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:
     for runs in problems:
         best, bound = runs.extremes()
         for cell, row in runs.rows:
-            cost = row["cost"]
+            cost = _solvers_cost(row)
             own = None if refutes(best, row["lower_bound"]) else row["lower_bound"]
             proven = _proven_gap(cost, own if cell.kind == "bound" else bound)
             figures = (_above(cost, best), _above(cost, runs.published), proven)
@@ -139,6 +139,11 @@ def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:
         label = _label(method, parameters, [other for name, other in gaps if name == method])
         counts = [f"{len(entries):,}", f"{sum(plans):,}", f"{sum(failed):,}" if any(failed) else ""]
         yield [label, *counts, *map(_percent, columns)]
+
+
+def _solvers_cost(row: Row) -> float | None:
+    """A failed run's plan counts for its problem, but not for its method."""
+    return None if row["status"] == "error" else row["cost"]
 
 
 def _label(method: str, parameters: str, variants: Sequence[str]) -> str:

@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     fingerprint: str
     failed: bool
     trial: bool
+    cost: float | None
     lower_bound: float | None
     trace: Trace
 
@@ -74,7 +75,7 @@ class _Problem:
         if replaces:
             self.best, self.bounds = float("inf"), set()
         for each in self.entries.values() if replaces else [entry]:
-            self.best = min(self.best, float(each.trace.costs[-1]))
+            self.best = self.best if each.cost is None else min(self.best, each.cost)
             self.bounds |= set() if each.lower_bound is None else {each.lower_bound}
 
     def standing(self) -> Standing:
@@ -175,6 +176,7 @@ class Ledger:
             fingerprint,
             row["status"] == "error",
             trial,
+            row["cost"],
             row["lower_bound"],
             known.trace if known and known.fingerprint == fingerprint else metrics.trace_of(row),
         )

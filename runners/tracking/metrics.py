@@ -47,9 +47,10 @@ def rounded_cost(cost: float | None) -> float | None:
 
 
 def trace_of(row: Columns) -> Trace:
-    curve = row["curve"] or ()
+    """A failed run counts as one without a plan, whatever it had found."""
+    curve, cost = ((), None) if row["status"] == "error" else (row["curve"] or (), row["cost"])
     steps = grid_of(row["time_limit"], row["seconds"] or 0.0)
-    return Trace.of([p["seconds"] for p in curve], [p["cost"] for p in curve], row["cost"], steps)
+    return Trace.of([p["seconds"] for p in curve], [p["cost"] for p in curve], cost, steps)
 
 
 def curves_so_far(cell: Columns, curve: Sequence[CurvePoint], steps: Sequence[int]) -> list[Point]:

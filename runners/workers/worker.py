@@ -6,12 +6,13 @@ import platform
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from queue import SimpleQueue
 from typing import NamedTuple
 
 from rhvrp.memory import explained
 from rhvrp.methods import Method, find_method
+from rhvrp.methods.entry import partial_result
 from rhvrp.model import CurvePoint, Instance, Plan, Result
 from rhvrp.model.result import Kind
 from rhvrp.plugins import cause_of
@@ -93,11 +94,13 @@ class Solver:
         start: Plan | None = None,
         on_progress: Callable[[CurvePoint], None] | None = None,
     ) -> Row:
-        """Run the cell. An exception becomes an `error` row."""
+        """Run the cell. An exception becomes an `error` row, with the best plan until then."""
         began = time.perf_counter()
         try:
             return result_row(cell, self.solve(cell, inputs, start, on_progress))
         except BaseException as error:  # A method may even call sys.exit.
+            if found := partial_result(error):
+                return result_row(cell, replace(found, reason=_cause(error)))
             return error_row(cell, _cause(error), time.perf_counter() - began)
 
     def solve(
