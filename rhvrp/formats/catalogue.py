@@ -1,7 +1,6 @@
 """The named instances: the paper's 74, other public benchmarks, and the generated demos."""
 
 import csv
-import hashlib
 import os
 from collections.abc import Callable
 from copy import copy
@@ -42,14 +41,8 @@ PAPER: dict[str, str] = {
 }
 """The file of each of the paper's instances, under the data folder."""
 
-_TIMED = {
-    "solomon": "euclidean",
-    "windows": "one_decimal_down",
-    "durations": "euclidean",
-    "sdvrptw": "three_decimals",
-    "mdvrptw": "three_decimals",
-}
-"""The folders of benchmarks with time, and the distance rule of their published costs."""
+_TIMED = ("solomon", "windows", "durations", "sdvrptw", "mdvrptw")
+"""The folders of the benchmarks with time."""
 
 _LIU_SHEN = {
     "R1": {30: 50, 50: 80, 80: 140, 120: 250, 200: 500},
@@ -96,18 +89,6 @@ def benchmarks() -> dict[str, str]:
     solomon = [p for p in paths if p.parts[0] == "solomon"]
     mixed = {f"liushen-{p.stem}{costs}": str(p) for p in solomon for costs in _LIU_SHEN_DIVISORS}
     return PAPER | others | timed | mixed
-
-
-def rule_of(name: str) -> str | None:
-    """The distance rule of a named benchmark, if its family has one."""
-    return _TIMED.get(name.split("-")[0])
-
-
-def published_rule(content: bytes) -> str | None:
-    """Likewise for a file that is, byte for byte, a benchmark's."""
-    checksum = hashlib.sha256(content).hexdigest()
-    folders = (file.split("/")[0] for file, known in manifest().items() if known.sha256 == checksum)
-    return _TIMED.get(next(folders, ""))
 
 
 def names() -> list[str]:

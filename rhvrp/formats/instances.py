@@ -51,6 +51,7 @@ def read(
         matrix: a table of road distances, used instead of that table's coordinates.
         times: a table of travel times, used instead of distance over speed.
         distance_rule: one of the rules of `Instance`, such as `euclidean`, to overrule the file.
+            A file that suggests two rules is refused without it.
         ignore: features to leave out: `time_windows`, `duration`, `open_routes`, one outside the
             model that an error has named, such as `pickups`, or `all`.
         columns: the tables' own headings, as in `{"demand": "TOTAL_KG", "history.id": "CUST"}`.
@@ -73,10 +74,10 @@ def read(
     elif depot:
         raise error_at(source, "--depot goes with a table of customers, but this is none.")
     elif name := catalogue.find_name(str(source)):
-        instance = _named(name, ignored)
+        instance = _named(name, ignored, distance_rule is not None)
     else:
         instance = _benchmark(Path(source), ignored, distance_rule is not None)
-    ignored.warn_of_unknown(source)
+    ignored.report_unknown(source)
     if distance_rule is not None:
         _set_rule(instance, distance_rule, source)
     return instance
@@ -112,26 +113,23 @@ def _content(path: Path) -> bytes:
     raise error_at(path, f"no such file or catalogue name. {advice}")
 
 
-def _named(name: str, ignored: Ignored) -> Instance:
+def _named(name: str, ignored: Ignored, rule_chosen: bool) -> Instance:
     if name in catalogue.DEMOS:
         instance = catalogue.DEMOS[name]()
     else:
-        rule = catalogue.rule_of(name)
-        instance = _benchmark(catalogue.benchmark_file(name), ignored, rule is not None)
-        instance.distance_rule = rule or instance.distance_rule
+        instance = _benchmark(catalogue.benchmark_file(name), ignored, rule_chosen)
         instance = catalogue.variant(name, instance)
     instance.name = name
     return instance
 
 
-def _benchmark(path: Path, ignored: Ignored, rule_chosen: bool = False) -> Instance:
-    content = read_bytes(path)
-    lines = split_lines(decode(content, path, has_names=False), path)
+def _benchmark(path: Path, ignored: Ignored, rule_chosen: bool) -> Instance:
+    lines = split_lines(decode(read_bytes(path), path, has_names=False), path)
     with located(path):
         if has_keywords(lines):
-            return read_vrplib(lines, path, ignored, rule_chosen, catalogue.published_rule(content))
+            return read_vrplib(lines, path, ignored, rule_chosen)
         if is_solomon(lines):
-            return read_solomon(lines, path, ignored)
+            return read_solomon(lines, path, ignored, rule_chosen)
         body = list(dropwhile(lambda line: to_number(line.words[0]) is None, lines))
         if body and len(body[0].words) in _BY_HEADER_LENGTH:
             return _BY_HEADER_LENGTH[len(body[0].words)](body, path, ignored)

@@ -27,6 +27,7 @@ class Ignored:
         self._names = set(re.split(r"[,\s]+", words.lower().replace("-", "_")))
         self._reported: set[str] = set()
         self._used: set[str] = set()
+        self._kept: set[str] = set()
 
     def drops(self, feature: str, place: str, *, also: str = "all", what: str = "") -> bool:
         """Whether to leave out a feature that the file has. If so, say that it was.
@@ -36,6 +37,7 @@ class Ignored:
             what: the feature in a sentence, if it has no usual words.
         """
         if not self._names & {feature, also, "all"}:
+            self._kept.add(feature)
             return False
         self._used |= {feature, also}
         if feature not in self._reported:
@@ -52,12 +54,16 @@ class Ignored:
                 f"To solve without, pass --ignore {feature}.",
             )
 
-    def warn_of_unknown(self, source: PathLike) -> None:
-        """Call this after reading. A misspelled name would leave its feature in, unnoticed."""
+    def report_unknown(self, source: PathLike) -> None:
+        """Refuse a name that misspells a feature which the file has, once the file is read.
+
+        Any other unknown name only gets a warning: it may be a keyword of another file in a sweep.
+        """
         for name in sorted(self._names - {*_FEATURES, "minimum_fleet", "all", "", *self._used}):
-            close = get_close_matches(name, _FEATURES, n=1)
-            advice = f'Did you mean "{close[0]}"?' if close else f"Use {', '.join(_FEATURES)}."
-            logger.warning("%s: there is no %s to ignore. %s", source, quoted(name), advice)
+            unknown = f"there is no {quoted(name)} to ignore."
+            if close := get_close_matches(name, self._kept, n=1):
+                raise error_at(source, f'{unknown} Did you mean "{close[0]}"?')
+            logger.warning("%s: %s The usual names are %s.", source, unknown, ", ".join(_FEATURES))
 
 
 def _in_words(feature: str) -> str:

@@ -163,8 +163,11 @@ def test_a_fault_is_named_with_its_place(save, text, message):
         read(save("a.txt", text))
 
 
-def test_a_misspelled_feature_is_not_ignored_and_is_named(save, caplog):
-    assert read(save("a.txt", SOLOMON), ignore="time_window,pickups").timed
-    assert caplog.messages == [
-        'a.txt: there is no "time_window" to ignore. Did you mean "time_windows"?'
-    ]
+def test_a_misspelled_feature_is_refused(save):
+    with pytest.raises(InputError, match=r'no "time_window" to ignore. Did you mean "time_windows'):
+        read(save("a.txt", SOLOMON), ignore="time_window,pickups")
+
+
+def test_a_keyword_of_another_file_may_be_ignored(save, caplog):
+    assert read(save("a.txt", SOLOMON), ignore="max_trips,pickups").timed
+    assert 'a.txt: there is no "max_trips" to ignore' in caplog.text

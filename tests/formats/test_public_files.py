@@ -64,26 +64,27 @@ def test_rows_per_vehicle_equal_columns_per_type(benchmark_data):
 
 
 @pytest.mark.parametrize(
-    ("file", "digest"),
+    ("file", "rule", "digest"),
     [
-        ("formats/p13.txt", "b49d386bfcc0"),
-        ("formats/PR01.vrp", "545005837756"),
-        ("durations/pr03.txt", "5c9c7d3745c9"),
-        ("durations/CMT7.vrp", "62e10aa3daff"),
-        ("windows/C1_10_4.vrp", "664c3df76369"),
-        ("mdvrptw/PR11A.vrp", "ab072218a034"),
+        ("formats/p13.txt", None, "b49d386bfcc0"),
+        ("formats/PR01.vrp", "euclidean", "545005837756"),
+        ("durations/pr03.txt", None, "5c9c7d3745c9"),
+        ("durations/CMT7.vrp", "rounded", "62e10aa3daff"),
+        ("windows/C1_10_4.vrp", "euclidean", "664c3df76369"),
+        ("mdvrptw/PR11A.vrp", "euclidean", "ab072218a034"),
     ],
 )
-def test_ignoring_time_gives_the_instance_of_stored_sweeps(benchmark_data, file, digest):
+def test_ignoring_time_gives_the_instance_of_stored_sweeps(benchmark_data, file, rule, digest):
     assert read(benchmark_data / file).features
     for ignore in ("duration,time_windows", "all"):
-        assert read(benchmark_data / file, ignore=ignore).digest().startswith(digest)
+        instance = read(benchmark_data / file, ignore=ignore, distance_rule=rule)
+        assert instance.digest().startswith(digest)
 
 
 def test_every_published_plan_with_time_passes_at_its_published_cost(benchmark_data, cli):
     plans = [benchmark_data / file for file in catalogue.manifest() if file.endswith(".sol")]
     names = {f"{plan.parent.name}-{plan.stem}": plan for plan in plans}
-    timed = {name: plan for name, plan in names.items() if catalogue.rule_of(name)}
+    timed = {name: plan for name, plan in names.items() if name in catalogue.benchmarks()}
     assert len(timed) == 15
     for name, plan in timed.items():
         instance = read(name)

@@ -17,8 +17,7 @@ def test_a_plain_file_has_one_unlimited_type(save):
 
 
 def test_tsplib_rounds_each_distance_with_halves_going_up(save):
-    instance = read(save("a.vrp", VRPLIB))
-    assert instance.distance_rule == "rounded"
+    instance = read(save("a.vrp", VRPLIB.replace("4 3 0", "4 2.5 0")), distance_rule="rounded")
     assert [round_trip_cost(instance, customer) for customer in (2, 3)] == [2, 6]
 
 
@@ -42,7 +41,7 @@ def test_rows_per_vehicle_become_types_with_depots_and_access(save):
 def test_a_depot_need_not_be_the_first_node(save):
     text = VRPLIB.replace("1 0\n2 5", "1 5\n2 0").replace("1\n-1", "2\n-1")
     instance = read(save("a.vrp", text))
-    assert instance.coordinates.tolist() == [[3, 4], [0, 0], [1, 1], [2.5, 0]]
+    assert instance.coordinates.tolist() == [[3, 4], [0, 0], [1, 1], [3, 0]]
     assert instance.demand.tolist() == [5, 6, 4]
 
 
@@ -139,26 +138,6 @@ def test_a_fault_is_named_with_its_place(save, text, message):
         read(save("a.vrp", text))
 
 
-WHOLE = VRPLIB.replace("2.5 0", "2 0")
-
-
-@pytest.mark.parametrize(
-    ("text", "hint"),
-    [
-        (f"COMMENT : 579.70\n{WHOLE}", "its comment has the fractional figure 579.70"),
-        (f"COMMENT : (best: 524.61).\n{WHOLE}", "its comment has the fractional figure 524.61"),
-        (VRPLIB, "its coordinates are fractional"),
-    ],
-)
-def test_rounding_is_pointed_out_where_the_file_seems_not_to_mean_it(save, caplog, text, hint):
-    read(save("a.vrp", text), distance_rule="rounded")
-    read(save("b.vrp", text.replace("EUC_2D", "EXACT_2D")))
-    read(save("c.vrp", f"COMMENT : 784.00, made on 1.2.2020 by v2.1\n{WHOLE}"))
-    assert not caplog.text
-    assert read("a.vrp").distance_rule == "rounded"
-    assert f"but {hint}. Choose with --distance-rule" in caplog.text
-
-
 FROM_ZERO = """TYPE : HVRP
 DIMENSION : 3
 EDGE_WEIGHT_TYPE : EUC_2D
@@ -200,3 +179,16 @@ def test_nodes_may_count_from_zero_with_the_depot_first(save, depot):
 def test_numbers_from_zero_are_refused_where_they_could_be_misread(save, old, new, message):
     with pytest.raises(InputError, match=message):
         read(save("li.txt", FROM_ZERO.replace(old, new)))
+
+
+@pytest.mark.parametrize("line", ["MAX_STOPS : 2", "SCALE : 100", "RETURN_TO_DEPOT : no"])
+def test_an_unknown_keyword_is_refused_unless_it_is_ignored(save, line):
+    name = line.split()[0].lower()
+    with pytest.raises(InputError, match=f"^a.vrp, line 1: .*--ignore {name}"):
+        read(save("a.vrp", f"{line}\n{VRPLIB}"))
+    assert read("a.vrp", ignore=name).digest() == read(save("b.vrp", VRPLIB)).digest()
+
+
+def test_keywords_about_the_file_itself_are_passed_over(save, caplog):
+    instance = read(save("a.vrp", f"AUTHOR : the depot\nDate : 2024-05-01\nSEED : 7\n{VRPLIB}"))
+    assert (instance.digest(), caplog.text) == (read(save("b.vrp", VRPLIB)).digest(), "")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rhvrp.formats.benchmarks.lines import Line, in_order, to_number
-from rhvrp.formats.text import error_at, logger, quoted
+from rhvrp.formats.text import error_at, quoted
 from rhvrp.formats.unsupported import Ignored
 
 _SYNONYMS = {
@@ -33,8 +33,12 @@ _SECTIONS = {
     *("VEHICLES_FIXED_COST_SECTION", "VEHICLES_UNIT_DISTANCE_COST_SECTION"),
     *("VEHICLES_DEPOT_SECTION", "VEHICLES_ALLOWED_CLIENTS_SECTION", "SERVICE_TIME_SECTION"),
 }
-_REMARKS = ("COMMENT", "BEST_KNOWN", "OPTIMAL")
-_WITHOUT_EFFECT = {"DISPLAY_DATA_TYPE", "NODE_COORD_TYPE", "DEPOTS", *_REMARKS}
+_REMARKS = ("COMMENT", "COMMENTS", "BEST_KNOWN", "BKS", "OPTIMAL", "OPTIMAL_VALUE", "OPTIMUM")
+_WITHOUT_EFFECT = {
+    *("DISPLAY_DATA_TYPE", "NODE_COORD_TYPE", "DEPOTS", *_REMARKS),
+    *("AUTHOR", "AUTHORS", "CREATED", "CREATED_BY", "DATE", "DESCRIPTION", "GENERATOR", "LICENSE"),
+    *("NOTE", "NOTES", "REFERENCE", "SEED", "SOURCE", "URL", "VERSION"),
+}
 _RULES_OF_ROUTES = {
     *("TIME_WINDOW_SECTION", "DISTANCE"),
     *("VEHICLES_MAX_DURATION", "VEHICLES_MAX_DURATION_SECTION"),
@@ -49,7 +53,7 @@ _FEATURES = {
     "optional_customers": re.compile("^PRIZES?_SECTION|^MUTUALLY_EXCLUSIVE"),
     "several_trips": re.compile("RELOADS?_|_RELOADS"),
 }
-_KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_ ]{0,60}?) ?[:=] ?(.*)|([A-Za-z]\w*)(?: (.*))?")
+_KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_ ]{0,60}?) ?[:=] ?(.*)|([A-Za-z]\w{0,60})(?: (.*))?")
 
 
 @dataclass
@@ -110,10 +114,8 @@ class Sections(dict[str, Entry]):
             if _has_rows(key) or not line.words or to_number(line.words[0]) != 0:
                 self._add_feature(entry, feature, ignored)
         elif key not in _WITHOUT_EFFECT:
-            if _has_rows(key) or not line.words or key.startswith("VEHICLE"):
-                ignored.require(key.lower(), line.place)
-            else:
-                logger.warning("%s: ignoring the unknown keyword %s.", line.place, key)
+            # It may be a limit or a cost, such as MAX_STOPS, so only the user can leave it out.
+            ignored.require(key.lower(), line.place)
         return entry
 
     def _add_feature(self, entry: Entry, feature: str, ignored: Ignored) -> None:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from rhvrp.formats.benchmarks.distance_rules import require_solomons_rule
 from rhvrp.formats.benchmarks.lines import Line, in_order, to_number
 from rhvrp.formats.limits import MAX_VEHICLES
 from rhvrp.formats.text import located
@@ -19,8 +20,10 @@ def is_solomon(lines: list[Line]) -> bool:
     return any("CAPACITY" in line.text.upper() for line in above)
 
 
-def read_solomon(lines: list[Line], path: Path, ignored: Ignored) -> Instance:
+def read_solomon(lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bool) -> Instance:
     """Read the number of vehicles and their capacity, then a row per node with the depot first."""
+    if not rule_chosen:
+        require_solomons_rule(lines[0])
     position = _heading_position(lines)
     heading, rows = lines[position], lines[position + 1 :]
     if len(rows) < 2:

@@ -8,27 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from rhvrp.formats.benchmarks.distance_rules import vrplib_rule
 from rhvrp.formats.benchmarks.lines import Line
 from rhvrp.formats.benchmarks.sections import Entry, Sections
 from rhvrp.formats.benchmarks.vrplib_fleet import read_fleet
 from rhvrp.formats.limits import MAX_DEPOTS, MAX_NODES
-from rhvrp.formats.text import error_at, logger, quoted
+from rhvrp.formats.text import error_at, quoted
 from rhvrp.formats.unsupported import Ignored
 from rhvrp.model import Instance, VehicleType
 from rhvrp.model.arrays import FloatArray
 
-_RULES = {
-    "EUC_2D": "euclidean",
-    "EXACT_2D": "euclidean",
-    "FLOAT_2D": "euclidean",
-    "CEIL_2D": "rounded_up",
-    "EXPLICIT": "euclidean",  # The matrix overrides it.
-}
-
 _OPEN = re.compile("(C|D|HF|MD)?OVRP(TW)?")
-
-_FRACTIONAL = re.compile(r"(?<![\w.])\d+\.\d*[1-9]\d*(?!\.?\w)")
-"""579.70, but neither 579.00 nor a version or a date such as 1.2.2020."""
 
 # A triangle by columns lists the same numbers as the other triangle by rows.
 _TRIANGLES: dict[str, tuple[Callable[[int, int], tuple[np.ndarray, ...]], int]] = {
@@ -43,16 +33,8 @@ _TRIANGLES: dict[str, tuple[Callable[[int, int], tuple[np.ndarray, ...]], int]] 
 }
 
 
-def read_vrplib(
-    lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bool, published_rule: str | None
-) -> Instance:
-    """Read a file of keywords and sections.
-
-    Args:
-        rule_chosen: the caller will overrule the file's distances, and needs no advice.
-        published_rule: the distance rule of the costs that are published for this very file. They
-            are costs with its windows and durations, so without those it does not apply.
-    """
+def read_vrplib(lines: list[Line], path: Path, ignored: Ignored, rule_chosen: bool) -> Instance:
+    """Read a file of keywords and sections. With `rule_chosen`, the caller sets the distances."""
     sections = Sections(lines, path, ignored)
     size = sections.needed("DIMENSION").line.whole(0, "DIMENSION", 2, MAX_NODES)
     first = _first_node(sections)
@@ -64,15 +46,12 @@ def read_vrplib(
     matrix, coordinates = _matrix(sections, size), _coordinates(sections, size, first)
     fleet, allowed = read_fleet(sections, depots, customers, list(loads))
     timed = "TIME_WINDOW_SECTION" in sections or any(vehicle.max_duration for vehicle in fleet)
-    rule = published_rule if published_rule and timed else _distance_rule(sections)
-    if rule == "rounded" and matrix is None and not rule_chosen:
-        _warn_if_meant_unrounded(sections, coordinates)
     return Instance(
         demand,
         _with_ends(fleet, sections, ignored),
         coordinates=None if coordinates is None else coordinates[order],
         matrix=None if matrix is None else matrix[np.ix_(order, order)],
-        distance_rule=rule,
+        distance_rule=vrplib_rule(sections, coordinates, fleet, rule_chosen),
         allowed=allowed,
         loads=loads,
         name=path.stem,
@@ -146,35 +125,6 @@ def _depots(sections: Sections, size: int, first: int) -> list[int]:
             raise value.error(f"there are more than {MAX_DEPOTS:,} depots.")
         depots.append(node)
     return sorted(depots) or [0]
-
-
-def _distance_rule(sections: Sections) -> str:
-    """TSPLIB rounds EUC_2D, but the literature on mixed fleets and several depots does not."""
-    kind = sections.word("EDGE_WEIGHT_TYPE") or "EUC_2D"
-    if kind not in _RULES:
-        raise sections["EDGE_WEIGHT_TYPE"].line.error(
-            f"EDGE_WEIGHT_TYPE {quoted(kind)} is not supported. Use one of {', '.join(_RULES)}."
-        )
-    mixed = "CAPACITIES" in sections or "CAPACITY_SECTION" in sections
-    plain = sections.word("TYPE") in ("", "CVRP", "DCVRP") and not mixed
-    return "rounded" if kind == "EUC_2D" and plain else _RULES[kind]
-
-
-def _warn_if_meant_unrounded(sections: Sections, coordinates: FloatArray | None) -> None:
-    """The CMT and Golden files say EUC_2D, but their published costs are unrounded."""
-    costs = (found[0] for line in sections.comments for found in _FRACTIONAL.finditer(line.text))
-    if cost := next(costs, None):
-        hint = f"its comment has the fractional figure {cost}"
-    elif coordinates is not None and (coordinates % 1).any():
-        hint = "its coordinates are fractional"
-    else:
-        return
-    logger.warning(
-        "%s: distances are rounded to whole numbers, as EUC_2D means, but %s. Choose with "
-        "--distance-rule euclidean or rounded (in a sweep, distance_rule=).",
-        sections.path,
-        hint,
-    )
 
 
 def _is_explicit(sections: Sections) -> bool:

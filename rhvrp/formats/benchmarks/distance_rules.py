@@ -1,0 +1,117 @@
+"""The distance rule of a benchmark file, which follows from its content alone.
+
+Nearly all VRPLIB files say EUC_2D, but their families publish costs under four different rules.
+A file whose header names its family gets that family's rule. A file that only hints at another
+rule than it would get is refused, since its costs would be compared with the wrong ones.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from rhvrp.formats.benchmarks.lines import Line
+from rhvrp.formats.benchmarks.sections import Sections
+from rhvrp.formats.text import FileError, error_at, quoted
+from rhvrp.model import VehicleType
+from rhvrp.model.arrays import FloatArray
+
+_EDGE_WEIGHT_TYPES = {
+    "EUC_2D": "euclidean",
+    "EXACT_2D": "euclidean",
+    "FLOAT_2D": "euclidean",
+    "CEIL_2D": "rounded_up",
+    "EXPLICIT": "euclidean",  # The matrix overrides it.
+}
+
+_SOLOMON = r"(C|R|RC)[12]\d\d"
+_GEHRING_HOMBERGER = r"(C|R|RC)[12]_+\d+_*\d+"
+_FAMILIES = {
+    rf"\S* {_GEHRING_HOMBERGER}": "one_decimal_down",
+    r"(SD|MD)VRPTW PR\d+[AB]?": "three_decimals",  # Cordeau and Laporte; Vidal et al.
+    r"\S* (CMT\d+|GOLDEN_\d+|LI_\d+|TAI\d+[A-D]?)": "euclidean",
+}
+"""The rule of each family's published costs, by a pattern for its TYPE and NAME."""
+
+_STATED_COST = re.compile(r"(?:^|(?:best|optim|value|cost|bks)[a-z\W]*?)(\d+\.?\d*)\W*$", re.I)
+"""A remark that is one number, or that ends like "Optimal value: 784)"."""
+
+_WIDE_SPACING = 100  # Between places so far apart, rounding changes a leg by at most 0.5%.
+
+
+class _Hint(NamedTuple):
+    """What in a file points to another distance rule, and that rule."""
+
+    sign: str
+    rule: str
+
+
+def vrplib_rule(
+    sections: Sections, coordinates: FloatArray | None, fleet: list[VehicleType], chosen: bool
+) -> str:
+    """Return the rule of a VRPLIB file. If the user has `chosen` one, no file is refused."""
+    kind = sections.word("EDGE_WEIGHT_TYPE") or "EUC_2D"
+    if kind not in _EDGE_WEIGHT_TYPES:
+        raise sections["EDGE_WEIGHT_TYPE"].line.error(
+            f"EDGE_WEIGHT_TYPE {quoted(kind)} is not supported. "
+            f"Use one of {', '.join(_EDGE_WEIGHT_TYPES)}."
+        )
+    if kind != "EUC_2D" or coordinates is None or "EDGE_WEIGHT_SECTION" in sections:
+        return _EDGE_WEIGHT_TYPES[kind]
+    name = sections.word("NAME").removesuffix(".VRP").removesuffix(".TXT")
+    for pattern, rule in _FAMILIES.items():
+        if re.fullmatch(pattern, f"{sections.word('TYPE')} {name}"):
+            return rule
+    # TSPLIB rounds, but the literature on mixed fleets and several depots does not.
+    mixed = "CAPACITIES" in sections or "CAPACITY_SECTION" in sections
+    plain = sections.word("TYPE") in ("", "CVRP", "DCVRP") and not mixed
+    rule = "rounded" if plain else "euclidean"
+    hint = _family_hint(sections, name, len(coordinates) - 1, fleet[0])
+    if plain and not hint:
+        hint = _unrounded_hint(sections.comments, coordinates)
+    if hint and not chosen:
+        raise _ambiguous(sections.path, rule, hint)
+    return rule
+
+
+def require_solomons_rule(title: Line) -> None:
+    """Refuse Gehring and Homberger's instances in Solomon's layout, where both rules are in use."""
+    if re.fullmatch(_GEHRING_HOMBERGER, title.text.upper()):
+        sign = f"{title.text} is one of Gehring and Homberger's instances"
+        raise _ambiguous(title.path, "euclidean", _Hint(sign, "one_decimal_down"))
+
+
+def _family_hint(sections: Sections, name: str, size: int, vehicle: VehicleType) -> _Hint | None:
+    """Look for signs of a family with time windows in a file whose NAME does not settle it."""
+    kind = sections.word("TYPE")
+    if kind in ("SDVRPTW", "MDVRPTW"):
+        cited = any(re.search("Cordeau|Vidal", line.text) for line in sections.comments)
+        return _Hint("its comment cites Cordeau or Vidal", "three_decimals") if cited else None
+    if not kind.endswith("TW") and "TIME_WINDOW_SECTION" not in sections:
+        return None
+    if re.fullmatch(_SOLOMON, name):
+        return _Hint(f"{name} is one of Solomon's instances in VRPLIB's layout", "one_decimal_down")
+    their_fleet = vehicle.count == size / 4 and vehicle.capacity in (200, 700, 1000)
+    if their_fleet and size in (200, 400, 600, 800, 1000):
+        return _Hint("it has the size and the fleet of Gehring and Homberger's", "one_decimal_down")
+    return None
+
+
+def _unrounded_hint(comments: list[Line], coordinates: FloatArray) -> _Hint | None:
+    """Look for signs that a file is not meant to be rounded. A cost that it states decides."""
+    costs = [found[1] for line in comments if (found := _STATED_COST.search(line.text))]
+    if fractional := [cost for cost in costs if not float(cost).is_integer()]:
+        return _Hint(f"it states a cost of {fractional[0]}", "euclidean")
+    spacing = np.ptp(coordinates, axis=0).max() / np.sqrt(len(coordinates))
+    if not costs and (coordinates % 1).any() and spacing < _WIDE_SPACING:
+        return _Hint("its coordinates are fractional and close together", "euclidean")
+    return None
+
+
+def _ambiguous(place: object, rule: str, hint: _Hint) -> FileError:
+    return error_at(
+        place,
+        f"its format gives the distance rule {rule}, but {hint.sign}, which suggests {hint.rule}. "
+        f"Choose with --distance-rule {hint.rule} or {rule} "
+        f'(in Python, distance_rule="{hint.rule}").',
+    )
