@@ -24,6 +24,10 @@ def mixed(places, demand, **labels):
 def write_without_record(name):
     """As a person or the first release would."""
     write_set("set.yaml", HOME, paper_set(HOME, name))
+    delete_record()
+
+
+def delete_record():
     document = yaml.safe_load(Path("set.yaml").read_text())
     del document["fitted"]
     Path("set.yaml").write_text(yaml.safe_dump(document))
@@ -62,8 +66,34 @@ def test_customers_with_ids_may_move_and_change_their_order(caplog):
     write_set("set.yaml", named, paper_set(named, "ellipsoid"))
     read_set("set.yaml", mixed(AWAY, HOME.demand[::-1], ids=[IDS[0], *IDS[:0:-1]]))
     assert not caplog.text
-    read_set("set.yaml", mixed(AWAY, AWAY.demand, ids=IDS))
-    assert "with other demands" in caplog.text
+    with pytest.raises(InputError, match="with other demands"):
+        read_set("set.yaml", mixed(AWAY, AWAY.demand, ids=IDS))
+
+
+@pytest.mark.parametrize("name", SET_NAMES)
+def test_a_set_that_one_order_has_outgrown_is_refused(name):
+    write_set("set.yaml", HOME, written := paper_set(HOME, name))
+    grown = mixed(HOME, HOME.demand * np.where(np.arange(12) == 4, 2, 1))
+    with pytest.raises(InputError, match=r'the customers "5"\. .*delete made_for'):
+        read_set("set.yaml", grown)
+    lines = Path("set.yaml").read_text().splitlines()
+    Path("set.yaml").write_text("\n".join(line for line in lines if "made_for" not in line))
+    assert read_set("set.yaml", grown).most_gain == pytest.approx(written.most_gain)
+
+
+def test_a_set_of_other_units_than_the_demands_have_now_is_refused():
+    write_set("set.yaml", HOME, paper_set(HOME, "box"))
+    with pytest.raises(InputError, match="with other demands"):
+        read_set("set.yaml", mixed(HOME, HOME.demand / 1000))
+
+
+def test_a_set_that_is_older_than_a_customer_is_refused():
+    before = Instance(HOME.demand[:-1], HOME.fleet, coordinates=HOME.coordinates[:-1])
+    write_set("set.yaml", before, paper_set(before, "budget"))
+    with pytest.raises(InputError, match=r'without the customers "12", .*delete `fitted`'):
+        read_set("set.yaml", HOME)
+    delete_record()
+    assert read_set("set.yaml", HOME).worst_case_load([12]) == pytest.approx(HOME.demand[-1])
 
 
 @pytest.mark.parametrize("name", SET_NAMES)

@@ -53,26 +53,31 @@ def origin_warnings(
     customers: Mapping[str, int],
     demands: UncertaintySet,
 ) -> Iterator[str]:
-    """Why the set may not be the instance's. Raises where it certainly is another's."""
-    record = fitted.value.get(MADE_FOR) if fitted and isinstance(fitted.value, dict) else None
-    if record is not None and (warning := _against_record(record, instance, customers)):
-        yield warning
-        return
+    """Yield the reasons why the set may not be the instance's, and raise where it is not."""
     strays = _strays(instance.demand, demands, exact=fitted is None)
-    if strays.sum() > (0 if fitted is None else _CHANCE_SHARE * len(customers)):
-        names = [instance.customer_label(index + 1) for index in np.flatnonzero(strays).tolist()]
-        first = strays.argmax()
-        most = demands.most_gain[first]
+    misfit = strays.sum() > (0 if fitted is None else _CHANCE_SHARE * len(customers))
+    record = fitted.value.get(MADE_FOR) if fitted and isinstance(fitted.value, dict) else None
+    if record is not None:
+        # One order above the set is enough to overload a route.
+        uncovered = strays if misfit else strays & (instance.demand > demands.most_gain)
+        if warning := _against_record(record, instance, customers, demands, uncovered):
+            yield warning
+            return
+    if misfit:
         yield (
             f"the set may have been made for other demands than those of {_name(instance.name)}, "
-            f"which it replaces. It does not fit the customers {listed(names)}. The first has a "
-            f"demand of {instance.demand[first]:g}, and up to {most:.4g} in the set."
+            f"which it replaces. {_describe_misfit(instance, demands, strays)}"
         )
 
 
 def _against_record(
-    record: YamlNode, instance: Instance, customers: Mapping[str, int]
+    record: YamlNode,
+    instance: Instance,
+    customers: Mapping[str, int],
+    demands: UncertaintySet,
+    uncovered: BoolArray,
 ) -> str | None:
+    """Raise if the record shows that the set is another instance's, or return a warning."""
     fields = record.fields(MADE_FOR, ("instance", "places", "demands"))
     then, now = {key: node.text(key) for key, node in fields.items()}, made_for(instance, customers)
     moved, changed = (then.get(key, now[key]) != now[key] for key in ("places", "demands"))
@@ -86,13 +91,25 @@ def _against_record(
             f"are the same customers, delete {MADE_FOR}."
         )
     if changed:
-        return (
-            f"the set was made for {origin}, with other demands than {_name(instance.name)} has "
-            "now. The set's demands count, not the instance's."
-        )
+        fact = f"the set was made for {origin}, with other demands than {_name(instance.name)} has"
+        if uncovered.any():
+            raise record.error(
+                f"{fact}. {_describe_misfit(instance, demands, uncovered)} Make the set again, or, "
+                f"to plan for the set's demands, delete {MADE_FOR}."
+            )
+        return f"{fact} now. The set's demands count, not the instance's."
     if others:
         return f"the set was made for {origin}, with its customers in other places."
     return None
+
+
+def _describe_misfit(instance: Instance, demands: UncertaintySet, strays: BoolArray) -> str:
+    names = [instance.customer_label(index + 1) for index in np.flatnonzero(strays).tolist()]
+    first = strays.argmax()
+    return (
+        f"It does not fit the customers {listed(names)}. The first has a demand of "
+        f"{instance.demand[first]:g}, and up to {demands.most_gain[first]:.4g} in the set."
+    )
 
 
 def _strays(demand: FloatArray, demands: UncertaintySet, exact: bool) -> BoolArray:

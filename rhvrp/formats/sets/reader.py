@@ -8,7 +8,7 @@ from rhvrp.formats.sets.document import Document
 from rhvrp.formats.sets.layouts import LAYOUTS
 from rhvrp.formats.sets.origin import origin_warnings
 from rhvrp.formats.sets.writer import VERSION
-from rhvrp.formats.text import PathLike, listed, located, logger
+from rhvrp.formats.text import PathLike, error_at, listed, located, logger
 from rhvrp.formats.yaml_nodes import read_yaml
 from rhvrp.model import Instance
 from rhvrp.uncertainty import UncertaintySet
@@ -19,7 +19,8 @@ _COMMON_KEYS = ("version", "set", "customers", "fitted")
 def read_set(path: PathLike, instance: Instance) -> UncertaintySet:
     """Read a set file. What it leaves out of a customer is that customer's nominal demand.
 
-    A set that was made for other customers is refused. A warning is logged where it may have been.
+    A set that was made for other customers, for fewer, or for demands that the instance has
+    outgrown is refused. A warning is logged where it may have been.
     """
     return read_set_file(path, instance)[0]
 
@@ -43,6 +44,13 @@ def read_set_file(path: PathLike, instance: Instance) -> tuple[UncertaintySet, l
         uncertainty = layout.read(document)
     warnings = list(origin_warnings(head.get("fitted"), instance, document.listed, uncertainty))
     if absent := [text for k, text in enumerate(document.labels.labels) if k not in document.rows]:
+        if "fitted" in head:  # Such a file listed all its customers, so these are new.
+            raise error_at(
+                path,
+                f"the set was made without the customers {listed(absent)}, so a plan would have no "
+                "margin for them. Make the set again, or, to take their demands as certain, delete "
+                "`fitted` with the lines under it.",
+            )
         warnings.append(
             f"the demands of {listed(absent)} are taken as certain, since the set does not list "
             "them."
