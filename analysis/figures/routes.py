@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rhvrp.analysis.colours import route_colour
 from rhvrp.analysis.figures.style import GREY, INK, WIDTH, drawing, wrapped
-from rhvrp.analysis.figures.timeline import draw_timeline, timeline_height
+from rhvrp.analysis.figures.timeline import draw_timeline, timeline_height, timelines
 from rhvrp.model import Instance, RouteReport, VehicleType
 from rhvrp.model.arrays import FloatArray
 
@@ -38,17 +38,15 @@ def save_plan_figure(
 
 
 def plans(instance: Instance, titled: Mapping[str, DrawnPlan]) -> Figure:
-    """A row per plan, and another for its schedules. Without coordinates there is no map."""
-    timed = [any(route.schedule for route in routes) for routes in titled.values()]
-    heights = []
-    for routes, has_timeline in zip(titled.values(), timed, strict=True):
-        heights += [_ROW_INCHES, timeline_height(routes)] if has_timeline else [_ROW_INCHES]
+    """Draw a row per plan, and its timelines below it. Without coordinates there is no map."""
+    timed = [timelines(routes) for routes in titled.values()]
+    heights = [h for parts in timed for h in (_ROW_INCHES, *map(timeline_height, parts))]
     layout = ConstrainedLayoutEngine(hspace=0.01 if any(timed) else 0.06)
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout=layout)
     has_map = instance.coordinates is not None
     grid = figure.add_gridspec(len(heights), 1 + has_map, height_ratios=heights)
     rows, first_loads = iter(range(len(heights))), None
-    for (title, routes), has_timeline, row in zip(titled.items(), timed, rows, strict=False):
+    for (title, routes), parts, row in zip(titled.items(), timed, rows, strict=False):
         panels = [figure.add_subplot(grid[row, column]) for column in range(grid.ncols)]
         if has_map:
             _draw_map(panels[0], instance, routes)
@@ -57,8 +55,8 @@ def plans(instance: Instance, titled: Mapping[str, DrawnPlan]) -> Figure:
         if first_loads:
             panels[-1].sharex(first_loads)
         first_loads = first_loads or panels[-1]
-        if has_timeline:
-            draw_timeline(figure.add_subplot(grid[next(rows), :]), instance, routes)
+        for part in parts:
+            draw_timeline(figure.add_subplot(grid[next(rows), :]), instance, part)
     key = _key(has_map)
     figure.legend(
         key.values(),

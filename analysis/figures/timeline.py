@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from rhvrp.analysis.colours import route_colour
 from rhvrp.analysis.figures.style import GREY, INK, Dashes, wrapped
 from rhvrp.formats.plans.schedules import Call, calls_of
+from rhvrp.formats.plans.timetable import duration_text
 from rhvrp.model import Instance, RouteReport, fits
 
 _LINE_INCHES = 0.125  # A label of 7 points fits.
@@ -91,6 +94,23 @@ class _Drawing:
                 self.points["too late"].append((route.schedule.latest_end, self.lines - 1))
 
 
+def timelines(routes: Sequence[RouteReport]) -> list[list[RouteReport]]:
+    """Split the schedules into those on the clock and those in elapsed time, which share no axis.
+
+    Each list has every route, so that it keeps its number, but only its own schedules.
+    """
+    kinds = sorted({route.schedule.elapsed for route in routes if route.schedule})
+    return [
+        [
+            route
+            if route.schedule and route.schedule.elapsed == kind
+            else replace(route, schedule=None)
+            for route in routes
+        ]
+        for kind in kinds
+    ]
+
+
 def timeline_height(routes: Sequence[RouteReport]) -> float:
     """In inches, with the key and the axis."""
     return min(_LINE_INCHES * _most_lines(routes), _MOST_INCHES) + 1.0
@@ -119,12 +139,13 @@ def draw_timeline(axes: Axes, instance: Instance, routes: Sequence[RouteReport])
     axes.set(xlim=span, ylim=(drawing.lines - 1, -1))
     axes.grid(visible=False, axis="y")
     axes.tick_params(axis="y", length=0)
-    _label_time(axes, instance, span)
+    elapsed = all(route.schedule.elapsed for route in routes if route.schedule)
+    _label_time(axes, instance, span, elapsed)
 
 
 def _most_lines(routes: Sequence[RouteReport]) -> int:
     """A route also has two depots and a gap."""
-    return sum(len(route.customers) + 3 for route in routes)
+    return sum(len(route.customers) + 3 for route in routes if route.schedule)
 
 
 def _span(routes: Sequence[RouteReport]) -> tuple[float, float]:
@@ -172,14 +193,14 @@ def _of_some_routes(labels: dict[int, str]) -> dict[int, str]:
     return {line: labels[line].partition(":")[0] for line in firsts[:: len(firsts) // 60 + 1]}
 
 
-def _label_time(axes: Axes, instance: Instance, span: tuple[float, float]) -> None:
+def _label_time(axes: Axes, instance: Instance, span: tuple[float, float], elapsed: bool) -> None:
+    what = "Time since the departure" if elapsed else "Time"
     if not instance.clock:
-        axes.set_xlabel("Time (the instance's units)")
+        axes.set_xlabel(f"{what} (the instance's units)")
         return
     least = (span[1] - span[0]) / _MOST_TICKS
     step = next((step for step in _CLOCK_STEPS if step >= least), 1440 * np.ceil(least / 1440))
     axes.xaxis.set_major_locator(MultipleLocator(step))
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda time, _: instance.time_label(time) if time >= 0 else "")
-    )
-    axes.set_xlabel("Time of day")
+    label = partial(duration_text, instance) if elapsed else instance.time_label
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: label(time) if time >= 0 else ""))
+    axes.set_xlabel(f"{what} (hours and minutes)" if elapsed else "Time of day")

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhvrp.analysis.colours import route_colour
 from rhvrp.analysis.proposal.summary import Record, expected
-from rhvrp.formats.plans.timetable import duration_text, timetable_columns
+from rhvrp.formats.plans.timetable import duration_text, latest_departure_text, timetable_columns
 from rhvrp.model import Instance, Route, RouteReport
 from rhvrp.model.arrays import FloatArray
 from rhvrp.planner import Option, Proposal
@@ -83,6 +83,8 @@ def _facts(instance: Instance, route: RouteReport) -> Iterator[str]:
     if route.schedule:
         takes = "takes up to" if instance.late_legs else "takes"
         yield f"{takes} {duration_text(instance, route.schedule.worst_case_duration)}"
+        if latest := latest_departure_text(instance, route.schedule):
+            yield f"must leave by {latest}"
     for name, load in route.loads.items():
         limit = vehicle.max_loads.get(name)
         yield f"{name} {amount(load)}" + ("" if limit is None else f" of {amount(limit)}")

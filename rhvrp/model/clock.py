@@ -12,3 +12,8 @@ def hours_and_minutes(minutes: float) -> str:
     hours, rest = divmod(round(minutes, 2), 60)
     parts = [f"{hours:g} h"] * (hours > 0) + [f"{rest:.4g} min"] * (rest > 0 or hours == 0)
     return " ".join(parts)
+
+
+def time_since_start(minutes: float) -> str:
+    """Return a time of a route that may leave at any time, such as "start+0:35" or "start"."""
+    return f"start+{clock_time(minutes).removeprefix('0')}" if round(60 * minutes) else "start"

@@ -122,17 +122,16 @@ class _Timing:
     def __init__(self, instance: Instance, route: Route) -> None:
         nodes = instance.nodes_of(route)
         legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type).tolist()
-        self.earliest: list[float]
-        self.latest: list[float]
-        self.earliest, self.latest, service = (part.tolist() for part in instance.windows(nodes))
+        windows: list[list[float]] = [part.tolist() for part in instance.windows(nodes)]
+        self.earliest, self.latest, service = windows
         self.max_duration = instance.fleet[route.vehicle_type - 1].max_duration or math.inf
         self.origin = min(max(self.earliest), min(self.latest))
         self.opens = [time - self.origin for time in self.earliest]
         stops = list(zip(legs, self.opens[1:], service[1:], strict=True))
-        *self.on_time, self.on_time_end = reaches = _on_time_reaches(stops)
-        if instance.late_legs:
-            reaches = _worst_reaches(stops, instance.late_legs)
-        *self.worst, self.worst_end = reaches
+        on_time = _on_time_reaches(stops)
+        worst = _worst_reaches(stops, instance.late_legs) if instance.late_legs else on_time
+        self.on_time, self.on_time_end = on_time[:-1], on_time[-1]
+        self.worst, self.worst_end = worst[:-1], worst[-1]
         deadlines = zip(self.latest, self.worst, strict=True)
         last = min(closes - self.origin - reach.busy for closes, reach in deadlines)
         self.last_start = max(last, self.opens[0])

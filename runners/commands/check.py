@@ -19,7 +19,7 @@ from rhvrp.wording import counted
 
 if TYPE_CHECKING:
     from rhvrp.formats.plans import PlanFile
-    from rhvrp.model import CheckReport, Instance, RouteReport
+    from rhvrp.model import CheckReport, Instance, Plan, RouteReport
     from rhvrp.model.arrays import FloatArray
     from rhvrp.reliability.overflows import Overflows, Replay
 
@@ -38,9 +38,10 @@ class _Findings:
         """A route with a leg that does not exist is not measured, and is here without customers."""
         from rhvrp.model import Route, RouteReport
 
-        measured = {Route(r.vehicle_type, r.customers): r for r in self.report.routes}
+        drivable = {Route(route.vehicle_type, route.customers) for route in self.report.routes}
+        measured = iter(self.report.routes)
         return [
-            measured.get(route) or RouteReport(route.vehicle_type, (), 0.0, 0.0, 0.0, 0.0)
+            next(measured) if route in drivable else RouteReport(route.vehicle_type, (), 0, 0, 0, 0)
             for route in self.file.plan.routes
         ]
 
@@ -79,7 +80,8 @@ def _parser() -> Parser:
     parser = Parser(
         "check",
         "Cost a plan, and test that it holds for every demand in a set. Exit code 1 if not.\n"
-        "The set, capacity scale and late legs that a JSON plan records are the defaults.",
+        "The set, capacity scale and late legs that a JSON plan records are the defaults.\n"
+        "A route must hold from the departure that the file states.",
         "rhvrp check customers.csv plan.csv --fleet fleet.csv --history history.csv",
     )
     options.add_instance_options(parser)
@@ -106,7 +108,7 @@ def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
     report = replace(
         report, violations=tuple(renamed(v, file.route_names) for v in report.violations)
     )
-    findings = _Findings(problem, tested, file, report)
+    findings = _Findings(problem, tested + _about_departures(instance, file.plan), file, report)
     if arguments.history is None or not file.plan.routes:
         return findings
     if findings.cost is None:
@@ -115,6 +117,18 @@ def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
     days, demand = read_history(arguments.history, problem.instance, layout=layout)
     demand = _with_newcomers(problem.instance, demand)
     return replace(findings, days=days, replay=replay(problem.instance, file.plan, demand))
+
+
+def _about_departures(instance: Instance, plan: Plan) -> str:
+    """Return a sentence on which departures were tested, or nothing if they make no difference."""
+    stated = [route.departure is not None for route in plan.routes]
+    if "time_windows" not in instance.features:
+        return ""
+    if all(stated):
+        return " Each route leaves when the file says."
+    if any(stated):
+        return " A route leaves when the file says, or else at its best time."
+    return " The file states no departures, so each route leaves at its best time."
 
 
 def _with_newcomers(instance: Instance, demand: FloatArray) -> FloatArray:

@@ -142,7 +142,7 @@ def _route_columns(
         "worst case": [figure(route.worst_case_load) for route in routes],
         "capacity": [figure(route.capacity) for route in routes],
         **_load_columns(instance, routes),
-        **_duration_column(instance, routes),
+        **_time_columns(instance, routes),
         "customers": [_stops(instance, route) for route in routes],
     }
 
@@ -172,18 +172,21 @@ def _load_columns(instance: Instance, routes: Sequence[RouteReport]) -> dict[str
     }
 
 
-def _duration_column(instance: Instance, routes: Sequence[RouteReport]) -> dict[str, list[str]]:
-    """Such as `7:30 of 8:00`, in the worst case."""
-    from rhvrp.formats.plans.timetable import duration_text
+def _time_columns(instance: Instance, routes: Sequence[RouteReport]) -> dict[str, list[str]]:
+    """Return the worst-case durations, such as `7:30 of 8:00`, and any latest departures."""
+    from rhvrp.formats.plans.timetable import duration_text, latest_departure_text
 
-    def cell(route: RouteReport) -> str:
+    if not instance.timed:
+        return {}
+    durations, departures = [], []
+    for route in routes:
         assert route.schedule is not None
         limit = instance.fleet[route.vehicle_type - 1].max_duration
         duration = duration_text(instance, route.schedule.worst_case_duration)
-        return duration + (f" of {duration_text(instance, limit)}" if limit else "")
-
-    heading = "worst duration" if instance.late_legs else "duration"
-    return {heading: list(map(cell, routes))} if instance.timed else {}
+        durations.append(duration + (f" of {duration_text(instance, limit)}" if limit else ""))
+        departures.append(latest_departure_text(instance, route.schedule))
+    columns = {"worst duration" if instance.late_legs else "duration": durations}
+    return columns | ({"latest departure": departures} if any(departures) else {})
 
 
 def _stops(instance: Instance, route: RouteReport) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rhvrp.errors import InputError, unknown_name
@@ -153,12 +154,13 @@ def _parameters(words: Sequence[str], methods: Sequence[Method]) -> dict[str, di
 
 
 def _start(arguments: argparse.Namespace, instance: Instance) -> Plan | None:
-    from rhvrp.formats import read_plan
+    from rhvrp.formats.plans import read_plan_file
     from rhvrp.model.checker import assignment_violations
 
     if arguments.start is None:
         return None
-    plan = read_plan(arguments.start, instance, layout=options.layout_of(arguments))
+    layout = options.layout_of(arguments)
+    plan = read_plan_file(Path(arguments.start), instance, layout, departures=False).plan
     for violation in assignment_violations(instance, plan):
         raise InputError(f"{arguments.start}: cannot start from this plan: {violation}.")
     return plan

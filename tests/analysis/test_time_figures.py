@@ -30,3 +30,13 @@ def test_the_timeline_has_each_part_of_the_schedule():
     assert (spans["waiting"], spans["service"]) == ([(506, 510)], [(510, 515), (525, 530)])
     assert spans["arrival with late legs"] == [(506, 511), (525, 530), (550, 560)]
     assert (kinds[-1], list(axes.lines[0].get_xdata())) == ("too late", [530])
+
+
+def test_elapsed_times_have_a_timeline_of_their_own():
+    instance = street(earliest=[0, 480], latest=[np.inf, 526])
+    routes = check(instance, Plan([Route(1, [1]), Route(1, [2])])).routes
+    *_, on_the_clock, elapsed = plans(instance, {"plan": routes}).axes
+    assert on_the_clock.get_xlabel() == "Time of day"
+    assert elapsed.get_xlabel() == "Time since the departure (hours and minutes)"
+    firsts = [axes.get_yticklabels()[0].get_text() for axes in (on_the_clock, elapsed)]
+    assert firsts == ["route 2: depot", "route 1: depot"]

@@ -1,20 +1,24 @@
 """Plan files: VRPLIB's .sol, JSON, and a table of stops."""
 
+import io
+import re
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from rhvrp.formats.plans.json_plan import json_text, read_json
+from rhvrp.formats.plans.json_plan import is_json_plan, json_text, read_json
 from rhvrp.formats.plans.plan_file import MadeFor, PlanFile
 from rhvrp.formats.plans.sol import is_sol, read_sol, sol_text
-from rhvrp.formats.plans.stops import read_stops, stop_rows
+from rhvrp.formats.plans.stops import is_table_of_stops, read_stops, stop_rows
 from rhvrp.formats.tables.layout import Layout, Names, new_layout
-from rhvrp.formats.tables.sheets import is_workbook, write_table
+from rhvrp.formats.tables.sheets import is_workbook, read_sheets, text_sheets, write_table
 from rhvrp.formats.text import PathLike, decode, error_at, located, read_bytes, write_file
 from rhvrp.model import Instance, Plan, check
 
 __all__ = [
     "MadeFor",
     "PlanFile",
+    "is_plan_file",
     "read_plan",
     "read_plan_file",
     "require_plan_ending",
@@ -33,19 +37,52 @@ def read_plan(
     sheets: Mapping[str, str] | None = None,
     layout: PathLike | Layout | None = None,
 ) -> Plan:
-    """Read a plan for the instance. The content tells the format. The options are as in `read`."""
+    """Read a plan for the instance, with the departures that the file states.
+
+    The content tells the format. The options are as in `read`.
+    """
     return read_plan_file(Path(path), instance, new_layout(layout, columns, sheets=sheets)).plan
 
 
-def read_plan_file(path: Path, instance: Instance, layout: Layout | None = None) -> PlanFile:
+def read_plan_file(
+    path: Path, instance: Instance, layout: Layout | None = None, *, departures: bool = True
+) -> PlanFile:
+    """Read a plan, and what else its file states. Departures are read only if time matters."""
+    departures = departures and instance.timed
     content = read_bytes(path)
     text = "" if is_workbook(content) else decode(content, path, has_names=False)
     with located(path):
         if text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json":
-            return read_json(text, path, instance)
+            return read_json(text, path, instance, departures=departures)
         if is_sol(text) or path.suffix.lower() == ".sol":
             return read_sol(text, path, instance)
-        return read_stops(path, instance, layout or Layout())
+        return read_stops(path, instance, layout or Layout(), departures=departures)
+
+
+def is_plan_file(path: Path) -> bool:
+    """Return whether the file holds a plan, for any instance, and nothing else.
+
+    A file that cannot be parsed raises `InputError`.
+    """
+    content = read_bytes(path)
+    if is_workbook(content):
+        return _number_of_sheets(content) == 1 and is_table_of_stops(read_sheets(content, path)[0])
+    text = decode(content, path, has_names=False)
+    match path.suffix.lower():
+        case ".sol":
+            return is_sol(text)
+        case ".json":
+            return is_json_plan(text, path)
+        case _:
+            return any(map(is_table_of_stops, text_sheets(text, path)))
+
+
+def _number_of_sheets(content: bytes) -> int:
+    """Count the sheets of an xlsx file, also the hidden ones. Another kind of workbook has none."""
+    if not zipfile.is_zipfile(io.BytesIO(content)):
+        return 0
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return sum(bool(re.fullmatch(r"xl/\w+sheets/[^/]+\.xml", n)) for n in archive.namelist())
 
 
 def write_plan(path: PathLike, instance: Instance, plan: Plan) -> None:

@@ -8,6 +8,7 @@ from rhvrp.errors import InputError
 from rhvrp.formats.plans.plan_file import MadeFor, PlanFile, Vehicles
 from rhvrp.formats.plans.schedules import schedule_fields
 from rhvrp.formats.tables.labels import IdIndex, customer_labels, depot_labels
+from rhvrp.formats.tables.units import time_of_day
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route, RouteReport
 from rhvrp.model.arrays import LARGEST, number, whole_number
@@ -59,7 +60,16 @@ def json_text(instance: Instance, report: CheckReport, made_for: MadeFor | None)
     return f'{{\n{fields}  "routes": [\n{rows}\n  ]\n}}\n'
 
 
-def read_json(text: str, path: Path, instance: Instance) -> PlanFile:
+def is_json_plan(text: str, path: Path) -> bool:
+    """Return whether the text is a plan in JSON, for whichever instance."""
+    document = _parse(text, path)
+    routes = document.get("routes") if isinstance(document, dict) else document
+    return isinstance(routes, list) and all(
+        isinstance(route, dict) and route.keys() & {"customers", "ids"} for route in routes
+    )
+
+
+def read_json(text: str, path: Path, instance: Instance, *, departures: bool) -> PlanFile:
     document = _parse(text, path)
     if isinstance(document, list):
         document = {"routes": document}
@@ -73,7 +83,9 @@ def read_json(text: str, path: Path, instance: Instance) -> PlanFile:
             if not isinstance(entry, dict):
                 raise InputError('expected an object with "vehicle_type" and "customers".')
             kind = _vehicle_type(entry, vehicles, instance.num_types)
-            routes.append((str(position), Route(kind, _customers(entry, customers))))
+            departure = _departure(entry) if departures else None
+            route = Route(kind, _customers(entry, customers), departure=departure)
+            routes.append((str(position), route))
     cost = document.get("cost")
     file = PlanFile.of(routes, None if cost is None else number("cost", cost, -LARGEST))
     return file._replace(made_for=_made_for(document))
@@ -123,6 +135,28 @@ def _vehicle_type(entry: dict[str, Any], vehicles: Vehicles, num_types: int) -> 
     if name and vehicles.find(name, depot) != kind:
         raise InputError(f'vehicle {quoted(name)} is not type {kind}. Remove "vehicle_type".')
     return kind
+
+
+def _departure(entry: dict[str, Any]) -> float | None:
+    """Return the departure that a route states, in its schedule or beside its customers."""
+    schedule = entry["schedule"] if isinstance(entry.get("schedule"), dict) else {}
+    stated = (entry.get("departure"), schedule.get("departure"))
+    times = {_time(value) for value in stated if value is not None}
+    if schedule.get("elapsed"):
+        times.discard(0)
+    if len(times) > 1:
+        raise InputError('"departure" and the one in "schedule" disagree. Remove one of them.')
+    return next(iter(times), None)
+
+
+def _time(value: object) -> float:
+    if not isinstance(value, str):
+        return number("departure", value)
+    if (minutes := time_of_day(value)) is None:
+        raise InputError(
+            f'the departure {quoted(value)} is not a time. Write it like "08:30", or as a number.'
+        )
+    return minutes
 
 
 def _customers(entry: dict[str, Any], customers: IdIndex) -> list[int]:

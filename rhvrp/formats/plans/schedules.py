@@ -1,19 +1,18 @@
-"""A route's schedule as it is shown and written. Readers skip it: it follows from the rest."""
+"""A route's schedule as it is shown and written. Of a written one, only the departure is read."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from rhvrp.formats.tables.labels import depot_labels
-from rhvrp.model import Instance, RouteReport, Schedule, Visit
+from rhvrp.model import Instance, RouteReport, Schedule
+from rhvrp.model.clock import time_since_start
+from rhvrp.model.schedule import DECIMALS
 
 SCHEDULE_COLUMNS = [
     *("arrival", "wait", "latest_arrival"),
-    *("route_departure", "route_end", "route_latest_end"),
+    *("route_departure", "route_end", "route_latest_end", "route_latest_departure"),
 ]
-
-_Fields = dict[str, str | float]
-
-_DECIMALS = 6  # Enough to hide the noise of summation, as in 30.000000000000004.
 
 
 class Call(NamedTuple):
@@ -50,33 +49,45 @@ def calls_of(instance: Instance, route: RouteReport) -> Iterator[Call]:
         yield call(end, depots[end], schedule.end, 0.0, schedule.latest_end)
 
 
+def last_departure(schedule: Schedule) -> float | None:
+    """Return the latest departure that would hold, or None if there is no such time to show."""
+    return None if schedule.latest_departure == math.inf else schedule.latest_departure
+
+
 def schedule_fields(instance: Instance, schedule: Schedule) -> dict[str, object]:
-    """For JSON."""
-    stops = [_visit_fields(instance, visit) for visit in schedule.visits]
-    return {**_route_fields(instance, schedule), "stops": stops}
+    """Return the schedule as a JSON plan has it."""
+    last = last_departure(schedule)
+    return {
+        "departure": _time(instance, schedule.departure),
+        "latest_departure": None if last is None else _time(instance, last),
+        "elapsed": schedule.elapsed,
+        "end": _time(instance, schedule.end),
+        "latest_end": _time(instance, schedule.latest_end),
+        "stops": [
+            {
+                "arrival": _time(instance, visit.arrival),
+                "wait": round(visit.wait, DECIMALS),
+                "latest_arrival": _time(instance, visit.latest_arrival),
+            }
+            for visit in schedule.visits
+        ],
+    }
 
 
 def schedule_cells(instance: Instance, schedule: Schedule, index: int) -> list[str | float]:
-    """The `SCHEDULE_COLUMNS` of the visit at this index."""
-    fields = _visit_fields(instance, schedule.visits[index]) | _route_fields(instance, schedule)
-    return list(fields.values())
+    """Return the `SCHEDULE_COLUMNS` of the visit at this index."""
 
+    def cell(time: float) -> str | float:
+        is_elapsed = schedule.elapsed and instance.clock
+        return time_since_start(time) if is_elapsed else _time(instance, time)
 
-def _route_fields(instance: Instance, schedule: Schedule) -> _Fields:
-    return {
-        "departure": _time(instance, schedule.departure),
-        "end": _time(instance, schedule.end),
-        "latest_end": _time(instance, schedule.latest_end),
-    }
-
-
-def _visit_fields(instance: Instance, visit: Visit) -> _Fields:
-    return {
-        "arrival": _time(instance, visit.arrival),
-        "wait": round(visit.wait, _DECIMALS),
-        "latest_arrival": _time(instance, visit.latest_arrival),
-    }
+    visit, last = schedule.visits[index], last_departure(schedule)
+    return [
+        *(cell(visit.arrival), round(visit.wait, DECIMALS), cell(visit.latest_arrival)),
+        *(cell(schedule.departure), cell(schedule.end), cell(schedule.latest_end)),
+        "" if last is None else cell(last),
+    ]
 
 
 def _time(instance: Instance, time: float) -> str | float:
-    return instance.time_label(time) if instance.clock else round(time, _DECIMALS)
+    return instance.time_label(time) if instance.clock else round(time, DECIMALS)

@@ -9,15 +9,18 @@ from rhvrp.errors import InputError
 from rhvrp.formats.code_pages import spelled_alike
 from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
 from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, schedule_cells
-from rhvrp.formats.tables import headers
-from rhvrp.formats.tables.cells import CellValue
-from rhvrp.formats.tables.finding import read_table
+from rhvrp.formats.tables import headers, numerals
+from rhvrp.formats.tables.cells import CellValue, Sheet, SheetRow
+from rhvrp.formats.tables.finding import first_rows, read_table
 from rhvrp.formats.tables.labels import customer_labels, depot_labels, vehicle_labels
 from rhvrp.formats.tables.layout import Layout
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.totals import are_ids, drop_totals
+from rhvrp.formats.tables.units import time_of_day
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route
+from rhvrp.model.arrays import LARGEST
+from rhvrp.model.clock import time_since_start
 
 _COLUMNS = {
     "route": "routeid routeno routenumber routename tour tourid trip tournr tournee ruta "
@@ -30,6 +33,11 @@ _COLUMNS = {
     "dropno pos folge ordredepassage secuencia rang / order ordre orden",
 }
 _REQUIRED = ("route", "id")
+_WRITTEN_FIRST = ["route", "vehicle", "depot", "stop", "id", "demand"]
+_DEPARTURE = "route_departure"
+# These may also head the time at which the vehicle leaves each stop.
+_ANY_DEPARTURE = "departure departuretime departs leaves abfahrt abfahrtszeit heurededepart salida"
+_DEPARTURES = {_DEPARTURE: f"routestart tourstart / {_ANY_DEPARTURE}"}
 _OR_AN_ORDER = ("order", "ordre", "orden", "pos")
 _FIRST_STOP = 100  # At the most. Stops may be numbered in tens, but orders have long numbers.
 
@@ -39,7 +47,7 @@ def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
     # Beside a matrix, nothing tells whether the coordinates are degrees.
     points = instance.coordinates if instance.matrix is None else None
     loads = instance.loads or {}
-    header = ["route", "vehicle", "depot", "stop", "id", "demand", *map(_load_heading, loads)]
+    header = [*_WRITTEN_FIRST, *map(_load_heading, loads)]
     header += [*axes * (points is not None), *SCHEDULE_COLUMNS * instance.timed]
     rows, depots = [list[CellValue](header)], depot_labels(instance).labels
     for position, route in enumerate(report.routes, 1):
@@ -54,19 +62,28 @@ def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
     return rows
 
 
-def read_stops(path: Path, instance: Instance, layout: Layout) -> PlanFile:
+def is_table_of_stops(sheet: Sheet) -> bool:
+    """Return whether the sheet is a plan and no more. A history may have routes and ids too."""
+    headings = [cell for row in first_rows(sheet)[:1] for cell in row.cells if cell]
+    found = headers.candidates(headings, _COLUMNS)
+    is_plain = len(found) == len(headings) and found.keys() >= {*_REQUIRED}
+    return is_plain or headings[: len(_WRITTEN_FIRST)] == _WRITTEN_FIRST
+
+
+def read_stops(path: Path, instance: Instance, layout: Layout, *, departures: bool) -> PlanFile:
     with spelled_alike([*(instance.ids or ()), *(vehicle.name for vehicle in instance.fleet)]):
         table = read_table(
             path, "plan", lambda row: headers.resemblance(row, _COLUMNS, _REQUIRED), layout
         )
-    _name_columns(table)
+    _name_columns(table, _COLUMNS | _DEPARTURES if departures else _COLUMNS)
     table.fill_down("route")
     customers, depots = customer_labels(instance), depot_labels(instance)
     drop_totals(table, are_ids(table.texts("id"), customers), table.spare_columns())
     ids, vehicles = table.texts("id", needed=True), Vehicles(instance)
     vehicle_names, depot_names = table.texts("vehicle"), table.texts("depot")
-    routes = []
-    for name, rows in _rows_by_route(table).items():
+    routes, rows_by_route = [], _rows_by_route(table)
+    leaves = _departures(table, instance, rows_by_route) if departures else {}
+    for name, rows in rows_by_route.items():
         ends = [k for k in {rows[0], rows[-1]} if depots.find(ids[k]) is not None]
         ends = [k for k in ends if customers.find(ids[k]) is None]
         vehicle = _shared(table, "vehicle", {k: vehicle_names[k] for k in rows})
@@ -83,21 +100,67 @@ def read_stops(path: Path, instance: Instance, layout: Layout) -> PlanFile:
                 visits.append(customers.index(ids[k]) + 1)
         # A customer's orders may each have a row, one after the other.
         visits = [customer for customer, _ in groupby(visits)] if _lists_orders(table) else visits
-        routes.append((name, Route(kind, visits)))
+        routes.append((name, Route(kind, visits, departure=leaves.get(name))))
     return PlanFile.of(routes)
 
 
-def _name_columns(table: Table) -> None:
+def _name_columns(table: Table, columns: headers.Synonyms) -> None:
     """Without a column of routes, each vehicle drives one."""
     found = {*table.columns, *headers.candidates(table.guessed_from(), _COLUMNS)}
     is_by_vehicle = "route" not in found and "vehicle" in found
-    table.name_columns(_COLUMNS, ("id",) if is_by_vehicle else _REQUIRED)
+    table.name_columns(columns, ("id",) if is_by_vehicle else _REQUIRED)
     if is_by_vehicle:
         table.columns["route"] = table.columns["vehicle"]
     is_guessed = "stop" in table.columns and "stop" not in table.stated
     is_vague = is_guessed and headers.simplified(table.heading("stop")) in _OR_AN_ORDER
     if is_vague and not any(t.isdecimal() and float(t) <= _FIRST_STOP for t in table.texts("stop")):
         table.columns["order"] = table.columns.pop("stop")
+
+
+def _departures(
+    table: Table, instance: Instance, rows_by_route: dict[str, list[int]]
+) -> dict[str, float]:
+    """Return the departure of each route that states one. It may stand in just one of its rows."""
+    if _DEPARTURE not in table.columns:
+        return {}
+    found = (_time_in(table, row, instance) for row in table.rows)
+    times = {k: time for k, time in enumerate(found) if time is not None}
+    stated = {name: [k for k in rows if k in times] for name, rows in rows_by_route.items()}
+    changes = [(rows[0], k) for rows in stated.values() for k in rows if times[k] != times[rows[0]]]
+    if changes and headers.simplified(table.heading(_DEPARTURE)) in _ANY_DEPARTURE.split():
+        # Each stop has its own time, so only a first row for the depot speaks of the route.
+        ids, customers = table.texts("id"), customer_labels(instance)
+        stated = {
+            name: [k for k in rows[:1] if k in times and customers.find(ids[k]) is None]
+            for name, rows in rows_by_route.items()
+        }
+    elif changes:
+        first, other = changes[0]
+        raise error_at(
+            table.at(table.rows[other]),
+            f"the route leaves at {instance.time_label(times[other])}, but at "
+            f"{instance.time_label(times[first])} in row {table.rows[first].position}. "
+            "Give it one departure, or empty its cells to have one planned.",
+        )
+    return {name: times[rows[0]] for name, rows in stated.items() if rows}
+
+
+def _time_in(table: Table, row: SheetRow, instance: Instance) -> float | None:
+    """Return the departure in this row, if it has one. Beside clock times, a number is unclear."""
+    index = table.columns[_DEPARTURE]
+    text = row.cells[index]
+    if text in (*numerals.EMPTY, time_since_start(0)):
+        return None
+    number = (
+        None if instance.clock else numerals.parse(text, "," if table.delimiter == ";" else ".")
+    )
+    time = time_of_day(text) if number is None else number
+    if time is None or not 0 <= time <= LARGEST:
+        example = "08:30" if instance.clock else "85.5"
+        unused = table.option("column", "unused", table.header.cells[index])
+        cause = f"the departure {quoted(text)} is not a time."
+        raise error_at(table.at(row), f"{cause} Write it like {example}, or pass {unused}.")
+    return time
 
 
 def _require_known(vehicle: str, instance: Instance) -> None:
@@ -118,7 +181,8 @@ def _lists_orders(table: Table) -> bool:
 
 def _load_heading(name: str) -> str:
     """The load's name, unless a reader would take that for one of the plan's own columns."""
-    return f"load {name}" if headers.simplified(name) in _COLUMNS else name
+    taken = (*_COLUMNS, headers.simplified(_DEPARTURE))
+    return f"load {name}" if headers.simplified(name) in taken else name
 
 
 def _short(value: CellValue) -> CellValue:

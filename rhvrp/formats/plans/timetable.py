@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
-from rhvrp.formats.plans.schedules import Call, calls_of
-from rhvrp.model import Instance, RouteReport
+from rhvrp.formats.plans.schedules import Call, calls_of, last_departure
+from rhvrp.model import Instance, RouteReport, Schedule
+from rhvrp.model.clock import time_since_start
 
 _HEADINGS = ("route", "stop", "window", "arrival", "wait", "departure", "latest arrival")
 
@@ -34,15 +36,24 @@ def duration_text(instance: Instance, duration: float) -> str:
     return f"{hours}:{minutes:02}"
 
 
+def latest_departure_text(instance: Instance, schedule: Schedule) -> str:
+    """Return the latest departure that would hold, rounded down, or nothing if there is none."""
+    if (last := last_departure(schedule)) is None:
+        return ""
+    return _time(instance, last if instance.clock else math.floor(round(100 * last, 6)) / 100)
+
+
 def _lines(instance: Instance, route: RouteReport) -> Iterator[dict[str, str]]:
+    assert route.schedule is not None
+    time = partial(_time, instance, elapsed=route.schedule.elapsed)
     for position, call in enumerate(calls_of(instance, route)):
         line = {"stop": call.label, "window": _window(instance, call)}
         if position > 0:
-            line["arrival"] = _time(instance, call.arrival)
-            line["latest arrival"] = _time(instance, call.latest_arrival)
+            line["arrival"] = time(call.arrival)
+            line["latest arrival"] = time(call.latest_arrival)
         if position <= len(route.customers):
             line["wait"] = duration_text(instance, call.wait) if position else ""
-            line["departure"] = _time(instance, call.departure)
+            line["departure"] = time(call.departure)
         yield line
 
 
@@ -53,6 +64,9 @@ def _window(instance: Instance, call: Call) -> str:
     return f"{opens} to {_time(instance, call.latest)}"
 
 
-def _time(instance: Instance, time: float) -> str:
+def _time(instance: Instance, time: float, *, elapsed: bool = False) -> str:
     """Seconds are dropped, as on a clock: a departure that was rounded up could be too late."""
-    return instance.time_label(round(60 * time) // 60) if instance.clock else f"{time:.2f}"
+    if not instance.clock:
+        return f"{time:.2f}"
+    minutes = round(60 * time) // 60
+    return time_since_start(minutes) if elapsed else instance.time_label(minutes)

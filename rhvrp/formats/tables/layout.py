@@ -28,7 +28,7 @@ COLUMNS = {
     "matrix": ("from", "to", "distance"),
     "times": ("from", "to", "time"),
     "history": ("date", "id", "demand"),
-    "plan": ("route", "id", "vehicle", "depot", "stop"),
+    "plan": ("route", "id", "vehicle", "depot", "stop", "route_departure"),
     "depot": _PLACE,
 }
 """Each table's columns. A name without its table means the first table that has it."""

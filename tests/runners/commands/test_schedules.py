@@ -38,8 +38,8 @@ def lines(text):
 def test_solve_prints_the_schedule(cli, use):
     use(street())
     assert lines(cli(SOLVE).out)[2:10] == [
-        "route vehicle cost nominal worst case capacity duration customers",
-        "1 van 40.00 8 8 10 0:50 A B",
+        "route vehicle cost nominal worst case capacity duration latest departure customers",
+        "1 van 40.00 8 8 10 0:50 08:21 A B",
         "",
         "route stop window arrival wait departure",
         "1 depot 08:00 to 10:00 08:20",
@@ -50,8 +50,9 @@ def test_solve_prints_the_schedule(cli, use):
 
 
 def test_check_shows_the_wait_and_the_latest_arrival(cli, use):
-    write_plan("plan.csv", use(street()), TOGETHER)
-    code, out, _ = cli(f"check street plan.csv {LATE}")
+    write_plan("plan.sol", use(street()), TOGETHER)
+    code, out, _ = cli(f"check street plan.sol {LATE}")
+    assert "The file states no departures" in out
     assert code == 1
     assert "1 A 08:30 to 09:00 08:26 0:04 08:35 08:31" in lines(out)
     assert "route 1 may reach customer B at 08:50, after it closes at 08:46" in out
@@ -104,8 +105,10 @@ def test_the_files_have_the_schedule_and_further_loads(save):
         write_plan(name, instance, APART)
     stop = {"arrival": "08:10", "wait": 20, "latest_arrival": "08:15"}
     times = {"departure": "08:00", "end": "08:45", "latest_end": "08:50"}
+    times["latest_departure"] = "08:45"
     route = json.loads(Path("plan.json").read_text())["routes"][0]
-    assert (route["loads"], route["schedule"]) == ({"volume": 2}, times | {"stops": [stop]})
+    assert route["loads"] == {"volume": 2}
+    assert route["schedule"] == times | {"elapsed": False, "stops": [stop]}
     cells = stop | {f"route_{name}": time for name, time in times.items()} | {"volume": 2}
     row = next(csv.DictReader(Path("plan.csv").read_text().splitlines()))
     assert {name: row[name] for name in cells} == {name: str(v) for name, v in cells.items()}
@@ -114,7 +117,7 @@ def test_the_files_have_the_schedule_and_further_loads(save):
 @pytest.mark.parametrize("ending", ["json", "csv", "xlsx"])
 @pytest.mark.parametrize("clock", [True, False])
 def test_a_file_with_schedules_reads_back_whatever_the_loads_are_called(save, ending, clock):
-    names = ("Stop", "id", "route", "order", "=1+1", "truck")
+    names = ("Stop", "id", "route", "order", "=1+1", "truck", "departure", "route_departure")
     instance = street(clock=clock, loads=dict.fromkeys(names, (2, 1)))
     write_plan(f"plan.{ending}", instance, TOGETHER)
     assert read_plan(f"plan.{ending}", instance) == TOGETHER
@@ -124,7 +127,7 @@ def test_limits_and_an_open_end_are_printed(cli, use):
     van = VehicleType(10, end="none", max_duration=45, max_loads={"volume": 9})
     use(street(fleet=[van], loads={"volume": [2, 3]}))
     out = lines(cli(SOLVE).out)
-    assert out[3] == "1 1 none 20.00 8 8 10 5 of 9 0:30 of 0:45 A B"
+    assert out[3] == "1 1 none 20.00 8 8 10 5 of 9 0:30 of 0:45 08:21 A B"
     assert out[8:10] == ["1 B 08:00 to 08:46 08:45 0:00 08:50", ""]
 
 
@@ -183,3 +186,41 @@ def test_check_says_that_no_leg_is_late_if_nothing_names_any(cli, use):
     write_plan("plan.csv", use(street()), TOGETHER)
     assert "No leg is late without --travel-alpha" in cli("check street plan.csv").out
     assert "No leg is late" not in cli(f"check street plan.csv {LATE}").out
+
+
+@pytest.mark.parametrize("ending", ["json", "csv", "xlsx"])
+def test_check_tests_the_stated_departure_and_names_one_that_would_hold(cli, use, ending):
+    instance = use(street())
+    plan = Plan([Route(1, [1], departure=529), Route(1, [2])])
+    write_plan(f"plan.{ending}", instance, plan)
+    assert cli(f"check street plan.{ending}").code == 0
+    code, out, _ = cli(f"check street plan.{ending} {LATE}")
+    violation = (
+        "route 1 leaves at 08:49 and may reach customer A at 09:04, after it closes at 09:00. "
+        "It would hold if it left at 08:00"
+    )
+    assert (code, lines(out)[-2]) == (1, violation)
+    assert "Each route leaves when the file says." in out
+    late = instance.with_late_legs(0.5, 1)
+    assert check(late, read_plan(f"plan.{ending}", instance)).violations == (violation,)
+
+
+def test_a_search_takes_no_departure_from_its_start(cli, save, use):
+    use(street())
+    save("edited.csv", "route,id,route_departure\n1,A,11:00\n1,B,11:30\n")
+    (route,) = json.loads(cli(f"{SOLVE} --start edited.csv --json").out)["routes"]
+    assert route["schedule"]["departure"] == "08:20"
+
+
+def test_a_route_that_nothing_ties_to_the_clock_shows_elapsed_times(cli, use):
+    instance = use(street(earliest=None, latest=[math.inf, 526]))
+    write_plan("plan.csv", instance, APART)
+    assert lines(cli("check street plan.csv").out)[7:12] == [
+        "1 depot start",
+        "1 A start+0:10 0:00 start+0:15",
+        "1 depot start+0:25",
+        "2 depot 00:00",
+        "2 B 00:00 to 08:46 00:20 0:00 00:25",
+    ]
+    row = Path("plan.csv").read_text().splitlines()[1]
+    assert row.endswith(",start+0:10,0,start+0:10,start,start+0:25,start+0:25,")
