@@ -1,12 +1,14 @@
-"""Writing a plan and its picture, which solve, check and show share."""
+"""Writing a plan and its picture, and the rule for which files a command may replace."""
 
 from __future__ import annotations
 
 import argparse
 import os
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from rhvrp.errors import InputError
 from rhvrp.runners.commands.printing import late_legs
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from rhvrp.results import Problem
 
 _PICTURES = (".png", ".svg", ".pdf")
+_SVG = re.compile(rb"\s*(<[?!][^>]*>\s*)*<svg\b")
 
 
 def add_output_options(parser: argparse.ArgumentParser, *, plan: bool = True) -> None:
@@ -33,13 +36,48 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     from rhvrp.formats.plans import require_plan_ending
 
     if out := getattr(arguments, "out", None):
-        require_writable(out, arguments)
+        require_replaceable(out, "plan", arguments)
         require_plan_ending(Path(out))
     if arguments.plot:
-        require_writable(arguments.plot, arguments)
+        require_replaceable(arguments.plot, "picture", arguments)
         if Path(arguments.plot).suffix.lower() not in _PICTURES:
             endings = ", ".join(_PICTURES)
             raise InputError(f"{arguments.plot}: a picture's file must end in one of {endings}.")
+
+
+def require_replaceable(
+    path: str, kind: Literal["plan", "set", "picture"], arguments: argparse.Namespace
+) -> None:
+    """Refuse an output that would replace an input, or any file that is not of its own kind."""
+    from rhvrp.formats.plans import is_plan_file
+
+    require_writable(path, arguments)
+    target = Path(path)
+    if not target.is_file() or target.stat().st_size == 0:
+        return
+    with suppress(InputError):
+        if {"plan": is_plan_file, "set": _is_set_file, "picture": _is_picture}[kind](target):
+            return
+    raise InputError(
+        f"{path}: this file holds something other than a {kind}, so it is not replaced. "
+        "Choose another name, or delete it first."
+    )
+
+
+def _is_set_file(path: Path) -> bool:
+    from rhvrp.formats.yaml_nodes import read_yaml
+
+    return {key.lower() for key in read_yaml(path).entries("a set file")} >= {"set", "customers"}
+
+
+def _is_picture(path: Path) -> bool:
+    """Return whether it is a PNG, an SVG or a plot in PDF. Any other PDF may be a document."""
+    from rhvrp.formats.text import read_bytes
+
+    content = read_bytes(path)
+    if content.startswith(b"%PDF"):
+        return b"/Creator (Matplotlib" in content and content.count(b"/Creator") == 1
+    return content.startswith(b"\x89PNG") or bool(_SVG.match(content))
 
 
 def save_plan(

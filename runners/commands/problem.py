@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from rhvrp.uncertainty import UncertaintySet
 
 logger = logging.getLogger("rhvrp.commands")
-
-_INPUTS = ("instance", "fleet", "matrix", "times", "set_file", "history", "layout")
 
 
 def add_instance_options(parser: argparse.ArgumentParser) -> None:
@@ -158,15 +156,30 @@ def loaded(
 def require_writable(path: str, arguments: argparse.Namespace) -> None:
     """Refuse, before any work is done, an output that would fail or would replace an input."""
     target = Path(path)
-    sources = [getattr(arguments, option, None) for option in _INPUTS]
-    for source in (*sources, *getattr(arguments, "depot", ())):
-        if source and Path(source).resolve() == target.resolve():
-            raise InputError(f"{path}: this file is also an input. Choose another name.")
     nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
     if target.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file.")
+    if any(_is_same_file(target, word) for word in _inputs(arguments)):
+        raise InputError(f"{path}: this file is also an input. Choose another name.")
     if not os.access(nearest, os.W_OK) or (nearest != target and not nearest.is_dir()):
         raise InputError(f"{path}: cannot write there, since {nearest} is read-only or no folder.")
+
+
+def _inputs(arguments: argparse.Namespace) -> Iterator[str]:
+    """Yield whatever may name an input: any other option's value, and a layout's depots."""
+    for option, value in vars(arguments).items():
+        for word in value if isinstance(value, list) else [value]:
+            if isinstance(word, str) and option not in ("out", "plot", "set"):
+                yield from (word, word.partition("=")[2])
+    if getattr(arguments, "layout", None):
+        yield from layout_of(arguments).depots
+
+
+def _is_same_file(target: Path, word: str) -> bool:
+    try:
+        return target.samefile(word)
+    except (OSError, ValueError):
+        return target == Path(word)
 
 
 def given(arguments: argparse.Namespace, *options: str) -> list[str]:
