@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from contextlib import nullcontext
+from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +39,10 @@ def problem_to_check(
         if arguments.travel_gamma is None and late_leg_columns(instance, 1, 1):
             tested += " No leg is late without --travel-alpha and --travel-gamma."
         return problem, tested
+    under_rule = ""
+    if arguments.distance_rule is None and (other := _with_recorded_rule(instance, record)):
+        under_rule = f" Distances are {other.distance_rule}, as when the plan was made."
+        instance = other
     with nullcontext() if told else located(arguments.plan):
         problem = _with_defaults(arguments, instance, record)
     if record.instance_digest not in (None, problem.identity.instance_digest):
@@ -48,9 +53,22 @@ def problem_to_check(
         )
     tested, recorded = describe_set(problem.identity), describe_set(record)
     if not told or (tested, problem.identity.set_digest) == (recorded, record.set_digest):
-        return problem, f"Tested under {tested}, as the plan records."
-    other = "another version of that set" if tested == recorded else recorded
-    return problem, f"Tested under {tested}, as the options say. The plan was made for {other}."
+        return problem, f"Tested under {tested}, as the plan records.{under_rule}"
+    made_for = "another version of that set" if tested == recorded else recorded
+    told_so = f"Tested under {tested}, as the options say. The plan was made for {made_for}."
+    return problem, told_so + under_rule
+
+
+def _with_recorded_rule(instance: Instance, record: MadeFor) -> Instance | None:
+    """Return the instance that the plan was made for, if only its distance rule differs."""
+    from rhvrp.model.distance import RULES
+
+    for rule in RULES.keys() - {instance.distance_rule} if instance.matrix is None else ():
+        other = copy(instance)
+        other.distance_rule = rule
+        if other.digest() == record.instance_digest:
+            return other
+    return None
 
 
 def _with_defaults(arguments: argparse.Namespace, instance: Instance, record: MadeFor) -> Loaded:

@@ -114,3 +114,12 @@ def test_a_bad_record_is_named(cli, save, plan, record, message):
     save(plan, json.dumps(json.loads(Path(plan).read_text()) | record))
     code, _, err = cli(f"check demo-fleet {plan}")
     assert (code, err.startswith("rhvrp: error: plan.json: "), message in err) == (2, True, True)
+
+
+def test_a_plan_is_checked_under_the_distance_rule_that_it_was_made_for(cli):
+    cli(f"{SOLVE} --distance-rule rounded_up --out plan.json")
+    code, out, err = cli("check demo-fleet plan.json")
+    assert (code, err) == (0, "")
+    assert "Distances are rounded_up, as when the plan was made." in out
+    assert "states a cost" not in out
+    assert "states a cost" in cli("check demo-fleet plan.json --distance-rule euclidean").out
