@@ -22,7 +22,7 @@ def departures(path, instance, **options):
 def test_a_written_plan_holds_though_its_only_possible_departures_are_rounded(save, ending, clock):
     """Each customer has an appointment, and a type of vehicle whose shift allows no waiting."""
     rng, size = np.random.default_rng(0), 30
-    places, due = rng.uniform(0, 50, (size + 1, 2)), 10 ** rng.uniform(2, 4 if clock else 12, size)
+    places, due = rng.uniform(0, 50, (size + 1, 2)), 10 ** rng.uniform(2, 12, size)
     fleet = [VehicleType(1, name=f"van {k}") for k in range(size)]
     data = {"coordinates": places, "earliest": due, "latest": due, "clock": clock}
     plan = Plan(Route(k, [k]) for k in range(1, size + 1))
@@ -66,6 +66,7 @@ def test_a_departure_may_have_any_heading_and_a_decimal_comma(save):
             "route,id,route_departure\n1,A,8:10\n1,B,8:20\n",
             "row 3: the route leaves at 08:20, but at 08:10 in row 2",
         ),
+        ("route,id,departure\n1,A,8:20\n1,B,8:10\n", "row 3: the route leaves at 08:10"),
         ("route,id,departure\n1,A,830\n", 'row 2: the departure "830" is not a time'),
         ("route,id,departure\n1,A,Monday\n", "or pass --column unused=departure"),
         ('[{"ids": ["A"], "departure": "soon"}]', 'route 1: the departure "soon" is not a time'),

@@ -8,7 +8,7 @@ from pathlib import Path
 from rhvrp.errors import InputError
 from rhvrp.formats.code_pages import spelled_alike
 from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
-from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, schedule_cells
+from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, minutes_in, schedule_cells
 from rhvrp.formats.tables import headers, numerals
 from rhvrp.formats.tables.cells import CellValue, Sheet, SheetRow
 from rhvrp.formats.tables.finding import first_rows, read_table
@@ -16,7 +16,6 @@ from rhvrp.formats.tables.labels import customer_labels, depot_labels, vehicle_l
 from rhvrp.formats.tables.layout import Layout
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.totals import are_ids, drop_totals
-from rhvrp.formats.tables.units import time_of_day
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route
 from rhvrp.model.arrays import LARGEST
@@ -126,15 +125,17 @@ def _departures(
     found = (_time_in(table, row, instance) for row in table.rows)
     times = {k: time for k, time in enumerate(found) if time is not None}
     stated = {name: [k for k in rows if k in times] for name, rows in rows_by_route.items()}
-    changes = [(rows[0], k) for rows in stated.values() for k in rows if times[k] != times[rows[0]]]
-    if changes and headers.simplified(table.heading(_DEPARTURE)) in _ANY_DEPARTURE.split():
+    ids, customers = table.texts("id"), customer_labels(instance)
+    longer = [rows for rows in stated.values() if len({ids[k] for k in rows}) > 1]
+    is_vague = headers.simplified(table.heading(_DEPARTURE)) in _ANY_DEPARTURE.split()
+    if is_vague and longer and all(times[rows[0]] < times[rows[-1]] for rows in longer):
         # Each stop has its own time, so only a first row for the depot speaks of the route.
-        ids, customers = table.texts("id"), customer_labels(instance)
         stated = {
             name: [k for k in rows[:1] if k in times and customers.find(ids[k]) is None]
             for name, rows in rows_by_route.items()
         }
-    elif changes:
+    changes = [(rows[0], k) for rows in stated.values() for k in rows if times[k] != times[rows[0]]]
+    if changes:
         first, other = changes[0]
         raise error_at(
             table.at(table.rows[other]),
@@ -154,7 +155,7 @@ def _time_in(table: Table, row: SheetRow, instance: Instance) -> float | None:
     number = (
         None if instance.clock else numerals.parse(text, "," if table.delimiter == ";" else ".")
     )
-    time = time_of_day(text) if number is None else number
+    time = minutes_in(text) if number is None else number
     if time is None or not 0 <= time <= LARGEST:
         example = "08:30" if instance.clock else "85.5"
         unused = table.option("column", "unused", table.header.cells[index])
