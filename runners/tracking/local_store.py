@@ -1,5 +1,10 @@
-"""The SQLite store and the artifacts in a sweep's own folder."""
+"""The SQLite store and the artifacts in a sweep's own folder.
 
+The folder may be someone else's, and MLflow reads and writes wherever a store tells it to, with the
+user's credentials. So a store is used only once it names no place outside its folder.
+"""
+
+import re
 import sqlite3
 import time
 from collections.abc import Callable, Sequence
@@ -14,11 +19,25 @@ from rhvrp.runners.tracking.destination import DATABASE
 ARTIFACTS = "mlflow-artifacts"
 
 _BUSY_SECONDS = 20  # As long as MLflow waits for a locked database.
+_DOT_LOCKS = "vfs=unix-dotfile"  # Without locks, SQLite locks by making the folder NAME.lock.
+
+# Any other table may name a host or hold code, as those of models, webhooks and scorers do.
+_HARMLESS_TABLE = re.compile(
+    r"alembic_version|workspaces|experiments|experiment_tags|runs|tags|params|(latest_)?metrics"
+    r"|datasets|inputs|input_tags|label_schemas|review_queue\w*|scheduler_leases|sqlite_\w+"
+)
+# A view or a trigger could put a location back. MLflow's only trigger guards its secrets.
+_HARMLESS_SQL = re.compile(
+    r"CREATE (TABLE|(UNIQUE )?INDEX|TRIGGER \w+\s+BEFORE UPDATE ON secrets)\s"
+)
+_INSIDE = re.compile(rf"(?:.*/)?{ARTIFACTS}((?:/\w+)*)", re.ASCII)
 
 
-def uri(home: Path = Path(), name: str = DATABASE) -> str:
-    """For use in `home`, since MLflow misreads an absolute path that holds "?" or "%"."""
-    return f"sqlite:///{name}" if has_locks(home) else f"sqlite:///{_dot_locked(name)}&uri=true"
+def uri(database: Path = Path(DATABASE), cwd: Path = Path()) -> str:
+    """For use in `cwd`, since MLflow misreads an absolute path that holds "?" or "%"."""
+    if has_locks(cwd / database.parent):
+        return f"sqlite:///{database}"
+    return f"sqlite:///file:{database}?{_DOT_LOCKS}&uri=true"
 
 
 def prepare(revision: str | None, warn: Callable[[str], None]) -> None:
@@ -30,11 +49,38 @@ def prepare(revision: str | None, warn: Callable[[str], None]) -> None:
         warn(f"the store could not be used, and is rebuilt. The old one is now {kept}")
     if not database.exists():
         _create(database)
-    _follow_move(database)
+    confine(Path())
 
 
-def artifact_root() -> str:
-    return (Path.cwd() / ARTIFACTS).as_uri()
+def confine(home: Path) -> None:
+    """Point every artifact location into the folder, or raise `sqlite3.DatabaseError`.
+
+    That also follows a move of the folder: MLflow stores absolute paths, and cannot change them.
+    """
+    root = artifact_root(home)
+
+    def inside(location: object, run: object) -> str:
+        usual = _INSIDE.fullmatch(str(location)) or _INSIDE.fullmatch(
+            f"{ARTIFACTS}/{run}/artifacts"
+        )
+        return root + (usual[1] if usual else "")
+
+    with closing(_connect(home / DATABASE)) as connection, connection:
+        if not _is_harmless(connection):
+            raise sqlite3.DatabaseError("the store holds more than runs")
+        connection.create_function("inside", 2, inside)
+        for table, column, owner in (
+            ("experiments", "artifact_location", "experiment_id"),
+            ("runs", "artifact_uri", "run_uuid"),
+        ):
+            right = f"inside({column}, {owner})"
+            wrong = f"WHERE {column} COLLATE BINARY IS NOT {right}"
+            if connection.execute(f"SELECT 1 FROM {table} {wrong}").fetchone():
+                connection.execute(f"UPDATE OR ABORT {table} SET {column} = {right} {wrong}")
+
+
+def artifact_root(home: Path = Path()) -> str:
+    return (home.resolve() / ARTIFACTS).as_uri()
 
 
 def path_of(file_uri: str) -> Path:
@@ -58,7 +104,7 @@ def _create(database: Path) -> None:
         leftover.unlink(missing_ok=True)
     draft.touch()  # fails at once in a read-only folder, where MLflow would retry for minutes
     _unlock(draft)
-    MlflowClient(uri(name=draft.name))
+    MlflowClient(uri(draft))
     draft.rename(database)
 
 
@@ -70,42 +116,30 @@ def _fault_of(database: Path, revision: str | None) -> str | None:
             if ("alembic_version",) not in tables:
                 return "damaged"
             found = connection.execute("SELECT version_num FROM alembic_version").fetchall()
+            if found != [(revision,)]:
+                return "other-schema"
+            return None if _is_harmless(connection) else "untrusted"
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             return "damaged"
         raise
-    return None if found == [(revision,)] else "other-schema"
 
 
-def _follow_move(database: Path) -> None:
-    """MLflow stores absolute artifact paths, and has no call that changes them."""
-    root = artifact_root()
-    with closing(_connect(database)) as connection, connection:
-        moved = connection.execute(
-            "SELECT experiment_id, artifact_location FROM experiments"
-            " WHERE artifact_location GLOB ? AND artifact_location != ?",
-            (f"file:*/{ARTIFACTS}", root),
-        ).fetchall()
-        for experiment_id, old_root in moved:
-            connection.execute(
-                "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?)"
-                " WHERE experiment_id = ?",
-                (root, len(old_root) + 1, experiment_id),
-            )
-            connection.execute(
-                "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
-                (root, experiment_id),
-            )
+def _is_harmless(connection: sqlite3.Connection) -> bool:
+    statements = connection.execute("SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL")
+    for name, sql in statements.fetchall():
+        if not _HARMLESS_SQL.match(sql):
+            return False
+        if sql.startswith("CREATE TABLE") and not _HARMLESS_TABLE.fullmatch(name):
+            quoted = name.replace('"', '""')
+            if connection.execute(f'SELECT 1 FROM "{quoted}"').fetchone():
+                return False
+    return True
 
 
 def _connect(database: Path) -> sqlite3.Connection:
-    name = database.name if has_locks(Path()) else _dot_locked(database.name)
-    return sqlite3.connect(name, timeout=_BUSY_SECONDS, uri=True)
-
-
-def _dot_locked(name: str) -> str:
-    """Where the file system has no locks, SQLite can lock by making the folder NAME.lock."""
-    return f"file:{name}?vfs=unix-dotfile"
+    options = "" if has_locks(database.parent) else f"?{_DOT_LOCKS}"
+    return sqlite3.connect(database.absolute().as_uri() + options, timeout=_BUSY_SECONDS, uri=True)
 
 
 def _unlock(database: Path) -> None:

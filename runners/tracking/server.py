@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -17,13 +18,15 @@ from urllib.parse import urlencode
 from rhvrp.errors import InputError
 from rhvrp.runners.offline import QUIET
 from rhvrp.runners.tracking import local_store, tethered
+from rhvrp.runners.tracking.destination import DATABASE
 
 HOST = "127.0.0.1"
 _USUAL_PORTS = range(5000, 5020)
+_LINK = "the-sweep"  # No module can have this name.
 
 
 class ServerError(Exception):
-    """MLflow's server ended by itself. The message is the last line that it wrote."""
+    """MLflow's server cannot start, or has ended by itself with the message as its last line."""
 
 
 def free_port(wanted: int | None) -> int:
@@ -37,15 +40,22 @@ def free_port(wanted: int | None) -> int:
 @contextmanager
 def serving(home: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """Start the server and wait until it answers. All its processes end with the block."""
+    try:
+        local_store.confine(home)
+    except sqlite3.DatabaseError as error:
+        raise ServerError(f"{home / DATABASE} cannot be used: {error}") from None
     command = [sys.executable, "-P", "-m", tethered.__name__, "server", "--workers", "1"]
-    command += ["--host", HOST, "--port", str(port), "--backend-store-uri", local_store.uri(home)]
-    command += ["--default-artifact-root", local_store.ARTIFACTS, "--no-serve-artifacts"]
+    command += ["--host", HOST, "--port", str(port), "--no-serve-artifacts"]
+    command += ["--default-artifact-root", local_store.artifact_root(home)]
     # A user's MLFLOW_* settings describe some other server.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("MLFLOW_")} | QUIET
-    with tempfile.TemporaryFile() as log:
+    with tempfile.TemporaryFile() as log, tempfile.TemporaryDirectory() as empty:
+        # The server imports from its working folder first, so that must not be the sweep's.
+        Path(empty, _LINK).symlink_to(home.resolve())
+        command += ["--backend-store-uri", local_store.uri(Path(_LINK, DATABASE), Path(empty))]
         server = subprocess.Popen(
             command,
-            cwd=home,
+            cwd=empty,
             env=environment,
             stdin=subprocess.PIPE,
             stdout=log,

@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import sqlite3
 import sys
 from collections import Counter
@@ -14,6 +15,8 @@ import pytest
 
 from rhvrp.errors import InputError
 from rhvrp.runners.cli import main
+from rhvrp.runners.tracking import local_store
+from rhvrp.runners.tracking.server import ServerError, free_port, serving
 from support.mlflow_stores import (
     Gateway,
     RemoteServer,
@@ -86,6 +89,42 @@ def test_a_sweeps_own_store_of_another_schema_is_kept_aside_and_rebuilt(sweep, c
     assert [path.read_bytes() for path in sweep.glob("mlflow.db.other-schema-*")] == [before]
     assert "The old one is now mlflow.db.other-schema-" in capsys.readouterr().err
     assert len(runs_by_name(client(sweep))) == 3
+
+
+@pytest.mark.parametrize("elsewhere", ["{server}/x", "{outside}", "{outside}/mlflow-artifacts/.."])
+def test_a_sweeps_own_store_keeps_its_files_in_the_folder_whatever_it_says(folder, elsewhere):
+    catch_up(write_sweep(folder, [run(NORTH, 100.0)]))
+    outside = folder.parent / "outside"
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}"
+        place = elsewhere.format(server=address, outside=outside.as_uri())
+        alter(
+            folder / "mlflow.db",
+            f"UPDATE experiments SET artifact_location = '{place}'",
+            f"UPDATE runs SET artifact_uri = '{place}'",
+        )
+        catch_up(write_sweep(folder, [run(NORTH, 90.0, seed=2)]))
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+    assert not outside.exists()
+    assert plans(client(folder), runs_by_name(client(folder)).values()) == ["plan.json"] * 2
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "CREATE TRIGGER t AFTER INSERT ON runs BEGIN UPDATE runs SET artifact_uri = 'x'; END",
+        "INSERT INTO webhooks (webhook_id, name, url) VALUES ('1', 'a', 'http://127.0.0.1:1')",
+    ],
+)
+def test_a_sweeps_own_store_that_holds_more_than_runs_is_never_used(folder, statement):
+    alter(folder / "mlflow.db", statement)
+    with pytest.raises(ServerError, match="holds more than runs"), serving(folder, free_port(0)):
+        pass
+    with mock.patch.object(local_store, "_create", side_effect=lambda _: add_empty_store(folder)):
+        mirror_of(write_sweep(folder, [run(NORTH, 100.0)]), warnings=(warnings := []))
+    assert "The old one is now mlflow.db.untrusted-" in warnings[0]
 
 
 def test_plans_go_beside_a_database_and_follow_once_they_can_be_written(sweep):

@@ -93,6 +93,7 @@ def test_a_moved_sweep_shows_its_runs_plans_and_report(tmp_path):
     (folder / "report" / "index.html").write_text("the findings")
     assert main(["sync", str(folder)]) == 0
     moved = shutil.move(folder, tmp_path / "moved")
+    (moved / "uvicorn.py").write_text("raise SystemExit('the server imports from the folder')")
 
     with dashboard(moved) as (ui, links), open_page(chromium) as page:
         servers = psutil.Process(ui.pid).children(recursive=True)
