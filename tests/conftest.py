@@ -27,6 +27,12 @@ class Outcome(NamedTuple):
     err: str
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _private_key(tmp_path_factory):
+    """The key that seals the tests' sweeps stays out of the user's home."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
 @pytest.fixture
 def benchmark_data():
     """The folder of public benchmark files, which are not part of the project."""

@@ -27,11 +27,14 @@ def folders_of(argv: list[str]) -> list[Path]:
     """Where the command would write."""
     arguments = _parse(argv)
     with _without_credentials():
+        from rhvrp.runners.environment import Secrets
         from rhvrp.runners.planning.launches import compose_all
         from rhvrp.runners.planning.settings import read_settings
 
-        configs = compose_all(arguments.overrides, arguments.multirun, arguments.config_dir)
-        return sorted({read_settings(config).out for config in configs})
+        words = arguments.overrides
+        configs = compose_all(words, arguments.multirun, arguments.config_dir, only_to_read=True)
+        with Secrets.of(configs).hidden():
+            return sorted({read_settings(config).out for config in configs})
 
 
 def _parse(argv: list[str]) -> argparse.Namespace:
@@ -76,9 +79,9 @@ def _run(arguments: argparse.Namespace) -> int:
     )
     from rhvrp.runners.sweep.launch import run_all
 
-    words = arguments.overrides
-    configs = compose_all(words, arguments.multirun, arguments.config_dir)
-    if arguments.cfg:
+    words, shown = arguments.overrides, bool(arguments.cfg)
+    configs = compose_all(words, arguments.multirun, arguments.config_dir, only_to_read=shown)
+    if shown:
         print(config_text(configs), end="")
         return 0
 

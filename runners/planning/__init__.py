@@ -2,5 +2,6 @@
 
 `launches` calls the others in order: `overrides`, `config`, `settings`, and then `grid`, which
 reads its `inputs`, loads its `lineup` of methods and rules, and poses the `problems`. `ranges`
-plans a tuning, and `history` extends an earlier command.
+plans a tuning, and `history` extends an earlier command, as far as `trust` allows. `interpolation`
+notes what a config takes from the environment.
 """

@@ -4,6 +4,7 @@ import glob
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,14 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats.catalogue import find_name
 from rhvrp.formats.text import error_at, read_text
 from rhvrp.methods import DEFAULT_SEARCH
-from rhvrp.runners.planning.history import EarlierConfig
+from rhvrp.runners.environment import FromEnvironment
+from rhvrp.runners.nested import dotted
+from rhvrp.runners.planning.history import EarlierConfig, literal
+from rhvrp.runners.planning.interpolation import resolved
 from rhvrp.runners.planning.overrides import expand_overrides, is_addition, key_of, quoted, value_of
 from rhvrp.runners.planning.settings import AXES, values_of
+from rhvrp.runners.planning.trust import GROUPS, require_typed, untyped
+from rhvrp.runners.tracking.credentials import HIDDEN
 
 _PATH_KEYS = ("instances", "fleet", "matrix", "times", "layout")
 # A value of these is a file only if it has an ending.
@@ -38,11 +44,16 @@ _USERS_EXPERIMENT = "users-file"
 
 
 def compose_config(
-    overrides: Sequence[str], config_dir: Path | None = None, earlier: EarlierConfig | None = None
+    overrides: Sequence[str],
+    config_dir: Path | None = None,
+    earlier: EarlierConfig | None = None,
+    *,
+    only_to_read: bool = False,
 ) -> dict[str, Any]:
     """The config as plain values. What the command line sets holds in every grid.
 
     `earlier` is the config of a sweep that is being extended. It takes the place of an experiment.
+    Unless it is sealed, its code and addresses are refused, or else the result is `only_to_read`.
     """
     if config_dir is not None and not config_dir.is_dir():
         raise error_at(config_dir, "no such folder. --config-dir needs one.")
@@ -58,7 +69,9 @@ def compose_config(
         own_file, homes = earlier.path, earlier.homes
         _register(OmegaConf.create(earlier.without(typed)))
     elif own_file:
-        _register(_read_experiment(own_file))
+        node = _read_experiment(own_file)
+        others = [*_take_groups(node, typed), *others]
+        _register(node)
     choice = _USERS_EXPERIMENT if own_file else experiment
     config = _compose([f"experiment={choice}"] * bool(choice) + others, config_dir, own_file)
 
@@ -69,6 +82,10 @@ def compose_config(
                 if f"grids.{name}.{key}" not in typed:
                     _remove(grid, key)
             _anchor_paths(grid, homes, [key.removeprefix(f"grids.{name}.") for key in typed])
+    if earlier is not None:
+        _require_credentials(config, typed, earlier.path)
+        if not (earlier.sealed or only_to_read):
+            require_typed(config, typed, earlier.folder)
     for word in filter(is_addition, overrides):
         _lengthen(config, word)
     if config.get("out") is None:
@@ -93,19 +110,37 @@ def _experiment_file(name: str, config_dir: Path | None) -> Path | None:
     return None
 
 
-def _read_experiment(path: Path) -> object:
+def _read_experiment(path: Path) -> DictConfig:
     """Hydra itself would need the file in a config folder, in UTF-8, with a package header."""
     try:
         text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
         if not isinstance(yaml.safe_load(text), dict):
             raise error_at(path, "an experiment must hold `key: value` lines.")
-        return OmegaConf.create(text)
+        return DictConfig(OmegaConf.create(text))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
         raise error_at(f"{path}{line}", f"this is not valid YAML: {problem}.") from None
     except (yaml.YAMLError, OmegaConfBaseException) as error:
         raise error_at(path, _first_line(error)) from None
+
+
+def _take_groups(experiment: DictConfig, typed: Sequence[str]) -> list[str]:
+    """Turn lines such as `tracking: none` into what they mean on the command line.
+
+    Hydra itself would take them for values. The overrides that replace them are returned.
+    """
+    named = {k: v for k, v in experiment.items_ex(resolve=False) if isinstance(v, str)}
+    if "experiment" in named and "defaults" not in experiment:
+        experiment["defaults"] = [experiment.pop("experiment"), "_self_"]
+    groups = {group: experiment.pop(group) for group in GROUPS if group in named}
+    return [f"{group}={quoted(name)}" for group, name in groups.items() if group not in typed]
+
+
+def _require_credentials(config: dict[str, Any], typed: Sequence[str], stored: Path) -> None:
+    for key, value in untyped(config, typed):
+        if "://" in str(value) and HIDDEN in str(value):
+            raise error_at(stored, f"credentials are not stored, so give {key} again.")
 
 
 def _register(node: object) -> None:
@@ -119,7 +154,7 @@ def _compose(overrides: list[str], config_dir: Path | None, own: Path | None) ->
         search = [f"hydra.searchpath=[{place}]"]
     with _hydra_set_aside(), initialize_config_module("rhvrp.conf", version_base="1.3"):
         try:
-            return _plain(compose("config", [*search, *overrides]))
+            return resolved(compose("config", [*search, *overrides]))
         except MissingConfigException as error:
             group, _, name = str(error.missing_cfg_file).rpartition("/")
             if group.startswith("hydra/"):
@@ -130,7 +165,7 @@ def _compose(overrides: list[str], config_dir: Path | None, own: Path | None) ->
             raise unknown_name(group or "config", name, group_options(group, config_dir)) from None
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
             wrong = re.match(r"Could not override '([^']+)'", str(error))
-            known = ["experiment", *_dotted_keys(_plain(compose("config")))]
+            known = ["experiment", *dict(dotted(resolved(compose("config"))))]
             if wrong and wrong[1] not in known:
                 raise unknown_name("key", wrong[1], _neighbours(wrong[1], known)) from None
             cause = _first_line(error) + (f": {_first_line(c)}" if (c := error.__cause__) else "")
@@ -158,21 +193,10 @@ def _lengthen(config: dict[str, Any], word: str) -> None:
     added, grids = values_of(key, value_of(as_override)), config.get("grids")
     for grid in (config, *(grids.values() if isinstance(grids, dict) else ())):
         if isinstance(grid, dict) and key in grid:
+            if isinstance(grid[key], FromEnvironment) and len(values_of(key, grid[key].value)) != 1:
+                raise InputError(f"{key} is a list from the environment. Lengthen it there.")
             present = _WHEN_NULL.get(key, []) if grid[key] is None else values_of(key, grid[key])
             grid[key] = [*present, *added]
-
-
-def _plain(config: DictConfig) -> dict[str, Any]:
-    values = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    assert isinstance(values, dict)
-    return {str(key): value for key, value in values.items()}
-
-
-def _dotted_keys(config: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in config.items():
-        yield f"{prefix}{key}"
-        if isinstance(value, dict):
-            yield from _dotted_keys(value, f"{prefix}{key}.")
 
 
 def _neighbours(key: str, known: list[str]) -> list[str]:
@@ -200,6 +224,14 @@ def _anchor_paths(grid: object, homes: Sequence[Path], typed: Sequence[str]) -> 
 def _anchored(value: object, homes: Sequence[Path], must_have_ending: bool) -> object:
     if isinstance(value, list):
         return [_anchored(item, homes, must_have_ending) for item in value]
+    if isinstance(value, FromEnvironment):
+        anchored = _anchored(value.value, homes, must_have_ending)
+        start = ""
+        if isinstance(anchored, str) and anchored.endswith(value.value):
+            start = anchored.removesuffix(value.value)
+        return replace(value, expression=literal(start) + value.expression, value=anchored)
+    if isinstance(value, str) and Path(value).drive:  # It may be a host, so it is not looked at.
+        return value
     if isinstance(value, str) and ".py:" in value:
         file, _, function = value.rpartition(":")
         return f"{_anchored(file, homes, must_have_ending)}:{function}"

@@ -20,6 +20,7 @@ from rhvrp.results.cell import late_leg_columns
 from rhvrp.results.edits import Checksums, checksums_of
 from rhvrp.results.provenance import code_hash
 from rhvrp.results.sets import OwnFamily, StoredSet
+from rhvrp.runners.environment import parameters_text
 from rhvrp.runners.planning.inputs import InstanceFile, Library
 from rhvrp.runners.planning.lineup import Lineup
 from rhvrp.runners.planning.problems import PosedSet, problems_of, set_specs
@@ -120,7 +121,7 @@ def _entrant(
             )
         given = dict(method.parameters.with_threads(given, threads))
         ranges, fixed = split_ranges(method.parameters, given)
-        text = method.parameters.text(fixed)
+        text = parameters_text(method.parameters, fixed)
         if "threads" in ranges:
             raise InputError("threads cannot be tuned. To compare, give a list: threads=[1,4].")
         if ranges and grid.trials is None:

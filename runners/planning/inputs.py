@@ -20,6 +20,7 @@ from rhvrp.model.identity import digest as digest_of
 from rhvrp.results import Sweep
 from rhvrp.results.instances import stored_names
 from rhvrp.results.sets import StoredSet
+from rhvrp.runners.environment import Secrets
 from rhvrp.runners.planning.settings import Grid
 
 logger = logging.getLogger(__name__)
@@ -45,11 +46,12 @@ class Library:
     Args:
         folder: the sweep's, which may hold instances already.
         given: the instances that were passed in Python, by their references in the config.
+        secrets: what the stored paths must not show.
     """
 
-    def __init__(self, folder: Path, given: Mapping[str, Any]) -> None:
+    def __init__(self, folder: Path, given: Mapping[str, Any], secrets: Secrets) -> None:
         stored = stored_names(folder)
-        self._folder, self._given = folder, given
+        self._folder, self._given, self._secrets = folder, given, secrets
         self.faults: dict[str, None] = {}
         self.absent: dict[str, None] = {}
         self.sources: dict[str, InstanceFile] = {}
@@ -121,7 +123,9 @@ class Library:
         words += [f"ignore={','.join(sorted(grid.ignore))}"] if grid.ignore else []
         layout = _layout(grid) if files else Layout()
         words += [f"layout={digest_of(repr(layout))[:6]}"] if layout != Layout() else []
-        origin = " + ".join([find_name(name) or str(_absolute(name)), *words])
+        origin = self._secrets.stand_in(
+            " + ".join([find_name(name) or str(_absolute(name)), *words])
+        )
         if origin not in self._read:
             instance = formats.read(name, ignore=grid.ignore, layout=layout, **options)
             self._read[origin] = self._admit(instance, origin, name, words)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rhvrp.errors import InputError
+from rhvrp.runners.environment import Secrets
 from rhvrp.runners.planning.config import compose_config
 from rhvrp.runners.planning.grid import Design, expand_grids
 from rhvrp.runners.planning.history import latest_configs
@@ -26,10 +27,16 @@ class Launch:
     settings: Settings
     design: Design
     configs: Sequence[Config]
+    secrets: Secrets
 
 
-def compose_all(words: Sequence[str], multirun: bool, config_dir: Path | None) -> list[Config]:
-    """Every config of the command. A word that is no override names a sweep to extend."""
+def compose_all(
+    words: Sequence[str], multirun: bool, config_dir: Path | None, *, only_to_read: bool = False
+) -> list[Config]:
+    """Every config of the command. A word that is no override names a sweep to extend.
+
+    Configs that are `only_to_read` may hold someone else's code and addresses. Never prepare them.
+    """
     folders = [word for word in words if _is_folder(word)]
     earlier = [config for folder in folders for config in latest_configs(Path(folder))]
     if folders[1:]:
@@ -37,7 +44,11 @@ def compose_all(words: Sequence[str], multirun: bool, config_dir: Path | None) -
     variants = expand_overrides([word for word in words if word not in folders], multirun)
     if not earlier:
         return [compose_config(each, config_dir) for each in variants]
-    configs = [compose_config(each, config_dir, old) for old in earlier for each in variants]
+    configs = [
+        compose_config(each, config_dir, old, only_to_read=only_to_read)
+        for old in earlier
+        for each in variants
+    ]
     return [config for index, config in enumerate(configs) if config not in configs[:index]]
 
 
@@ -46,14 +57,15 @@ def prepare(configs: Sequence[Config], given: Mapping[str, Any] | None = None) -
 
     `given` has the objects that were passed in Python, by the text that stands for them.
     """
-    settings, given = [read_settings(config) for config in configs], given or {}
-    launches = []
-    for index, shared in enumerate(settings):
-        if shared not in settings[:index]:
-            group = [config for config, own in zip(configs, settings, strict=True) if own == shared]
-            grids = [grid for config in group for grid in read_grids(config)]
-            design = expand_grids(grids, Library(shared.out, given), Lineup(given))
-            launches.append(Launch(shared, design, group))
+    launches, given, secrets = [], given or {}, Secrets.of(configs)
+    with secrets.hidden():
+        settings = [read_settings(config) for config in configs]
+        for index, shared in enumerate(settings):
+            if shared not in settings[:index]:
+                group = [each for each, own in zip(configs, settings, strict=True) if own == shared]
+                grids = [grid for config in group for grid in read_grids(config)]
+                design = expand_grids(grids, Library(shared.out, given, secrets), Lineup(given))
+                launches.append(Launch(shared, design, group, secrets))
     return launches
 
 

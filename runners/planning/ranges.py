@@ -17,6 +17,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.methods.parameters import Parameters, Values
 from rhvrp.model.identity import digest
 from rhvrp.results import Cell
+from rhvrp.runners.environment import is_from_environment, revealed
 
 RANGE = re.compile(r"\s*(tag\(\s*log\s*,\s*)?(int\(\s*)?(interval|choice)\(.*\)\s*")
 
@@ -61,9 +62,13 @@ class Tuning:
 
 def split_ranges(parameters: Parameters, values: Values) -> tuple[dict[str, Range], Values]:
     """The parameters that have a range, and the values of the others."""
-    texts = {k: v for k, v in values.items() if isinstance(v, str) and RANGE.fullmatch(v)}
-    fixed = {name: value for name, value in values.items() if name not in texts}
+    texts = {k: v for k, v in revealed(values).items() if isinstance(v, str) and RANGE.fullmatch(v)}
+    fixed = {name: value for name, value in revealed(values).items() if name not in texts}
     parameters.require_known(values)
+    if secret := [name for name in texts if is_from_environment(values[name])]:
+        raise InputError(
+            f"the range of {secret[0]} is stored, so it cannot come from the environment."
+        )
     for name, value in fixed.items():
         if isinstance(value, list) and isinstance(parameters.defaults[name], int | float | str):
             several = ",".join(json.dumps(item) for item in value)
@@ -75,7 +80,7 @@ def split_ranges(parameters: Parameters, values: Values) -> tuple[dict[str, Rang
     for name, each in ranges.items():
         for value in each.extremes:
             _require_usable(parameters, fixed, ranges, {name: value})
-    return ranges, fixed
+    return ranges, {name: values[name] for name in fixed}
 
 
 def held_out_instances(cells: Sequence[Cell], holdout: float | Sequence[str]) -> set[str]:

@@ -11,6 +11,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats.text import located
 from rhvrp.model.arrays import number, positive_number, whole_number
 from rhvrp.results import Cell
+from rhvrp.runners.environment import revealed
 
 T = TypeVar("T")
 Config = Mapping[str, Any]
@@ -89,6 +90,7 @@ _RUN_KEYS = ["cluster", *(field.name for field in fields(Settings) if field.name
 
 
 def read_settings(config: Config) -> Settings:
+    config = revealed(config)
     _require_known("key", config, [*GRID_KEYS, *_RUN_KEYS, "grids"])
     cluster = _mapping("cluster", config.get("cluster"))
     _require_known("cluster key", cluster, ["address"])
@@ -119,6 +121,9 @@ def read_grids(config: Config) -> list[Grid]:
 
 
 def _grid(config: Config) -> Grid:
+    """Only the methods' parameters may still be `FromEnvironment` in it."""
+    methods, config = _methods(config.get("method")), revealed(config)
+
     def axis(check: Callable[[str, Any], T], key: str, may_be_empty: bool = False) -> list[T]:
         value = config.get(key)
         values = values_of(key, value)
@@ -168,7 +173,7 @@ def _grid(config: Config) -> Grid:
         threads=axis(_at_least_one, "threads", True),
         bounds=axis(_text, "bounds", True),
         bound_time_limit=positive_number("bound_time_limit", config.get("bound_time_limit")),
-        method=_methods(config.get("method")),
+        method=methods,
         trials=_optional(_at_least_one, "trials", config.get("trials")),
         holdout=_holdout(config.get("holdout")),
     )
@@ -191,8 +196,11 @@ def _holdout(value: object) -> float | list[str]:
 
 
 def _methods(value: object) -> dict[str, dict[str, object]]:
-    methods = _mapping("method", value)
-    return {name: _mapping(f"method.{name}", params) for name, params in methods.items()}
+    methods = {name: _mapping(f"method.{name}", v) for name, v in _mapping("method", value).items()}
+    for params in methods.values():
+        if "threads" in params:  # The schedule reads a cell's cores from its parameters.
+            params["threads"] = revealed(params["threads"])
+    return methods
 
 
 def _dotted(name: str, value: object) -> dict[str, Any]:

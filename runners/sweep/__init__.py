@@ -1,6 +1,6 @@
 """A planned sweep from start to end.
 
-`launch` finds the `backlog`, and the `driver` runs it in the order of the `schedule`, short cells
-in `batches`. Rows leave through the `outbox`, and a `tuner` may add cells as it goes.
-`progress`, `summary` and `status` show it all.
+`launch` makes the `revision` that changed code calls for, and finds the `backlog`. The `driver`
+runs it in the order of the `schedule`, short cells in `batches`. Rows leave through the `outbox`,
+and a `tuner` may add cells as it goes. `progress`, `stragglers`, `summary` and `status` show it.
 """

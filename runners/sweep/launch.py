@@ -50,10 +50,11 @@ def run_all(plan: Callable[[], Sequence[Launch]]) -> int:
     with StopSignals() as signals:
         try:
             for launch in plan():
-                if launch.settings.dry_run:
-                    dry_run(launch)
-                else:
-                    succeeded &= run(launch, signals)
+                with launch.secrets.hidden():
+                    if launch.settings.dry_run:
+                        dry_run(launch)
+                    else:
+                        succeeded &= run(launch, signals)
         except KeyboardInterrupt:
             print(STOPPED, file=sys.stderr)
             return signals.exit_code
@@ -155,7 +156,8 @@ def _drive(
         cells = chain(backlog.cells, *([*t.training, *t.held_out] for t in design.tunings))
         ours = [cell for cell in cells if cell.method not in design.packed]
         methods = list(dict.fromkeys((cell.kind, cell.method) for cell in ours))
-        roster = Roster(Solver(design.packed), methods, samples_of(ours, design.inputs))
+        solver = Solver(design.packed, launch.secrets)
+        roster = Roster(solver, methods, samples_of(ours, design.inputs))
         watch_curves = bool(settings.tracking.get("enabled"))
         pool = Pool(roster, design.inputs, settings.hard_limit_of, watch_curves)
         driver = Driver(backlog, settings, pool, store, tracker, progress, design.code_of, tuners)

@@ -16,6 +16,7 @@ from rhvrp.errors import InputError
 from rhvrp.methods import Method
 from rhvrp.results import Cell, Row
 from rhvrp.results.tuning import FAILURE, TuningRecord, excess, measure
+from rhvrp.runners.environment import parameters_text
 from rhvrp.runners.planning.ranges import Range, Tuning
 
 logger = logging.getLogger(__name__)
@@ -133,7 +134,7 @@ class Tuner:
         """There are none for values that the method refuses together."""
         try:
             with self._method.plugin.sources.active():
-                text = self._method.parameters.text({**self._tuning.fixed, **setting})
+                text = parameters_text(self._method.parameters, {**self._tuning.fixed, **setting})
         except InputError:
             return []
         return [replace(cell, parameters=text) for cell in like]

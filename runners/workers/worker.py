@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rhvrp.memory import explained
 from rhvrp.methods import Method, find_method
@@ -19,6 +19,7 @@ from rhvrp.plugins import cause_of
 from rhvrp.plugins.parcel import Parcel
 from rhvrp.results import Cell, Row, error_row, result_row
 from rhvrp.results.provenance import provenance
+from rhvrp.runners.environment import Secrets
 from rhvrp.runners.solving import solve_cell
 from rhvrp.runners.workers.cargo import Inputs, PackedMethod, Samples
 from rhvrp.uncertainty import UncertaintySet
@@ -77,8 +78,10 @@ class _Running:
 class Solver:
     """Runs cells with our own methods, and with those that were packed for the sweep."""
 
-    def __init__(self, packed: Mapping[str, PackedMethod] | None = None) -> None:
-        self._packed = packed or {}
+    def __init__(
+        self, packed: Mapping[str, PackedMethod] | None = None, secrets: Secrets | None = None
+    ) -> None:
+        self._packed, self._secrets = packed or {}, secrets or Secrets()
         self._unpacked: dict[str, Method] = {}
 
     def warm_up(self, kind: Kind, method: str, samples: Iterable[Instance]) -> None:
@@ -97,11 +100,13 @@ class Solver:
         """Run the cell. An exception becomes an `error` row, with the best plan until then."""
         began = time.perf_counter()
         try:
-            return result_row(cell, self.solve(cell, inputs, start, on_progress))
+            result = self.solve(cell, inputs, start, on_progress)
+            return result_row(cell, self._without_secrets(result))
         except BaseException as error:  # A method may even call sys.exit.
+            cause = _cause(error, self._secrets)
             if found := partial_result(error):
-                return result_row(cell, replace(found, reason=_cause(error)))
-            return error_row(cell, _cause(error), time.perf_counter() - began)
+                return result_row(cell, replace(found, reason=cause))
+            return error_row(cell, cause, time.perf_counter() - began)
 
     def solve(
         self,
@@ -111,9 +116,20 @@ class Solver:
         on_progress: Callable[[CurvePoint], None] | None,
     ) -> Result:
         instance = cell.problem.adjusted(inputs.instance)
+        if self._secrets.parameters:
+            cell = replace(cell, parameters=self._secrets.fill_in(cell.parameters))
         with ExitStack() as settings:
             uncertainty, method = _set_of(cell, inputs, settings), self._method(cell, settings)
             return solve_cell(cell, method, instance, uncertainty, start, on_progress)
+
+    def _without_secrets(self, result: Result) -> Result:
+        """A method may have quoted its parameters in its reason or in a counter."""
+        hide = self._secrets.hide
+        counters: dict[str, Any] = {
+            hide(name): hide(count) if isinstance(count, str) else count
+            for name, count in dict[str, object](result.counters).items()
+        }
+        return replace(result, reason=result.reason and hide(result.reason), counters=counters)
 
     def _method(self, cell: Cell, settings: ExitStack) -> Method:
         """A user's code first runs here, in a cell and so under its hard limit."""
@@ -211,8 +227,8 @@ def _noting_compilation(news: SimpleQueue[bool]) -> Iterator[None]:
             news.put(False)
 
 
-def _cause(error: BaseException) -> str:
+def _cause(error: BaseException, secrets: Secrets) -> str:
     if isinstance(error, MemoryError):
         return explained(error)
-    cause, half = cause_of(error), _LONGEST_CAUSE // 2
+    cause, half = secrets.hide(cause_of(error)), _LONGEST_CAUSE // 2
     return cause if len(cause) <= _LONGEST_CAUSE else f"{cause[:half]} ... {cause[-half:]}"

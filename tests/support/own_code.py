@@ -80,7 +80,7 @@ def plan_sweep(line, out="out"):
 def run_here(line, out="out"):
     """All that the driver does, in turn. Returns the folder's rows."""
     launch, folder = plan_sweep(line, out), Path(out)
-    design, solver = launch.design, Solver(launch.design.packed)
+    design, solver = launch.design, Solver(launch.design.packed, launch.secrets)
     with Store(folder) as store:
         backlog, tuners = begin(launch, store)
         cells = sorted(backlog.cells, key=lambda cell: cell.kind == "bound")

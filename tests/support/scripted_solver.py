@@ -18,8 +18,8 @@ from rhvrp.runners.workers.worker import Solver
 
 
 class ScriptedSolver(Solver):
-    def __init__(self, packed=None):
-        super().__init__(packed)
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
         self.control = Path(os.environ["SWEEP_CONTROL"])
 
     def warm_up(self, kind, method, samples):

@@ -3,6 +3,7 @@ from dataclasses import asdict
 import pytest
 import yaml
 
+from rhvrp import InputError
 from rhvrp.bounds import BOUNDS
 from rhvrp.runners.cli import main
 from rhvrp.runners.planning.config import compose_config, group_options
@@ -25,6 +26,21 @@ def composed(*words, config_dir=None):
 def test_every_method_is_composed_with_its_defaults():
     defaults = {name: asdict(params()) for name, params in (SEARCHES | BOUNDS).items()}
     assert composed()["method"] == defaults
+
+
+@pytest.mark.parametrize("choice", ["tracking=none", "cluster=existing", "experiment=demo"])
+def test_a_group_is_chosen_in_an_experiments_file_as_on_the_command_line(tmp_path, choice):
+    (tmp_path / "study.yaml").write_text(f"{choice.replace('=', ': ')}\nseeds: 7\nout: o")
+    assert composed("experiment=study.yaml") == composed(choice, "seeds=7", "out=o")
+
+
+def test_the_command_line_overrules_the_groups_of_a_file(tmp_path):
+    (tmp_path / "study.yaml").write_text("tracking: none\ncluster: existing")
+    config = composed("experiment=study.yaml", "tracking=mlflow", "cluster.address=head:1")
+    assert (config["tracking"]["enabled"], config["cluster"]["address"]) == (True, "head:1")
+    (tmp_path / "study.yaml").write_text("tracking: non")
+    with pytest.raises(InputError, match='Did you mean "none"'):
+        composed("experiment=study.yaml")
 
 
 @pytest.mark.parametrize("preset", group_options("experiment"))
