@@ -65,7 +65,11 @@ def print_summary(cells: Sequence[Cell], stored: pa.Table) -> None:
     for caution in _cautions(list(problems.values())):
         logger.warning("%s", caution)
     header = ["method", "runs", "plans", "failed", "above best", "above published", "proven gap"]
-    print_table(header, _method_lines(list(problems.values())))
+    compared = _compared_problems(list(problems.values()))
+    print_table(header, _method_lines(list(problems.values()), compared))
+    if compared is not None:
+        common = counted(len(compared), "problem")
+        print(f"The searches' means are over the {common} for which they all have a plan.\n")
 
 
 def print_tuning(record: TuningRecord, folder: Path) -> None:
@@ -82,7 +86,7 @@ def print_tuning(record: TuningRecord, folder: Path) -> None:
 
 def _cautions(problems: Sequence[_Runs]) -> Iterator[str]:
     """What would make the table of methods mislead."""
-    late, solved = Counter[str](), defaultdict[str, set[str]](set)
+    late = Counter[str]()
     for runs in problems:
         best, _ = runs.extremes()
         for cell, row in runs.rows:
@@ -90,11 +94,18 @@ def _cautions(problems: Sequence[_Runs]) -> Iterator[str]:
                 yield f"{cell} is wrong: a plan of {best:.12g} is below its bound."
             if _solvers_cost(row) is not None and cell.kind == "search":
                 late[cell.method] += row["seconds"] > latest_end(cell.time_limit or math.inf)
-                solved[cell.method].add(cell.problem.key)
     for method, count in (+late).items():
         yield f"{counted(count, 'run')} of {method} went well beyond the time limit."
-    if len({frozenset(each) for each in solved.values()}) > 1:
-        yield "The searches have plans for different problems, so their means below do not compare."
+
+
+def _compared_problems(problems: Sequence[_Runs]) -> set[str] | None:
+    """Return the problems that all searches with plans have solved, or None if none has others."""
+    solved = defaultdict[tuple[str, str], set[str]](set)
+    for cell, row in (each for runs in problems for each in runs.rows):
+        if cell.kind == "search" and _solvers_cost(row) is not None:
+            solved[cell.method, cell.parameters].add(cell.problem.key)
+    differ = len({frozenset(each) for each in solved.values()}) > 1
+    return set.intersection(*solved.values()) if differ else None
 
 
 def _varying_settings(problems: Sequence[Problem]) -> list[str]:
@@ -122,8 +133,8 @@ def _problem_line(runs: _Runs, settings: Sequence[str]) -> list[str]:
     return [label, *figures[:2], gap, figures[2], status]
 
 
-def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:
-    """Each gap is the mean over the method's runs for which it is known."""
+def _method_lines(problems: Sequence[_Runs], compared: set[str] | None) -> Iterable[list[str]]:
+    """Each gap is the mean of those that are known, for a search on the `compared` problems."""
     gaps = defaultdict(list)
     for runs in problems:
         best, bound = runs.extremes()
@@ -132,6 +143,8 @@ def _method_lines(problems: Sequence[_Runs]) -> Iterable[list[str]]:
             own = None if refutes(best, row["lower_bound"]) else row["lower_bound"]
             proven = _proven_gap(cost, own if cell.kind == "bound" else bound)
             figures = (_above(cost, best), _above(cost, runs.published), proven)
+            if cell.kind == "search" and compared is not None and runs.problem.key not in compared:
+                figures = (None, None, None)
             outcome = (cost is not None, row["status"] == "error")
             gaps[cell.method, cell.parameters].append((*outcome, *figures))
     for (method, parameters), entries in gaps.items():
