@@ -1,6 +1,5 @@
 """The methods and the rules of a sweep. Each is loaded once, and has a name of its own."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,6 @@ from rhvrp.model.result import Kind
 from rhvrp.plugins import Plugin
 from rhvrp.runners.workers.cargo import PackedMethod
 from rhvrp.uncertainty.rules import find_rule
-
-logger = logging.getLogger(__name__)
 
 
 class Lineup:
@@ -51,12 +48,14 @@ class Lineup:
         """Those that are not part of every worker's rhvrp, by name."""
         foreign = {each.name: each for each in self._methods.values() if not each.bundled}
         packed = {name: PackedMethod.of(method) for name, method in foreign.items()}
-        for name in (name for name in packed if packed[name].differs_from(foreign[name])):
-            logger.warning(
-                "%s runs as its files define it, and what is in memory differs from that: a file "
-                "was edited since its import, or a module's variable was changed.",
-                name,
-            )
+        for name, method in foreign.items():
+            if packed[name].differs_from(method):
+                module = method.plugin.function.__module__
+                raise InputError(
+                    f"{name} would run as its files define it, but what is in memory differs: a "
+                    "file was edited since its import, or a module's variable was changed. Pass "
+                    f'such a value as a parameter. To run the files, give "{module}:{name}".'
+                )
         return packed
 
     def _claim(self, what: str, plugin: Plugin, reference: str) -> None:

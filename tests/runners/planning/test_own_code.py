@@ -123,7 +123,7 @@ def test_a_mistake_is_found_before_anything_runs(save, words, message):
         plan_sweep(f"{GRID} {words}")
 
 
-def test_a_module_in_memory_that_is_not_its_file_is_noticed(save, tmp_path, monkeypatch, caplog):
+def test_a_module_in_memory_that_is_not_its_file_is_refused(save, tmp_path, monkeypatch):
     save("imported.py", MINE)
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("imported")
@@ -132,10 +132,10 @@ def test_a_module_in_memory_that_is_not_its_file_is_noticed(save, tmp_path, monk
     configs = compose_all(line.split(), False, None)
     given = {"m:singles": module.singles, "m:peak": module.peak}
     prepare(configs, given)
-    assert not caplog.text
     save("imported.py", MINE.replace("vehicle: int = 2", "vehicle: int = 1"))
-    prepare(configs, given)
-    assert "singles runs as its files define it" in caplog.text
+    with pytest.raises(InputError, match='To run the files, give "imported:singles"'):
+        prepare(configs, given)
+    assert plan_sweep("instances=demo-tiny algorithms=imported:singles").design.cells
     save("imported.py", MINE.replace("1 + self.rise", "1 + self.rise / 2"))
     with pytest.raises(InputError, match="a copy of this Peak gives other loads"):
         prepare(configs, given)
