@@ -13,10 +13,14 @@ from rhvrp.bounds.flow import Flow
 from rhvrp.bounds.routes.route_master import Prices
 from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.walks import Walks
-from rhvrp.model import schedule_of
 from rhvrp.model.monitor import Monitor
 from support.random_problems import SET_KINDS, random_instance, random_set
-from support.timed_problems import random_timed_instance, route_cost
+from support.timed_problems import (
+    quickest_departure,
+    random_timed_instance,
+    route_cost,
+    worst_times,
+)
 
 HEDGED_KINDS = ("hedged_factor", "hedged_low_rank", "hedged_dense")
 ALL_KINDS = SET_KINDS + HEDGED_KINDS
@@ -165,7 +169,7 @@ def timed_problem(seed, n=5, features=None):
     rng = np.random.default_rng([seed, n])
     instance = random_timed_instance(n, rng, features)
     if seed % 3 == 0:
-        instance = _met_exactly(_in_whole_numbers(instance, rng), rng)
+        instance = met_exactly(_in_whole_numbers(instance, rng), rng)
     kind = ALL_KINDS[(seed + seed // len(ALL_KINDS)) % len(ALL_KINDS)]
     return instance, any_set(kind, instance.demand, rng)
 
@@ -173,6 +177,8 @@ def timed_problem(seed, n=5, features=None):
 def changed(instance, **changes):
     names = ("demand", "fleet", "coordinates", "matrix", "allowed", "times", "loads")
     given = {name: getattr(instance, name) for name in (*names, "earliest", "latest", "service")}
+    if instance.matrix is None:
+        given["distance_rule"] = instance.distance_rule
     other = Instance(**given | changes)
     return other.with_late_legs(*instance.late_legs) if instance.late_legs else other
 
@@ -190,32 +196,33 @@ def _in_whole_numbers(instance, rng):
     return changed(instance, fleet=fleet, **whole)
 
 
-def _met_exactly(instance, rng):
-    latest, fleet = instance.windows()[1], list(instance.fleet)
+def met_exactly(instance, rng):
+    """Return the instance with limits that the routes of a random plan just keep."""
+    (earliest, latest, _), fleet = instance.windows(), list(instance.fleet)
     routes = [
         route for route in random_plan(instance, rng).routes if _length(instance, route) < np.inf
     ]
     for route in routes if instance.latest is not None else ():
         nodes = instance.nodes_of(route)
-        at_once = changed(
-            instance,
-            latest=np.where(np.arange(len(latest)) == nodes[0], instance.windows()[0], np.inf),
-        )
-        for visit in schedule_of(at_once, route).visits:
-            node = instance.node(visit.customer)
+        arrivals, _ = worst_times(instance, route, earliest[nodes[0]])
+        for node, arrival in zip(map(instance.node, route.customers), arrivals, strict=False):
             if rng.random() < 0.7:
-                latest[node] = max(visit.latest_arrival, instance.windows()[0][node])
+                latest[node] = max(arrival, earliest[node])
     instance = changed(instance, latest=latest)
     for route in routes:
         vehicle, served = fleet[route.vehicle_type - 1], np.array(route.customers) - 1
         fleet[route.vehicle_type - 1] = replace(
             vehicle,
-            max_duration=vehicle.max_duration
-            and (schedule_of(instance, route).worst_case_duration or 1),
+            max_duration=vehicle.max_duration and (_duration(instance, route) or 1),
             max_distance=vehicle.max_distance and (_length(instance, route) or 1),
             max_loads={name: instance.loads[name][served].sum() for name in vehicle.max_loads},
         )
     return changed(instance, fleet=fleet)
+
+
+def _duration(instance, route):
+    departure = quickest_departure(instance, route)
+    return worst_times(instance, route, departure)[1] - departure
 
 
 def _length(instance, route):

@@ -91,6 +91,28 @@ def enumerated_times(instance, route):
     return departure, np.max([each for each, _ in drives], axis=0), max(end for _, end in drives)
 
 
+def _patterns(instance, route):
+    nodes = instance.nodes_of(route)
+    legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type)
+    return nodes, list(delay_patterns(instance, legs.tolist()))
+
+
+def quickest_departure(instance, route):
+    """Return the first departure that no other beats: any later one is late, or waits no less."""
+    nodes, patterns = _patterns(instance, route)
+    earliest, latest, service = instance.windows(nodes)
+    without_waits = np.cumsum(patterns + service[:-1], axis=1)
+    never_waits = (earliest[1:] - without_waits[0]).max()
+    return max(earliest[0], min(latest[0], (latest[1:] - without_waits).min(), never_waits))
+
+
+def worst_times(instance, route, departure):
+    """Return the latest arrivals and the latest end, by trying every set of late legs."""
+    nodes, patterns = _patterns(instance, route)
+    drives = [drive(instance, nodes, pattern, departure) for pattern in patterns]
+    return np.max([each for each, _ in drives], axis=0), max(end for _, end in drives)
+
+
 def route_cost(instance, route):
     """Infinite if it breaks any rule but the capacity. It shares nothing with the checker."""
     vehicle, nodes = instance.fleet[route.vehicle_type - 1], instance.nodes_of(route)
@@ -101,7 +123,8 @@ def route_cost(instance, route):
     allowed = instance.allowed[served, route.vehicle_type - 1].all()
     if not allowed or length == math.inf or not _within(limits):
         return math.inf
-    departure, arrivals, end = enumerated_times(instance, route)
+    departure = quickest_departure(instance, route)
+    arrivals, end = worst_times(instance, route, departure)
     limits = [*zip(arrivals, instance.windows(nodes[1:])[1], strict=True)]
     limits += [(end - departure, vehicle.max_duration)]
     return vehicle.fixed_cost + vehicle.cost_per_distance * length if _within(limits) else math.inf
