@@ -55,6 +55,20 @@ class Start(NamedTuple):
     elsewhere: float = 0.0
 
 
+class Scales(NamedTuple):
+    """The costs from which an episode's temperature and penalties follow.
+
+    Attributes:
+        leg_cost: the unit of the temperature.
+        overload: the base price of overloading a route by a mean demand.
+        violation: the base price of a unit of violation.
+    """
+
+    leg_cost: float
+    overload: float
+    violation: float
+
+
 class Cooling(NamedTuple):
     """An episode's schedule.
 
@@ -118,15 +132,19 @@ class Episodes:
             allocation = self._approximation.allocate(missing, routes.spare, bias)
             shape = self.random.uniform(*_SHAPES) if varied else 1.0
             add_savings_routes(routes, missing, allocation, shape, self._run.monitor.checkpoint)
-        annealer.leg_cost, with_stems = _mean_leg_costs(routes)
+        leg_cost, with_stems = _mean_leg_costs(routes)
         size = problem.num_customers if start.customers is None else len(start.customers)
-        restart_penalty(
-            annealer.prices.penalty, strictness * with_stems / annealer.mean_demand, size
-        )
-        restart_penalty(annealer.prices.side_penalty, strictness * with_stems, size)
+        self.set_scales(Scales(leg_cost, strictness * with_stems, strictness * with_stems), size)
         set_prices(annealer.prices, 0.0, 1.0, start.paid)
         self._insert_missing(size)
         self._offer()
+
+    def set_scales(self, scales: Scales, size: int) -> None:
+        """Set the unit of temperature, and restart the penalties for so many customers."""
+        annealer = self.annealer
+        annealer.leg_cost = scales.leg_cost
+        restart_penalty(annealer.prices.penalty, scales.overload / annealer.mean_demand, size)
+        restart_penalty(annealer.prices.side_penalty, scales.violation, size)
 
     def anneal(self, cooling: Cooling) -> bool:
         """Whether it has found a feasible plan. The best one is then the working plan."""

@@ -13,6 +13,7 @@ from rhvrp.search.hybrid.params import HybridParams
 from rhvrp.search.hybrid.partition import Partitioning
 from rhvrp.search.hybrid.pool import LONGEST_ROUTE, new_columns
 from rhvrp.search.hybrid.regions import Region, draw_region
+from rhvrp.search.hybrid.scramble import random_scales, random_trips
 from rhvrp.search.routes.distances import distances_between
 from rhvrp.search.routes.problem import ProblemData
 from rhvrp.search.run import SearchRun
@@ -20,6 +21,9 @@ from rhvrp.search.run import SearchRun
 # Each kind of step's share of the work. Halving or doubling one changes little, except that twice
 # the partitioning did worse: it needs new routes, which mostly come from restarts.
 _RESTART, _OTHER_FLEET, _RECOMBINE, _REGION, _PARTITION = 2.2, 0.6, 0.3, 0.7, 0.5
+# Up to so many customers, where the other steps soon repeat themselves, scrambled episodes get half
+# of the work. Their share then falls fast: from about 25 customers on they seldom gain.
+_SCRAMBLE, _SCRAMBLED_UP_TO = 4.0, 15
 # Multiples of the start temperature. The better a start is, the less of it is melted.
 _FRESH_HEAT, _REGION_HEAT, _FLEET_HEAT, _CHILD_HEAT, _POLISH_HEAT = 2.0, 1.8, 1.0, 0.55, 0.4
 
@@ -101,18 +105,20 @@ class Strategy:
 
     def _steps(self) -> dict[Callable[[], None], tuple[float, float]]:
         """Each with its share, and about how many iterations it takes."""
-        if not self._elite.members:
-            return {self._restart: (1.0, 0.0)}
         n, early = self._problem.num_customers, 1.001 - self._run.progress()
         whole, part = (
             self._cooling(size, 1.0, 1.0).iterations for size in (n, min(n, self._region_size))
         )
         small = min(1.0, (_WHOLE_UP_TO / n) ** 2)
+        if not self._elite.members:
+            return {self._restart: (1.0, whole), self._scramble: (small, whole)}
+        tiny = min(1.0, (_SCRAMBLED_UP_TO / n) ** 4)
         steps = {
             self._restart: (_RESTART * small**2 * early, whole),
             self._try_another_fleet: (_OTHER_FLEET * small * (0.2 + early), whole),
             self._recombine: (_RECOMBINE * small, whole),
             self._rework_region: (_REGION, part),
+            self._scramble: (_SCRAMBLE * tiny, whole),
         }
         if self._params.partition:
             steps[self._partition] = (_PARTITION, 4 * part)
@@ -120,6 +126,16 @@ class Strategy:
 
     def _restart(self) -> None:
         self._anneal(Start([], self._problem.count), _FRESH_HEAT)
+
+    def _scramble(self) -> None:
+        """Anneal a random plan at random scales, with no price on capacity but the penalty."""
+        episodes, random, problem = self._episodes, self._random, self._problem
+        episodes.set_up(Start(random_trips(problem, random), problem.count), varied=True)
+        episodes.set_scales(random_scales(problem, random), problem.num_customers)
+        cooling = self._cooling(problem.num_customers, 1.0, 1.0)._replace(credit=0.0, debit=0.0)
+        self._work += cooling.iterations
+        if episodes.anneal(cooling):
+            self._elite.admit(Individual.of(episodes.routes))
 
     def _try_another_fleet(self) -> None:
         parent = self._elite.draw(self._random)
