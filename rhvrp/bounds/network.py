@@ -12,7 +12,7 @@ from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.legs import legs_of
 from rhvrp.bounds.timetable import Timetable, order_matters
 from rhvrp.model import Instance
-from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.arrays import BoolArray, FloatArray, IntArray, row_blocks
 
 _TYPICAL_TOTAL = 4096.0
 """What the least possible cost of a plan is scaled to. HiGHS's 1e-7 is then 2e-11 of a plan."""
@@ -39,6 +39,7 @@ class Network:
         horizon: in the user's units, like `floor`.
         costs: types x nodes x nodes, infinite where no route can go. The arcs at the depot each
             carry half of the fixed cost.
+        lengths: nodes x nodes, the least cost of each edge over types and directions.
         timetables: one for each type if the order of a route can break a limit, and else none.
         symmetric: whether every route costs the same and holds both ways.
     """
@@ -51,7 +52,7 @@ class Network:
         floor: float,
         checkpoint: Callable[[], None],
     ) -> None:
-        self.costs = _arc_costs(instance, fleet, matrices)
+        self.costs = _arc_costs(instance, fleet, matrices, checkpoint)
         self.timetables: list[Timetable] = []
         for kind, costs in enumerate(self.costs) if order_matters(instance) else ():
             lengths = np.where(costs < np.inf, legs_of(instance, kind, matrices), np.inf)
@@ -59,6 +60,7 @@ class Network:
                 Timetable(instance, kind, fleet.models[kind], lengths, checkpoint)
             )
             costs[~self.timetables[kind].arcs] = np.inf
+        checkpoint()
         # A plan that is not free costs at least its cheapest arc that is not.
         cheapest = float(self.costs.min(where=self.costs > 0, initial=np.inf))
         floor = max(floor, cheapest if cheapest < np.inf else 1.0, _LEAST_FLOOR)
@@ -66,19 +68,22 @@ class Network:
         self.costs[self.costs > self.horizon] = np.inf
         self.costs *= self.scale
         self.symmetric = not self.timetables and all(
-            np.array_equal(costs, costs.T) for costs in self.costs
+            np.array_equal(costs[rows], costs.T[rows])
+            for costs in self.costs
+            for rows in row_blocks(len(costs), checkpoint)
         )
+        self.lengths = _least_edge_costs(self.costs, checkpoint)
 
     @property
     def num_nodes(self) -> int:
         return int(self.costs.shape[1])
 
-    @cached_property
-    def lengths(self) -> FloatArray:
-        """Nodes x nodes: the least cost of each edge over types and directions, if it has one."""
-        least = self.costs.min(axis=0)
-        lengths: FloatArray = np.minimum(np.minimum(least, least.T), _NO_EDGE)
-        return lengths
+    def ranks(self, checkpoint: Callable[[], None]) -> IntArray:
+        """Return for each pair of nodes how many others are nearer to the first than the second."""
+        ranks = np.empty(self.lengths.shape, np.int64)
+        for rows in row_blocks(self.num_nodes, checkpoint):
+            ranks[rows] = np.argsort(np.argsort(self.lengths[rows], axis=1), axis=1)
+        return ranks
 
     @cached_property
     def clusters(self) -> BoolArray:
@@ -105,10 +110,13 @@ class Network:
         return arrays * 8 * instance.num_types * (instance.num_customers + 1) ** 2
 
 
-def _arc_costs(instance: Instance, fleet: Fleet, matrices: FloatArray) -> FloatArray:
+def _arc_costs(
+    instance: Instance, fleet: Fleet, matrices: FloatArray, checkpoint: Callable[[], None]
+) -> FloatArray:
     size = instance.num_customers + 1
     stack = np.empty((len(fleet), size, size))
     for kind, (vehicle, costs) in enumerate(zip(instance.fleet, stack, strict=True)):
+        checkpoint()
         costs[:] = legs_of(instance, kind, matrices)
         np.multiply(costs, vehicle.cost_per_distance, out=costs, where=costs < np.inf)
         costs[0] += vehicle.fixed_cost / 2
@@ -118,3 +126,11 @@ def _arc_costs(instance: Instance, fleet: Fleet, matrices: FloatArray) -> FloatA
         costs[~np.outer(fleet.access[kind], fleet.access[kind])] = np.inf
         np.fill_diagonal(costs, np.inf)
     return stack
+
+
+def _least_edge_costs(costs: FloatArray, checkpoint: Callable[[], None]) -> FloatArray:
+    lengths = np.empty(costs.shape[1:])
+    for rows in row_blocks(len(lengths), checkpoint):
+        either_way = np.minimum(costs[:, rows], costs[:, :, rows].transpose(0, 2, 1))
+        lengths[rows] = either_way.min(axis=0, initial=_NO_EDGE)
+    return lengths

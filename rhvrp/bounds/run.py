@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import psutil
@@ -13,7 +13,7 @@ from rhvrp.bounds.legs import distance_matrices
 from rhvrp.bounds.network import Network
 from rhvrp.bounds.quick_bound import quick_bound
 from rhvrp.model import Instance, Plan, Route, check
-from rhvrp.model.arrays import FloatArray
+from rhvrp.model.arrays import FloatArray, row_blocks
 from rhvrp.model.checker import route_holds
 from rhvrp.model.monitor import LimitError, Monitor
 from rhvrp.uncertainty import UncertaintySet
@@ -61,10 +61,10 @@ class BoundRun:
         """
         self.monitor.record(lower_bound=0.0)
         self._require_memory(8 * self.instance.num_nodes**2)
-        matrices = distance_matrices(self.instance)
-        self._ceiling = _above_any_plan(self.instance, matrices)
-        self._steps = _steps_per_unit(self.instance, matrices)
-        self._record(quick_bound(self.instance, self.fleet, matrices))
+        matrices = distance_matrices(self.instance, self.checkpoint)
+        self._ceiling = _above_any_plan(self.instance, matrices, self.checkpoint)
+        self._steps = _steps_per_unit(self.instance, matrices, self.checkpoint)
+        self._record(quick_bound(self.instance, self.fleet, matrices, self.checkpoint))
         while self.lower_bound < self._goal:
             self._require_memory(Network.bytes_needed(self.instance))
             self.checkpoint()
@@ -142,23 +142,29 @@ class BoundRun:
             self.monitor.record(lower_bound=self.lower_bound)
 
 
-def _above_any_plan(instance: Instance, matrices: FloatArray) -> float:
-    """Each customer is entered once, and ends at most one route."""
-    longest = matrices.max(axis=1)
-    if np.isinf(longest).any():
-        longest = matrices.max(axis=1, where=matrices < np.inf, initial=0.0)
+def _above_any_plan(
+    instance: Instance, matrices: FloatArray, checkpoint: Callable[[], None]
+) -> float:
+    """Return a cost above any plan's: a customer is entered once, and ends at most one route."""
+    longest = np.zeros(len(matrices))
+    for rows in row_blocks(instance.num_nodes, checkpoint):
+        legs = matrices[:, rows]
+        longest = np.maximum(longest, legs.max(axis=(1, 2), where=legs < np.inf, initial=0.0))
     dearest = max(
-        vehicle.fixed_cost + 2 * vehicle.cost_per_distance * longest[kind % len(matrices)].max()
+        vehicle.fixed_cost + 2 * vehicle.cost_per_distance * longest[kind % len(matrices)]
         for kind, vehicle in enumerate(instance.fleet)
     )
     return float(1.01 * instance.num_customers * dearest) or 1.0
 
 
-def _steps_per_unit(instance: Instance, matrices: FloatArray) -> int:
-    """Every plan costs a whole number of such steps. 0 if there are none."""
+def _steps_per_unit(
+    instance: Instance, matrices: FloatArray, checkpoint: Callable[[], None]
+) -> int:
+    """Return k if every plan costs a whole multiple of 1 / k, and else 0."""
     figures = [value for v in instance.fleet for value in (v.fixed_cost, v.cost_per_distance)]
     if np.any(np.mod(figures, 1)):
         return 0
-    if all((row == np.floor(row)).all() for matrix in matrices for row in matrix):
+    blocks = (matrices[:, rows] for rows in row_blocks(instance.num_nodes, checkpoint))
+    if all((legs == np.floor(legs)).all() for legs in blocks):
         return 1
     return _STEPS_OF_RULES.get(instance.distance_rule, 0)

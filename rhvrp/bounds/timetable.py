@@ -42,13 +42,6 @@ class _Hours(NamedTuple):
         """No route gains by leaving later than this."""
         return max(float(self.opens.max()), self.end[0])
 
-    @property
-    def last_moment(self) -> float:
-        """No window opens later than this, and no departure is planned later."""
-        closing = np.append(self.closes, self.end[1])
-        last = closing.max(where=closing < math.inf, initial=0.0)
-        return max(self.all_open, min(float(last), self.closes[0], self.end[1]))
-
     def mirrored(self) -> "_Hours":
         """For a route that is driven backwards, against the clock."""
         opens, closes = -self.closes, -self.opens
@@ -86,12 +79,14 @@ class Timetable:
         self._most_legs = model.most_stops + 1
         arcs = lengths < math.inf
         times, self._delays = self._times(lengths)
+        checkpoint()
         amounts, limits = [], []
         if self._vehicle.max_distance:
             amounts, limits = [lengths], [self._vehicle.max_distance * self._widening]
         legs = np.where(arcs[..., None], np.stack([*times, *amounts], axis=-1), np.inf)
         self._set_limits(legs, np.array(limits))
         self.arcs = arcs & self._passable()
+        checkpoint()
         self._set_pace(model.tightest.shares)
         self.surely = self._narrowed()
 
@@ -120,11 +115,13 @@ class Timetable:
 
     def _set_limits(self, legs: FloatArray, limits: FloatArray) -> None:
         hours, duration, self._slack = self._hours(), math.inf, 0.0
+        busy = self._most_busy(legs[..., LATE])
         if limit := self._vehicle.max_duration:
-            # The checker subtracts two times of day, so its error grows with them.
-            self._slack = self._rounding * (hours.last_moment + limit)
+            # A duration is a difference of two times of day, so its error grows with them.
+            self._slack = self._rounding * (hours.all_open + min(limit, busy))
             duration = limit * self._widening + self._slack
-        horizon = self._horizon(legs[..., LATE], hours, duration)
+        # A route that holds can end by then. Labelling backwards needs a finite end.
+        horizon = (hours.all_open + min(busy, duration)) * (1 + self._rounding)
         if hours.all_open == hours.opens[0]:  # Nobody waits, so the horizon limits the duration.
             duration = math.inf
         wide, planned = hours.closing(self._widening, horizon), hours.closing(1.0, horizon)
@@ -132,10 +129,10 @@ class Timetable:
         self.forwards = self._timing(legs, wide, planned, duration, limits)
         self.backwards = self._timing(turned, mirrored, mirrored, duration, limits)
 
-    def _horizon(self, late: FloatArray, hours: _Hours, duration: float) -> float:
-        """A route that holds can end by then. Labelling backwards needs a finite end."""
+    def _most_busy(self, late: FloatArray) -> float:
+        """Return a time that no route's driving and service exceed, if all legs are late."""
         slowest = np.sort(late.max(axis=1, where=late < math.inf, initial=0.0))[-self._most_legs :]
-        return (hours.all_open + min(float(slowest.sum()), duration)) * (1 + self._rounding)
+        return float(slowest.sum())
 
     def _timing(
         self, legs: FloatArray, hours: _Hours, planned: _Hours, duration: float, limits: FloatArray
@@ -144,7 +141,7 @@ class Timetable:
 
         def home(figure: int, floor: FloatArray | None = None) -> FloatArray:
             self._checkpoint()
-            return soonest(legs[..., figure].T, 0, floor)
+            return soonest(legs[..., figure].T, 0, self._checkpoint, floor)
 
         start = [hours.opens[0]] * self._delays
         longest, most = np.full(len(legs), duration), np.empty((len(legs), len(limits)))

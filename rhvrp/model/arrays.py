@@ -1,6 +1,7 @@
 """Array types, and the validation of numbers that users pass in."""
 
 import math
+from collections.abc import Callable, Iterator
 from numbers import Real
 
 import numpy as np
@@ -14,6 +15,17 @@ BoolArray = NDArray[np.bool_]
 
 LARGEST = 1e15
 """Above this, sums of doubles lose whole units, and HiGHS refuses a coefficient."""
+
+_ENTRIES_PER_BLOCK = 2**18  # A few milliseconds of work, whose temporary arrays stay in the cache.
+
+
+def row_blocks(size: int, checkpoint: Callable[[], None]) -> Iterator[slice]:
+    """Yield the rows of a square matrix in blocks, and call `checkpoint` between them."""
+    rows = max(1, _ENTRIES_PER_BLOCK // size)
+    for first in range(0, size, rows):
+        if first:
+            checkpoint()
+        yield slice(first, first + rows)
 
 
 def float_array(

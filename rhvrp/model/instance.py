@@ -15,6 +15,7 @@ from rhvrp.model.arrays import (
     float_array,
     number,
     positive_number,
+    row_blocks,
     whole_number,
 )
 from rhvrp.model.clock import clock_time, hours_and_minutes
@@ -32,8 +33,6 @@ from rhvrp.model.plan import Route
 
 MAX_CUSTOMERS = 50_000
 """The largest size that was measured."""
-
-_ROWS_AT_ONCE = 64
 
 # What every digest covers, in this order. Never add to these: see `rhvrp.model.identity`.
 _FIRST_OF_TYPE = ("capacity", "count", "fixed_cost", "cost_per_distance", "depot")
@@ -261,9 +260,7 @@ class Instance:
             return stack
         assert self.coordinates is not None
         stack = np.empty((1, size, size))
-        for first in range(0, size, _ROWS_AT_ONCE):
-            checkpoint()
-            rows = slice(first, first + _ROWS_AT_ONCE)
+        for rows in row_blocks(size, checkpoint):
             stack[0, rows] = RULES[self.distance_rule](
                 self.coordinates[rows, None], self.coordinates[None]
             )

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import rhvrp
+from rhvrp import Instance, Nominal, VehicleType
 from rhvrp.bounds import BOUNDS
+from rhvrp.model.distance import RULES
 from support.bound_problems import (
     ALL_KINDS,
     assert_proves,
@@ -16,6 +18,7 @@ from support.bound_problems import (
     poor_plan,
 )
 from support.extreme_problems import extreme_problem
+from support.mixed_problems import points_in_line
 from support.random_problems import VARIANTS, enumerated_optimum
 
 pytestmark = pytest.mark.parametrize("method", BOUNDS)
@@ -38,6 +41,17 @@ def test_proves_the_optimum_at_any_scale_of_numbers(method, batch):
         start = poor_plan(instance, uncertainty, np.random.default_rng(seed)) if seed % 3 else None
         result = rhvrp.bound(instance, uncertainty, method=method, start=start, time_limit=None)
         assert_proves(result, enumerated_optimum(instance, uncertainty))
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_proves_the_optimum_where_rounding_makes_a_detour_shorter(method, rule):
+    """The last customer fills the vehicle, so the first bound is the shortest trip through it."""
+    rng, demand = np.random.default_rng(1), [0, 0, 1]
+    for _ in range(12):
+        points = points_in_line(4, rng)
+        instance = Instance(demand, [VehicleType(1)], coordinates=points, distance_rule=rule)
+        result = rhvrp.bound(instance, method=method, time_limit=None)
+        assert_proves(result, enumerated_optimum(instance, Nominal(demand)))
 
 
 @pytest.mark.parametrize("kind", ALL_KINDS)

@@ -14,6 +14,7 @@ import rhvrp
 from rhvrp import Box, Ellipsoid, Factor, InputError, Instance, Plan, Route, VehicleType
 from rhvrp.bounds import BOUNDS, warm_up
 from rhvrp.formats import generate
+from rhvrp.model.distance import RULES
 from rhvrp.uncertainty.paper import SET_NAMES
 from support.bound_problems import any_set
 from support.random_problems import enumerated_optimum, random_instance
@@ -170,6 +171,16 @@ def test_groups_whose_totals_are_certain_fill_their_vehicles(method):
     instance = Instance([10] * 6, [VehicleType(30)], coordinates=points)
     uncertainty = Ellipsoid(instance.demand, np.cov(days.reshape(20, 6), rowvar=False))
     assert proved_cost(method, instance, uncertainty) == 30
+
+
+def test_a_large_problem_can_be_stopped_before_all_its_distances_are_known(method, monkeypatch):
+    instance, measured = generate(2000, seed=1), []
+    rule = RULES[instance.distance_rule]
+    warm_up(method)
+    counting = {instance.distance_rule: lambda a, b: measured.append(len(a)) or rule(a, b)}
+    monkeypatch.setattr("rhvrp.model.instance.RULES", counting)
+    assert rhvrp.bound(instance, method=method, should_stop=lambda: True).lower_bound == 0
+    assert 0 < sum(measured) < 200
 
 
 def test_a_run_that_ends_early_without_a_proof_says_why(method):

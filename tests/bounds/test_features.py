@@ -15,6 +15,7 @@ from rhvrp import InputError, Instance, Nominal, Plan, Route, VehicleType
 from rhvrp.bounds import BranchPriceParams, timetable
 from rhvrp.model import FEATURES
 from support.bound_problems import assert_proves, assert_valid, changed, poor_plan, timed_problem
+from support.mixed_problems import HUGE, mixed_problem
 from support.random_problems import random_instance
 from support.timed_problems import timed_optimum
 
@@ -39,6 +40,21 @@ def test_proves_the_optimum_with_any_features_and_any_set(batch):
     """RHVRP_PROBLEMS sets how many problems the four batches share."""
     for seed in range(batch, int(os.environ.get("RHVRP_PROBLEMS", 16)), 4):
         assert_proves_in_every_way(*timed_problem(seed), seed)
+
+
+def test_proves_the_optimum_with_any_distance_rule_and_any_scale():
+    for seed in range(int(os.environ.get("RHVRP_PROBLEMS", 20))):
+        assert_proves_in_every_way(*mixed_problem(seed, n=4), seed)
+
+
+@pytest.mark.parametrize("latest", HUGE)
+@pytest.mark.parametrize(("limit", "optimum"), [(7.71, 7.71), (7.7, math.inf)])
+def test_a_huge_closing_time_blurs_no_duration(latest, limit, optimum):
+    matrix = [[0, 1.37, 3.13], [1.37, 0, 3.21], [3.13, 3.21, 0]]
+    van = VehicleType(2, count=1, max_duration=limit)
+    instance = Instance([1, 1], [van], matrix=matrix, latest=latest)
+    assert_proves(rhvrp.bound(instance, time_limit=None), optimum)
+    assert (rhvrp.solve(instance, iterations=200).cost or math.inf) == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("feature", [feature for feature in FEATURES if feature != "late_legs"])

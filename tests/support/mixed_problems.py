@@ -23,8 +23,12 @@ def mixed_problem(seed, n):
     for change in (_any_clock, _any_costs, _any_demands, met_exactly, _finite_infinities):
         if rng.random() < 0.5:
             instance = change(instance, rng)
-    demand, kind = instance.demand, rng.choice(ALL_KINDS)
-    return instance, any_set(kind, demand, rng)
+    return instance, any_set(rng.choice(ALL_KINDS), instance.demand, rng)
+
+
+def points_in_line(count, rng):
+    """Return points at whole distances, so that the last bit decides how each is rounded."""
+    return (rng.integers(0, 30, 2) + np.outer(np.arange(count) % 5, [6, 8])) / 10
 
 
 def _in_other_units(instance, factor, **places):
@@ -41,15 +45,11 @@ def _in_other_units(instance, factor, **places):
 
 
 def _any_rule(instance, rng):
-    """On a line in steps of a tenth, rounding errors decide which way a distance is rounded."""
     rule, points = rng.choice(list(RULES)), instance.coordinates
     factor = rng.choice([1, 0.05] if rule == "great_circle" else [1, 0.05, 0.002, 1000])
     points = points * factor / (111 if rule == "great_circle" else 1)
     if rule != "great_circle" and rng.random() < 0.4:
-        factor, points = (
-            0.05,
-            [0, 0.7] + rng.integers(0, 5, (len(points), 1)) * np.array([0.6, 0.8]),
-        )
+        factor, points = 0.05, points_in_line(len(points), rng)
     return _in_other_units(instance, factor, coordinates=points, distance_rule=rule)
 
 

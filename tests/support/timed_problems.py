@@ -77,20 +77,6 @@ def drive(instance, nodes, legs, departure):
     return arrivals, time
 
 
-def enumerated_times(instance, route):
-    """The departure, the latest arrivals and the latest end, by trying every set of late legs."""
-    nodes = instance.nodes_of(route)
-    earliest, latest, service = instance.windows(nodes)
-    legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type)
-    patterns = list(delay_patterns(instance, legs.tolist()))
-    without_waits = np.cumsum(patterns + service[:-1], axis=1)
-    departure = max(earliest[0], min(latest[0], (latest[1:] - without_waits).min()))
-    if departure == math.inf:
-        departure = max(earliest[0], (earliest[1:] - without_waits[0]).max())
-    drives = [drive(instance, nodes, pattern, departure) for pattern in patterns]
-    return departure, np.max([each for each, _ in drives], axis=0), max(end for _, end in drives)
-
-
 def _patterns(instance, route):
     nodes = instance.nodes_of(route)
     legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type)

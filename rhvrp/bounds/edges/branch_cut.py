@@ -20,6 +20,7 @@ from rhvrp.bounds.run import BoundRun
 from rhvrp.bounds.tree import Node, Tree
 from rhvrp.bounds.walks import Walks
 from rhvrp.methods import Task, method
+from rhvrp.model.arrays import row_blocks
 
 _FIRST_NEIGHBOURS = 4  # The first LP has only short edges. Pricing adds the others.
 _ROOT_STALL, _NODE_STALL = (5, 0.01), (1, 0.01)
@@ -46,8 +47,9 @@ class BranchCut:
         if network.symmetric:
             arcs = np.triu(arcs)
         near = np.zeros(arcs.shape[1:], bool)
-        nearest = np.argsort(network.lengths[:, 1:], axis=1)[:, :_FIRST_NEIGHBOURS] + 1
-        np.put_along_axis(near, nearest, True, axis=1)
+        for rows in row_blocks(len(near), self._run.checkpoint):
+            nearest = np.argsort(network.lengths[rows, 1:], axis=1)[:, :_FIRST_NEIGHBOURS] + 1
+            np.put_along_axis(near[rows], nearest, True, axis=1)
         near[0] = True
         columns = Walks.of_arcs(*np.nonzero(arcs & (near | near.T)))
         root = Node(bound=self._run.lower_bound * network.scale, arcs=arcs, columns=columns)

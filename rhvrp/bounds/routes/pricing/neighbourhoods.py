@@ -3,14 +3,14 @@
 A path remembers a customer for as long as each later stop has it in its neighbourhood.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from rhvrp.bounds.walks import Walks
 from rhvrp.jit import Flags, Ints2D, inline, kernel, struct
-from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.arrays import BoolArray, FloatArray, row_blocks
 
 _LARGEST = 40  # A label's memory is one word: the largest ng_size, and its growth.
 _GROWTH = 8  # Each member may double the labels at a customer.
@@ -30,16 +30,19 @@ class Neighbourhoods:
     limit: int
 
 
-def nearest_neighbourhoods(lengths: FloatArray, size: int) -> Neighbourhoods:
+def nearest_neighbourhoods(
+    lengths: FloatArray, size: int, checkpoint: Callable[[], None]
+) -> Neighbourhoods:
     count = len(lengths)
     ng_neighbours = Neighbourhoods(
         members=np.zeros((count, _LARGEST), np.int64),
         bits=np.zeros((count, count), np.int64),
         limit=min(size + _GROWTH, _LARGEST),
     )
-    for customer in range(1, count):
-        for other in (customer, *np.argsort(lengths[customer, 1:])[: size - 1] + 1):
-            _add(ng_neighbours, customer, other)
+    for rows in row_blocks(count - 1, checkpoint):
+        for customer in range(1, count)[rows]:
+            for other in (customer, *np.argsort(lengths[customer, 1:])[: size - 1] + 1):
+                _add(ng_neighbours, customer, other)
     return ng_neighbours
 
 

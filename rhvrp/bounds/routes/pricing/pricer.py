@@ -84,8 +84,8 @@ class Pricer:
         self._own = _Workspace(run.memory // (3 * self.crew.size))
         self._own.arena = Arena(min(run.memory // 3, _LARGEST_ARENA))  # This one enumerates.
         self._loads = run.uncertainty.loads(1)
-        self.ng_neighbours = nearest_neighbourhoods(run.network.lengths, ng_size)
-        ranks = np.argsort(np.argsort(run.network.lengths, axis=1), axis=1)
+        self.ng_neighbours = nearest_neighbourhoods(run.network.lengths, ng_size, run.checkpoint)
+        ranks = run.network.ranks(run.checkpoint)
         self._ranks = np.minimum(ranks, ranks.T)
         self._ranks[0] = self._ranks[:, 0] = 0
         self._resources = lru_cache(maxsize=8 * len(run.fleet))(resources_of)
