@@ -12,12 +12,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.types import Quote, QuotedString
+
 from rhvrp.errors import InputError
 from rhvrp.methods.registry import BOUNDS, PEERS, SEARCHES
 from rhvrp.plugins import is_reference
 from rhvrp.results.files import write_bytes
 from rhvrp.runners.nested import dotted, leaves
-from rhvrp.runners.planning.overrides import quoted
 from rhvrp.runners.signing import signature
 
 GROUPS = ("cluster", "tracking")
@@ -96,4 +97,5 @@ def _as_typed(value: object) -> str:
         return f"[{','.join(map(_as_typed, value))}]"
     if not isinstance(value, str):
         return "null" if value is None else str(value)
-    return value if _NEEDS_NO_QUOTES.fullmatch(value) else quoted(value)
+    plain = _NEEDS_NO_QUOTES.fullmatch(value)
+    return value if plain else QuotedString(value, Quote.double).with_quotes()

@@ -1,6 +1,7 @@
 """A value from the environment reaches its method, and is stored nowhere. No Ray is started."""
 
 import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -111,6 +112,14 @@ def test_a_line_of_the_log_does_not_quote_it(monkeypatch, cli):
     words = "instances=[${oc.env:DATA}/customers.csv,${oc.env:DATA}/twin.csv]"
     error = cli(f"run {words} fleet=hunter22/fleet.csv dry_run=true").err
     assert "${oc.env:DATA}/twin.csv is the same instance as customers" in error
+
+
+def test_a_copy_of_the_folder_reads_it_only_once_that_is_typed_again(cli):
+    run_here(LINE)
+    shutil.copytree("out", "copy")
+    words = shlex.split(cli("run copy dry_run=true").err.rpartition("command: ")[2])
+    assert words == ["algorithms=mine.py:licensed", 'method.licensed.key="${oc.env:KEY}"']
+    assert "already done  1" in cli(f"run copy dry_run=true {' '.join(words)}").out
 
 
 def test_text_that_only_looks_like_an_expression_stays_text():
