@@ -25,13 +25,10 @@ def read_days(table: Table) -> tuple[list[str], list[int]]:
     """
     texts = table.texts("date", needed=True)
     labels = list(dict.fromkeys(texts))
-    day_of = _dates(table, labels, texts)
-    days = sorted(set(day_of.values()))
-    if not day_of:
-        day_of = _as_first_written(labels)
-        days = list(dict.fromkeys(day_of.values()))
-        if all(day.isascii() and day.isdecimal() for day in days):
-            days.sort(key=lambda day: day.zfill(20))
+    if all(label.isascii() and label.isdecimal() for label in labels):
+        labels.sort(key=lambda label: label.zfill(20))
+    day_of = _dates(table, labels, texts) or {label: label for label in labels}
+    days = list(dict.fromkeys(day_of.values()))
     position = {day: index for index, day in enumerate(days)}
     return days, [position[day_of[text]] for text in texts]
 
@@ -44,17 +41,11 @@ def without_time(text: str) -> str:
     return _TIME.sub("", text[:100])
 
 
-def _as_first_written(labels: list[str]) -> dict[str, str]:
-    """`06/01/2025 08:00` and `6/1/2025` are one day, whichever that is."""
-    first: dict[date, str] = {}
-    return {
-        label: first.setdefault(day, without_time(label)) if (day := _date(label, True)) else label
-        for label in labels
-    }
-
-
 def _dates(table: Table, labels: list[str], texts: Sequence[str]) -> dict[str, str]:
-    """Each label as an ISO date, or nothing if they are not dates."""
+    """Map each label to its day, in the order of time. Return nothing if they are not dates.
+
+    Dates that read both ways keep their spelling, and are refused unless both give the same order.
+    """
     readings = [[_date(label, day_first) for label in labels] for day_first in (True, False)]
     best = max(readings, key=lambda dates: sum(day is not None for day in dates))
     if not any(best):
@@ -63,18 +54,23 @@ def _dates(table: Table, labels: list[str], texts: Sequence[str]) -> dict[str, s
         label = labels[best.index(None)]
         cause = f"date {quoted(label)} is not a date like the others. Write it like 2025-03-31."
         raise error_at(table.at(table.rows[texts.index(label)]), cause)
-    if readings[0] != readings[1] and all(all(dates) for dates in readings):
-        label = next(text for text, a, b in zip(labels, *readings, strict=True) if a != b)
-        if len({re.sub("[0-9]+", "0", text) for text in labels}) > 1:
-            cause = f"date {quoted(label)} may start with the day or the month. Put the year first."
-            raise error_at(table.at(table.rows[texts.index(label)]), cause)
-        logger.info(
-            "%s: %s may start with the day or the month, so the days keep the order of the file.",
-            table.place,
-            quoted(label),
-        )
-        return {}
-    return {label: str(day) for label, day in zip(labels, best, strict=True)}
+    order, other = (_in_order(labels, dates) for dates in readings)
+    if readings[0] == readings[1] or not (order and other):
+        return {label: str(day) for label, day in _in_order(labels, best).items()}
+    label = next(text for text, a, b in zip(labels, *readings, strict=True) if a != b)
+    doubt = f"date {quoted(label)} may start with the day or the month"
+    if list(order) != list(other) or len({re.sub("[0-9]+", "0", text) for text in labels}) > 1:
+        remedy = "Put the year first, as in 2025-03-31."
+        raise error_at(table.at(table.rows[texts.index(label)]), f"{doubt}. {remedy}")
+    logger.info("%s: %s. The days have the same order either way.", table.place, doubt)
+    spelled: dict[date, str] = {}
+    return {label: spelled.setdefault(day, without_time(label)) for label, day in order.items()}
+
+
+def _in_order(labels: list[str], dates: list[date | None]) -> dict[str, date]:
+    """Map the labels to these dates, from the earliest on. Return nothing if one is missing."""
+    known = {label: day for label, day in zip(labels, dates, strict=True) if day}
+    return dict(sorted(known.items(), key=lambda item: item[1])) if all(dates) else {}
 
 
 def _date(text: str, day_first: bool) -> date | None:

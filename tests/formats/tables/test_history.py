@@ -27,10 +27,16 @@ def test_a_day_with_no_entry_is_left_out_aloud(load, caplog):
     assert '"2024-02-03"' in caplog.text
 
 
-def test_dates_that_read_either_way_keep_the_order_of_the_file(load, caplog):
-    days, _ = load("date,007,Café Süd,7\n01/02/2024,1,1,1\n02/01/2024,2,2,2\n")
-    assert days == ("01/02/2024", "02/01/2024")
-    assert "may start with the day or the month" in caplog.text
+def test_dates_that_read_either_way_are_sorted_if_both_readings_agree(load):
+    days, demand = load("date,007,Café Süd,7\n03/05/2024,3,3,3\n1/5/2024,1,1,1\n02/05/2024,2,2,2\n")
+    assert (days, demand[:, 0].tolist()) == (("1/5/2024", "02/05/2024", "03/05/2024"), [1, 2, 3])
+
+
+def test_dates_whose_readings_differ_in_order_are_refused_until_one_settles_it(load):
+    text = "date,007,Café Süd,7\n01/02/2024,1,1,1\n02/01/2024,2,2,2\n"
+    with pytest.raises(InputError, match=r"row 2: .*the day or the month\. Put the year first"):
+        load(text)
+    assert load(text + "13/01/2024,3,3,3\n").demand[:, 0].tolist() == [2, 3, 1]
 
 
 def test_a_benchmark_has_numbers_for_ids_and_needs_no_dates(save):
