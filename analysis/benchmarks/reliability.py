@@ -25,7 +25,7 @@ from rhvrp.methods import solve
 from rhvrp.model import Instance, Plan, Result, check
 from rhvrp.model.arrays import FloatArray
 from rhvrp.planner import plan
-from rhvrp.reliability.newcomers import with_new_customers
+from rhvrp.reliability.newcomers import completed
 from rhvrp.uncertainty import Nominal
 from rhvrp.uncertainty.fitting import fit, replay
 
@@ -93,7 +93,7 @@ def compare(
     chosen = plan(case.instance, case.history, RELIABILITY, iterations=iterations).chosen
     others = {"plan": case.outcome(chosen.plan if chosen else None)}
     for family in families:
-        fitted = fit(case.instance, case.history.demand, family, RELIABILITY).uncertainty
+        fitted = fit(case.instance, case.history, family, RELIABILITY).uncertainty
         others[family] = case.outcome(search(case.instance, fitted).plan)
     highest = max(outcome.fresh for outcome in others.values())
     return Comparison(flat_plans(case, highest, search), others)
@@ -104,7 +104,7 @@ def flat_plans(case: Case, up_to: float, search: Callable[..., Result]) -> list[
 
     They get the advantages of `plan`: each starts from the last, and new customers count in full.
     """
-    average = Nominal(with_new_customers(case.history.demand)[0].mean(axis=0))
+    average = Nominal(completed(case.instance, case.history.demand).days.mean(axis=0))
     outcomes: list[Outcome] = []
     last = None
     for seed, margin in enumerate(_MARGINS):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from rhvrp.planner import Option, Proposal
-from rhvrp.planner.days import dates_of
+from rhvrp.reliability.history import dates_of
 from rhvrp.reliability.overflows import Overflows
 from rhvrp.wording import counted, share
 

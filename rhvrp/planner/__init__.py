@@ -1,12 +1,11 @@
 """From a demand history to plans of known reliability. See docs/your-data.md.
 
-`entry` runs the steps. `days` picks the days to fit and those to hold out, and allows for a
-`trend` among them. `curve` spends the `searches` on plans that keep a `promise`, and on others
-around it. The `proposal` has those worth picking, replayed, and `doubts` says what a planner should
-know before relying on them.
+`propose` runs the steps. `curve` searches under a learning `ellipsoid` for plans that keep the
+promise, and for others around it. The `proposal` has those worth picking, replayed, and `warnings`
+says what a planner should know before relying on them. All estimates come from `rhvrp.reliability`.
 """
 
-from rhvrp.planner.entry import plan
 from rhvrp.planner.proposal import Option, Proposal
+from rhvrp.planner.propose import plan
 
 __all__ = ["Option", "Proposal", "plan"]

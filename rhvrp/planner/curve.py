@@ -13,14 +13,14 @@ import numpy as np
 
 from rhvrp.model import Instance, Plan, Result, check
 from rhvrp.model.arrays import FloatArray
-from rhvrp.planner.days import Days
-from rhvrp.planner.promise import Promise
+from rhvrp.planner.ellipsoid import LearningEllipsoid
 from rhvrp.planner.searches import Searches
+from rhvrp.reliability.days import Days
+from rhvrp.reliability.estimator import Promise
 from rhvrp.reliability.overflows import daily_loads
 from rhvrp.uncertainty import Ellipsoid
-from rhvrp.uncertainty.fitting.resizing import LearningEllipsoid
 
-_RISKS = (0.5, 2.0, 5.0, 0.2)  # Multiples of the promise's. The first is safe, in case of Ctrl-C.
+_RISKS = (0.35, 2.0, 5.0, 0.15)  # Times the promise's. The first is safe, in case of Ctrl-C.
 _DISTINCT, _SUREST = 0.1, 3.1  # Scores: from 95% to 96%, and the 99.9% that the page ends at.
 _STEP_DOWN = 0.04  # Of the size: about half a point of reliability at 95%.
 _FIRST_STEP_UP = 0.002  # It doubles, since every new route is another chance to fall short.
@@ -49,7 +49,7 @@ class Curve:
     ) -> None:
         self._instance, self._days, self._promise = instance, days, promise
         self._searches = searches
-        self._ellipsoid = LearningEllipsoid(days.current)
+        self._ellipsoid = LearningEllipsoid(days)
         self._ones = np.ones(instance.num_customers)
         self._too_large = math.inf
         self.candidates: list[Candidate] = []
@@ -158,13 +158,13 @@ class Curve:
         With `spare`, a route whose own vehicle is larger than that keeps it.
         """
         loads, capacities = self._loads_and_capacities(plan)
-        margins = self._ellipsoid.margins((route.customers for route in plan.routes), weights)
-        growth = self._days.growth
-        means, low, step = growth @ loads / len(loads), 0.0, _LARGEST_SIZE
+        routes = [route.customers for route in plan.routes]
+        means, margins = self._ellipsoid.means(routes), self._ellipsoid.margins(routes, weights)
+        low, step = 0.0, _LARGEST_SIZE
         for _ in range(_HALVINGS):
             step /= 2
             limits = np.maximum(means + (low + step) * margins, spare * capacities)
-            if aim.score_of(loads, limits, growth) < aim.score:
+            if aim.score_of(loads, limits, self._days.growth) < aim.score:
                 low += step
         return low + step
 
@@ -175,5 +175,6 @@ class Curve:
 def loads_and_capacities(
     instance: Instance, plan: Plan, days: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
+    """Return each route's load on each of the days, and each route's capacity."""
     capacities = [instance.fleet[route.vehicle_type - 1].capacity for route in plan.routes]
     return daily_loads(days, (route.customers for route in plan.routes)), np.array(capacities)

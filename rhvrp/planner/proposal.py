@@ -9,8 +9,8 @@ from rhvrp.formats.plans import PlanFile
 from rhvrp.formats.plans.plan_file import renamed
 from rhvrp.model import Instance, Plan, RouteReport, check
 from rhvrp.planner.curve import loads_and_capacities
-from rhvrp.planner.days import Days
-from rhvrp.planner.promise import Promise, scores_now
+from rhvrp.reliability.days import Days
+from rhvrp.reliability.estimator import Promise, route_scores
 from rhvrp.reliability.overflows import Replay, replay
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
@@ -75,10 +75,10 @@ class Proposal:
         return self.options.index(option) + 1
 
 
-def judged_present(
+def evaluate_present(
     instance: Instance, present: Plan | PlanFile, days: Days, promise: Promise
 ) -> Option:
-    """It may break rules, but must have a cost. Overloads show in its reliability instead."""
+    """Evaluate the plan in use. It may break rules, and its overloads show in its reliability."""
     plan = present if isinstance(present, Plan) else present.plan
     names = _numbers(plan) if isinstance(present, Plan) else present.route_names
     if not plan.routes:
@@ -87,7 +87,7 @@ def judged_present(
         if not (report := check(instance, Plan([route]))).routes:
             fault = renamed(report.violations[0], [name])
             raise InputError(f"the present plan cannot be driven: {fault}.")
-    option = judged(instance, plan, Nominal(0 * instance.demand), days, promise)
+    option = evaluate(instance, plan, Nominal(0 * instance.demand), days, promise)
     violations = tuple(renamed(violation, names) for violation in option.violations)
     return replace(option, route_names=names, violations=violations)
 
@@ -96,16 +96,17 @@ def _numbers(plan: Plan) -> tuple[str, ...]:
     return tuple(str(number) for number in range(1, len(plan.routes) + 1))
 
 
-def judged(
+def evaluate(
     instance: Instance, plan: Plan, uncertainty: UncertaintySet, days: Days, promise: Promise
 ) -> Option:
+    """Cost a plan, estimate its reliability, and replay it on the held-out days."""
     report = check(instance, plan, uncertainty)
     loads, capacities = loads_and_capacities(instance, plan, days.fitted)
     return Option(
         plan=plan,
         cost=report.cost,
         reliability=float(ndtr(promise.score_of(loads, capacities, days.growth))),
-        route_reliabilities=tuple(ndtr(scores_now(loads, capacities, days.growth)).tolist()),
+        route_reliabilities=tuple(ndtr(route_scores(loads, capacities, days.growth)).tolist()),
         route_names=_numbers(plan),
         held_out=replay(instance, plan, days.demand[days.held_out]),
         routes=report.routes,

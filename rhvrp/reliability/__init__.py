@@ -1,5 +1,6 @@
 """How often routes hold on a demand history, for `fit`, `plan` and `check` alike.
 
-`tails` estimates how often a route will hold, and `overflows` counts the days on which it did not.
-`newcomers` fills the days on which a customer was none yet.
+`days` splits a `history` into fitted and held-out days. On the way, `newcomers` fills its gaps and
+`trend` finds its growth. `estimator` says how often a route will hold, and so whether it keeps a
+promise. `overflows` replays a plan, and counts the days on which it did not hold.
 """

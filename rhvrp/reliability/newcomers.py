@@ -27,22 +27,28 @@ class Completed(NamedTuple):
     new: IntArray
 
 
-def completed(instance: Instance, days: FloatArray) -> Completed:
-    filled, new = with_new_customers(days)
-    silent = silent_customers(instance, days)
-    filled[:, silent] = instance.demand[silent]
+def completed(instance: Instance, days: FloatArray, silent: IntArray | None = None) -> Completed:
+    """Fill the gaps of new and silent customers. Closed days stay closed, and make no one new.
+
+    `silent` names those customers, if more days than these are known.
+    """
+    is_open = days.any(axis=1) | (not days.any())
+    filled = days.copy()
+    filled[is_open], new = _with_new_customers(days[is_open])
+    silent = silent_customers(instance, days) if silent is None else silent
+    filled[np.ix_(is_open, silent)] = instance.demand[silent]
     return Completed(filled, silent, new)
 
 
 def silent_customers(instance: Instance, days: FloatArray) -> IntArray:
-    """The indices of those who have a nominal demand, but no order on these days."""
+    """Return the indices of customers who have a nominal demand, but no order on these days."""
     return np.flatnonzero(~days.any(axis=0) & (instance.demand > 0))
 
 
-def with_new_customers(days: FloatArray) -> tuple[FloatArray, IntArray]:
-    """A copy in which each day before a customer's first order has that of a day about as busy.
+def _with_new_customers(days: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Give each day before a new customer's first order the order of a later day about as busy.
 
-    Also returns who is new.
+    Returns the filled copy, and the indices of the new customers.
     """
     filled, orders, totals = days.copy(), days > 0, days.sum(axis=1)
     first = orders.argmax(axis=0)

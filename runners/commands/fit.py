@@ -27,9 +27,10 @@ def main(argv: list[str]) -> int:
     instance = _instance(arguments)
     if arguments.capacity_scale is not None:
         instance = instance.scaled(arguments.capacity_scale)
-    days, demand = read_history(arguments.history, instance, layout=options.layout_of(arguments))
+    history = read_history(arguments.history, instance, layout=options.layout_of(arguments))
     with located(arguments.history):
-        fitted = fit(instance, demand, arguments.set, arguments.reliability, seed=arguments.seed)
+        fitted = fit(instance, history, arguments.set, arguments.reliability, seed=arguments.seed)
+    days = history.days
     origin = {
         "history": Path(arguments.history).name,
         "days": len(days),
@@ -50,7 +51,7 @@ def main(argv: list[str]) -> int:
 def _parser() -> Parser:
     parser = Parser(
         "fit",
-        "Fit a set under which a given route holds on a wanted share of days.",
+        "Fit a set under which each route holds on a wanted share of days.",
         "rhvrp fit customers.csv history.csv --fleet fleet.csv --reliability 0.95 --out set.yaml",
     )
     options.add_instance_options(parser)

@@ -9,6 +9,9 @@ from rhvrp import InputError, Instance, Plan, Route, VehicleType, check
 from rhvrp.formats import History, generate
 from rhvrp.formats.generated.histories import PATTERNS, generate_history
 from rhvrp.planner import plan
+from rhvrp.planner.ellipsoid import LearningEllipsoid
+from rhvrp.reliability.days import split_days
+from rhvrp.reliability.estimator import Promise
 from rhvrp.reliability.overflows import replay
 
 INSTANCE = generate(20, 3, route_size=5)
@@ -71,6 +74,57 @@ def test_held_out_days_change_nothing_but_their_own_figures(proposal):
     assert "held on only 0 of the 49 held-out days" in other.warnings[0]
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_closed_and_quiet_days_never_make_the_plan_dearer(seed):
+    rng = np.random.default_rng(seed)
+    instance = generate(20, seed, route_size=5)
+    days = generate_history(instance, 200, PATTERNS[seed], seed)
+    options = {"whole_plan": seed == 3, **QUICK}
+    closed = np.insert(days, rng.integers(0, 201, rng.integers(20, 200)), 0, axis=0)
+    labels = dated(np.zeros(280)).days
+    weekdays = History(tuple(day for k, day in enumerate(labels) if k % 7 < 5), days)
+    weeks = days.reshape(40, 5, -1)
+    with_weekends = dated(np.hstack([weeks, 0.3 * weeks[:, :2]]).reshape(280, -1))
+    for fewer, more in (days, closed), (weekdays, with_weekends):
+        before, after = (plan(instance, past, **options).chosen.cost for past in (fewer, more))
+        assert after <= 1.02 * before
+
+
+def tight_routes(levels):
+    """Four routes of three customers each, whose vehicles fit 10% more than a level of 1."""
+    places = [[0, 0], *([x, y] for x, y in [(9, 0), (0, 9), (-9, 0), (0, -9)] for _ in range(3))]
+    instance = Instance([10] * 12, [VehicleType(33, fixed_cost=50)], coordinates=places)
+    days = np.random.default_rng(0).normal(10, 0.4, (len(levels), 12)) * levels[:, None]
+    return plan(instance, dated(days), **QUICK)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        np.resize([1, 1, 1, 1, 1, 1, 0], 364),
+        np.resize([1, 1, 1, 1, 1, 0.6, 0.4], 364),
+        np.interp(np.arange(364), [0, 290, 363], [0.8, 1.04, 0.8]),
+    ],
+    ids=["closed Sundays", "low weekends", "autumn peak"],
+)
+def test_neither_quiet_days_nor_a_season_add_a_vehicle(levels):
+    found = tight_routes(levels)
+    assert (len(found.chosen.routes), found.kept, found.warnings) == (4, True, ())
+
+
+def test_a_long_tail_earns_a_larger_weight_than_the_same_deviation_without():
+    rng = np.random.default_rng(0)
+    demand = np.hstack([rng.normal(20, 4, (3000, 4)), 16 + rng.exponential(4, (3000, 4))])
+    ellipsoid = LearningEllipsoid(split_days(generate(8), demand, Promise(0.99)))
+    ellipsoid.learn([[1, 2], [3, 4], [5, 6], [7, 8], [4, 5]])
+    weights = ellipsoid.weights(Promise(0.99).score)
+    assert weights[4:].min() > weights[:4].max()
+    assert weights[4:].mean() > 1.2 * weights[:4].mean()
+    worst = ellipsoid.sized(2 * weights).worst_case_load([4, 5])
+    margin = ellipsoid.margins([[4, 5]], 2 * weights)
+    assert worst == pytest.approx(ellipsoid.means([[4, 5]]) + margin, rel=1e-3)
+
+
 def test_constant_demand_needs_no_room():
     instance = Instance([5, 5, 5, 5], [VehicleType(10)], coordinates=np.arange(10).reshape(5, 2))
     found = plan(instance, np.full((100, 4), 5.0), **QUICK)
@@ -90,7 +144,8 @@ def test_a_busy_weekday_is_named_and_can_be_planned_for():
 def test_rising_demand_is_planned_for_at_its_latest_level():
     found = plan(INSTANCE, DAYS * np.linspace(0.6, 1, 250)[:, None], **QUICK)
     assert weakest(found.chosen, DAYS) >= 0.94
-    assert "demand has risen by about 6" in found.warnings[0]
+    assert found.days.growth[0] == pytest.approx(1 / 0.6, abs=0.1)
+    assert "demand has risen by about" in found.warnings[0]
 
 
 def test_falling_demand_saves_room_but_keeps_the_promise_on_the_past():

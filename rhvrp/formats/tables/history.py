@@ -5,7 +5,6 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +30,9 @@ from rhvrp.formats.tables.weights import LoadUnit
 from rhvrp.formats.text import PathLike, error_at, listed, located, logger, quoted
 from rhvrp.model import Instance
 from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.reliability.history import History
+
+__all__ = ["History", "read_history"]
 
 _COLUMNS = {**headers.DATE, "id": headers.CUSTOMER_ID, "demand": headers.DEMAND}
 _NOT_CUSTOMERS = (
@@ -43,13 +45,6 @@ _DAY = re.compile(
     re.IGNORECASE,
 )
 _OTHER_UNIT = 10  # No season changes demand by this factor, and the nearest units nearly do.
-
-
-class History(NamedTuple):
-    """What was ordered: `demand` has a row for each of the `days` and a column per customer."""
-
-    days: tuple[str, ...]
-    demand: FloatArray
 
 
 def read_history(

@@ -1,7 +1,6 @@
 """Fitting a set to a demand history, and replaying a plan against one.
 
-`calibration` takes a family from `shapes`, and finds its size by `sizing`.
-`resizing` shapes a set on known routes.
+`calibration` takes a family from `shapes`, and sizes it on the trial routes of `geography`.
 """
 
 from rhvrp.reliability.overflows import Overflows, Replay, replay

@@ -4,6 +4,7 @@ import pytest
 from rhvrp import InputError, Instance, VehicleType, solve
 from rhvrp.formats import generate
 from rhvrp.formats.generated.histories import generate_history, quadrants
+from rhvrp.planner import plan
 from rhvrp.uncertainty.fitting import fit, replay
 from rhvrp.uncertainty.fitting.geography import clusters, trial_routes
 from rhvrp.uncertainty.fitting.shapes import FAMILIES, Layout, centre
@@ -23,10 +24,40 @@ def test_optimised_routes_hold_on_fresh_days_without_waste(pattern, family):
     instance = generate(60, 11)
     days = generate_history(instance, 5250, pattern, seed=11)
     fitted = fit(instance, days[:250], family, 0.95)
-    plan = solve(instance, fitted.uncertainty, algorithm="ils", iterations=500).plan
+    routes = solve(instance, fitted.uncertainty, algorithm="ils", iterations=500).plan
     assert not fitted.warnings
-    assert 0.95 <= fitted.reliability < 0.995
-    assert replay(instance, plan, days[250:]).route_reliability >= 0.93
+    assert 0.95 <= fitted.reliability < 0.998
+    assert min(route.reliability for route in replay(instance, routes, days[250:]).routes) >= 0.93
+
+
+def test_fit_and_plan_hold_out_the_same_days_and_mean_the_same_by_a_reliability():
+    instance = Instance([10], [VehicleType(100)], coordinates=[[0, 0], [1, 0]])
+    days = generate_history(instance, 200, "erratic", seed=1)
+    load = fit(instance, days, reliability=0.9).uncertainty.worst_case_load([1])
+    for factor, kept in (1.001, True), (0.999, False):
+        proposal = plan(
+            variant(instance, fleet=[VehicleType(factor * load)]), days, 0.9, iterations=1
+        )
+        assert proposal.kept == kept
+    days[proposal.days.held_out] = 99
+    fitted = fit(instance, days, reliability=0.9)
+    assert (fitted.uncertainty.worst_case_load([1]), fitted.reliability) == (load, 0)
+    assert "0.0% of the 42 held-out days" in fitted.warnings[0]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_closed_days_never_enlarge_a_set(family):
+    days = generate_history(SMALL, 180, "independent", seed=1)
+    closed = np.insert(days, np.arange(6, 181, 6), 0, axis=0)
+    before, after = (fit(SMALL, d, family).uncertainty for d in (days, closed))
+    assert after.worst_case_load([1, 2, 3, 4]) <= 1.01 * before.worst_case_load([1, 2, 3, 4])
+
+
+def test_a_set_is_sized_for_the_latest_level_of_growing_demand():
+    days = generate_history(SMALL, 3250, "independent", seed=1)
+    fitted = fit(SMALL, days[:250] * np.linspace(0.5, 1, 250)[:, None])
+    held = days[250:, :4].sum(axis=1) <= fitted.uncertainty.worst_case_load([1, 2, 3, 4])
+    assert 0.95 < held.mean() < 0.999
 
 
 def test_an_ellipsoid_is_sized_for_one_route_not_for_the_whole_vector():
@@ -34,7 +65,7 @@ def test_an_ellipsoid_is_sized_for_one_route_not_for_the_whole_vector():
     days = generate_history(instance, 2000, "independent", seed=1)
     route = np.arange(1, 9)
     margin = fit(instance, days).uncertainty.worst_case_load(route) - instance.demand[:8].sum()
-    assert margin / np.linalg.norm(0.25 * instance.demand[:8]) == pytest.approx(1.645, abs=0.15)
+    assert margin / np.linalg.norm(0.25 * instance.demand[:8]) == pytest.approx(1.75, abs=0.15)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -84,7 +115,7 @@ def test_a_discrete_set_drops_an_outlier():
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.filterwarnings("error")
 def test_constant_demands_need_no_margin(family):
-    fitted = fit(SMALL, np.tile(SMALL.demand + 0.1, (60, 1)), family)
+    fitted = fit(SMALL, np.tile(SMALL.demand + 0.1, (80, 1)), family)
     assert fitted.uncertainty.worst_case_load([1, 2]) == pytest.approx(SMALL.demand[:2].sum() + 0.2)
     assert (fitted.reliability, fitted.warnings) == (1, ())
 
@@ -92,24 +123,27 @@ def test_constant_demands_need_no_margin(family):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("demand", [0, 1e-7, 5, 1e9])
 @pytest.mark.filterwarnings("error")
-def test_one_customer_on_five_days(family, demand):
+def test_one_customer_on_twenty_days(family, demand):
     instance = Instance([demand], [VehicleType(10)], coordinates=[[0, 0], [0, 0]])
-    fitted = fit(instance, demand * np.array([[1], [2], [1], [3], [0]]), family)
+    fitted = fit(instance, demand * np.array([[1], [2], [1], [3], [0]] * 4), family)
     assert fitted.uncertainty.worst_case_load([1]) >= 2 * demand
 
 
 def test_a_short_history_is_called_short():
     days = generate_history(SMALL, 250, "independent", seed=7)
-    assert "too short" in fit(SMALL, days, reliability=0.999).warnings[0]
-    assert "too short" in fit(SMALL, days[:20]).warnings[0]
-    with pytest.raises(InputError, match="too short"):
-        fit(SMALL, days[:4])
+    assert "is short" in fit(SMALL, days, reliability=0.99).warnings[0]
+    assert "is short" in fit(SMALL, days[:20]).warnings[0]
+    for count, reliability in (19, 0.95), (250, 0.999):
+        with pytest.raises(InputError, match="too short"):
+            fit(SMALL, days[:count], reliability=reliability)
 
 
-def test_a_surge_that_the_other_days_never_hint_at_cannot_be_reached():
-    days = np.tile(SMALL.demand, (100, 1))
-    days[40:50] *= 1.2
-    assert "cannot reach a reliability of 0.95" in fit(SMALL, days, "factor").warnings[0]
+def test_a_family_that_cannot_reach_the_reliability_is_refused():
+    days = SMALL.demand * np.random.default_rng(0).normal(1, 1e-6, (200, 1))
+    days[::10] *= 1.2  # A discrete set drops these as outliers.
+    with pytest.raises(InputError, match=r"cannot reach a reliability of 0\.95 .* Try the ellips"):
+        fit(SMALL, days, "discrete")
+    assert fit(SMALL, days).reliability > 0.95
 
 
 def test_a_set_that_the_fleet_cannot_serve_is_reported():
@@ -120,8 +154,8 @@ def test_a_set_that_the_fleet_cannot_serve_is_reported():
 
 def test_rising_demand_is_reported():
     days = generate_history(SMALL, 250, "independent", seed=9)
-    days[200:] *= 1.3
-    assert "of the last 50 days" in fit(SMALL, days).warnings[0]
+    days[225:] *= 1.5
+    assert "of the 50 latest days" in fit(SMALL, days).warnings[-1]
 
 
 def test_a_customer_who_never_ordered_keeps_the_nominal_demand():

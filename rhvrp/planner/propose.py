@@ -1,4 +1,4 @@
-"""`plan`: fit, solve, and replay on days that were held out."""
+"""`plan`: split a history, search on its fitted days, and replay on those that were held out."""
 
 import logging
 from collections.abc import Callable
@@ -10,12 +10,11 @@ from rhvrp.formats import History
 from rhvrp.formats.plans import PlanFile
 from rhvrp.model import Instance, Plan
 from rhvrp.planner.curve import Curve
-from rhvrp.planner.days import choose_days
-from rhvrp.planner.doubts import doubts
-from rhvrp.planner.promise import Promise
-from rhvrp.planner.proposal import Proposal, judged, judged_present
+from rhvrp.planner.proposal import Proposal, evaluate, evaluate_present
 from rhvrp.planner.searches import Searches
-from rhvrp.uncertainty.fitting.calibration import require_reliability
+from rhvrp.planner.warnings import about_proposal
+from rhvrp.reliability.days import split_days
+from rhvrp.reliability.estimator import Promise
 
 logger = logging.getLogger("rhvrp.planner")
 
@@ -50,20 +49,20 @@ def plan(
         threads: how many cores each search uses.
         on_search: called before each search, with its number and the number of searches.
     """
-    require_reliability(reliability)
-    promise = Promise(float(reliability), bool(whole_plan))
-    days = choose_days(instance, history, weekday, since)
-    promise.require_evidence(days)
-    in_use = None if present is None else judged_present(instance, present, days, promise)
+    promise = Promise(reliability, bool(whole_plan))
+    days = split_days(instance, history, promise, weekday, since)
+    in_use = None if present is None else evaluate_present(instance, present, days, promise)
     searches = Searches(instance, seed, time_limit, iterations, threads, on_search)
     curve = Curve(instance, days, promise, searches)
     if in_use:
         curve.offer(in_use.plan)
     with searches.running():
         curve.trace()
-        options = [judged(instance, c.plan, c.uncertainty, days, promise) for c in curve.choices()]
+        options = [
+            evaluate(instance, c.plan, c.uncertainty, days, promise) for c in curve.choices()
+        ]
         proposal = Proposal(instance, promise, days, tuple(options), in_use)
-        warnings = tuple(doubts(proposal, curve.failure, searches.interrupted))
+        warnings = tuple(about_proposal(proposal, curve.failure, searches.interrupted))
     for warning in warnings:
         logger.warning("%s", warning)
     return replace(proposal, warnings=warnings)

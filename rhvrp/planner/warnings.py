@@ -8,32 +8,34 @@ from scipy.special import bdtrc, ndtr
 from rhvrp.formats.text import listed
 from rhvrp.model import Instance, Result
 from rhvrp.model.arrays import BoolArray, IntArray
-from rhvrp.planner.days import WEEKDAYS, dates_of
-from rhvrp.planner.promise import scores_now
 from rhvrp.planner.proposal import Option, Proposal
-from rhvrp.reliability.newcomers import about_newcomers, silent_customers
+from rhvrp.reliability.days import about_days
+from rhvrp.reliability.estimator import route_scores
+from rhvrp.reliability.history import WEEKDAYS, dates_of
+from rhvrp.reliability.newcomers import silent_customers
 from rhvrp.reliability.overflows import replay
-from rhvrp.uncertainty.fitting.calibration import about_units, days_to_judge
-from rhvrp.wording import counted, share
+from rhvrp.wording import share
 
 _BY_CHANCE = 0.02  # How often a plan that just keeps its promise may get each kind of warning.
-_NOTABLE_TREND = 0.03  # Less is not worth a warning, but is still planned for.
-_LATEST = 5  # The last fifth of the days shows whether demand has risen.
 
 
-def doubts(proposal: Proposal, failure: Result | None, interrupted: bool) -> Iterator[str]:
-    """`failure` is that of the search under the smallest set that had no plan."""
+def about_proposal(proposal: Proposal, failure: Result | None, interrupted: bool) -> Iterator[str]:
+    """Yield the warnings. `failure` is the result under the smallest set that had no plan."""
     if interrupted:
         yield "the search was interrupted. A full run may find cheaper and more reliable plans."
     if (chosen := proposal.chosen) is None:
         yield _no_plan(failure)
     elif not proposal.kept:
         yield _not_kept(proposal, chosen, None if interrupted else failure)
-    yield from _about_history(proposal)
+    instance, days = proposal.instance, proposal.days
+    yield from about_days(instance, days, proposal.promise)
+    if len(idle := silent_customers(instance, days.fitted)):
+        yield (
+            f"the plan visits {_named(instance, idle)}, but keeps no room there, since no fitted "
+            f"{days.name} has an order. Remove such customers to save the detour."
+        )
     if chosen and proposal.kept:
-        yield from _about_held_out(proposal, chosen)
-        yield from _about_latest_days(proposal, chosen)
-        yield from _about_weekdays(proposal, chosen)
+        yield from _about_shortfalls(proposal, chosen)
 
 
 def _no_plan(failure: Result | None) -> str:
@@ -68,48 +70,20 @@ def _is_limited(instance: Instance) -> bool:
 
 
 def _too_large(proposal: Proposal) -> IntArray:
-    """The customers who break the promise even on a route of their own."""
+    """Return the customers who break the promise even on a route of their own."""
     instance = proposal.instance
     capacities = [vehicle.capacity * (vehicle.count != 0) for vehicle in instance.fleet]
     largest = (instance.allowed * capacities).max(axis=1)
-    scores = scores_now(proposal.days.fitted, largest, proposal.days.growth)
+    scores = route_scores(proposal.days.fitted, largest, proposal.days.growth)
     return np.flatnonzero(ndtr(scores) < proposal.promise.reliability)
 
 
-def _about_history(proposal: Proposal) -> Iterator[str]:
-    instance, days, reliability = proposal.instance, proposal.days, proposal.promise.reliability
-    if len(days.fitted) < (wanted := days_to_judge(reliability)):
-        yield (
-            f"the history is short for a promise of {100 * reliability:g}%: it leaves "
-            f"{counted(len(days.fitted), days.name)} to fit, but judging that takes {wanted:,}. "
-            "The plan keeps extra room, but rare large orders may be missing from so few days."
-        )
-    yield from about_units(instance, days.fitted)
-    yield from about_newcomers(instance, days.silent, days.new)
-    if abs(change := days.growth[0] - 1) >= _NOTABLE_TREND:
-        yield (
-            f"demand has {'risen' if change > 0 else 'fallen'} by about {abs(change):.0%} during "
-            "the history. Plans are sized for its latest level, and for the past days too."
-        )
-    if len(idle := silent_customers(instance, days.fitted)):
-        yield (
-            f"the plan visits {_named(instance, idle)}, but keeps no room there, since no fitted "
-            f"{days.name} has an order. Remove such customers to save the detour."
-        )
-
-
-def _about_held_out(proposal: Proposal, chosen: Option) -> Iterator[str]:
+def _about_shortfalls(proposal: Proposal, chosen: Option) -> Iterator[str]:
+    """Name each part of the history on which the plan held too seldom for chance."""
     if found := _shortfall(proposal, chosen, proposal.days.held_out):
         yield f"{found} held-out days, too few for chance. Pick a more reliable plan."
-
-
-def _about_latest_days(proposal: Proposal, chosen: Option) -> Iterator[str]:
-    count = len(proposal.days.labels)
-    if found := _shortfall(proposal, chosen, np.arange(count) >= count - count // _LATEST):
+    if found := _shortfall(proposal, chosen, proposal.days.latest):
         yield f"{found} latest days. If demand has risen, use only the days since then (--since)."
-
-
-def _about_weekdays(proposal: Proposal, chosen: Option) -> Iterator[str]:
     if proposal.days.weekday or (dates := dates_of(proposal.days.labels)) is None:
         return
     weekdays = np.array([day.weekday() for day in dates])
@@ -120,8 +94,11 @@ def _about_weekdays(proposal: Proposal, chosen: Option) -> Iterator[str]:
 
 
 def _shortfall(proposal: Proposal, option: Option, rows: BoolArray, tests: int = 1) -> str | None:
-    """The start of a sentence, if these days refute the promise. The worst of many looks bad by
-    chance, so the binomial test is corrected for the routes and for other such `tests`."""
+    """Return the start of a sentence if these days refute the promise, and else None.
+
+    The worst of many looks bad by chance, so the binomial test is corrected for the number of
+    routes and of other such `tests`.
+    """
     promise = proposal.promise
     replayed = replay(proposal.instance, option.plan, proposal.days.demand[rows])
     record = promise.record_in(replayed)

@@ -12,8 +12,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import lsqr
 
 from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.reliability.days import Days
+from rhvrp.reliability.estimator import safe_loads
 from rhvrp.reliability.overflows import daily_loads
-from rhvrp.reliability.tails import safe_loads
 from rhvrp.uncertainty import Ellipsoid
 from rhvrp.uncertainty.fitting.covariance import residual_std, shrunk_loadings
 from rhvrp.uncertainty.fitting.shapes import centre, readable
@@ -23,13 +24,13 @@ _LEAST_ROOM = 0.1  # In standard deviations. A route that needs none has no loga
 
 
 class LearningEllipsoid:
-    """The mean and the shrunk covariance of some days, and the routes seen so far."""
+    """The mean and the shrunk covariance of the ordinary days, and the routes seen so far."""
 
-    def __init__(self, days: FloatArray) -> None:
-        self._days = days
-        self.mean = centre(days)
-        self._shared = shrunk_loadings(days)
-        self._own = residual_std(days, self._shared)
+    def __init__(self, days: Days) -> None:
+        self._days, ordinary = days, days.ordinary
+        self._mean = centre(ordinary)
+        self._shared = shrunk_loadings(ordinary)
+        self._own = residual_std(ordinary, self._shared)
         self._routes: dict[tuple[int, ...], None] = {}
 
     def learn(self, routes: Iterable[Sequence[int]]) -> None:
@@ -38,7 +39,11 @@ class LearningEllipsoid:
     def sized(self, sizes: FloatArray) -> Ellipsoid:
         """The set in which each customer deviates by its size, in standard deviations."""
         own, shared = sizes * self._own, sizes[:, None] * self._shared
-        return Ellipsoid(self.mean, std=readable(own), loadings=readable(shared))
+        return Ellipsoid(self._mean, std=readable(own), loadings=readable(shared))
+
+    def means(self, routes: Iterable[Sequence[int]]) -> FloatArray:
+        """Return each route's load at the centre of the set."""
+        return np.asarray(daily_loads(self._mean[None], routes)[0])
 
     def margins(self, routes: Iterable[Sequence[int]], sizes: FloatArray) -> FloatArray:
         """Each route's worst-case load above its mean load."""
@@ -46,18 +51,18 @@ class LearningEllipsoid:
 
     def weights(self, score: float) -> FloatArray:
         """Sizes around 1, in the proportions that the routes need to reach this score."""
-        ones = np.ones(len(self.mean))
+        ones = np.ones(len(self._mean))
         routes = [r for r in self._routes if self._variances(np.array(r) - 1, ones).sum() > 0]
         if not routes:
             return ones
-        loads = daily_loads(self._days, routes)
-        room = (safe_loads(loads, score) - loads.mean(axis=0)) / self.margins(routes, ones)
+        safe = safe_loads(daily_loads(self._days.fitted, routes), score, self._days.growth)
+        room = (safe - self.means(routes)) / self.margins(routes, ones)
         wanted = np.log(np.maximum(room, _LEAST_ROOM))
         return np.asarray(np.exp(lsqr(self._shares(routes), wanted - wanted.mean(), _RIDGE)[0]))
 
     def _shares(self, routes: Sequence[Sequence[int]]) -> csr_array:
         """Each customer's share of each route's variance, which is how far its weight counts."""
-        ones, members = np.ones(len(self.mean)), [np.array(route) - 1 for route in routes]
+        ones, members = np.ones(len(self._mean)), [np.array(route) - 1 for route in routes]
         parts = [self._variances(route, ones) for route in members]
         shares = np.concatenate([part / part.sum() for part in parts])
         starts = np.cumsum([0, *map(len, routes)])
