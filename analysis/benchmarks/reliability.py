@@ -104,7 +104,7 @@ def flat_plans(case: Case, up_to: float, search: Callable[..., Result]) -> list[
 
     They get the advantages of `plan`: each starts from the last, and new customers count in full.
     """
-    average = Nominal(completed(case.instance, case.history.demand).days.mean(axis=0))
+    average = Nominal(completed(case.instance, case.history.demand)[0].mean(axis=0))
     outcomes: list[Outcome] = []
     last = None
     for seed, margin in enumerate(_MARGINS):

@@ -1,8 +1,7 @@
 """From a demand history to plans of known reliability. See docs/your-data.md.
 
 `propose` runs the steps. `curve` searches under a learning `ellipsoid` for plans that keep the
-promise, and for others around it. The `proposal` has those worth picking, replayed, and `warnings`
-says what a planner should know before relying on them. All estimates come from `rhvrp.reliability`.
+promise, and for others around it. The `proposal` has those worth picking, replayed.
 """
 
 from rhvrp.planner.proposal import Option, Proposal

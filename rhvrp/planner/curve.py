@@ -6,25 +6,80 @@ then judged by its own routes' loads on the fitted days, whatever set it came fr
 
 import math
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from rhvrp.methods import DEFAULT_SEARCH, find_method, solve
 from rhvrp.model import Instance, Plan, Result, check
-from rhvrp.model.arrays import FloatArray
+from rhvrp.model.arrays import FloatArray, positive_number, whole_number
+from rhvrp.model.monitor import Monitor
 from rhvrp.planner.ellipsoid import LearningEllipsoid
-from rhvrp.planner.searches import Searches
 from rhvrp.reliability.days import Days
 from rhvrp.reliability.estimator import Promise
 from rhvrp.reliability.overflows import daily_loads
 from rhvrp.uncertainty import Ellipsoid
 
+_SEARCHES = 12  # Five for the curve, and seven to close in, which sufficed for 90 routes.
+_SECONDS = 30.0
 _RISKS = (0.35, 2.0, 5.0, 0.15)  # Times the promise's. The first is safe, in case of Ctrl-C.
 _DISTINCT, _SUREST = 0.1, 3.1  # Scores: from 95% to 96%, and the 99.9% that the page ends at.
 _STEP_DOWN = 0.04  # Of the size: about half a point of reliability at 95%.
 _FIRST_STEP_UP = 0.002  # It doubles, since every new route is another chance to fall short.
 _LARGEST_SIZE, _HALVINGS = 32.0, 14  # In standard deviations, found to 0.002.
+
+
+class Searches:
+    """Runs one search after another, each with an equal share of the time and its own seed."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        seed: int,
+        time_limit: float | None,
+        iterations: int | None,
+        threads: int | None,
+        on_search: Callable[[int, int], None] | None,
+    ) -> None:
+        if time_limit is None and iterations is None:
+            time_limit = _SECONDS
+        if time_limit is not None:
+            time_limit = positive_number("time_limit", time_limit) / _SEARCHES
+        self._instance, self._on_search = instance, on_search
+        self._first_seed, self._done = _SEARCHES * whole_number("seed", seed), 0
+        self._monitor = Monitor(None)
+        self._solve = partial(
+            solve,
+            instance,
+            time_limit=time_limit,
+            iterations=iterations,
+            threads=threads,
+            should_stop=self._monitor.expired,
+        )
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """In this block Ctrl-C ends the searches. Compilation comes first, and ends at once."""
+        find_method(DEFAULT_SEARCH, "search").prepare(self._instance)
+        with self._monitor.catching_ctrl_c():
+            yield
+
+    @property
+    def interrupted(self) -> bool:
+        return self._monitor.interrupted
+
+    def over(self) -> bool:
+        return self.interrupted or self._done >= _SEARCHES
+
+    def run(self, uncertainty: Ellipsoid, start: Plan | None) -> Result:
+        seed, self._done = self._first_seed + self._done, self._done + 1
+        if self._on_search:
+            self._on_search(self._done, _SEARCHES)
+        return self._solve(uncertainty, seed=seed, start=start)
 
 
 class Candidate(NamedTuple):
@@ -143,7 +198,8 @@ class Curve:
 
     def _add(self, plan: Plan, cost: float, uncertainty: Ellipsoid, size: float) -> Candidate:
         self._ellipsoid.learn(route.customers for route in plan.routes)
-        score = self._promise.score_of(*self._loads_and_capacities(plan), self._days.growth)
+        loads, capacities = loads_and_capacities(self._instance, plan, self._days.fitted)
+        score = self._promise.score_of(loads, capacities, self._days.growth)
         self.candidates.append(Candidate(plan, cost, score, uncertainty, size))
         return self.candidates[-1]
 
@@ -157,7 +213,7 @@ class Curve:
 
         With `spare`, a route whose own vehicle is larger than that keeps it.
         """
-        loads, capacities = self._loads_and_capacities(plan)
+        loads, capacities = loads_and_capacities(self._instance, plan, self._days.fitted)
         routes = [route.customers for route in plan.routes]
         means, margins = self._ellipsoid.means(routes), self._ellipsoid.margins(routes, weights)
         low, step = 0.0, _LARGEST_SIZE
@@ -167,9 +223,6 @@ class Curve:
             if aim.score_of(loads, limits, self._days.growth) < aim.score:
                 low += step
         return low + step
-
-    def _loads_and_capacities(self, plan: Plan) -> tuple[FloatArray, FloatArray]:
-        return loads_and_capacities(self._instance, plan, self._days.fitted)
 
 
 def loads_and_capacities(

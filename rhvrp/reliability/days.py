@@ -1,7 +1,6 @@
 """The split of a history into the days that are fitted and those that are held out."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
@@ -13,14 +12,12 @@ from rhvrp.model import Instance
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 from rhvrp.reliability.estimator import TAIL_DAYS, Promise
 from rhvrp.reliability.history import History, dates_of, day_name, labelled, selected, weekday_named
-from rhvrp.reliability.newcomers import about_newcomers, completed, silent_customers
+from rhvrp.reliability.newcomers import completed, silent_customers
 from rhvrp.reliability.trend import growth_factors
 from rhvrp.wording import counted, share
 
 _FEWEST_DAYS = 20  # Three weeks, of which one is held out.
 _FEWEST_OVERFLOWS = 0.5  # That the promise allows on the fitted days. With fewer, it is a guess.
-_OVERFLOWS_TO_JUDGE = 3  # By the rule of three, fewer than 3 / (1 - P) days cannot confirm P.
-_NOTABLE_TREND = 0.03  # Less is not worth a warning, but is still planned for.
 _WEEKS, _HELD_OUT = 5, 2  # The middle week of every five, so that the latest days are fitted.
 _FENCE = 2.5  # Times the gap from the median to the top decile: 3.2 standard deviations if normal.
 
@@ -36,7 +33,7 @@ class Days:
         fitted: the other rows; the gaps of `silent` and `new` are filled from them alone.
         growth: for each fitted day, the factor that brings it to the latest level of demand.
         weekday: the weekday that all days fall on, if one was asked for.
-        silent: the indices of customers who never ordered, and get their nominal demand.
+        silent: the indices of customers who never ordered, and get their nominal demand on average.
         new: the indices of customers whose orders begin late.
     """
 
@@ -59,12 +56,6 @@ class Days:
         """The current days without the quiet ones. A set takes its shape from these."""
         current = self.current
         return current[_are_ordinary(current)]
-
-    @property
-    def latest(self) -> BoolArray:
-        """A flag for the last fifth of the days, which shows whether demand has just risen."""
-        count = len(self.labels)
-        return np.arange(count) >= count - count // 5
 
     @property
     def name(self) -> str:
@@ -95,34 +86,11 @@ def split_days(
     # On other weekdays too: a customer who orders only on Fridays weighs nothing on a Monday.
     silent = silent_customers(instance, demand[~held_out])
     fitted, _, new = completed(instance, demand[fitting], silent)
-    totals = np.delete(fitted, silent, axis=1).sum(axis=1) * _are_ordinary(fitted)
+    totals = fitted.sum(axis=1) * _are_ordinary(fitted)
     growth = growth_factors(totals, weeks[fitting], dated=dates is not None)
     kept = tuple(label for label, keep in zip(labels, wanted, strict=True) if keep)
-    replayed = completed(instance, demand).days[wanted]
+    replayed = completed(instance, demand)[0][wanted]
     return Days(kept, replayed, held_out[wanted], fitted, growth, weekday, silent, new)
-
-
-def about_days(instance: Instance, days: Days, promise: Promise) -> Iterator[str]:
-    """Yield what a user should know of a history before relying on what was fitted to it."""
-    wanted = math.ceil(_OVERFLOWS_TO_JUDGE / (1 - promise.reliability) - 1e-9)
-    if len(days.fitted) < wanted:
-        yield (
-            f"the history is short for a promise of {100 * promise.reliability:g}%: it leaves "
-            f"{counted(len(days.fitted), days.name)} to fit, but judging that takes {wanted:,}. "
-            "Routes keep extra room, but rare large orders may be missing from so few days."
-        )
-    nominal, observed = instance.demand.sum(), days.ordinary.mean(axis=0).sum()
-    if nominal and not nominal / 3 <= observed <= nominal * 3:
-        yield (
-            f"an average day totals {observed:,.6g}, but the customers' demands total "
-            f"{nominal:,.6g}. Are they in the same unit?"
-        )
-    yield from about_newcomers(instance, days.silent, days.new)
-    if abs(change := days.growth[0] - 1) >= _NOTABLE_TREND:
-        yield (
-            f"demand has {'risen' if change > 0 else 'fallen'} by about {abs(change):.0%} during "
-            "the history. Routes are sized for its latest level, and for the past days too."
-        )
 
 
 def _weeks_held_out(

@@ -24,7 +24,7 @@ from rhvrp.reliability.overflows import Overflows, Replay
 TAIL_DAYS = 12
 """The busiest days that shape a route's tail. It is no share, which quiet days would move."""
 
-_CAUTION = 1.645  # Standard errors of a normal load's score, for 95% confidence.
+_CAUTION = 1.85  # Standard errors. A search picks routes whose past was lucky, and this offsets it.
 _IN_PRODUCT = 0.5  # The share of that caution in a product over routes, where errors partly cancel.
 _COMPARED_DAYS = 5  # Each route's busiest days, which show whether routes are busy together.
 _SUREST = 6.0  # The score of a load that never varies and fits: one overflow in 10^9 days.

@@ -1,7 +1,6 @@
 """Customers that joined during a history, or after it. Their zeros are no days without an order."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,30 +13,29 @@ NEW_AFTER = 20
 _MOST_NAMED = 5
 
 
-class Completed(NamedTuple):
-    """A history in which no customer looks light for not having been one yet.
+def completed(
+    instance: Instance, days: FloatArray, silent: IntArray | None = None
+) -> tuple[FloatArray, IntArray, IntArray]:
+    """Fill the gaps, so that no customer looks light for not having been one. Closed days stay so.
 
-    Attributes:
-        silent: the indices of customers who never ordered, and get their nominal demand.
-        new: the indices of customers whose orders begin late.
-    """
-
-    days: FloatArray
-    silent: IntArray
-    new: IntArray
-
-
-def completed(instance: Instance, days: FloatArray, silent: IntArray | None = None) -> Completed:
-    """Fill the gaps of new and silent customers. Closed days stay closed, and make no one new.
-
-    `silent` names those customers, if more days than these are known.
+    Returns the days, the indices of the customers who never ordered (`silent`, unless given), and
+    the indices of those whose orders begin late.
     """
     is_open = days.any(axis=1) | (not days.any())
     filled = days.copy()
     filled[is_open], new = _with_new_customers(days[is_open])
     silent = silent_customers(instance, days) if silent is None else silent
-    filled[np.ix_(is_open, silent)] = instance.demand[silent]
-    return Completed(filled, silent, new)
+    filled[np.ix_(is_open, silent)] = _like_others(filled[is_open], instance.demand[silent])
+    return filled, silent, new
+
+
+def _like_others(days: FloatArray, demands: FloatArray) -> FloatArray:
+    """Return orders with these means, each varying like the customer whose mean is closest."""
+    means = days.mean(axis=0)
+    if not len(active := np.flatnonzero(means)):
+        return demands
+    alike = active[np.abs(means[active, None] - demands).argmin(axis=0)]
+    return np.asarray(days[:, alike] / means[alike] * demands)
 
 
 def silent_customers(instance: Instance, days: FloatArray) -> IntArray:
@@ -64,16 +62,19 @@ def _with_new_customers(days: FloatArray) -> tuple[FloatArray, IntArray]:
 
 def about_newcomers(instance: Instance, silent: IntArray, new: IntArray) -> Iterator[str]:
     if len(silent):
-        names = _named(instance, silent)
-        yield f"customers who never ordered keep their nominal demand, with no margin: {names}."
+        yield (
+            "customers who never ordered vary around their nominal demand like another of their "
+            f"size, so that none is left with no margin: {customer_names(instance, silent)}."
+        )
     if len(new):
         yield (
             "customers whose orders begin late in the history count as if they had always "
-            f"ordered: {_named(instance, new)}."
+            f"ordered: {customer_names(instance, new)}."
         )
 
 
-def _named(instance: Instance, indices: IntArray) -> str:
+def customer_names(instance: Instance, indices: IntArray) -> str:
+    """List the first few of these customers, and count the rest."""
     names = [instance.customer_label(index + 1) for index in indices[:_MOST_NAMED].tolist()]
     more = len(indices) - len(names)
     return ", ".join(names) + (f" and {more} more" if more else "")

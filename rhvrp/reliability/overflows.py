@@ -1,7 +1,7 @@
 """How often a plan would have overflowed."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rhvrp.errors import InputError
 from rhvrp.model import LOAD_TOLERANCE, Instance, Plan, check
-from rhvrp.model.arrays import FloatArray, float_array
+from rhvrp.model.arrays import BoolArray, FloatArray, float_array
 
 _Z_95 = 1.959963984540054
 
@@ -49,9 +49,14 @@ class Replay:
         return sum(route.reliability for route in self.routes) / len(self.routes)
 
 
-def daily_loads(days: FloatArray, routes: Iterable[Sequence[int]]) -> FloatArray:
+def daily_loads(days: FloatArray, routes: Iterable[ArrayLike]) -> FloatArray:
     """A row per day and a column per route, which is given by its customers' numbers."""
     return np.column_stack([days[:, np.unique(route) - 1].sum(axis=1) for route in routes])
+
+
+def overflowed(loads: FloatArray, capacities: FloatArray) -> BoolArray:
+    """Flag the daily loads that are above their route's capacity, beyond rounding."""
+    return loads > capacities * (1 + LOAD_TOLERANCE)
 
 
 def replay(instance: Instance, plan: Plan, history: ArrayLike) -> Replay:
@@ -62,11 +67,10 @@ def replay(instance: Instance, plan: Plan, history: ArrayLike) -> Replay:
         raise InputError(f"the plan is not one for this instance: {report.violations[0]}.")
     if not len(demand) or not plan.routes:
         raise InputError("a replay needs at least one day and one route.")
-    loads = daily_loads(demand, (route.customers for route in report.routes)).T
-    capacities = np.array([[route.capacity] for route in report.routes])
-    over = loads > capacities * (1 + LOAD_TOLERANCE)
+    loads = daily_loads(demand, (route.customers for route in report.routes))
+    over = overflowed(loads, np.array([route.capacity for route in report.routes]))
     *routes, whole = (
         Overflows(tuple(np.flatnonzero(days).tolist()), len(demand))
-        for days in (*over, over.sum(axis=0))
+        for days in (*over.T, over.any(axis=1))
     )
-    return Replay(tuple(routes), whole, tuple(loads.max(axis=1).tolist()))
+    return Replay(tuple(routes), whole, tuple(loads.max(axis=0).tolist()))

@@ -136,7 +136,7 @@ def test_a_busy_weekday_is_named_and_can_be_planned_for():
     days = generate_history(INSTANCE, 700, "independent", 3)
     days[5::7] *= 1.5
     (warning,) = plan(INSTANCE, dated(days), **QUICK).warnings
-    assert warning.endswith("100 Saturdays. Plan for them alone (--weekday saturday).")
+    assert warning.endswith("100 Saturdays. Plan for them alone (plan --weekday saturday).")
     saturday = plan(INSTANCE, dated(days), weekday="saturday", **QUICK).chosen
     assert weakest(saturday, 1.5 * DAYS) > 0.93
 
@@ -183,7 +183,7 @@ def test_a_fleet_below_average_demand_has_no_plan():
 def test_a_customer_who_outgrows_every_vehicle_is_named():
     days = DAYS.copy()
     days[::6, 6] = 200
-    assert 'of customer "7" alone' in plan(with_fleet(VehicleType(150)), days, **QUICK).warnings[0]
+    assert "may bring them: 7." in plan(with_fleet(VehicleType(150)), days, **QUICK).warnings[0]
 
 
 def test_the_present_plan_is_judged_alike_and_is_not_undercut_by_a_worse_one(proposal):

@@ -43,7 +43,7 @@ def test_a_customer_of_other_weekdays_weighs_nothing_but_one_without_orders_its_
     past = history(210)
     past.demand[::7, 0] = past.demand[:, 1] = 0
     days = split(past, "monday", None)
-    assert days.fitted[0].tolist() == [0, INSTANCE.demand[1], 10]
+    assert days.fitted[0] == pytest.approx([0, INSTANCE.demand[1], 10])
     assert days.silent.tolist() == [1]
 
 

@@ -6,21 +6,21 @@ of them needs, exactly as it does for the routes of `plan`.
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import LOAD_TOLERANCE, Instance
-from rhvrp.model.arrays import BoolArray, FloatArray, IntArray, whole_number
+from rhvrp.model.arrays import FloatArray, IntArray, whole_number
 from rhvrp.model.infeasibility import evident_infeasibility
-from rhvrp.reliability.days import Days, about_days, split_days
+from rhvrp.reliability.days import Days, split_days
 from rhvrp.reliability.estimator import Promise, safe_loads
 from rhvrp.reliability.history import History
-from rhvrp.reliability.overflows import daily_loads
+from rhvrp.reliability.overflows import daily_loads, overflowed
+from rhvrp.reliability.warnings import about_days, about_shortfalls
 from rhvrp.uncertainty import Cardinality, UncertaintySet
 from rhvrp.uncertainty.fitting.covariance import std
 from rhvrp.uncertainty.fitting.geography import trial_routes
@@ -48,30 +48,6 @@ class Fit:
     warnings: tuple[str, ...]
 
 
-class _Trials(NamedTuple):
-    """The trial routes, and their loads.
-
-    Attributes:
-        by_vehicle: the indices of the routes for each size of vehicle.
-        means, spreads: each route's mean and standard deviation on ordinary days.
-        safe: the capacity at which each route keeps the promise.
-    """
-
-    routes: list[list[int]]
-    by_vehicle: list[IntArray]
-    means: FloatArray
-    spreads: FloatArray
-    safe: FloatArray
-
-
-class _Sized(NamedTuple):
-    """A shape at the size that it needs, and the room that it then keeps on all trial routes."""
-
-    shape: Shape
-    size: float
-    room: float
-
-
 def fit(
     instance: Instance,
     history: History | ArrayLike,
@@ -92,34 +68,24 @@ def fit(
     days = split_days(instance, history, promise)
     by_vehicle = trial_routes(instance, days.current, reliability, np.random.default_rng(int(seed)))
     layout = Layout(instance, [route for routes in by_vehicle for route in routes])
-    routes = [(route + 1).tolist() for route in layout.routes]
-    ordinary = days.ordinary
-    trials = _Trials(
-        routes,
-        np.split(np.arange(len(routes)), np.cumsum([len(each) for each in by_vehicle])[:-1]),
-        means=daily_loads(centre(ordinary)[None], routes)[0],
-        spreads=std(daily_loads(ordinary, routes)),
-        safe=safe_loads(daily_loads(days.fitted, routes), promise.score, days.growth),
-    )
-    sized = (_sized(shape, trials) for shape in FAMILIES[family](ordinary, layout))
-    best = min(sized, key=lambda each: each.room)
-    if math.isinf(best.size):
+    shapes = FAMILIES[family](days.ordinary, layout)
+    margin, size, shape = min(_sized(shapes, by_vehicle, days, promise), key=lambda each: each[0])
+    if math.isinf(size):
         raise InputError(
             f"the {family} set cannot reach a reliability of {reliability:g} on this history at "
             "any size, since it gives no room to routes that need some. Try the ellipsoid."
         )
-    uncertainty = best.shape(best.size)
-    limits = _worst_case_loads(uncertainty, routes) * (1 + LOAD_TOLERANCE)
-    held = daily_loads(days.demand, routes) <= limits
+    uncertainty = shape(size)
+    loads = daily_loads(days.demand, (route + 1 for route in layout.routes))
+    over = overflowed(loads, _worst_case_loads(uncertainty, layout.routes)).mean(axis=1)
     warnings = (
         *about_days(instance, days, promise),
-        *_about_shortfalls(days, held, reliability),
+        *about_shortfalls(days, promise, {"an average route": over}),
         *_about_fleet(family, instance, uncertainty, reliability),
     )
     for warning in warnings:
         logger.warning("%s", warning)
-    margin = best.room / float(trials.means.sum()) if trials.means.any() else 0.0
-    return Fit(uncertainty, float(held[days.held_out].mean()), margin, warnings)
+    return Fit(uncertainty, 1 - float(over[days.held_out].mean()), margin, warnings)
 
 
 def require_request(family: str, reliability: float, seed: int) -> Promise:
@@ -130,36 +96,38 @@ def require_request(family: str, reliability: float, seed: int) -> Promise:
     return Promise(reliability)
 
 
-def _sized(shape: Shape, trials: _Trials) -> _Sized:
-    """Find the least size at which the shape gives routes their safe loads, on every vehicle.
+def _sized(
+    shapes: Iterable[Shape], by_vehicle: list[list[IntArray]], days: Days, promise: Promise
+) -> Iterator[tuple[float, float, Shape]]:
+    """Yield each shape's margin as a share of the mean load, the size that it needs, and itself.
 
-    That must be so for the median route, and for the median of those that the shape protects least
-    in standard deviations. A search favours those, because they look light.
+    For each size of vehicle, it must cover the safe load of the median trial route, and of the
+    median of those that it protects least. A search favours those, because they look light.
     """
-    routes, by_vehicle, means, spreads, safe = trials
-    margins = _worst_case_loads(shape(1.0), routes) - means
-    margins[margins <= _ROUNDING * means] = 0.0
-    needs = np.divide(safe - means, margins, out=np.full(len(routes), np.inf), where=margins > 0)
-    needs[safe <= means * (1 + LOAD_TOLERANCE)] = 0.0
-    cover = np.divide(margins, spreads, out=np.full(len(routes), np.inf), where=spreads > 0)
-    exposed = [k[cover[k] <= np.quantile(cover[k], _EXPOSED, method="lower")] for k in by_vehicle]
-    size = max(float(np.median(needs[k])) for k in by_vehicle + exposed)
-    return _Sized(shape, size, size if math.isinf(size) else size * float(margins.sum()))
+    routes = [route for each in by_vehicle for route in each]
+    groups = np.split(np.arange(len(routes)), np.cumsum([len(each) for each in by_vehicle])[:-1])
+    numbers, ordinary = [route + 1 for route in routes], days.ordinary
+    means = daily_loads(centre(ordinary)[None], numbers)[0]
+    spreads = std(daily_loads(ordinary, numbers))
+    safe = safe_loads(daily_loads(days.fitted, numbers), promise.score, days.growth)
+    for shape in shapes:
+        margins = _worst_case_loads(shape(1.0), routes) - means
+        margins[margins <= _ROUNDING * means] = 0.0
+        needs = np.where(safe > means * (1 + LOAD_TOLERANCE), _ratios(safe - means, margins), 0.0)
+        cover = _ratios(margins, spreads)
+        exposed = [k[cover[k] <= np.quantile(cover[k], _EXPOSED, method="lower")] for k in groups]
+        size = max(float(np.median(needs[k])) for k in groups + exposed)
+        margin = size if math.isinf(size) else size * float(margins.sum() / (means.sum() or 1))
+        yield margin, size, shape
 
 
-def _worst_case_loads(uncertainty: UncertaintySet, routes: list[list[int]]) -> FloatArray:
-    return np.array([uncertainty.worst_case_load(route) for route in routes])
+def _ratios(values: FloatArray, divisors: FloatArray) -> FloatArray:
+    infinite = np.full(len(values), np.inf)
+    return np.asarray(np.divide(values, divisors, out=infinite, where=divisors > 0))
 
 
-def _about_shortfalls(days: Days, held: BoolArray, reliability: float) -> Iterator[str]:
-    """Name each part of the history on which the trial routes held too seldom for chance."""
-    for rows, name, remedy in (
-        (days.held_out, "held-out", "Ask for a higher reliability."),
-        (days.latest, "latest", "If demand has risen, fit to the days since then."),
-    ):
-        count, reached = rows.sum(), held[rows].mean()
-        if reached < reliability - 2 * math.sqrt(reliability * (1 - reliability) / count):
-            yield f"routes held on only {reached:.1%} of the {count} {name} days. {remedy}"
+def _worst_case_loads(uncertainty: UncertaintySet, routes: list[IntArray]) -> FloatArray:
+    return np.array([uncertainty.worst_case_load(route + 1) for route in routes])
 
 
 def _about_fleet(

@@ -21,10 +21,8 @@ def test_a_set_is_fitted_without_a_fleet_and_says_how_it_was_sized(cli):
 
 
 def test_any_yaml_reader_sees_the_ids_as_text_and_the_warnings(cli):
-    err = cli(
-        "fit customers.csv history.csv --fleet fleet.csv --reliability 0.999 --out s.yaml"
-    ).err
+    err = cli("fit customers.csv history.csv --fleet fleet.csv --reliability 0.99 --out s.yaml").err
     text = Path("s.yaml").read_text()
-    assert "warning: the history is too short" in err
-    assert "too short" in yaml.safe_load(text)["fitted"]["warnings"][0]
+    assert "warning: the history is short" in err
+    assert "is short" in yaml.safe_load(text)["fitted"]["warnings"][0]
     assert '"008":' in text

@@ -42,7 +42,7 @@ def test_fit_and_plan_hold_out_the_same_days_and_mean_the_same_by_a_reliability(
     days[proposal.days.held_out] = 99
     fitted = fit(instance, days, reliability=0.9)
     assert (fitted.uncertainty.worst_case_load([1]), fitted.reliability) == (load, 0)
-    assert "0.0% of the 42 held-out days" in fitted.warnings[0]
+    assert "only 0 of the 42 held-out days" in fitted.warnings[0]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -154,15 +154,15 @@ def test_a_set_that_the_fleet_cannot_serve_is_reported():
 
 def test_rising_demand_is_reported():
     days = generate_history(SMALL, 250, "independent", seed=9)
-    days[225:] *= 1.5
-    assert "of the 50 latest days" in fit(SMALL, days).warnings[-1]
+    days[230:] *= 1.5
+    assert "of the 50 latest days" in fit(SMALL, days, reliability=0.8).warnings[-1]
 
 
-def test_a_customer_who_never_ordered_keeps_the_nominal_demand():
+def test_a_customer_who_never_ordered_gets_room_like_another_of_its_size():
     days = generate_history(SMALL, 100, "independent", seed=10)
     days[:, 2] = 0
     fitted = fit(SMALL, days)
-    assert fitted.uncertainty.worst_case_load([3]) == SMALL.demand[2]
+    assert fitted.uncertainty.worst_case_load([3]) == pytest.approx(1.5 * SMALL.demand[2], rel=0.15)
     assert fitted.warnings[0].endswith("no margin: 3.")
 
 
