@@ -7,10 +7,14 @@ import numpy as np
 
 from rhvrp.methods import Task, method
 from rhvrp.model import Instance, Plan, Route
-from rhvrp.peers.deterministic import beyond_cvrp
+from rhvrp.peers.deterministic import beyond_cvrp, whole_loads
+from rhvrp.peers.wall_clock import use_wall_clock
 from rhvrp.uncertainty import UncertaintySet
 
-_SMALLEST, _LARGEST = 0.1, 1e5  # HGS refuses a largest distance or demand outside this range.
+# HGS's penalties and tolerances are absolute. They suit a longest distance and a largest demand
+# from 1 to these, as the usual benchmarks have them. Other values are scaled to a usual one.
+_LONGEST_DISTANCE, _LARGEST_DEMAND, _USUAL = 1e4, 1e5, 1e3
+_LARGEST_LOAD = 1e12  # Whole loads up to this add up exactly.
 
 
 def _unsupported(instance: Instance, uncertainty: UncertaintySet) -> str | None:
@@ -20,23 +24,30 @@ def _unsupported(instance: Instance, uncertainty: UncertaintySet) -> str | None:
     return beyond_cvrp(instance, uncertainty)
 
 
-@method(packages=["hygese"], unsupported=_unsupported, warm_up=lambda: import_module("hygese"))
+def _warm_up() -> None:
+    use_wall_clock(import_module("hygese.hygese").HGS_LIBRARY_FILEPATH)
+
+
+@method(packages=["hygese"], unsupported=_unsupported, warm_up=_warm_up)
 def hgs(
     task: Task, *, population: int = 25, offspring: int = 40, neighbours: int = 20
 ) -> Plan | None:
-    """It tells only its last plan. An iteration limit counts iterations without improvement."""
+    """Run HGS, which tells only its last plan. Its iterations are those without improvement."""
     import hygese
 
     instance, demand = task.instance, task.uncertainty.most_gain
-    (vehicle,), (distances,) = instance.fleet, instance.distance_matrices()
-    per_load = _into_range(demand.max())
+    (distances,) = instance.distance_matrices()
+    demands, (capacity,) = whole_loads(instance, demand, _LARGEST_LOAD)
+    per_load = _factor(max(demands), _in_range(demand.max(), _LARGEST_DEMAND))
+    per_length = _factor(distances.max(), _in_range(distances.max(), _LONGEST_DISTANCE))
     data = {
-        "distance_matrix": distances * _into_range(distances.max()),
-        "demands": np.append(0.0, demand * per_load),
-        "vehicle_capacity": vehicle.capacity * per_load,
+        "distance_matrix": distances * per_length,
+        "demands": np.append(0.0, demands) * per_load,
+        "vehicle_capacity": capacity * per_load,
+        "num_vehicles": _num_vehicles(instance, sum(demands) / capacity),
     }
-    if vehicle.count is not None:
-        data["num_vehicles"] = min(vehicle.count, instance.num_customers)
+    if not distances.any():  # HGS refuses these, but any packing is then optimal.
+        data["distance_matrix"] = 1 - np.eye(len(distances))
     if (places := instance.coordinates) is not None:  # SWAP* sorts the routes into sectors.
         data["x_coordinates"], data["y_coordinates"] = (places - places.min(axis=0)).T
     settings = hygese.AlgorithmParameters(
@@ -49,5 +60,20 @@ def hgs(
     return Plan(Route(1, customers) for customers in routes) if routes else None
 
 
-def _into_range(largest: float) -> float:
-    return 1.0 if _SMALLEST <= largest <= _LARGEST or not largest else 1000 / largest
+def _num_vehicles(instance: Instance, full_loads: float) -> int:
+    """Return enough vehicles for an optimal plan. HGS's own guess is too few for bulky demands.
+
+    In the plane, it never costs more to join two routes, so at most one is half empty or more.
+    """
+    in_the_plane = instance.matrix is None
+    enough = 2 * math.ceil(full_loads) + 1 if in_the_plane else instance.num_customers
+    return min(enough, instance.num_customers, instance.fleet[0].count or enough)
+
+
+def _in_range(value: float, largest: float) -> float:
+    return value if 1 <= value <= largest else _USUAL
+
+
+def _factor(value: float, target: float) -> float:
+    """Return the power of two that takes the value to at most the target. It rounds nothing."""
+    return 2.0 ** math.floor(math.log2(target / value)) if value else 1.0

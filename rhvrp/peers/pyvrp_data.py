@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rhvrp.model.arrays import FloatArray
+from rhvrp.peers.deterministic import round_up
 from rhvrp.peers.pyvrp_problem import ProfiledProblem
-from rhvrp.peers.pyvrp_scaling import NO_LIMIT, Scaling, barred_length, round_up, whole_limit
+from rhvrp.peers.pyvrp_scaling import NO_LIMIT, Scaling, barred_length, whole_limit
 
 if TYPE_CHECKING:
     import pyvrp as library

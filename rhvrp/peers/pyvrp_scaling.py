@@ -9,10 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rhvrp.model.arrays import FloatArray
-from rhvrp.peers.deterministic import whole_loads, whole_scale
+from rhvrp.peers.deterministic import round_down, round_up, scaled_loads, whole_loads, whole_scale
 from rhvrp.peers.pyvrp_problem import ProfiledProblem, available_types
 
 NO_LIMIT = 2**63 - 1
@@ -21,11 +20,13 @@ NO_LIMIT = 2**63 - 1
 _LEAST_PENALTY, _TOP_PENALTY = 0.1, 1e5  # PyVRP's defaults.
 _PLAIN_DIGITS = 5  # With more, unrounded rates and penalties could overflow.
 _PLAIN_LARGEST_LOAD = 1e12
+_PLAIN_LARGEST_RATE = 1e6
+_PLAIN_FIXED_DIGITS = 13  # A fixed cost for each of 10,000 routes, and its penalty, then fit.
+_PLAIN_PENALTY_RANGE = 1e3  # The top penalty is at least this many times the least one.
 _LEG_DIGITS = 7  # Rounding up then takes about a millionth of a leg from a limit.
 _RATE_DIGITS = 4  # Each one more is one less for the legs of a large instance.
 _ALIKE_DIGITS = 2  # In the benchmarks, times and demands are within this many digits of a leg.
 _SMALL_EXCESS = 1e-3  # The top penalty on this share of a leg outweighs a vehicle's fixed cost.
-_NOISE = 1e-14  # In floats, 1.1 * 100 is a little above 110. The checker allows far more.
 _SAMPLE_ROWS = 100  # Enough to tell the order of magnitude of a matrix.
 
 
@@ -49,25 +50,26 @@ class Scaling(NamedTuple):
     penalties: Penalties
 
 
-def round_up(values: ArrayLike) -> FloatArray:
-    return np.ceil(np.multiply(values, 1 - _NOISE))
-
-
 def whole_limit(limit: float | None, scale: float) -> int:
     """Rounded down. One that is beyond PyVRP's numbers is none."""
-    scaled = math.inf if limit is None else float(limit) * scale * (1 + _NOISE)
-    return math.floor(scaled) if scaled < NO_LIMIT / 2 else NO_LIMIT
+    scaled = math.inf if limit is None else float(limit) * scale
+    return int(round_down(scaled)) if scaled < NO_LIMIT / 2 else NO_LIMIT
 
 
 def plain_scaling(problem: ProfiledProblem) -> Scaling:
     """With loads alone to penalise, the top penalty is fitted to the dearest round trip.
 
     With its default, and loads scaled apart from distances, PyVRP finds no feasible plan where
-    fixed costs are large.
+    fixed costs are large. If plans stay infeasible, the penalty rises until the smallest excess
+    outweighs a route of its own.
     """
     instance, (lengths,), (demand,) = problem.instance, problem.lengths, problem.amounts
-    per_length = _scale_to(_PLAIN_DIGITS, problem.longest_leg)
-    per_rate = whole_scale(np.array([vehicle.cost_per_distance for vehicle in instance.fleet]))
+    rates = np.array([vehicle.cost_per_distance for vehicle in problem.fleet])
+    fixed = max(vehicle.fixed_cost for vehicle in problem.fleet)
+    per_rate = whole_scale(rates, _PLAIN_LARGEST_RATE / (rates.max() or 1))
+    per_length = _scale_to(_PLAIN_DIGITS, problem.longest_leg if rates.any() else fixed)
+    if fixed:
+        per_length = min(per_length, _scale_to(_PLAIN_FIXED_DIGITS, fixed * per_rate))
     demands, capacities = whole_loads(instance, demand, _PLAIN_LARGEST_LOAD)
     limits = [capacities[number - 1] for number in available_types(instance)]
     round_trip = 2 * float(np.rint(lengths[0] * per_length).mean())
@@ -76,8 +78,10 @@ def plain_scaling(problem: ProfiledProblem) -> Scaling:
         + round(v.cost_per_distance * per_rate) * round_trip
         for v in problem.fleet
     )
-    top = max(1.0, 3 * dearest / max(1.0, float(np.mean(demands))))
-    penalties = Penalties(_LEAST_PENALTY, top, top)
+    top = 3 * max(1.0, dearest) / float(np.mean(demands))
+    own_route = per_length * per_rate * (fixed + 2 * rates.max() * problem.longest_leg)
+    most = max(top, min(2 * own_route, NO_LIMIT / 2 / sum(demands)))
+    penalties = Penalties(min(_LEAST_PENALTY, top / _PLAIN_PENALTY_RANGE), top, most)
     return Scaling(per_length, 0.0, per_rate, np.rint, [demands], [limits], penalties)
 
 
@@ -157,9 +161,10 @@ def _most_lateness(problem: ProfiledProblem) -> float:
 def _whole_dimensions(
     problem: ProfiledProblem, scales: FloatArray
 ) -> tuple[list[list[int]], list[list[int]]]:
-    amounts = round_up(problem.amounts * scales[:, None]).astype(np.int64).tolist()
-    limits = [
-        [min(whole_limit(limit, scale), sum(row)) for limit in of_types]
-        for row, of_types, scale in zip(amounts, problem.limits, scales.tolist(), strict=True)
-    ]
-    return amounts, limits
+    """Return each dimension of load in whole numbers, at about its scale and exactly if it can."""
+    dimensions = []
+    for amounts, limits, most in zip(problem.amounts, problem.limits, scales, strict=True):
+        scale = whole_scale(np.append(amounts, limits[limits < amounts.sum()]), most)
+        scale *= max(1.0, float(round_down(most / scale)))
+        dimensions.append(scaled_loads(amounts, limits, scale))
+    return [amounts for amounts, _ in dimensions], [limits for _, limits in dimensions]
