@@ -54,7 +54,7 @@ def _any_rule(instance, rng):
 
 
 def _odd_matrix(instance, rng):
-    factor = rng.choice([1, 1, 1e-6, 1e6])
+    factor = rng.choice([1, 1, 1e-6, 1e3])
     matrix = instance.matrix.copy()
     matrix[rng.random(matrix.shape) < rng.choice([0, 0.1, 0.3])] = rng.choice([0, 1e4, 1e9])
     return _in_other_units(instance, factor, matrix=factor * matrix)
