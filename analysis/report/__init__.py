@@ -6,7 +6,7 @@ question.
 
 import base64
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -95,6 +95,8 @@ def write_report(
     material = Material(study, None if maps is None else list(maps))
     parts = {title: build(material) for title, build in SECTIONS.items()}
     sections = {title: part for title, part in parts.items() if isinstance(part, Section)}
+    if out is not None:
+        _require_free_names(page.parent, sections.values(), earlier_files)
     caveats = overview.caveats(study)
     html = _render(
         title=listed([source.name for source in study.sources]),
@@ -123,6 +125,19 @@ def _files_of(page: Path) -> set[str]:
     if html and _MARK not in html:
         raise InputError(f"{page} is not a report of rhvrp. Move it, or choose another --out.")
     return set(_OWN_FILE.findall(html))
+
+
+def _require_free_names(folder: Path, sections: Iterable[Section], own: set[str]) -> None:
+    """Refuse to replace a table or a figure that no earlier report in this folder has written."""
+    for section in sections:
+        names = [f"figures/{c.name}.{end}" for c in section.all_charts for end in ("png", "pdf")]
+        names += [f"tables/{t.name}.{end}" for t in section.tables for end in ("csv", "tex")]
+        for name in names:
+            if name not in own and (folder / name).exists():
+                raise InputError(
+                    f"{folder / name} is no part of a report of rhvrp. "
+                    "Move it, or choose another --out."
+                )
 
 
 def _extent(study: Study) -> str:

@@ -151,7 +151,10 @@ def test_bad_input_gets_one_line_and_overwrites_nothing(tmp_path, capsys):
         "no cells": [write_sweep(tmp_path / "empty", [])],
         'Did you mean "north"?': [folder, "--maps", "nort"],
         "is not a report": [folder, "--out", tmp_path],
+        "problems.csv is no part of a report": [folder, "--out", tmp_path / "paper"],
     }
+    (tmp_path / "paper/tables").mkdir(parents=True)
+    (tmp_path / "paper/tables/problems.csv").write_text("my own table")
     for message, arguments in cases.items():
         assert main(["report", *map(str, arguments)]) == 2
         (line,) = capsys.readouterr().err.splitlines()
