@@ -105,7 +105,7 @@ def bound(
         time_limit = positive_number("time_limit", time_limit)
     monitor = Monitor(time_limit, on_progress, should_stop)
     if start is not None:
-        for violation in check(instance, start, uncertainty).violations:
+        for violation in check(instance, start.without_departures(), uncertainty).violations:
             raise InputError(f"the starting plan is not feasible: {violation}.")
     values = prover.parameters.with_threads(params or {}, threads)
     result = _run(prover, values, instance, uncertainty, monitor, partial(Task, start=start))

@@ -42,6 +42,7 @@ class Task:
     ) -> None:
         self.name, self.monitor = name, monitor
         self.instance, self.uncertainty = instance, uncertainty
+        start = start and start.without_departures()
         self.seed, self.start, self.iteration_limit = seed, start, iteration_limit
         self.iterations = 0
         self.counters: Counter[str] = Counter()
@@ -69,6 +70,7 @@ class Task:
         """Check the plan, and keep it if it is the best so far. Return whether it is feasible."""
         if not isinstance(plan, Plan):
             return self._refuse(f"it is of the type {type(plan).__name__}, not an rhvrp.Plan")
+        plan = plan.without_departures()  # A result holds only routes, and plans their departures.
         report = check(self._instance, plan, self._uncertainty)
         if not report.feasible:
             return self._refuse(report.violations[0])

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+import rhvrp
 from rhvrp import InputError, Instance, Plan, Route, VehicleType, check
 from rhvrp.model import Visit, schedule_of
 
@@ -133,6 +134,25 @@ def test_a_departure_is_no_part_of_the_identity_of_a_route():
     assert eval(repr(stated)).departure == 5
     with pytest.raises(InputError, match="a departure is nan"):
         Route(1, [1], departure=math.nan)
+
+
+@rhvrp.method(serves=["time_windows"])
+def leaves_late(task):
+    return Plan([Route(1, [1, 2], departure=15)])
+
+
+@rhvrp.method(serves=["time_windows"])
+def proves_little(task):
+    task.prove(1)
+
+
+def test_a_method_takes_no_departure_from_a_plan():
+    instance, too_late = on_a_line(latest=[25, 90]), Plan([Route(1, [1, 2], departure=50)])
+    for result in (
+        rhvrp.solve(instance, algorithm=leaves_late),
+        rhvrp.bound(instance, method=proves_little, start=too_late),
+    ):
+        assert result.routes[0].schedule.departure == 0
 
 
 def random_tour(rng):
