@@ -168,7 +168,8 @@ def _print(row: Row, instance: Instance, routes: list[RouteReport], among: int) 
     seed = "" if cell.seed is None else f", seed {cell.seed}"
     chosen = f", the cheapest of {among:,} runs" if among > 1 else ""
     print(printable(f"{cell.method}{seed}: {row['seconds']:.1f} s{chosen} (key {cell.key})"))
-    print(printing.verdict(row["status"], row["cost"], row["lower_bound"], len(routes)))
+    failure = row["reason"] if row["status"] == "error" else None
+    print(printing.verdict(row["status"], row["cost"], row["lower_bound"], len(routes), failure))
 
 
 def _instance(sweep: Sweep, row: Row) -> Instance:

@@ -36,7 +36,15 @@ def main(argv: list[str]) -> int:
         problem = options.load_problem(arguments, options.read_instance(arguments))
         search, *bound = steps = _steps(arguments, problem)
         _require_covered(steps, problem)
-        results = [_run(search, problem, _start(arguments, problem.instance))]
+    try:
+        with printing.stdout_kept_clean(arguments.json):
+            results = [_run(search, problem, _start(arguments, problem.instance))]
+    except BaseException as error:  # What a search had found outlives its failure.
+        from rhvrp.methods.entry import partial_result
+
+        if (found := partial_result(error)) and found.plan:
+            _report(arguments, problem, search, [found])
+        raise
     try:
         if bound and results[0].status != "infeasible" and not results[0].interrupted:
             with printing.stdout_kept_clean(arguments.json):

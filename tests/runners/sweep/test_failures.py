@@ -59,6 +59,13 @@ def test_a_method_that_raises_keeps_its_best_checked_plan_and_no_bound(rows, cli
         rhvrp.solve(rhvrp.read("demo-tiny"), algorithm="mine.py:fragile")
 
 
+def test_the_commands_give_its_plan_with_its_failure(rows, cli):
+    assert "error: KeyError: 'late'" in cli("show out").out
+    with pytest.raises(KeyError):
+        cli("solve demo-tiny --algorithm mine.py:fragile --out plan.json")
+    assert f"{rows[0]['cost']:.2f}" in cli("check demo-tiny plan.json").out
+
+
 def test_its_plan_is_verified_like_any_other(rows):
     failed, _ = rows
     for change in ({}, {"cost": 1.0}, {"routes": []}, {"routes": failed["routes"][1:]}):
