@@ -31,9 +31,8 @@ def price_of_late_legs(material: Material) -> Section | Needs:
         f"independently, or with a correlation of {risk.CORRELATIONS['correlated']:g} between all "
         "legs (a Gaussian copula). So more than travel_gamma legs of a route may be late. A route "
         "is late if it misses a window, its depot's closing time or its max_duration. It leaves at "
-        "its planned departure, which is as late as its windows allow: a plan for certain times "
-        "keeps no time in hand. The simulation's means are over the instances that have a plan for "
-        "every travel_gamma."
+        "its planned departure, which leaves it the most time in hand. The simulation's means are "
+        "over the instances that have a plan for every travel_gamma."
     )
     caption = "Cost against lateness. Lower left is better. Each point bears its travel_gamma."
     draw = partial(price_against_lateness, table, material.palette)
