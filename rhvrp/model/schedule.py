@@ -125,6 +125,7 @@ class _Timing:
         windows: list[list[float]] = [part.tolist() for part in instance.windows(nodes)]
         self.earliest, self.latest, service = windows
         self.max_duration = instance.fleet[route.vehicle_type - 1].max_duration or math.inf
+        self.may_leave_at_midnight = instance.clock and self.earliest[0] == 0
         self.origin = min(max(self.earliest), min(self.latest))
         self.opens = [time - self.origin for time in self.earliest]
         stops = list(zip(legs, self.opens[1:], service[1:], strict=True))
@@ -165,9 +166,12 @@ class _Timing:
         rising = self.max_duration - tightest - self.worst_end.forced
         level = self.max_duration - tightest - self.worst_end.busy
         falling = math.inf
-        for closes, reach in zip(self.latest, self.worst, strict=True):
+        # With no opening time and no shift, waiting since midnight must not count as time in hand.
+        from_service = self.may_leave_at_midnight and self.max_duration == math.inf
+        for opens, closes, reach in zip(self.opens, self.latest, self.worst, strict=True):
             room = math.fsum((closes, -self.origin, -tightest))
-            falling, level = min(falling, room - reach.busy), min(level, room - reach.forced)
+            soonest = max(reach.forced, opens) if from_service else reach.forced
+            falling, level = min(falling, room - reach.busy), min(level, room - soonest)
         # A limit that cannot be kept, or only within the tolerance, is no reason to break another.
         margin = max(min(level, (falling + rising) / 2), -tightest)
         if margin >= falling - first:

@@ -44,6 +44,19 @@ def test_a_vehicle_leaves_with_the_most_time_in_hand(vehicle, data, departure, l
     assert not schedule.elapsed
 
 
+@pytest.mark.parametrize(
+    ("earliest", "latest", "departure"),
+    [
+        ([600, 0], [660, math.inf], 590),
+        ([600, 1140], [660, 1200], 590),
+        ([0, 600], [900, 660], 570),
+    ],
+)
+def test_no_vehicle_leaves_at_midnight_only_to_wait(earliest, latest, departure):
+    instance = on_a_line(earliest=earliest, latest=latest, clock=True)
+    assert schedule_of(instance, TOUR).departure == departure
+
+
 def test_a_vehicle_that_comes_early_waits():
     schedule = schedule_of(on_a_line(earliest=[0, 70], latest=[25, 90], service=5), TOUR)
     assert schedule.visits == (Visit(1, 10, 0, 10), Visit(2, 35, 35, 35))
