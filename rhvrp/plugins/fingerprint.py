@@ -1,6 +1,7 @@
 """Hashes of code that has no file of the user's: a notebook's, a script's or an installed one."""
 
 import hashlib
+import random
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -15,6 +16,8 @@ from rhvrp.plugins.sources import is_installed
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _BOOKKEEPING = ("__firstlineno__", "__slotnames__")  # Python's own, which use or a comment changes.
+_GLOBAL_GENERATORS = (vars(random)["_inst"], vars(np.random.mtrand)["_rand"])  # Behind `shuffle`.
+_SYSTEM_ENTROPY = 2**80  # The system gives 128 bits, and a seed that someone types has far fewer.
 
 
 def fingerprint(function: Callable[..., object], *, into_modules: bool = False) -> str:
@@ -76,9 +79,19 @@ def _members(value: object, into_modules: bool) -> Iterable[object]:
             return value
         case set() | frozenset():
             return sorted(value, key=repr)
+        case _ if _is_unseeded(value):  # Its state differs in every process, with no edit.
+            return [type(value)]
         case np.ndarray() if not value.dtype.hasobject:
             return [value.shape, hashlib.sha256(value.tobytes()).digest()]
     return _state(value)
+
+
+def _is_unseeded(value: object) -> bool:
+    """Return whether it is a random generator that took its seed from the system."""
+    if isinstance(value, np.random.Generator):
+        entropy = getattr(value.bit_generator.seed_seq, "entropy", None)
+        return isinstance(entropy, int) and entropy >= _SYSTEM_ENTROPY
+    return any(value is generator for generator in _GLOBAL_GENERATORS)
 
 
 def _state(value: object) -> list[object]:

@@ -68,7 +68,7 @@ class Mirror:
         self._check(self._ledger.entries)
         for slot, run in self._runs.by_slot.items():
             gone = slot not in self._ledger.entries and slot.key != SUMMARY_KEY
-            if gone and run.labels != _OUTDATED[LABELS_TAG]:  # its instance or set was edited
+            if gone and run.labels != _OUTDATED[LABELS_TAG]:  # its problem or method was edited
                 self._runs.log(run, Batch(tags=_OUTDATED))
 
     def note(self, row: Columns) -> None:
