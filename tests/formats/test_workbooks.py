@@ -102,7 +102,7 @@ def test_hidden_rows_and_columns_are_named_if_they_hold_data():
     assert sheet(xlsx("id;a", hidden_rows=[7])).caveats() == []
 
 
-def ods():
+def ods(merged=True):
     def cell(value, span=""):
         kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
         start = f"<table:table-cell {span} office:value-type={kind}>"
@@ -113,6 +113,8 @@ def ods():
         cell("van") + cell(5) + cell(1.125, 'table:number-rows-spanned="2"'),
         cell("truck") + cell(9) + "<table:covered-table-cell/>",
     ]
+    if not merged:
+        rows[1:] = [cell("van") + cell(5) + cell(2)]
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
         for name in ("office", "table", "text")
@@ -139,6 +141,10 @@ def xls():
 def test_ods_and_xls_are_read_with_their_merged_cells(content):
     assert shown(content()) == "name,capacity,fixed_cost;van,5,1.125*;truck,9,1.125*"
     assert "save it as xlsx" in sheet(content()).caveats()[0]
+
+
+def test_an_ods_without_merged_cells_is_read():
+    assert shown(ods(merged=False)) == "name,capacity,fixed_cost;van,5,2"
 
 
 @pytest.mark.parametrize("content", [ods, xls])

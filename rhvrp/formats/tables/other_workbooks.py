@@ -29,7 +29,7 @@ def read_xls_or_ods(content: bytes, path: Path) -> list[Sheet]:
     """The visible sheets. A formula counts as the value that was saved with it."""
     with _readable(path):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        ods_merges = _ods_merges(content) if content.startswith(b"PK") else {}
+        ods_merges = _ods_merges(content) if content.startswith(b"PK") else None
     titles = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -41,13 +41,12 @@ def read_xls_or_ods(content: bytes, path: Path) -> list[Sheet]:
     def view(title: str) -> Sheet:
         place = f"{path}, sheet {title}" if len(titles) > 1 else str(path)
         sheet = cache(partial(_load, book, title, place))
-        return laid_out(
-            place,
-            title,
-            lambda: _rows(sheet()),
-            lambda: Arrangement(ods_merges.get(title) or _xls_merges(sheet()), [], []),
-            _CAVEAT,
-        )
+
+        def arrangement() -> Arrangement:
+            merges = _xls_merges(sheet()) if ods_merges is None else ods_merges[title]
+            return Arrangement(merges, [], [])
+
+        return laid_out(place, title, lambda: _rows(sheet()), arrangement, _CAVEAT)
 
     return [view(title) for title in titles]
 
