@@ -4,9 +4,8 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$p && break; done)
 BIN := .venv/bin
 READY := .venv/.installed
-LOWEST := .venv-lowest
 
-.PHONY: run test test-cluster test-windows test-lowest lint env lock
+.PHONY: run test test-cluster test-windows test-lowest test-newest lint env lock
 
 run: $(READY)
 	$(BIN)/rhvrp run experiment=demo
@@ -22,14 +21,17 @@ test-windows: $(READY)
 	.ci/install windows
 	$(BIN)/pytest -m windows tests/test_windows.py
 
-# Each requirement at the lowest version that pyproject.toml allows; the test tools at their newest.
-test-lowest: $(BIN)/uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip compile --quiet pyproject.toml --python $(LOWEST) --resolution lowest-direct \
-		--extra peers --extra postgres --extra tuning --output-file $(LOWEST)/requirements.txt
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --compile-bytecode \
-		--requirement $(LOWEST)/requirements.txt --editable '.[dev]'
-	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile
+# The tests without the lock: each requirement at the lowest version that pyproject.toml allows, or
+# at the newest, as `pip install` takes it today. The test tools are always at their newest.
+test-lowest: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-lowest test-newest: test-%: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-$*
+	$(BIN)/uv pip compile --quiet pyproject.toml --python .venv-$* --resolution $(RESOLUTION) \
+		--extra peers --extra postgres --extra tuning --output-file .venv-$*/requirements.txt
+	$(BIN)/uv pip install --quiet --python .venv-$* --compile-bytecode \
+		--requirement .venv-$*/requirements.txt --editable '.[dev]'
+	.venv-$*/bin/pytest --numprocesses 2 --dist loadfile -k '$(ONLY)'
 
 lint: $(READY)
 	$(BIN)/ruff check .
