@@ -1,6 +1,7 @@
 """Running out of memory, as one sentence that says how much is needed."""
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -92,10 +93,10 @@ def _physical_limit() -> _Limit:
 
 
 def _free_swap() -> float:
-    try:
-        return psutil.swap_memory().free
-    except RuntimeError:  # Windows' performance counters are turned off.
-        return 0.0
+    """Return the room for swapping. macOS and Windows add swap as needed, while the disk lasts."""
+    if sys.platform in ("darwin", "win32"):
+        return psutil.disk_usage(Path(sys.executable).anchor).free
+    return psutil.swap_memory().free
 
 
 def _cgroup_limit() -> float:

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -75,6 +76,24 @@ def test_a_search_that_its_container_would_kill_is_refused(tmp_path, monkeypatch
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     with pytest.raises(MemoryError, match=r"needs at least .* this container or job allows"):
         rhvrp.solve(roads, iterations=1)
+
+
+@pytest.mark.parametrize("platform", ["darwin", "win32"])
+def test_swap_that_the_system_adds_on_demand_counts_as_room(platform, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e9))
+    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(free=0))
+    monkeypatch.setattr(psutil, "disk_usage", lambda _: SimpleNamespace(free=50e9))
+
+    def is_refused(size):
+        try:
+            with memory.needing("a step", memory.Need(size, size)):
+                return False
+        except MemoryError:
+            return True
+
+    assert is_refused(4e9)
+    monkeypatch.setattr(sys, "platform", platform)
+    assert (is_refused(4e9), is_refused(60e9)) == (False, True)
 
 
 def test_any_other_allocation_is_named_by_its_size():
