@@ -1,5 +1,5 @@
 # A Ray cluster on AWS for `rhvrp run`. Set the region and the sizes, and in this file's folder run:
-#   pip install boto3
+#   pip install boto3 'ray>=2.61'     # an older Ray does not know `auth_mode`
 #   rhvrp cluster files .     # packs your rhvrp for the nodes; repeat it after an upgrade or an edit
 #   ray up cluster.yaml --disable-usage-stats
 #   ray attach cluster.yaml --tmux
@@ -54,11 +54,12 @@ head_setup_commands: &setup
   - cloud-init status --wait > /dev/null; for _ in $(seq 30); do sudo apt-get update -qq && break; sleep 10; done
   - sudo DEBIAN_FRONTEND=noninteractive apt-get install -y -qq -o DPkg::Lock::Timeout=600 python3-venv tmux
   - test -x ~/venv/bin/uv || { python3 -m venv ~/venv && ~/venv/bin/pip install --quiet uv; }
-  # Wheels of earlier versions stay on the head, so take the newest.
+  # Wheels of earlier versions stay on the head, so take the newest. An older boto3 cannot accept the
+  # locked python-dateutil, and without a lower limit the installer would go back to boto3 0.0.3.
   - >-
     cd ~/rhvrp-nodes && ~/venv/bin/uv pip install --quiet --python ~/venv --compile-bytecode
     --reinstall-package rhvrp --constraint requirements.lock
-    "$(ls -t ./rhvrp-*.whl | head -1)[peers,postgres,tuning]" 'ray[default]' boto3
+    "$(ls -t ./rhvrp-*.whl | head -1)[peers,postgres,tuning]" 'ray[default]' 'boto3>=1.45'
   - grep -q venv/bin ~/.bashrc || echo 'export PATH=$HOME/venv/bin:$PATH' >> ~/.bashrc
 worker_setup_commands: *setup
 

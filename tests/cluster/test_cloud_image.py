@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -30,7 +31,7 @@ def home(tmp_path):
     return tmp_path
 
 
-def resolve(home, ubuntu):
+def resolve(home, ubuntu, *more):
     """From wheels alone, since the image has no compiler. antlr4 is plain Python."""
     glibc, python = UBUNTU[ubuntu]
     (wheel,) = (home / FOR_NODES).glob("*.whl")
@@ -38,8 +39,15 @@ def resolve(home, ubuntu):
     command += [f"--python-platform=x86_64-manylinux_{glibc}", f"--python-version={python}"]
     command += ["--only-binary=:all:", "--no-binary=antlr4-python3-runtime"]
     command += ["--constraint", home / FOR_NODES / "requirements.lock"]
-    wanted = [f"{wheel}[peers,postgres,tuning]", "ray[default]", "boto3"]
+    (install,) = [line for line in CONFIG["worker_setup_commands"] if "--constraint" in line]
+    extras, *others = shlex.split(install.partition("head -1)")[2].replace('"', "", 1))
+    wanted = [f"{wheel}{extras}", *others, *more]
     return subprocess.run([*command, *wanted], capture_output=True, text=True)
+
+
+def boto3_series(report):
+    """The first two parts of the version that uv has chosen."""
+    return re.search(r"\bboto3==(\d+\.\d+)", report)[1]
 
 
 def test_the_locked_packages_have_wheels_for_the_image(home):
@@ -50,6 +58,14 @@ def test_the_locked_packages_have_wheels_for_the_image(home):
 
     assert resolved.returncode == 0, resolved.stderr
     assert "No solution" in resolve(home, "18.04").stderr
+
+
+def test_the_lock_admits_the_current_boto3_and_the_setup_takes_no_ancient_one(home):
+    alone = [UV, "pip", "install", "--dry-run", "--target", home / "nowhere", "boto3"]
+    current = subprocess.run(alone, capture_output=True, text=True, check=True)
+
+    assert boto3_series(resolve(home, "24.04").stderr) == boto3_series(current.stderr)
+    assert "No solution" in resolve(home, "24.04", "boto3<1.45").stderr
 
 
 def test_the_setup_commands_install_this_code_which_can_write_the_files_again(home):
