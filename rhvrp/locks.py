@@ -2,11 +2,14 @@
 
 import errno
 import logging
+import os
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import psutil
 from filelock import BaseFileLock, FileLock
 
 if TYPE_CHECKING:
@@ -19,6 +22,9 @@ LEASE_SECONDS = 30.0
 
 _MARGIN_SECONDS = 3.0
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+
+# With these options of Lustre and NFS, a lock is granted but other machines do not see it.
+_LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock", "local_lock=posix"}
 
 
 def lock_at(path: Path, timeout: float) -> BaseFileLock:
@@ -38,9 +44,14 @@ def _warn(loss: "LeaseCompromise") -> None:
 
 
 def has_locks(folder: Path) -> bool:
-    """A folder that cannot be tried counts as having them: using it will then give the cause."""
+    """Tell whether a lock in the folder keeps out the processes of every machine.
+
+    A folder that cannot be tried counts as having locks: using it will then give the cause.
+    """
     if sys.platform == "win32":
         return True
+    if _mount_options(folder) & _LOCAL_LOCKS:
+        return False
     import fcntl
 
     try:
@@ -49,3 +60,13 @@ def has_locks(folder: Path) -> bool:
     except OSError as error:
         return error.errno not in _NO_LOCKS
     return True
+
+
+def _mount_options(folder: Path) -> set[str]:
+    """Return the options of the innermost mount that holds the folder."""
+    options: dict[Path, str] = {}
+    with suppress(OSError):
+        options = {Path(mount.mountpoint): mount.opts for mount in psutil.disk_partitions(all=True)}
+    place = Path(os.path.realpath(folder))
+    innermost = next((options[top] for top in (place, *place.parents) if top in options), "")
+    return set(innermost.split(","))

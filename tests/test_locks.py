@@ -2,7 +2,9 @@ import errno
 import fcntl
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from rhvrp import InputError, locks
@@ -36,6 +38,20 @@ def test_without_locks_a_second_writer_is_still_refused(no_locks, tmp_path):
         Store(tmp_path).__enter__()
     with Store(tmp_path):
         assert (tmp_path / ".lock.lease").exists()
+
+
+@pytest.mark.parametrize("options", ["rw,localflock", "rw,vers=3,nolock,local_lock=all"])
+def test_locks_that_hold_only_within_a_machine_are_not_relied_on(options, tmp_path, monkeypatch):
+    shared, disk = tmp_path / "shared", tmp_path / "shared/disk"
+    disk.mkdir(parents=True)
+    (tmp_path / "link").symlink_to(shared)
+    mounts = {"/": "rw", str(shared): options, str(disk): "rw,local_lock=none"}
+    listed = [SimpleNamespace(mountpoint=place, opts=opts) for place, opts in mounts.items()]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda **_: listed)
+
+    with Store(tmp_path / "link/out"), Store(disk):
+        assert (shared / "out/.lock.lease").exists()
+        assert not (disk / ".lock.lease").exists()
 
 
 def test_the_lease_of_a_machine_that_has_failed_runs_out(no_locks, tmp_path):
