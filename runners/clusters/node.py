@@ -18,6 +18,7 @@ import psutil
 from rhvrp.cache import cache_root
 from rhvrp.errors import HaltError, InputError
 from rhvrp.runners.offline import QUIET
+from rhvrp.runners.workers.cluster import RAY_DEFAULTS, require_same_versions
 from rhvrp.runners.workers.janitor import janitor
 from rhvrp.runners.workers.scratch import (
     RAY_FOLDER,
@@ -101,15 +102,17 @@ def serve(
     Ray gives up on a node that is cut off for a minute, so it then joins as a new one.
     `while_waiting` is called every few seconds while no head answers, with the time so far.
     """
-    failures, token = 0, _token()
+    os.environ.update(_environment() | _token())
+    failures = 0
     with suppress(StoppedError):
         while True:
             own, head = _await_head(place, should_stop, while_waiting)
             own, options = address or own, [f"--address={head}"]
+            _check_versions(head)
             try:
                 with (
                     scratch_folder() as scratch,
-                    _ray_node(scratch, own, cores, options, token, should_stop) as node,
+                    _ray_node(scratch, own, cores, options, {}, should_stop) as node,
                 ):
                     failures = 0
                     logger.info("%s has joined %s with %s.", own, head, counted(cores, "core"))
@@ -119,6 +122,14 @@ def serve(
                     raise
             else:
                 logger.warning("%s has lost the head, and will join again when it answers.", own)
+
+
+def _check_versions(head: str) -> None:
+    """A head that does not answer is left to `ray start`, whose failures are retried."""
+    from ray.exceptions import RayError
+
+    with suppress(ConnectionError, RayError):
+        require_same_versions(head)
 
 
 def wait_while(condition: Callable[[], object], should_stop: ShouldStop) -> None:
@@ -205,10 +216,8 @@ def _allow_many_connections() -> None:
 
 
 def _environment() -> dict[str, str]:
-    # Ray would lower its workers' priority, and any other program would then eat their time limits.
-    defaults = {"RAY_worker_niceness": "0"}
     ours = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1", "RHVRP_CACHE": str(cache_root())}
-    return defaults | dict(os.environ) | QUIET | ours
+    return RAY_DEFAULTS | dict(os.environ) | QUIET | ours
 
 
 def _token() -> dict[str, str]:

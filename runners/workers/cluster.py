@@ -2,6 +2,7 @@
 
 import logging
 import os
+import platform
 import secrets
 import signal
 import socket
@@ -32,6 +33,14 @@ ONE_THREAD = {
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 }
 
+RAY_DEFAULTS = {
+    # Older versions of Ray would run the code of anyone who can reach their ports.
+    "RAY_AUTH_MODE": "token",
+    # Ray would lower its workers' priority, and any other program would then eat their time limits.
+    "RAY_worker_niceness": "0",
+}
+"""Every process of Ray that rhvrp starts gets these settings, unless the user has set them."""
+
 _START_ATTEMPTS = 3
 _SMALLEST_OBJECT_STORE = 128 * 2**20
 
@@ -40,9 +49,7 @@ _SMALLEST_OBJECT_STORE = 128 * 2**20
 def local_ray(cores: int, input_bytes: int = 0) -> Iterator[None]:
     """Run a Ray of our own that listens on loopback only and contacts nothing."""
     stay_offline()
-    os.environ.update(LOOPBACK)
-    # Ray would lower its workers' priority, and any other program would then eat their time limits.
-    os.environ.setdefault("RAY_worker_niceness", "0")
+    os.environ.update(RAY_DEFAULTS | dict(os.environ) | LOOPBACK)
     # With a token at hand, Ray writes none to the user's home. It keeps the first that it sees.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     with scratch_folder() as scratch, ExitStack() as afterwards:
@@ -68,23 +75,47 @@ def local_ray(cores: int, input_bytes: int = 0) -> Iterator[None]:
 def existing_ray(address: str) -> Iterator[None]:
     """Join a running cluster from one of its nodes, and leave it running afterwards."""
     stay_offline()
+    os.environ.update(RAY_DEFAULTS | dict(os.environ))
     import ray
 
     try:
         head = _found_head() if address == "auto" else address
         _require_listener(head)
+        require_same_versions(head)
         _connect(
             Path(sysconfig.get_path("stdlib")), address=head, runtime_env={"env_vars": ONE_THREAD}
         )
     except InputError:
         raise
-    except (ConnectionError, RuntimeError, ValueError) as error:
+    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"cannot join the Ray cluster at {address}: {cause}") from None
     try:
         yield
     finally:
         ray.shutdown()
+
+
+def require_same_versions(head: str) -> None:
+    """Refuse a cluster whose Ray or Python is not ours.
+
+    Ray compares them only after steps that may already hang or fail between two versions.
+    """
+    import ray
+    from ray._common.usage.usage_lib import get_cluster_metadata
+    from ray._private.utils import check_version_info
+
+    theirs = get_cluster_metadata(ray._raylet.GcsClient(head))
+    if not theirs:  # The head is still starting.
+        return
+    try:
+        check_version_info(theirs, head)
+    except RuntimeError:
+        raise InputError(
+            f"the cluster at {head} has Ray {theirs['ray_version']} on Python "
+            f"{theirs['python_version']}, but this environment has Ray {ray.__version__} on Python "
+            f"{platform.python_version()}. Install the same versions on every machine."
+        ) from None
 
 
 def _start(scratch: Path, **options: Any) -> None:

@@ -1,8 +1,9 @@
-"""What can be seen of `rhvrp cluster` without starting a node. tests/cluster has the rest."""
+"""What can be seen of `rhvrp cluster` on one machine. tests/cluster has the rest."""
 
 import socket
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,22 @@ from rhvrp.runners.workers.scratch import scratch_folder
 with scratch_folder() as folder:
     print(folder, flush=True)
     input()
+"""
+
+STRANGERS = """
+export HOME=$PWD RAY_AUTH_TOKEN=0123456789abcdef
+rhvrp cluster head 127.0.0.2 --cores 0 > head & trap "kill $!; wait" EXIT
+until grep -q Ctrl-C head; do kill -0 $! || exit; sleep 0.1; done
+RAY_AUTH_MODE=token python -c "import ray; ray.__version__ = '2.0.0'; $0" other
+RAY_AUTH_TOKEN=wrong python -c "$0"
+"""
+JOINING = """
+import sys
+from rhvrp.runners.cli import as_command, main
+from rhvrp.runners.workers.cluster import existing_ray
+as_command(existing_ray("127.0.0.2:6379").__enter__)
+if sys.argv[1:]:
+    main(["cluster", "join", "127.0.0.2:6379"])
 """
 
 
@@ -56,6 +73,17 @@ def test_a_mistake_gets_one_line(line, complaint, tmp_path):
     (message,) = done.stdout.splitlines()
     assert done.returncode == 2
     assert complaint in message
+
+
+def test_a_cluster_refuses_another_version_of_ray_and_a_wrong_token(tmp_path):
+    done = run_confined(tmp_path, "env", "-u", "RAY_AUTH_MODE", "sh", "-c", STRANGERS, JOINING)
+
+    errors = [line for line in done.stdout.splitlines() if line.startswith("rhvrp: error: ")]
+    assert len(errors) == 3, done.stdout
+    for of_version in errors[:2]:  # the driver's, and that of `rhvrp cluster join`
+        assert f"has Ray {version('ray')} on Python" in of_version
+        assert "but this environment has Ray 2.0.0" in of_version
+    assert "token" in errors[2]
 
 
 def test_an_address_without_a_cluster_is_refused_at_once():
