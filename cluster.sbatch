@@ -9,6 +9,9 @@
 #SBATCH --mem=0
 #SBATCH --time=12:00:00
 
+# Two cells on the threads of one core would each do less in their time limit.
+#SBATCH --threads-per-core=1
+
 # A node that goes down costs only its running cells.
 #SBATCH --no-kill
 
@@ -17,4 +20,5 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+trap '' USR1  # The signal would end the job while rhvrp is still loading.
 exec rhvrp cluster slurm "$@"

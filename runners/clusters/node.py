@@ -63,17 +63,6 @@ class Node(NamedTuple):
             return False
 
 
-def address_towards(host: str) -> str:
-    """This machine's address on its way to that host. Nothing is sent."""
-    try:
-        family, kind, _, _, place = socket.getaddrinfo(host, 1, type=socket.SOCK_DGRAM)[0]
-        with socket.socket(family, kind) as probe:
-            probe.connect(place)
-            return str(probe.getsockname()[0])
-    except OSError as error:
-        raise HaltError(f"there is no way from here to {host}: {error.strerror}.") from None
-
-
 @contextmanager
 def head_node(address: str, port: int, cores: int, should_stop: ShouldStop) -> Iterator[Node]:
     """The head of a new cluster. With port 0, the system picks one."""

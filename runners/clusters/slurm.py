@@ -14,21 +14,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rhvrp.errors import HaltError
-from rhvrp.runners.clusters.allocation import address_of, cores_by_node, nodes_left, requeue
-from rhvrp.runners.clusters.node import (
-    POLL_SECONDS,
-    ShouldStop,
-    StoppedError,
-    address_towards,
-    head_node,
+from rhvrp.runners.clusters.allocation import (
+    cores_by_node,
+    has_timed_out,
+    is_preempted,
+    nodes_left,
+    own_address_seen_from,
+    requeue,
 )
+from rhvrp.runners.clusters.node import POLL_SECONDS, ShouldStop, StoppedError, head_node
 from rhvrp.runners.clusters.steps import running_steps
+from rhvrp.runners.workers.stopping import GRACE_SECONDS
 from rhvrp.wording import counted
 
 logger = logging.getLogger("rhvrp")
 
 TIME_IS_UP = signal.SIGUSR1
 """What the scripts ask for before the time limit. `scancel` sends SIGTERM."""
+
+# A driver gives itself GRACE_SECONDS to end, but a signal while Ray starts can deadlock it.
+_DRIVER_SECONDS = 2 * GRACE_SECONDS
 
 
 class Cluster(NamedTuple):
@@ -44,16 +49,27 @@ def run_job(words: Sequence[str], folders: Sequence[Path], signals: list[int]) -
     `signals` has those that this process has received so far.
     """
     before, code = _newest_results(folders), None
-    with suppress(StoppedError), _cluster(cores_by_node(), lambda: signals) as cluster:
-        code = _drive([*cluster.overrides, *words], lambda: signals or not cluster.works())
+    try:
+        with suppress(StoppedError), _cluster(cores_by_node(), lambda: signals) as cluster:
+            code = _drive([*cluster.overrides, *words], lambda: signals or not cluster.works())
+    except HaltError:
+        # In a preemption's grace time, Slurm ends the steps and tells this process nothing.
+        if not (signals or is_preempted()):
+            raise
     if code is not None:
         return code
-    if endings := [number for number in signals if number != TIME_IS_UP]:
+    endings = [number for number in signals if number != TIME_IS_UP]
+    if is_preempted():
+        why = "the job is preempted"
+    elif endings and not has_timed_out():  # The warning may come late or never, so Slurm is asked.
         return 128 + endings[0]
-    why = "the job's time is up" if signals else "the job has lost its nodes"
-    if _newest_results(folders) == before:
-        advice = "Give it more time than a cell takes" if signals else "Submit it again"
-        raise HaltError(f"{why}, and no cell has ended in it, so it is not queued again. {advice}.")
+    else:
+        why = "the job's time is up" if signals else "the job has lost its nodes"
+        if _newest_results(folders) == before:
+            advice = "Give it more time than a cell takes" if signals else "Submit it again"
+            raise HaltError(
+                f"{why}, and no cell has ended in it, so it is not queued again. {advice}."
+            )
     logger.info("The sweep goes on in a new allocation, as %s.", why)
     requeue()
     return 0
@@ -73,7 +89,7 @@ def _cluster(cores: dict[str, int], should_stop: ShouldStop) -> Iterator[Cluster
     # The token reaches the nodes in the environment, where other users cannot read it.
     os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
     with (
-        head_node(address_towards(address_of(next(iter(others)))), 0, own, should_stop) as head,
+        head_node(own_address_seen_from(next(iter(others))), 0, own, should_stop) as head,
         running_steps(others, here, head.head) as steps,
     ):
         goes_on_alone = cache(partial(_goes_on_alone, own, list(others)))
@@ -98,6 +114,9 @@ def _drive(words: Sequence[str], should_stop: ShouldStop) -> int | None:
                 time.sleep(POLL_SECONDS)
         finally:
             driver.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                driver.wait(_DRIVER_SECONDS)
+            driver.kill()
     return None if driver.returncode and should_stop() else driver.returncode
 
 

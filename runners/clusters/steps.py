@@ -14,16 +14,13 @@ from functools import partial
 
 from rhvrp.errors import HaltError
 from rhvrp.runners.cli import as_command
-from rhvrp.runners.clusters.allocation import nodes_left, requeue
+from rhvrp.runners.clusters.allocation import nodes_left, requeue, step_command
 from rhvrp.runners.clusters.node import serve
 from rhvrp.runners.workers.cluster import host_and_port
 from rhvrp.runners.workers.stopping import note_signals
 
-_STEPS_SECONDS = 15.0  # For the nodes to clean up. With the driver's 5 s, it is within KillWait.
+_STEPS_SECONDS = 15.0  # For the nodes to clean up. With the driver's time, within KillWait.
 _HEAD_SECONDS = 900.0  # By then Slurm has called a failed head down: SlurmdTimeout is often 300 s.
-
-# A job submitted from within another inherits these, and `srun` would obey them.
-_OF_AN_OUTER_JOB = ("SLURM_CPU_BIND", "SLURM_MEM_PER_")
 
 
 @contextmanager
@@ -32,14 +29,10 @@ def running_steps(
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
     """A line of input dismisses a step. A signal to `srun` would kill it before its clean-up."""
     steps = []
-    settings = {k: v for k, v in os.environ.items() if not k.startswith(_OF_AN_OUTER_JOB)}
     try:
         for node, count in cores.items():
-            place = ["--nodes=1", "--ntasks=1", "--ntasks-per-node=1", f"--nodelist={node}"]
-            share = [f"--cpus-per-task={count}", "--cpu-bind=none", "--export=ALL", "--quiet"]
             task = [sys.executable, "-P", "-m", __name__, head_name, head, str(count)]
-            command = ["srun", *place, *share, *task]
-            steps.append(subprocess.Popen(command, stdin=subprocess.PIPE, env=settings))
+            steps.append(subprocess.Popen(step_command(node, count, *task), stdin=subprocess.PIPE))
         yield steps
     finally:
         for step in steps:

@@ -14,8 +14,6 @@ from support.slurm_site import Job, Site
 
 pytestmark = pytest.mark.cluster
 
-CORES = "--threads-per-core=1"
-
 
 @pytest.fixture
 def site(network):
@@ -34,7 +32,7 @@ def kernels_of(site):
 
 def test_a_job_outlasts_its_time_limit_and_a_node_and_compiles_once(site, undisturbed):
     hold(*site.nodes)
-    job = site.submit("cluster.sbatch", CORES)
+    job = site.submit("cluster.sbatch")
     job.wait_for(lambda: held(*site.nodes) == [1, 2], "a cell on each core but the driver's")
     assert {mark.read_text() for mark in site.folder.glob("disks/*/held-*")} == {
         str(site.folder / "home")
@@ -70,7 +68,7 @@ def test_a_job_on_parts_of_nodes_is_cancelled_and_leaves_nothing(warm_site, undi
     other_job = site.login.run(*neighbour, "--wrap=sleep infinity").strip()
     hold(*site.nodes)
     site.login.settings["SLURM_MEM_PER_NODE"] = "1024"  # as within an interactive job
-    job = site.submit("cores.sbatch", "--ntasks=3", CORES)
+    job = site.submit("cores.sbatch", "--ntasks=3")
     job.wait_for(lambda: held(*site.nodes) == [1, 1], "a cell on each core but the driver's")
     assert "The job has 3 cores on n1, n2." in job.output
 
@@ -90,7 +88,7 @@ def test_a_job_on_parts_of_nodes_is_cancelled_and_leaves_nothing(warm_site, undi
 def test_a_job_whose_head_fails_starts_again_and_tidies_up(warm_site, undisturbed):
     site, (head, other) = warm_site, warm_site.nodes
     hold(head, other)
-    job = site.submit("cluster.sbatch", CORES)
+    job = site.submit("cluster.sbatch")
     job.wait_for(lambda: held(head, other) == [1, 2], "a cell on each core but the driver's")
 
     head.crash()
@@ -108,10 +106,55 @@ def test_a_job_whose_head_fails_starts_again_and_tidies_up(warm_site, undisturbe
 
 def test_a_job_in_which_no_cell_ends_is_not_queued_for_ever(warm_site):
     hold(*warm_site.nodes)
-    job = warm_site.submit("cluster.sbatch", "--time=2", CORES, algorithms="mine.py:gated")
+    job = warm_site.submit("cluster.sbatch", "--time=2", algorithms="mine.py:gated")
     job.finish("FAILED")
     assert "no cell has ended in it, so it is not queued again" in job.output
     assert warm_site.leftovers() == []
+
+
+def start_on_one_node(site, *options):
+    """The job has ended some cells, and waits in another."""
+    hold(*site.nodes)
+    job = site.submit("cores.sbatch", "--ntasks=1", "--nodelist=n1", *options, tracking="none")
+    job.wait_for(lambda: held(*site.nodes) == [1, 0], "a waiting cell")
+    job.wait_for(lambda: any(site.folder.glob("out/runs/*.parquet")), "a stored row")
+    return job
+
+
+def test_a_job_that_gets_no_warning_of_its_time_limit_is_queued_again(warm_site):
+    job = start_on_one_node(warm_site, "--signal=B:CONT")
+    job.set_time_limit(1)
+    job.wait_for(lambda: job["Restarts"] == "1", "it queued itself")
+    assert "DUE TO TIME LIMIT" in job.output
+
+
+def test_a_job_whose_driver_does_not_stop_is_queued_again(warm_site):
+    job = start_on_one_node(warm_site)
+    (driver,) = [
+        p for p in warm_site.nodes[0].processes() if "rhvrp.runners run" in " ".join(p.cmdline())
+    ]
+    driver.suspend()
+    warm_site.login.run("scancel", "--batch", "--signal=USR1", job.number)
+    job.wait_for(lambda: job["Restarts"] == "1", "it queued itself")
+
+
+@pytest.mark.parametrize("partition", ["all", "cancel", "requeue"])
+def test_a_preempted_job_is_queued_again_and_can_then_be_ended(warm_site, partition):
+    """No cell ends in it, but that is not the job's fault."""
+    site, option = warm_site, f"--partition={partition}"
+    hold(*site.nodes)
+    job = site.submit("cluster.sbatch", option, algorithms="mine.py:gated", tracking="none")
+    job.wait_for(lambda: held(*site.nodes) == [1, 2], "a cell on each core but the driver's")
+
+    site.preempt()
+    job.wait_for(lambda: job.output.count("The job has") == 2, "a second allocation")
+    assert "as the job is preempted" in job.output
+    assert "rhvrp: error" not in job.output
+
+    site.login.run("scancel", job.number)
+    job.finish("CANCELLED")
+    assert job["Restarts"] == "1"
+    assert site.leftovers() == []
 
 
 def test_one_task_of_an_array_queues_only_itself_again(warm_site):
@@ -133,7 +176,7 @@ def test_a_job_fails_if_ray_cannot_start_on_its_other_nodes(warm_site):
     head, other = warm_site.nodes
     hold(head)
     other.run("mount", "--bind", "/dev/null", str(files("ray") / "core/src/ray/raylet/raylet"))
-    job = warm_site.submit("cluster.sbatch", CORES)
+    job = warm_site.submit("cluster.sbatch")
     job.finish("FAILED")
     assert re.search(f"Ray did not start on {other.address}: .*Permission denied", job.output)
     assert "Ray runs on no other node of the job" in job.output

@@ -1,6 +1,7 @@
 """A real Slurm: a login host and two nodes of two cores with two threads each, sharing a folder.
 
-The nodes' names resolve nowhere, and differ from their hosts'.
+The nodes' names resolve nowhere, and differ from their hosts'. A job in the partition `urgent`
+preempts the others: after a grace time in `all`, and at once in `cancel` and `requeue`.
 """
 
 from support.gated_sweeps import GRID
@@ -23,6 +24,9 @@ SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
+PrivateData=nodes
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 StateSaveLocation=/mnt/state
 SlurmdSpoolDir=/mnt/spool
 SlurmctldPidFile=/mnt/pid
@@ -30,7 +34,17 @@ SlurmdPidFile=/mnt/pid
 NodeName=DEFAULT Sockets=1 CoresPerSocket=2 ThreadsPerCore=2 RealMemory=8192
 NodeName=n1 NodeAddr={first}
 NodeName=n2 NodeAddr={second}
-PartitionName=all Nodes=n[1-2] Default=YES
+PartitionName=all Nodes=n[1-2] Default=YES GraceTime=300
+PartitionName=cancel Nodes=n[1-2]
+PartitionName=requeue Nodes=n[1-2] PreemptMode=REQUEUE
+PartitionName=urgent Nodes=n[1-2] PriorityTier=2
+"""
+
+# Jobs run as root here, from whom Slurm hides nothing. So they look things up as another user.
+SCONTROL = """#!/bin/sh
+[ "$1" = show ] || exec /usr/bin/scontrol "$@"
+reads=+dac_read_search
+exec setpriv --reuid=65534 --inh-caps=$reads --ambient-caps=$reads /usr/bin/scontrol "$@"
 """
 
 
@@ -43,6 +57,10 @@ class Site:
         config = CONFIG.format(login=self.login.address, first=first, second=second)
         (folder / "slurm.conf").write_text(config)
         (folder / "home").mkdir()
+        (folder / "bin").mkdir()
+        (folder / "bin/scontrol").write_text(SCONTROL)
+        (folder / "bin/scontrol").chmod(0o755)
+        self.login.settings["PATH"] = f"{folder}/bin:{self.login.settings['PATH']}"
         for host in network.hosts:
             host.settings |= {"SLURM_CONF": f"{folder}/slurm.conf", "HOME": f"{folder}/home"}
         self.login.start(folder / "daemons.log", "slurmctld", "-D")
@@ -59,6 +77,9 @@ class Site:
         words = ["sbatch", "--parsable", *options, f"cluster/{script}", *GRID]
         words += [f"{key}={value}" for key, value in keys.items()]
         return Job(self, self.login.run(*words).strip())
+
+    def preempt(self):
+        self.login.run("sbatch", "--partition=urgent", "--nodes=2", "--exclusive", "--wrap=true")
 
     def set_state(self, node, state):
         self.login.run("scontrol", "update", f"NodeName={node}", f"State={state}", "Reason=test")
