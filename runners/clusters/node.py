@@ -18,7 +18,7 @@ import psutil
 from rhvrp.cache import cache_root
 from rhvrp.errors import HaltError, InputError
 from rhvrp.runners.offline import QUIET
-from rhvrp.runners.workers.cluster import RAY_DEFAULTS, require_same_versions
+from rhvrp.runners.workers.cluster import RAY_DEFAULTS, require_same_versions, require_token
 from rhvrp.runners.workers.janitor import janitor
 from rhvrp.runners.workers.scratch import (
     RAY_FOLDER,
@@ -117,6 +117,7 @@ def _check_versions(head: str) -> None:
     """A head that does not answer is left to `ray start`, whose failures are retried."""
     from ray.exceptions import RayError
 
+    require_token()
     with suppress(ConnectionError, RayError):
         require_same_versions(head)
 

@@ -38,6 +38,8 @@ RAY_DEFAULTS = {
     "RAY_AUTH_MODE": "token",
     # Ray would lower its workers' priority, and any other program would then eat their time limits.
     "RAY_worker_niceness": "0",
+    # This is the default of newer versions, and older ones warn of it at every start.
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 """Every process of Ray that rhvrp starts gets these settings, unless the user has set them."""
 
@@ -81,6 +83,7 @@ def existing_ray(address: str) -> Iterator[None]:
     try:
         head = _found_head() if address == "auto" else address
         _require_listener(head)
+        require_token()
         require_same_versions(head)
         _connect(
             Path(sysconfig.get_path("stdlib")), address=head, runtime_env={"env_vars": ONE_THREAD}
@@ -96,6 +99,20 @@ def existing_ray(address: str) -> Iterator[None]:
         ray.shutdown()
 
 
+def require_token() -> None:
+    """Refuse to go on without a token, since Ray's client would abort the process."""
+    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+    from ray.exceptions import AuthenticationError
+
+    try:
+        ensure_token_if_auth_enabled(create_token_if_missing=False)
+    except AuthenticationError:
+        raise InputError(
+            "there is no token for the cluster. Copy the head's ~/.ray/auth_token to this machine, "
+            "or set RAY_AUTH_MODE=disabled if the cluster checks none."
+        ) from None
+
+
 def require_same_versions(head: str) -> None:
     """Refuse a cluster whose Ray or Python is not ours.
 
@@ -104,8 +121,9 @@ def require_same_versions(head: str) -> None:
     import ray
     from ray._common.usage.usage_lib import get_cluster_metadata
     from ray._private.utils import check_version_info
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
-    theirs = get_cluster_metadata(ray._raylet.GcsClient(head))
+    theirs = get_cluster_metadata(GcsClient(head))
     if not theirs:  # The head is still starting.
         return
     try:

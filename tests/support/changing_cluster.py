@@ -111,6 +111,7 @@ def run_own_code(sweep, cluster):
 
 def main(root):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("e", "w"))] == []
+    os.environ["RAY_AUTH_MODE"] = "token"  # The drivers expect it, and an older Ray must be told.
     from ray.cluster_utils import Cluster
 
     head = {"num_cpus": 1, "include_dashboard": False, **SMALL}

@@ -86,6 +86,13 @@ def test_a_cluster_refuses_another_version_of_ray_and_a_wrong_token(tmp_path):
     assert "token" in errors[2]
 
 
+def test_a_driver_without_a_token_is_told_so(tmp_path):
+    listening = "import socket; head = socket.create_server(('127.0.0.2', 6379))"
+    bare = ["env", "-u", "RAY_AUTH_TOKEN", "-u", "RAY_AUTH_MODE", f"HOME={tmp_path}"]
+    done = run_confined(tmp_path, *bare, "python", "-c", listening + JOINING)
+    assert done.stdout.startswith("rhvrp: error: there is no token for the cluster."), done.stdout
+
+
 def test_an_address_without_a_cluster_is_refused_at_once():
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
