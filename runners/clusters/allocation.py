@@ -56,8 +56,13 @@ def has_timed_out() -> bool:
 
 
 def requeue() -> None:
-    """Queue the job again. Slurm then ends its processes, and `scontrol` may still be one."""
-    _slurm("scontrol", "requeue", _job(), good_codes=(0, -signal.SIGTERM))
+    """Queue the job again, unless Slurm or another node has already done so."""
+    try:
+        # Slurm then ends the job's processes, and `scontrol` may still be one of them.
+        _slurm("scontrol", "requeue", _job(), good_codes=(0, -signal.SIGTERM))
+    except HaltError as error:
+        if "Job is pending" not in str(error):
+            raise
 
 
 def _job_field(name: str) -> str:
