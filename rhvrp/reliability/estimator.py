@@ -25,7 +25,7 @@ TAIL_DAYS = 12
 """The busiest days that shape a route's tail. It is no share, which quiet days would move."""
 
 _CAUTION = 1.85  # Standard errors. A search picks routes whose past was lucky, and this offsets it.
-_IN_PRODUCT = 0.5  # The share of that caution in a product over routes, where errors partly cancel.
+_IN_PRODUCT = 0.65  # That share of it remains in a product over routes, where errors partly cancel.
 _COMPARED_DAYS = 5  # Each route's busiest days, which show whether routes are busy together.
 _SUREST = 6.0  # The score of a load that never varies and fits: one overflow in 10^9 days.
 _WIDEST, _HALVINGS = 32, 32  # In peak loads, narrowed to less than a set's rounding.
