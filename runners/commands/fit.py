@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from rhvrp.runners.arguments import Parser
 from rhvrp.runners.cli import printable
 from rhvrp.runners.commands import problem as options
+from rhvrp.runners.commands.outputs import require_replaceable
 from rhvrp.wording import counted
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse(argv)
-    options.require_writable(arguments.out, arguments)
+    require_replaceable(arguments.out, "set", arguments)
 
     from rhvrp.formats import read_history, write_set
     from rhvrp.formats.text import located

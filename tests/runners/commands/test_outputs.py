@@ -78,6 +78,7 @@ def test_a_workbook_with_more_than_a_plan_is_not_replaced():
         "solve absent.csv --out kept.csv",
         "solve absent.csv --plot kept.png",
         "check absent.csv absent.sol --plot kept.png",
+        "fit absent.csv other.csv --out kept.csv",
         "show absent --out kept.csv",
     ],
 )
