@@ -224,3 +224,14 @@ def test_a_route_that_nothing_ties_to_the_clock_shows_elapsed_times(cli, use):
     ]
     row = Path("plan.csv").read_text().splitlines()[1]
     assert row.endswith(",start+0:10,0,start+0:10,start,start+0:25,start+0:25,")
+
+
+def test_the_present_plan_keeps_its_departures_and_competes_without_them(cli, save, use):
+    use(street())
+    days = (f"2025-{1 + day // 28:02}-{1 + day % 28:02},{3 + day % 2},3" for day in range(200))
+    save("history.csv", "\n".join(["date,A,B", *days]))
+    save("present.csv", "route,id,departure\n1,A,08:21\n1,B,\n")
+    cli("plan street history.csv --present present.csv --iterations 10")
+    (route,) = read_plan("plan/plan.csv", street()).routes
+    assert route.departure == 500
+    assert "08:21</td>" in Path("plan/index.html").read_text()
