@@ -74,8 +74,10 @@ class PackedMethod(NamedTuple):
         if method.plugin.sources.modules or not self.parcel.sources.modules:
             return False
         in_memory = fingerprint(method.plugin.function, into_modules=True)
-        with self.parcel.setting(), blaming(f"{method.name} cannot be loaded from its file"):
-            return fingerprint(self.parcel.unpacked(), into_modules=True) != in_memory
+        with blaming(f"{method.name} cannot be loaded from its file"):
+            from_files = self.parcel.unpacked()
+            with self.parcel.setting():  # It has only the modules that were loaded before it.
+                return fingerprint(from_files, into_modules=True) != in_memory
 
     def unpacked(self) -> Method:
         method = Method(Plugin(self.parcel.unpacked(), self.parcel.sources))
