@@ -5,6 +5,7 @@ user's credentials. So a store is used only once it names no place outside its f
 """
 
 import re
+import shutil
 import sqlite3
 import time
 from collections.abc import Callable, Sequence
@@ -46,7 +47,9 @@ def prepare(revision: str | None, warn: Callable[[str], None]) -> None:
     _unlock(database)
     if database.exists() and (fault := _fault_of(database, revision)):
         kept = database.rename(f"{DATABASE}.{fault}-{time.strftime('%Y%m%d-%H%M%S')}")
-        warn(f"the store could not be used, and is rebuilt. The old one is now {kept}")
+        upgraded = fault == "other-schema" and _upgrade(kept, database, revision)
+        what = "is upgraded for this MLflow" if upgraded else "could not be used, and is rebuilt"
+        warn(f"the store {what}. The old one is now {kept}")
     if not database.exists():
         _create(database)
     confine(Path())
@@ -108,8 +111,32 @@ def _create(database: Path) -> None:
     draft.rename(database)
 
 
+def _upgrade(old: Path, database: Path, revision: str | None) -> bool:
+    """Migrate a copy of an earlier MLflow's store, which keeps the user's own tags and notes.
+
+    Return whether that succeeded.
+    """
+    import sqlalchemy
+    from mlflow.store.db.utils import _upgrade_db
+
+    draft = Path(f".{DATABASE}.upgrading")
+    for leftover in (draft, Path(f"{draft}-journal")):
+        leftover.unlink(missing_ok=True)
+    _unlock(draft)
+    with suppress(Exception):  # Each migration fails in its own way, and a later schema has none.
+        with closing(_connect(old)) as connection:
+            if not _is_harmless(connection):
+                return False
+        shutil.copyfile(old, draft)
+        _upgrade_db(sqlalchemy.create_engine(uri(draft), poolclass=sqlalchemy.NullPool))  # type: ignore[no-untyped-call]
+        if _fault_of(draft, revision) is None:
+            draft.rename(database)
+    draft.unlink(missing_ok=True)
+    return database.exists()
+
+
 def _fault_of(database: Path, revision: str | None) -> str | None:
-    """Why the store must be rebuilt. Upgrading it would shut out the MLflow that wrote it."""
+    """Why the store must be replaced. An upgrade in place would shut out the earlier MLflow."""
     try:
         with closing(_connect(database)) as connection:
             tables = connection.execute("SELECT name FROM sqlite_master").fetchall()

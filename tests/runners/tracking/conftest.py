@@ -18,6 +18,8 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr("rhvrp.runners.tracking.overview.PAUSE_SECONDS", 0.0)
     monkeypatch.setattr("rhvrp.runners.tracking.overview.CORE_SHARE", float("inf"))
     # MLflow keeps a connection per URI, so in one process the URI must name the folder.
-    uri = f"sqlite:///{Path.cwd()}/mlflow.db"
-    monkeypatch.setattr("rhvrp.runners.tracking.local_store.uri", lambda: uri)
+    home = f"sqlite:///{Path.cwd()}"
+    monkeypatch.setattr(
+        "rhvrp.runners.tracking.local_store.uri", lambda database="mlflow.db": f"{home}/{database}"
+    )
     return Path.cwd()
