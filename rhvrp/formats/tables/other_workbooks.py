@@ -27,9 +27,10 @@ _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 def read_xls_or_ods(content: bytes, path: Path) -> list[Sheet]:
     """The visible sheets. A formula counts as the value that was saved with it."""
+    is_xls = not content.startswith(b"PK")
     with _readable(path):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        ods_merges = _ods_merges(content) if content.startswith(b"PK") else None
+        ods_merges = {} if is_xls else _ods_merges(content)
     titles = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -40,10 +41,10 @@ def read_xls_or_ods(content: bytes, path: Path) -> list[Sheet]:
 
     def view(title: str) -> Sheet:
         place = f"{path}, sheet {title}" if len(titles) > 1 else str(path)
-        sheet = cache(partial(_load, book, title, place))
+        sheet = cache(partial(_load, book, title, place, is_xls))
 
         def arrangement() -> Arrangement:
-            merges = _xls_merges(sheet()) if ods_merges is None else ods_merges[title]
+            merges = _xls_merges(sheet()) if is_xls else ods_merges[title]
             return Arrangement(merges, [], [])
 
         return laid_out(place, title, lambda: _rows(sheet()), arrangement, _CAVEAT)
@@ -63,9 +64,9 @@ def _readable(place: object) -> Iterator[None]:
         ) from None
 
 
-def _load(book: CalamineWorkbook, title: str, place: str) -> CalamineSheet:
+def _load(book: CalamineWorkbook, title: str, place: str, is_xls: bool) -> CalamineSheet:
     with _readable(place):
-        sheet = book.get_sheet_by_name(title)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=is_xls)
     last_row, last_column = sheet.end or (0, 0)
     check_size((last_row + 1) * (last_column + 1), place)
     return sheet
