@@ -124,7 +124,7 @@ def _newest_results(folders: Sequence[Path]) -> list[object]:
     """What changes whenever a cell ends well."""
     import pyarrow.compute as pc
 
-    from rhvrp.runners.sweep.backlog import stored_rows
+    from rhvrp.results.sweep import stored_rows
 
     tables = (stored_rows(folder, ["status", "started_at"]) for folder in folders)
     return [pc.max(rows.filter(pc.field("status") != "error")["started_at"]) for rows in tables]

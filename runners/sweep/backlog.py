@@ -11,7 +11,6 @@ from rhvrp.model import Plan
 from rhvrp.results import Cell, Row
 from rhvrp.results.rows import plan_of
 from rhvrp.results.sweep import has_key
-from rhvrp.results.sweep import stored_rows as stored_rows
 from rhvrp.results.tuning import MEASURED, measure
 from rhvrp.runners.planning.grid import Design
 from rhvrp.runners.sweep.revision import Revision
