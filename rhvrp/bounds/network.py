@@ -79,7 +79,7 @@ class Network:
         return int(self.costs.shape[1])
 
     def ranks(self, checkpoint: Callable[[], None]) -> IntArray:
-        """Return for each pair of nodes how many others are nearer to the first than the second."""
+        """Return a matrix whose entry i, j is the rank of node j by its distance from node i."""
         ranks = np.empty(self.lengths.shape, np.int64)
         for rows in row_blocks(self.num_nodes, checkpoint):
             ranks[rows] = np.argsort(np.argsort(self.lengths[rows], axis=1), axis=1)

@@ -11,7 +11,8 @@ from rhvrp.formats.generated.generator import generate
 from rhvrp.formats.instances import is_table, read
 from rhvrp.formats.patterns import expand
 from rhvrp.formats.plans import read_plan, write_plan
-from rhvrp.formats.tables.history import History, read_history
+from rhvrp.formats.tables.history import read_history
+from rhvrp.reliability.history import History
 
 if TYPE_CHECKING:
     from rhvrp.formats.sets.reader import read_set

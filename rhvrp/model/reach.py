@@ -20,7 +20,7 @@ from rhvrp.model.monitor import LimitError, Monitor
 
 _MOST_NODES = 3000  # Shortest paths take quadratic time, and a run may have no time limit.
 _MOST_LATE_LEGS = 3  # Fewer late legs are a relaxation, and each costs another pass.
-_NODES_PER_CHECK = 64  # Of the clock. So a small problem always gets its proof.
+_NODES_PER_CHECK = 64  # The clock is read once in so many nodes, so a small proof always ends.
 _ON_TIME = LateLegs(0.0, 0)
 
 _Legs = Callable[..., FloatArray]

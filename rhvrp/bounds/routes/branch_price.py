@@ -30,6 +30,7 @@ from rhvrp.methods import DEFAULT_SEARCH, Task, find_method, method
 from rhvrp.model import Instance
 from rhvrp.model.highs import NumericalError
 
+# The features are listed by name, so that a new one is refused until this method heeds it.
 _SERVES = (
     "time_windows",
     "max_duration",

@@ -32,8 +32,6 @@ from rhvrp.model import Instance
 from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.reliability.history import History
 
-__all__ = ["History", "read_history"]
-
 _COLUMNS = {**headers.DATE, "id": headers.CUSTOMER_ID, "demand": headers.DEMAND}
 _NOT_CUSTOMERS = (
     *("", "index", "unnamed0", "no", "nr", "row"),

@@ -27,6 +27,7 @@ from rhvrp.search.routes.problem import mean_demand
 from rhvrp.search.routes.storage import another_workspace
 from rhvrp.search.run import SearchRun
 
+# The features are listed by name, so that a new one is refused until this method heeds it.
 _SERVES = (
     "time_windows",
     "max_duration",
