@@ -29,6 +29,7 @@ class VehicleType:
     Attributes:
         depot: the row of the type's depot in the instance's coordinates or matrix.
         speed: distance per unit of time.
+        service: the time that this type adds to every customer's own `service`, such as to park.
         max_duration: from the departure to the end of the route, waiting and service included.
         end: the row of the depot where a route ends, or "none" for an open route, which ends at
             its last customer. By default a route returns to `depot`.
@@ -43,6 +44,7 @@ class VehicleType:
     name: str = ""
     _: KW_ONLY
     speed: float = 1.0
+    service: float = 0.0
     max_duration: float | None = None
     max_distance: float | None = None
     max_stops: int | None = None
@@ -57,6 +59,7 @@ class VehicleType:
             "cost_per_distance": number("cost_per_distance", self.cost_per_distance),
             "depot": whole_number("depot", self.depot),
             "speed": positive_number("speed", self.speed),
+            "service": number("service", self.service),
             "max_duration": self._unless_none("max_duration", positive_number),
             "max_distance": self._unless_none("max_distance", positive_number),
             "max_stops": self._unless_none("max_stops", partial(whole_number, low=1)),

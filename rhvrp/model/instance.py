@@ -162,7 +162,7 @@ class Instance:
         """Whether it says anything of time, so that its routes have schedules."""
         given = (self.earliest, self.latest, self.service, self.times, self.late_legs)
         return any(part is not None for part in given) or any(
-            vehicle.speed != 1 or vehicle.max_duration for vehicle in self.fleet
+            vehicle.speed != 1 or vehicle.service or vehicle.max_duration for vehicle in self.fleet
         )
 
     def node(self, customer: int) -> int:
