@@ -23,6 +23,7 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
     """Store the instance, and the files that it came from."""
     coordinates, fleet = instance.coordinates, instance.fleet
     has_rules = any(later_fields(vehicle, VEHICLE_COLUMNS) for vehicle in fleet)
+    services = [vehicle.service for vehicle in fleet]
     travel_alpha, travel_gamma = instance.late_legs or (None, None)
     values = {
         "name": instance.name,
@@ -37,6 +38,7 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
         "ids": instance.ids,
         "regions": instance.regions,
         "fleet_rules": [_rules_of(vehicle) for vehicle in fleet] if has_rules else None,
+        "fleet_service": services if any(services) else None,
         "earliest": instance.earliest,
         "latest": instance.latest,
         "service": instance.service,
@@ -55,9 +57,10 @@ def read_instance(path: Path) -> Instance:
     (stored,) = table.drop_columns(["matrix", "times"]).to_pylist()
     coordinates = stored["coordinates"]
     rules = stored["fleet_rules"] or [None] * len(stored["fleet"])
+    services = stored["fleet_service"] or [0.0] * len(rules)
     instance = Instance(
         stored["demand"],
-        [_vehicle(*parts) for parts in zip(stored["fleet"], rules, strict=True)],
+        [_vehicle(*parts) for parts in zip(stored["fleet"], rules, services, strict=True)],
         coordinates=None if coordinates is None else np.reshape(coordinates, (-1, 2)),
         matrix=_matrix(table, "matrix"),
         distance_rule=stored["distance_rule"],
@@ -99,9 +102,9 @@ def _rules_of(vehicle: VehicleType) -> dict[str, object]:
     return rules | {"end": end, "max_loads": list(vehicle.max_loads.items())}
 
 
-def _vehicle(columns: dict[str, Any], rules: dict[str, Any] | None) -> VehicleType:
+def _vehicle(columns: dict[str, Any], rules: dict[str, Any] | None, service: float) -> VehicleType:
     if rules is None:
-        return VehicleType(**columns)
+        return VehicleType(**columns, service=service)
     end = rules["end"] if rules["end"] in (None, "none") else int(rules["end"])
     rules = rules | {"end": end, "max_loads": dict(rules["max_loads"])}
-    return VehicleType(**columns, **rules)
+    return VehicleType(**columns, **rules, service=service)

@@ -18,7 +18,7 @@ __all__ = [
     "version_of",
 ]
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 """The latest version of a sweep's stored format."""
 
 VERSION_FIELD = b"rhvrp.schema_version"
@@ -107,6 +107,7 @@ _INSTANCE_RULES = {
 }
 VEHICLE_COLUMNS, VEHICLE_RULES = tuple(_VEHICLE_TYPE), tuple(_VEHICLE_RULES)
 _SINCE_VERSION_2 = {*_LATE_LEGS, *_INSTANCE_RULES}
+_SINCE_VERSION_3 = {"fleet_service"}
 
 SCHEMA = pa.schema(_CELL | _OUTCOME | _PROVENANCE, metadata=_VERSION)
 """A row of `runs/`."""
@@ -129,6 +130,7 @@ INSTANCE_SCHEMA = pa.schema(
         "ids": pa.list_(_TEXT),
         "regions": pa.list_(_TEXT),
         **_INSTANCE_RULES,
+        "fleet_service": pa.list_(_REAL),
     },
     metadata=_VERSION,
 )
@@ -149,5 +151,7 @@ SET_SCHEMA = pa.schema(
 
 def version_of(table: pa.Table) -> int:
     """The earliest version that has all the columns that the table fills."""
-    filled = (name for name in table.column_names if table[name].null_count < len(table))
+    filled = {name for name in table.column_names if table[name].null_count < len(table)}
+    if filled & _SINCE_VERSION_3:
+        return 3
     return 1 if _SINCE_VERSION_2.isdisjoint(filled) else 2

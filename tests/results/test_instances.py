@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from rhvrp import VehicleType
+from rhvrp import Instance, VehicleType
 from rhvrp.results import Sweep
 from rhvrp.results.schema import VEHICLE_COLUMNS, VEHICLE_RULES, VERSION_FIELD
 from rhvrp.results.store import Store
@@ -37,7 +37,14 @@ def test_a_copy_has_every_attribute(tmp_path, seed):
 
 
 def test_every_field_of_a_vehicle_type_has_a_column():
-    assert {field.name for field in fields(VehicleType)} == {*VEHICLE_COLUMNS, *VEHICLE_RULES}
+    stored = {*VEHICLE_COLUMNS, *VEHICLE_RULES, "service"}
+    assert {field.name for field in fields(VehicleType)} == stored
+
+
+def test_a_copy_with_a_vehicles_service_is_closed_to_releases_that_would_drop_it(tmp_path):
+    fleet = [VehicleType(1), VehicleType(2, service=3)]
+    copy = copy_of(Instance([1], fleet, coordinates=[(0, 0), (3, 4)]), tmp_path)
+    assert (list(copy.fleet), versions(tmp_path)) == (fleet, [3])
 
 
 @pytest.mark.parametrize(
