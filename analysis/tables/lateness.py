@@ -69,7 +69,8 @@ def drive(instance: Instance, route: Route, delays: FloatArray) -> tuple[BoolArr
     factors = [*delays[0, visited], delays[1, visited[-1]]]
     departure = schedule_of(instance, route).departure
     elapsed, missed = np.zeros(delays.shape[-1]), []
-    stops = zip(legs, factors, *instance.windows(nodes[1:]), strict=False)  # Some have no last leg.
+    windows = instance.windows(nodes[1:], route.vehicle_type)
+    stops = zip(legs, factors, *windows, strict=False)  # Some have no last leg.
     for leg, factor, earliest, latest, service in stops:
         elapsed = elapsed + leg * factor
         missed.append(_exceeds(departure + elapsed, latest))

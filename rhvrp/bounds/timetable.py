@@ -99,7 +99,7 @@ class Timetable:
         if instance.times is not None:
             stack = instance.times.reshape(-1, instance.num_nodes, instance.num_nodes)
             driving = legs_of(instance, self._kind, stack)
-        service = instance.windows(tails_of(instance, vehicle))[2][:, None]
+        service = instance.windows(tails_of(instance, vehicle), self._kind + 1)[2][:, None]
         alpha, gamma = instance.late_legs or (0.0, 0)
         late = service + driving * (1 + alpha)
         if gamma >= self._most_legs:

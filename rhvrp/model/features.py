@@ -12,6 +12,7 @@ FEATURES = {
     "missing_legs": "legs that do not exist",
     "loads": "further loads",
     "late_legs": "uncertain travel times",
+    "vehicle_service": "service times of vehicle types",
 }
 """Each feature's name in `Instance.features` and `method(serves=...)`, and in a sentence."""
 

@@ -147,13 +147,14 @@ class Instance:
         present = {"time_windows": self.earliest is not None or self.latest is not None}
         for limit in ("max_duration", "max_distance", "max_stops"):
             present[limit] = any(getattr(vehicle, limit) for vehicle in self.fleet)
+        time_limits = present["time_windows"] or present["max_duration"]
         present |= {
             "open_routes": any(vehicle.end == "none" for vehicle in self.fleet),
             "end_depots": any(isinstance(vehicle.end, int) for vehicle in self.fleet),
             "missing_legs": has_missing_legs(self.matrix) or has_missing_legs(self.times),
             "loads": any(vehicle.max_loads for vehicle in self.fleet),
-            "late_legs": bool(self.late_legs)
-            and (present["time_windows"] or present["max_duration"]),
+            "late_legs": time_limits and bool(self.late_legs),
+            "vehicle_service": time_limits and any(vehicle.service for vehicle in self.fleet),
         }
         return tuple(feature for feature, found in present.items() if found)
 
@@ -215,13 +216,21 @@ class Instance:
         other.late_legs = late if all(late) else None
         return other
 
-    def windows(self, nodes: ArrayLike | None = None) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """`earliest`, `latest` and `service` of these nodes or of all, with the gaps filled."""
+    def windows(
+        self, nodes: ArrayLike | None = None, vehicle_type: int | None = None
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return `earliest`, `latest` and `service` of these nodes or of all, with the gaps filled.
+
+        If a vehicle type is given, each customer's service includes that type's own.
+        """
         rows = np.arange(self.num_nodes) if nodes is None else np.asarray(nodes, int)
+        service = np.zeros(rows.shape) if self.service is None else self.service[rows]
+        if vehicle_type is not None and (added := self.fleet[vehicle_type - 1].service):
+            service = service + added * (rows >= self.num_depots)
         return (
             np.zeros(rows.shape) if self.earliest is None else self.earliest[rows],
             np.full(rows.shape, np.inf) if self.latest is None else self.latest[rows],
-            np.zeros(rows.shape) if self.service is None else self.service[rows],
+            service,
         )
 
     def leg_lengths(self, tails: ArrayLike, heads: ArrayLike, vehicle_type: int) -> FloatArray:

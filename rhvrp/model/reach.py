@@ -107,7 +107,7 @@ class _Paths:
 
     def _by_time(self) -> Iterator[tuple[BoolArray, Callable[[int], str]]]:
         instance, vehicle = self.instance, self.instance.fleet[self.vehicle_type - 1]
-        earliest, latest, service = instance.windows()
+        earliest, latest, service = instance.windows(vehicle_type=self.vehicle_type)
         alpha, gamma = instance.late_legs or _ON_TIME
         late = LateLegs(alpha, min(gamma, _MOST_LATE_LEGS))
         when = " if legs are late" if instance.late_legs else ""

@@ -122,7 +122,9 @@ class _Timing:
     def __init__(self, instance: Instance, route: Route) -> None:
         nodes = instance.nodes_of(route)
         legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type).tolist()
-        windows: list[list[float]] = [part.tolist() for part in instance.windows(nodes)]
+        windows: list[list[float]] = [
+            part.tolist() for part in instance.windows(nodes, route.vehicle_type)
+        ]
         self.earliest, self.latest, service = windows
         self.max_duration = instance.fleet[route.vehicle_type - 1].max_duration or math.inf
         self.may_leave_at_midnight = instance.clock and self.earliest[0] == 0

@@ -29,6 +29,7 @@ _SERVES = (
     "end_depots",
     "missing_legs",
     "loads",
+    "vehicle_service",
 )
 
 

@@ -1,7 +1,8 @@
 """PyVRP's `ProblemData`. All rounding is to the safe side, so what holds there holds here.
 
 An open route ends at one more depot, which is no distance from anywhere. A leg that may not be
-used is longer than every vehicle's limit on distance.
+used is longer than every vehicle's limit on distance. PyVRP has no service time per vehicle type,
+so that time is added to every leg that leaves a customer.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -52,7 +53,10 @@ def problem_data(problem: ProfiledProblem, scaling: Scaling) -> "library.Problem
             for index in range(len(problem.fleet))
         ],
         distance_matrices=distances,
-        duration_matrices=[_durations(m, scaling.per_time, windows) for m in problem.times]
+        duration_matrices=[
+            _durations(problem, profile, scaling.per_time, windows)
+            for profile in range(len(problem.times))
+        ]
         or [np.zeros_like(distances[0])] * len(distances),
     )
 
@@ -106,8 +110,12 @@ def _distances(problem: ProfiledProblem, scaling: Scaling, size: int) -> tuple[l
     return matrices, int(barred / 2) if problem.bars_legs else NO_LIMIT
 
 
-def _durations(times: FloatArray, per_time: float, windows: list[_Window]) -> _Matrix:
-    durations = _padded(round_up(times * per_time), len(windows))
+def _durations(
+    problem: ProfiledProblem, profile: int, per_time: float, windows: list[_Window]
+) -> _Matrix:
+    durations = _padded(round_up(problem.times[profile] * per_time), len(windows))
+    customers = slice(problem.instance.num_depots, problem.instance.num_nodes)
+    durations[customers] += int(round_up(problem.services[profile] * per_time))
     durations += np.array([[window.delay] for window in windows])
     np.fill_diagonal(durations, 0)
     return durations

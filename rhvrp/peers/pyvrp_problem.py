@@ -24,8 +24,9 @@ def profile_owners(instance: Instance) -> list[int]:
     timed, owners = time_limits_routes(instance), dict[object, int]()
 
     def legs_of(number: int) -> object:
-        speed = instance.fleet[number - 1].speed if timed else None
-        return number if per_type else (speed, instance.allowed[:, number - 1].tobytes())
+        vehicle = instance.fleet[number - 1]
+        timing = (vehicle.speed, vehicle.service) if timed else None
+        return number if per_type else (timing, instance.allowed[:, number - 1].tobytes())
 
     return [owners.setdefault(legs_of(number), number) for number in available_types(instance)]
 
@@ -40,6 +41,7 @@ class ProfiledProblem:
         lengths: a matrix per profile. A leg that is missing, or that touches a customer who does
             not allow the profile's types, is infinite.
         times: likewise, but with zero for such a leg. Empty where time limits no route.
+        services: for each profile, the time that its types add to every customer's service.
         amounts: a row per dimension of load, with a column per customer.
         limits: the same rows, with a column per type in `fleet`.
     """
@@ -60,6 +62,7 @@ class ProfiledProblem:
             self.times = [
                 _times(instance, m, k) for m, k in zip(self.lengths, distinct, strict=True)
             ]
+        self.services = [instance.fleet[number - 1].service for number in distinct]
         self.amounts, self.limits = _load_dimensions(instance, demand, self.fleet)
 
     @cached_property

@@ -92,7 +92,7 @@ def common_scaling(problem: ProfiledProblem) -> Scaling:
     Times or loads in units far from those of the legs, such as grams, are first brought near them.
     """
     leg = _typical_leg(problem.lengths) or 1.0
-    service = float(problem.instance.windows()[2].mean())
+    service = float(problem.instance.windows()[2].mean() + np.mean(problem.services))
     time_unit = _shift(_typical_leg(problem.times) + service, leg)
     load_units = np.array([_shift(_typical(row), leg) for row in problem.amounts])
     per_rate, rate = _whole_rates(problem)
@@ -154,7 +154,8 @@ def _most_lateness(problem: ProfiledProblem) -> float:
         return 0.0
     earliest, latest, service = problem.instance.windows()
     wait = max(0.0, earliest.max() - latest.min())
-    longest = max(matrix.max() for matrix in problem.times) + service.max() + wait
+    longest_visit = service.max() + max(problem.services)
+    longest = max(matrix.max() for matrix in problem.times) + longest_visit + wait
     return 2 * problem.instance.num_customers * float(longest)
 
 

@@ -36,7 +36,7 @@ def test_a_simulated_day_agrees_with_driving_the_route_leg_by_leg(seed):
     stops, broken = lateness.drive(instance, route, delays)
     for day in range(10):
         factors = delays[[0, 0, 1], [first, second, second], day][: len(legs)]
-        arrivals, end = timed_problems.drive(instance, nodes, legs * factors, departure)
+        arrivals, end = timed_problems.drive(instance, route, legs * factors, departure)
         missed = arrivals > instance.windows(nodes[1:])[1]
         overtime = end - departure > (instance.fleet[0].max_duration or np.inf)
         assert (list(stops[:, day]), broken[day]) == (list(missed[:2]), missed.any() or overtime)

@@ -57,7 +57,7 @@ def test_a_huge_closing_time_blurs_no_duration(latest, limit, optimum):
     assert (rhvrp.solve(instance, iterations=200).cost or math.inf) == pytest.approx(optimum)
 
 
-@pytest.mark.parametrize("feature", [feature for feature in FEATURES if feature != "late_legs"])
+@pytest.mark.parametrize("feature", sorted(FEATURES.keys() - {"late_legs", "vehicle_service"}))
 def test_proves_the_optimum_with_one_feature(feature):
     for seed in (0, 4):
         assert_proves_in_every_way(*timed_problem(seed, features=[feature]), seed)
@@ -98,6 +98,21 @@ def test_a_stop_on_the_way_may_make_a_route_safe_from_a_late_leg():
     instance = Instance([1, 1], [VehicleType(2)], coordinates=points, latest=[99, 15])
     assert assert_proves_in_every_way(instance.with_late_legs(1, 1)) == 20
     assert assert_proves_in_every_way(instance.with_late_legs(1, 2)) == math.inf
+
+
+@pytest.mark.parametrize(("end", "driving"), [(None, 20), ("none", 10)])
+@pytest.mark.parametrize("short_by", [0, 0.01])
+def test_a_type_with_a_long_service_does_not_replace_a_dearer_one(end, driving, short_by):
+    """Each visit takes 1 + 3 on the cheaper type. The longest leg is half of the driving."""
+    limits = {"end": end, "max_duration": driving + driving / 4 + 2 * (1 + 3) - short_by}
+    fleet = [
+        VehicleType(2, fixed_cost=100, service=3, **limits),
+        VehicleType(2, None, 101, **limits),
+    ]
+    instance = Instance([1, 1], fleet, coordinates=[(0, 0), (5, 0), (10, 0)], service=1)
+    in_traffic, optimum = instance.with_late_legs(0.5, 1), 100 + driving + bool(short_by)
+    assert assert_proves_in_every_way(in_traffic) == optimum
+    assert rhvrp.solve(in_traffic, iterations=500).cost == optimum
 
 
 def test_a_late_departure_spares_the_wait():
@@ -169,7 +184,7 @@ def test_times_without_a_limit_change_nothing(method):
     rng = np.random.default_rng(0)
     plain = random_instance("fsm", 5, rng)
     optimum = timed_optimum(plain, Nominal(plain.demand))
-    slow = changed(plain, service=30, fleet=[replace(v, speed=0.1) for v in plain.fleet])
+    slow = changed(plain, service=30, fleet=[replace(v, speed=0.1, service=5) for v in plain.fleet])
     for instance in (slow.with_late_legs(0.5, 2), changed(plain, times=rng.random((6, 6)))):
         assert_proves(rhvrp.bound(instance, method=method, time_limit=None), optimum)
 

@@ -7,6 +7,7 @@ import pytest
 
 import rhvrp
 from rhvrp import InputError, Instance, Nominal, Plan, Route, VehicleType, check
+from rhvrp.formats.plans.schedules import calls_of
 from rhvrp.model import FEATURES
 from rhvrp.model.checker import route_holds
 from rhvrp.model.infeasibility import evident_infeasibility
@@ -76,6 +77,7 @@ def test_a_broken_rule_is_named(instance, violation):
         ({}, {"loads": [1, 2]}, "loads must map names"),
         ({"speed": 2}, {"times": GAP}, "has a speed, but the travel times"),
         ({"speed": 0}, {}, "speed is 0"),
+        ({"service": -1}, {}, "service is -1"),
         ({"end": 1}, {}, "ends at depot 1"),
         ({"end": "home"}, {}, "end is 'home'"),
         ({"max_stops": 0}, {}, "max_stops is 0"),
@@ -92,6 +94,24 @@ def test_data_that_changes_nothing_keeps_the_digest():
     assert neutral.with_late_legs(0.5, 0).digest() == on_a_line().digest()
     assert neutral.with_late_legs(0.5, 1).digest() != on_a_line().digest()
     assert neutral.features == ()
+
+
+@pytest.mark.parametrize(("end", "duration", "worst"), [(None, 71, 86), ("none", 41, 51)])
+def test_a_vehicles_service_adds_to_each_customers_and_is_never_late(end, duration, worst):
+    instance = on_a_line({"service": 4, "end": end}, service=[1, 2]).with_late_legs(0.5, 1)
+    (route,) = check(instance, TOUR).routes
+    schedule = route.schedule
+    assert [(v.arrival, v.latest_arrival) for v in schedule.visits] == [(10, 15), (35, 45)]
+    assert (schedule.duration, schedule.worst_case_duration) == (duration, worst)
+    departures = [call.departure for call in calls_of(instance, route)]
+    assert departures == ([0, 15, 41] if end else [0, 15, 41, 71])
+
+
+def test_a_vehicles_service_alone_gives_schedules_and_limits_nothing():
+    instance = on_a_line({"service": 4})
+    assert instance.features == ()
+    assert check(instance, TOUR).routes[0].schedule.duration == 68
+    assert instance.digest() != on_a_line().digest()
 
 
 def test_verdicts_agree_with_an_enumeration_of_the_late_legs():
@@ -113,6 +133,8 @@ def test_verdicts_agree_with_an_enumeration_of_the_late_legs():
         (on_a_line(latest=[59, 99, 99]), "customer 2 cannot be served in time to reach the depot"),
         (on_a_line(latest=[14, 99]).with_late_legs(0.5, 1), "before 15 if legs are late"),
         (on_a_line({"max_duration": 60}, service=1), "customer 2 needs a route of 61 or longer"),
+        (on_a_line({"max_duration": 62, "service": 2}, service=1), "a route of 63 or longer"),
+        (on_a_line({"service": 2}, latest=[61, 99, 99]), "customer 2 cannot be served in time"),
         (on_a_line({"max_distance": 59}), "of 60 or longer, but max_distance is 59"),
         (on_a_line({"max_stops": 1, "count": 1}), "max_stops lets the fleet serve 1"),
         (on_a_line({"max_loads": {"m3": 2}}, loads={"m3": [2, 3]}), "customer 2 needs 3 of m3"),
@@ -147,6 +169,8 @@ def test_a_method_is_refused_a_feature_that_it_does_not_declare():
         rhvrp.solve(instance, algorithm="ils")
     with pytest.raises(InputError, match=r"serves=\['open_routes'\]"):
         rhvrp.solve(instance, algorithm=heeds_windows)
+    with pytest.raises(InputError, match="does not serve service times of vehicle types"):
+        rhvrp.solve(on_a_line({"service": 1}, latest=[99, 99]), algorithm=heeds_windows)
     assert rhvrp.solve(on_a_line(latest=[99, 99]), algorithm=heeds_windows).cost == 60
 
 

@@ -140,7 +140,7 @@ def cases():
 
 def test_the_routes_cover_every_feature_and_both_verdicts(cases):
     features = {feature for instance, *_ in cases for feature in instance.features}
-    assert features == FEATURES.keys() - {"late_legs"}
+    assert features == FEATURES.keys() - {"late_legs", "vehicle_service"}  # PyVRP has neither.
     verdicts = Counter(other.is_feasible() for *_, other in cases)
     assert min(verdicts[True], verdicts[False]) > len(cases) / 5
 

@@ -37,7 +37,7 @@ def assert_optimal(instance):
 
 def with_feature(feature):
     rng = np.random.default_rng(0)
-    wanted = [feature, "time_windows"] if feature == "late_legs" else [feature]
+    wanted = [feature, "time_windows"] if feature in ("late_legs", "vehicle_service") else [feature]
     while feature not in (instance := random_timed_instance(5, rng, wanted)).features:
         pass
     return instance
@@ -50,6 +50,7 @@ def in_other_units(instance, length, time, load):
             capacity=vehicle.capacity * load,
             cost_per_distance=vehicle.cost_per_distance / length,
             speed=vehicle.speed * length / time,
+            service=vehicle.service * time,
             max_duration=vehicle.max_duration and vehicle.max_duration * time,
         )
         for vehicle in instance.fleet
@@ -101,6 +102,16 @@ def test_a_limit_may_be_met_exactly_and_not_passed(limit, short_by, routes):
         loads={"volume": [1.1, 1.1, 2.2]},
     )
     assert cost_of(instance) == pytest.approx(1.1 * (3 + routes))
+
+
+@pytest.mark.parametrize(("end", "driving"), [(None, 6), ("none", 3)])
+@pytest.mark.parametrize(("short_by", "fixed_cost"), [(0, 0), (1e-6, 100)])
+def test_a_type_adds_its_service_at_each_customer_and_no_depot(end, driving, short_by, fixed_cost):
+    limits = {"end": end, "max_duration": driving + 3 * 2.5 - short_by}
+    fleet = [VehicleType(9, 1, 100, **limits), VehicleType(9, 1, service=2, **limits)]
+    assert cost_of(Instance([1, 1, 1], fleet, coordinates=LINE, service=0.5)) == (
+        driving + fixed_cost
+    )
 
 
 def test_appointments_at_times_that_no_decimals_hold():

@@ -190,7 +190,12 @@ def _in_whole_numbers(instance, rng):
     parts |= {name: getattr(instance, name) for name in ("times", "earliest", "latest", "service")}
     whole = {name: np.round(part / step) * step for name, part in parts.items() if part is not None}
     fleet = [
-        replace(v, fixed_cost=round(v.fixed_cost), cost_per_distance=rng.integers(3))
+        replace(
+            v,
+            fixed_cost=round(v.fixed_cost),
+            cost_per_distance=rng.integers(3),
+            service=round(v.service / step) * step,
+        )
         for v in instance.fleet
     ]
     return changed(instance, fleet=fleet, **whole)

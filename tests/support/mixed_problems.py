@@ -68,6 +68,7 @@ def _any_clock(instance, rng):
             vehicle,
             max_duration=vehicle.max_duration and vehicle.max_duration * unit,
             speed=vehicle.speed / (unit if instance.times is None else 1),
+            service=vehicle.service * unit,
         )
         for vehicle in instance.fleet
     ]

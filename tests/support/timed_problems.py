@@ -14,9 +14,12 @@ HORIZON = 600
 
 
 def random_timed_instance(n, rng, features=None, variant=None):
-    """With these features, or each at even odds. Most such instances have a plan."""
+    """With these features, or each at even odds. Most such instances have a plan.
+
+    Speeds and service times are drawn whether or not they are asked for.
+    """
     if features is None:
-        features = [feature for feature in FEATURES if rng.random() < 0.5]
+        features = [each for each in FEATURES if each != "vehicle_service" and rng.random() < 0.5]
     variant = variant or ("depots" if "end_depots" in features else rng.choice(VARIANTS))
     base = random_instance(variant, n, rng)
     nodes, depots = base.num_nodes, base.num_depots
@@ -36,6 +39,9 @@ def random_timed_instance(n, rng, features=None, variant=None):
     if "loads" in features:
         data["loads"] = {"volume": rng.uniform(0, 5, n), "pallets": rng.integers(0, 3, n)}
     fleet = [_vehicle(each, features, "times" in data, depots, n, rng) for each in base.fleet]
+    (own_rng,) = rng.spawn(1)  # Some tests have seeds that were picked for the other draws.
+    if "vehicle_service" in features or own_rng.random() < 0.5:
+        fleet = [replace(each, service=max(own_rng.uniform(-8, 30), 0)) for each in fleet]
     places = {"coordinates": base.coordinates, "matrix": matrix, "allowed": base.allowed}
     instance = Instance(base.demand, fleet, **places, **data)
     if "late_legs" in features:
@@ -67,26 +73,33 @@ def delay_patterns(instance, legs):
             yield [time * (1 + alpha * (leg in late)) for leg, time in enumerate(legs)]
 
 
-def drive(instance, nodes, legs, departure):
+def _windows(instance, route):
+    """Return the windows and service times of the route's nodes, with its vehicle's service."""
+    earliest, latest, service = instance.windows(instance.nodes_of(route))
+    service[1 : 1 + len(route.customers)] += instance.fleet[route.vehicle_type - 1].service
+    return earliest, latest, service
+
+
+def drive(instance, route, legs, departure):
     """The arrival at each node after the first, and the end of the route."""
-    earliest, _, service = instance.windows()
+    earliest, _, service = _windows(instance, route)
     time, arrivals = departure, []
-    for node, leg in zip(nodes[1:], legs, strict=True):
+    for stop, leg in enumerate(legs, 1):
         arrivals.append(time + leg)
-        time = max(time + leg, earliest[node]) + service[node]
+        time = max(time + leg, earliest[stop]) + service[stop]
     return arrivals, time
 
 
 def _patterns(instance, route):
     nodes = instance.nodes_of(route)
     legs = instance.leg_times(nodes[:-1], nodes[1:], route.vehicle_type)
-    return nodes, list(delay_patterns(instance, legs.tolist()))
+    return list(delay_patterns(instance, legs.tolist()))
 
 
 def quickest_departure(instance, route):
     """Return the first departure that no other beats: any later one is late, or waits no less."""
-    nodes, patterns = _patterns(instance, route)
-    earliest, latest, service = instance.windows(nodes)
+    patterns = _patterns(instance, route)
+    earliest, latest, service = _windows(instance, route)
     without_waits = np.cumsum(patterns + service[:-1], axis=1)
     never_waits = (earliest[1:] - without_waits[0]).max()
     return max(earliest[0], min(latest[0], (latest[1:] - without_waits).min(), never_waits))
@@ -94,8 +107,7 @@ def quickest_departure(instance, route):
 
 def worst_times(instance, route, departure):
     """Return the latest arrivals and the latest end, by trying every set of late legs."""
-    nodes, patterns = _patterns(instance, route)
-    drives = [drive(instance, nodes, pattern, departure) for pattern in patterns]
+    drives = [drive(instance, route, pattern, departure) for pattern in _patterns(instance, route)]
     return np.max([each for each, _ in drives], axis=0), max(end for _, end in drives)
 
 

@@ -41,6 +41,7 @@ _SERVES = (
     "missing_legs",
     "loads",
     "late_legs",
+    "vehicle_service",
 )
 _EDGE_CUTS_PER_FAMILY = 20  # Each is a dense row over the routes, so a round adds few.
 _SEPARATION_SHARE = 0.06  # Of the time, below the root. The rank-1 cuts gain more there.

@@ -37,7 +37,8 @@ def calls_of(instance: Instance, route: RouteReport) -> Iterator[Call]:
     """The depot, the customers, and the last depot unless the route is open."""
 
     def call(node: int, label: str, arrival: float, wait: float, latest_arrival: float) -> Call:
-        return Call(label, arrival, wait, latest_arrival, *map(float, instance.windows(node)))
+        window = instance.windows(node, route.vehicle_type)
+        return Call(label, arrival, wait, latest_arrival, *map(float, window))
 
     schedule, vehicle = route.schedule, instance.fleet[route.vehicle_type - 1]
     assert schedule is not None

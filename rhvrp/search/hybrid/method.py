@@ -38,6 +38,7 @@ _SERVES = (
     "missing_legs",
     "loads",
     "late_legs",
+    "vehicle_service",
 )
 _OVERLOAD_STEP = 0.01  # Of a mean demand: a worst-case load can be over by next to nothing.
 

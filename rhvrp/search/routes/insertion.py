@@ -56,7 +56,8 @@ def _estimate(routes: Routes, route: int, customer: int, weight: float) -> tuple
     """About a floor under the price at any position, and where it is met."""
     problem, limits, vehicle = routes.problem, routes.problem.limits, routes.vehicle[route]
     if limits.has_windows:
-        flat_map, service = problem.distances.flat_map, limits.windows[AHEAD, customer, 2]
+        flat_map = problem.distances.flat_map
+        service = limits.windows[AHEAD, customer, 2] + limits.service[vehicle]
         opens = limits.windows[AHEAD, customer, 0] - limits.noon
         closes = limits.windows[AHEAD, customer, 1] - limits.noon
         rate, pace = problem.rate[vehicle], limits.pace[vehicle]

@@ -26,6 +26,7 @@ class Limits:
         windows: by direction and node: the first and the last start of service, and its length.
         times: a table of travel times, or one for each type; empty if they follow from distances.
         pace: each type's time per unit of distance, or of that table.
+        service: what each type adds to the length of every service in `windows`.
         slow: the factor on a late leg's time. Up to `late_legs` of a route are late.
         noon: a time in the thick of the windows, from which times in single precision count.
         amounts: each node's further loads, and a 1 where stops are limited.
@@ -37,6 +38,7 @@ class Limits:
     windows: Floats3D
     times: Floats3D
     pace: Floats
+    service: Floats
     amounts: Floats2D
     max_duration: Floats
     max_distance: Floats
@@ -64,19 +66,22 @@ def new_limits(instance: Instance, usual_leg: float, most_stops: int) -> Limits:
     timed = bool(features & {"time_windows", "max_duration"})
     times = _times(instance) if timed else np.zeros((0, 0, 0))
     usual_time = pace.mean() * (_usual_time(times) if len(times) else usual_leg)
+    service = np.array([vehicle.service for vehicle in fleet])
+    usual_service = float(instance.windows()[2].mean() + service.mean())
     amounts, max_amounts = _amounts(instance)
     usual_amounts = amounts.sum(axis=0) / instance.num_customers
     return Limits(
         windows=_windows(instance) if timed else np.zeros((2, 0, 3)),
         times=times,
         pace=pace,
+        service=service,
         amounts=amounts,
         max_duration=_tolerant(vehicle.max_duration for vehicle in fleet),
         max_distance=_tolerant(vehicle.max_distance for vehicle in fleet),
         max_amounts=max_amounts,
         regime=_regimes(instance),
         amount_weights=1 / np.where(usual_amounts > 0, usual_amounts, 1.0),
-        time_weight=1 / (usual_time or float(instance.windows()[2].mean()) or 1.0),
+        time_weight=1 / (usual_time or usual_service or 1.0),
         distance_weight=1 / (usual_leg or 1.0),
         slow=1 + alpha,
         noon=float(np.median(instance.windows()[0])),
@@ -144,6 +149,7 @@ def _regimes(instance: Instance) -> Ints:
             v.depot,
             v.end,
             v.speed,
+            v.service,
             v.max_duration,
             v.max_distance,
             v.max_stops,

@@ -59,7 +59,7 @@ def _gap(distances: Distances, limits: Limits, origin: Ints2D, target: Ints2D) -
     opens, closes, service = limits.windows[AHEAD].T
     length = distances_between(distances, 0, origin, target)
     driving = limits.times[0, origin, target] if len(limits.times) else length
-    time = service[origin] + limits.pace.mean() * driving
+    time = service[origin] + limits.service.mean() + limits.pace.mean() * driving
     wait = np.maximum(opens[target] - closes[origin] - time, 0.0)
     late = np.maximum(opens[origin] + time - closes[target], 0.0)
     lost = _WAIT_WEIGHT * wait + late

@@ -42,13 +42,19 @@ def _extend(
     rows: Floats2D,
     source: int,
     target: int,
-    visit: tuple[int, int, float],
+    visit: tuple[int, int, int, float],
     most: int,
 ) -> None:
-    """By a visit: its direction, its node and the time of the leg there. `most` legs are late."""
-    way, node, time = visit
+    """Write the row `target` as the row `source` with one more visit, if `most` legs are late.
+
+    A visit is its direction, its vehicle type, its customer and the time of the leg there.
+    """
+    way, vehicle, node, time = visit
     opens, closes = limits.windows[way, node, 0], limits.windows[way, node, 1]
-    service, arrival, busy = limits.windows[way, node, 2], 0.0, 0.0
+    added = limits.service[vehicle]
+    if way == BEHIND:  # Going backwards, a window limits the end of the service.
+        opens, closes = opens - added, closes - added
+    service, arrival, busy = limits.windows[way, node, 2] + added, 0.0, 0.0
     for late in range(most + 1):
         arrival = _after_leg(rows, source, _DONE, late, time, limits.slow)
         busy = _after_leg(rows, source, _BUSY, late, time, limits.slow)
@@ -106,7 +112,7 @@ def overtime_with(
     arriving = leg_time(limits, vehicle, routes.stops[index], customer, legs[0])
     onward = leg_time(limits, vehicle, customer, routes.stops[index + 1], legs[1])
     spare = len(routes.ahead) - 1
-    _extend(limits, routes.ahead, index, spare, (AHEAD, customer, arriving), most)
+    _extend(limits, routes.ahead, index, spare, (AHEAD, vehicle, customer, arriving), most)
     return _join(routes, vehicle, spare, _row_behind(routes, route, after + 1), onward, most)
 
 
@@ -125,12 +131,12 @@ def _sweep(routes: Routes, route: int, first: int, last: int, most: int) -> None
     start, end = routes.start[route], routes.start[route] + routes.size[route] + 1
     for index in range(start + first, end):
         time = leg_time(limits, vehicle, stops[index - 1], stops[index], routes.leg[index - 1])
-        _extend(limits, routes.ahead, index - 1, index, (AHEAD, stops[index], time), most)
+        _extend(limits, routes.ahead, index - 1, index, (AHEAD, vehicle, stops[index], time), most)
         routes.done[index] = routes.ahead[index, _DONE + 2 * most] - limits.noon
     for row in range(end - last, end):
         index = start + end - row
         time = leg_time(limits, vehicle, stops[index], stops[index + 1], routes.leg[index])
-        _extend(limits, routes.behind, row - 1, row, (BEHIND, stops[index], time), most)
+        _extend(limits, routes.behind, row - 1, row, (BEHIND, vehicle, stops[index], time), most)
         routes.due[index] = -routes.behind[row, _DONE] - limits.noon
 
 
