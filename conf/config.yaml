@@ -27,7 +27,12 @@ columns: {}              # the tables' own headings, as in columns.demand=TOTAL_
 units: {}                # those that the headings leave out, as in units.capacity=t
 sheets: {}               # a workbook's, as in sheets.customers=Stops
 depot: null              # the ids of the depots, or a file that lists them
-layout: null             # a YAML file that holds these four
+where: {}                # the rows to keep, as in where.STATUS=open
+skip: {}                 # the rows to leave out, as in skip.STATUS=cancelled
+encoding: null           # that of text files, such as cp1250
+decimal: null            # "." or ",", for numbers such as 1.200
+no_leg: null             # the numbers that mark no leg in a matrix, such as 9999
+layout: null             # a YAML file that holds all these
 distance_rule: null
 ignore: []               # features of a file to leave out, such as pickups or time_windows
 skip_missing: false      # true: name the benchmarks that are not at hand, and run the others

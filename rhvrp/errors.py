@@ -5,7 +5,18 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message says where, what, and what to do, in one line."""
+    """Input that cannot be used. The message says where, what, and what to do.
+
+    It has one line, unless it is given several.
+    """
+
+    @property
+    def lines(self) -> list[str]:
+        """Return the lines of the message. A user's text in one may hold any character."""
+        return [str(line) for line in self.args] or [""]
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
 
 
 class HaltError(Exception):

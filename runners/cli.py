@@ -49,7 +49,10 @@ def as_command(work: Callable[[], int]) -> int:
             code = work()
         sys.stdout.flush()
     except InputError as error:
-        return fail(str(error))
+        first, *more = error.lines
+        fail(first)
+        print(*(f"{printable(line)}\n" for line in more), sep="", end="", file=sys.stderr)
+        return BAD_INPUT
     except HaltError as error:
         return fail(str(error), 1)
     except BrokenPipeError:

@@ -7,7 +7,7 @@ from rhvrp.analysis.proposal.page import render_page
 from rhvrp.errors import InputError
 from rhvrp.formats import write_set
 from rhvrp.formats.plans import MadeFor, write_plan_file
-from rhvrp.formats.tables.labels import customer_labels
+from rhvrp.formats.tables.ids import customer_labels
 from rhvrp.formats.tables.sheets import write_table
 from rhvrp.formats.text import PathLike, error_at, write_file
 from rhvrp.planner import Option, Proposal

@@ -1,6 +1,6 @@
 """Reading and writing instances, plans, sets and demand histories.
 
-`instances` is the way in: it looks a name up in the `catalogue`, and passes a file on to
+`inputs` is the way in. `instances` looks a name up in the `catalogue`, and passes a file on to
 `benchmarks` or `tables`. `plans` and `sets` stand alone. All of them open files through `text`.
 """
 
@@ -8,10 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rhvrp.formats.generated.generator import generate
-from rhvrp.formats.instances import is_table, read
+from rhvrp.formats.inputs import read, read_history
+from rhvrp.formats.instances import is_table
 from rhvrp.formats.patterns import expand
 from rhvrp.formats.plans import read_plan, write_plan
-from rhvrp.formats.tables.history import read_history
+from rhvrp.formats.tables.questions import QuestionsError
 from rhvrp.reliability.history import History
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "History",
+    "QuestionsError",
     "expand",
     "generate",
     "is_table",

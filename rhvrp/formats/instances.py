@@ -1,7 +1,6 @@
 """Reading an instance, whatever its format."""
 
 import os
-from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from itertools import dropwhile
 from pathlib import Path
@@ -15,11 +14,11 @@ from rhvrp.formats.benchmarks.sections import has_keywords
 from rhvrp.formats.benchmarks.solomon import is_solomon, read_solomon
 from rhvrp.formats.benchmarks.taillard import read_taillard
 from rhvrp.formats.benchmarks.vrplib import read_vrplib
-from rhvrp.formats.tables import customers
-from rhvrp.formats.tables.finding import first_rows
-from rhvrp.formats.tables.instance import read_tables
-from rhvrp.formats.tables.layout import Layout, Names, new_layout
-from rhvrp.formats.tables.sheets import is_workbook, text_sheets
+from rhvrp.formats.tables.header import best_header
+from rhvrp.formats.tables.instance import Files, read_tables
+from rhvrp.formats.tables.layout import Layout
+from rhvrp.formats.tables.questions import Reading
+from rhvrp.formats.tables.sheets import is_workbook, read_sheets
 from rhvrp.formats.text import PathLike, decode, error_at, located, quoted, read_bytes
 from rhvrp.formats.unsupported import Ignored
 from rhvrp.model import Instance
@@ -30,74 +29,37 @@ _BY_HEADER_LENGTH = {1: read_taillard, 4: read_cordeau, 6: read_duhamel}
 _SNIFFED_CHARACTERS = 100_000
 
 
-def read(
-    source: PathLike,
-    *,
-    fleet: PathLike | None = None,
-    matrix: PathLike | None = None,
-    times: PathLike | None = None,
-    distance_rule: str | None = None,
-    ignore: str | Iterable[str] = (),
-    columns: Names | None = None,
-    units: Mapping[str, str] | None = None,
-    sheets: Mapping[str, str] | None = None,
-    depot: PathLike | Iterable[PathLike] | None = None,
-    layout: PathLike | Layout | None = None,
-) -> Instance:
-    """Read an instance from a file, or by its catalogue name. The content tells the format.
-
-    Args:
-        fleet: the table of vehicles that goes with a table of customers.
-        matrix: a table of road distances, used instead of that table's coordinates.
-        times: a table of travel times, used instead of distance over speed.
-        distance_rule: one of the rules of `Instance`, such as `euclidean`, to overrule the file.
-            A file that suggests two rules is refused without it.
-        ignore: features to leave out: `time_windows`, `duration`, `open_routes`, one outside the
-            model that an error has named, such as `pickups`, or `all`.
-        columns: the tables' own headings, as in `{"demand": "TOTAL_KG", "history.id": "CUST"}`.
-        units: those that the headings leave out, as in `{"capacity": "t"}`.
-        sheets: where a workbook has each table, as in `{"customers": "Stops"}`.
-        depot: the ids of the depots among the customers, or the file of a table of depots.
-        layout: a YAML file with these four keys. The arguments overrule it.
-    """
-    ignored, layout = Ignored(ignore), new_layout(layout, columns, units, sheets, depot)
-    if is_table(source, layout):
-        if fleet is None:
-            raise error_at(source, "a table of customers needs a table of vehicles. Add --fleet.")
-        instance = read_tables(Path(source), fleet, matrix, ignored, times, layout)
-    elif fleet is not None or matrix is not None:
-        raise error_at(
-            source, "--fleet and --matrix go with a table of customers, but this is none."
-        )
-    elif times is not None:
-        raise error_at(source, "--times goes with a table of customers, but this is none.")
-    elif depot:
-        raise error_at(source, "--depot goes with a table of customers, but this is none.")
+def read_instance(reading: Reading, files: Files, distance_rule: str | None) -> Instance:
+    """Read the instance in a file, or the one that the catalogue has under this name."""
+    source, ignored, is_chosen = files.instance, reading.ignored, distance_rule is not None
+    given = {"--fleet": files.fleet, "--matrix": files.matrix, "--times": files.times}
+    if is_table(source, reading.layout):
+        instance = read_tables(reading, files)
+    elif options := [option for option, path in given.items() if path is not None]:
+        raise error_at(source, f"{options[0]} goes with a table of customers, but this is none.")
     elif name := catalogue.find_name(str(source)):
-        instance = _named(name, ignored, distance_rule is not None)
+        instance = _named(name, ignored, is_chosen)
     else:
-        instance = _benchmark(Path(source), ignored, distance_rule is not None)
-    ignored.report_unknown(source)
+        instance = _benchmark(Path(source), ignored, is_chosen)
     if distance_rule is not None:
         _set_rule(instance, distance_rule, source)
     return instance
 
 
 def is_table(source: PathLike, layout: Layout | None = None) -> bool:
-    """Whether this is a table of customers, which is the kind that takes a fleet and a matrix."""
+    """Return whether this is a table of customers, which takes a fleet and a matrix."""
     if catalogue.find_name(str(source)):
         return False
-    path = Path(source)
+    path, layout = Path(source), layout or Layout()
     content = _content(path)
     if is_workbook(content) or path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         return True
-    start = decode(content, path, has_names=False)[:_SNIFFED_CHARACTERS]
-    rows = (row for sheet in text_sheets(start, path) for row in first_rows(sheet))
-    headers = ((layout or Layout()).translated("customers", row.cells) for row in rows)
-    if not any(customers.resemblance(cells) >= 1 for cells in headers):
+    encoding = layout.value("encoding", "customers", "")
+    lines = split_lines(decode(content, path, encoding)[:_SNIFFED_CHARACTERS], path)
+    if has_keywords(lines) or is_solomon(lines) or (lines and _is_numbers(lines[0])):
         return False
-    lines = split_lines(start, path)
-    return not (has_keywords(lines) or is_solomon(lines) or (lines and _is_numbers(lines[0])))
+    sheets = (sheet for sheet in read_sheets(path, encoding) if sheet.top)
+    return any(len(best_header(sheet, "customers", layout).known) > 1 for sheet in sheets)
 
 
 def _content(path: Path) -> bytes:
@@ -124,7 +86,7 @@ def _named(name: str, ignored: Ignored, rule_chosen: bool) -> Instance:
 
 
 def _benchmark(path: Path, ignored: Ignored, rule_chosen: bool) -> Instance:
-    lines = split_lines(decode(read_bytes(path), path, has_names=False), path)
+    lines = split_lines(decode(read_bytes(path), path), path)
     with located(path):
         if has_keywords(lines):
             return read_vrplib(lines, path, ignored, rule_chosen)

@@ -1,6 +1,5 @@
 """Opening users' files: size limits, encodings, and errors that name the place."""
 
-import codecs
 import logging
 import os
 import re
@@ -11,21 +10,19 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from rhvrp.errors import InputError
-from rhvrp.formats import code_pages
 from rhvrp.formats.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+# Unicode, and the code pages in which Windows saves CSV. More choices would mean more mistakes.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"),
+    *("utf-32", "utf-32-le", "utf-32-be", "cp874", "cp932", "gb18030", "cp949", "big5hkscs"),
+    *(f"cp{page}" for page in range(1250, 1258)),
 )
-_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_BEYOND_CHANCE = 10  # Characters of UTF-8 per stray byte.
+
+# The detector knows languages, and a table's figures would drown its few words.
+_FIGURES = bytes.maketrans(b"0123456789,.;-", b" " * 14)
 
 logger = logging.getLogger("rhvrp.formats")
 
@@ -81,24 +78,29 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
-def decode(content: bytes, path: Path, *, has_names: bool = True) -> str:
-    """The text, with plain line ends. A guessed code page is reported if names may suffer."""
-    encoding = _marked_encoding(content) or "utf-8"
+def detect_encoding(content: bytes, path: Path) -> str:
+    """Return the likeliest encoding of a text file."""
+    from chardet import detect
+
+    found = detect(
+        content.translate(_FIGURES), max_bytes=MAX_FILE_BYTES, include_encodings=_ENCODINGS
+    )["encoding"]
+    if found is None:
+        raise error_at(path, "this is not a text file. Save it as text, CSV or xlsx.")
+    return found
+
+
+def decode(content: bytes, path: Path, encoding: str = "") -> str:
+    """Return the text with plain line ends, in the given encoding or else the likeliest."""
+    encoding = encoding or detect_encoding(content, path)
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise error_at(path, f"byte {error.start} is not valid {encoding}.") from None
-        text = _legacy_text(content, path, has_names)
-    if "\0" in text:
-        raise error_at(path, "this is not a text file. Save it as text, CSV or xlsx.")
-    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\r\n", "\n")
+    except (UnicodeError, LookupError) as error:
+        raise error_at(path, f"{error}. Save it as UTF-8.") from None
+    text = re.sub("\r\r\n|\r\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
     if not text.strip():
         raise error_at(path, "the file is empty.")
-    text = plain(text.replace("\r\n", "\n").replace("\r", "\n"))
-    if has_names:
-        code_pages.remember(text)
-    return text
+    return plain(text)
 
 
 def plain(text: str) -> str:
@@ -123,40 +125,6 @@ def write_file(path: Path, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise error_at(path, f"cannot write it: {error.strerror}.") from None
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:400:2], content[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0) * 5:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0) * 5:
-        return "utf-16-be"
-    return None
-
-
-def _legacy_text(content: bytes, path: Path, has_names: bool) -> str:
-    """The text under the likeliest code page, or UTF-8 with a few stray bytes of Windows-1252."""
-    mixed = content.decode("utf-8", "surrogateescape")
-    if _is_mostly_utf8(mixed):
-        text, reading = mixed.translate(_WINDOWS_1252), "UTF-8 mixed with Windows-1252"
-    else:
-        page = code_pages.guess_code_page(content)
-        text, reading = content.decode(page, "replace"), code_pages.NAMES[page]
-    if has_names and "\0" not in text:
-        logger.warning(
-            "%s: not UTF-8, so read as %s. If names look wrong, save it as UTF-8.", path, reading
-        )
-    return text
-
-
-def _is_mostly_utf8(mixed: str) -> bool:
-    """Other code pages form UTF-8 by chance, but seldom a Latin letter, and seldom throughout."""
-    strays = len(re.findall("[\udc80-\udcff]", mixed))
-    others = len(re.findall("[^\0-\x7f]", mixed)) - strays
-    return len(re.findall("[\xa0-\u017f]", mixed)) > strays or others > _BEYOND_CHANCE * strays
 
 
 def _similar_file(path: Path) -> str:

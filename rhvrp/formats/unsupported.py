@@ -16,6 +16,9 @@ _FEATURES = {
     "release_times": "release times",
     "optional_customers": "optional customers",
     "several_trips": "several trips of one vehicle",
+    "breaks": "drivers' breaks",
+    "time_costs": "a cost per hour",
+    "depot_capacities": "a depot's capacity",
 }
 
 

@@ -25,9 +25,9 @@ from rhvrp.model.identity import digest, later_fields, spelled_out
 from rhvrp.model.instance_data import (
     further_loads,
     has_missing_legs,
-    labels,
     per_node,
     square_matrix,
+    texts,
 )
 from rhvrp.model.plan import Route
 
@@ -38,7 +38,7 @@ MAX_CUSTOMERS = 50_000
 _FIRST_OF_TYPE = ("capacity", "count", "fixed_cost", "cost_per_distance", "depot")
 _FIRST = ("demand", "fleet", "coordinates", "matrix", "distance_rule", "allowed")
 
-_NOT_HASHED = ("name", "ids", "regions", "clock", "load_unit", "num_depots")
+_NOT_HASHED = ("name", "ids", "regions", "labels", "clock", "load_unit", "num_depots")
 """Labels, and what follows from the rest."""
 
 
@@ -75,6 +75,7 @@ class Instance:
         name: a label for output. No solver reads it.
         ids: the user's own name for each node.
         regions: a region's name for each customer.
+        labels: texts that change no plan, such as names and addresses: by heading, one per node.
     """
 
     def __init__(
@@ -89,6 +90,7 @@ class Instance:
         name: str = "",
         ids: Sequence[str] | None = None,
         regions: Sequence[str] | None = None,
+        labels: Mapping[str, Sequence[str]] | None = None,
         earliest: ArrayLike | None = None,
         latest: ArrayLike | None = None,
         service: ArrayLike | None = None,
@@ -110,8 +112,9 @@ class Instance:
         if matrix is None and distance_rule not in RULES:
             raise unknown_name("distance rule", distance_rule, RULES)
         self.num_depots = self._count_depots()
-        self.ids = labels("ids", ids, self.num_nodes)
-        self.regions = labels("regions", regions, self.num_customers)
+        self.ids = None if ids is None else texts("ids", ids, self.num_nodes)
+        self.regions = None if regions is None else texts("regions", regions, self.num_customers)
+        self.labels = {str(k): texts(k, v, self.num_nodes) for k, v in (labels or {}).items()}
         self.allowed = self._access(allowed)
         sizes = self.num_customers, self.num_depots
         self.earliest = per_node("earliest", earliest, 0.0, *sizes)

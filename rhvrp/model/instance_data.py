@@ -59,10 +59,11 @@ def further_loads(
     return {str(k): float_array(f"loads[{k!r}]", v, (customers,)) for k, v in named} or None
 
 
-def labels(name: str, given: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
-    if given is not None and len(given) != count:
+def texts(name: str, given: Sequence[str], count: int) -> tuple[str, ...]:
+    """Return the texts as a tuple, if there are so many."""
+    if len(given) != count:
         raise InputError(f"{name} has {len(given)} entries, but must have {count}.")
-    return None if given is None else tuple(map(str, given))
+    return tuple(map(str, given))
 
 
 def _dimensions(values: ArrayLike) -> int | None:

@@ -107,7 +107,7 @@ _INSTANCE_RULES = {
 }
 VEHICLE_COLUMNS, VEHICLE_RULES = tuple(_VEHICLE_TYPE), tuple(_VEHICLE_RULES)
 _SINCE_VERSION_2 = {*_LATE_LEGS, *_INSTANCE_RULES}
-_SINCE_VERSION_3 = {"fleet_service"}
+_SINCE_VERSION_3 = {"fleet_service", "labels"}
 
 SCHEMA = pa.schema(_CELL | _OUTCOME | _PROVENANCE, metadata=_VERSION)
 """A row of `runs/`."""
@@ -131,6 +131,7 @@ INSTANCE_SCHEMA = pa.schema(
         "regions": pa.list_(_TEXT),
         **_INSTANCE_RULES,
         "fleet_service": pa.list_(_REAL),
+        "labels": pa.map_(_TEXT, pa.list_(_TEXT)),
     },
     metadata=_VERSION,
 )

@@ -6,7 +6,6 @@ import argparse
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rhvrp.runners.arguments import Parser
@@ -93,15 +92,12 @@ def _parser() -> Parser:
 
 
 def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
-    from rhvrp.formats import read_history
-    from rhvrp.formats.plans import read_plan_file
     from rhvrp.formats.plans.plan_file import renamed
     from rhvrp.model import check
     from rhvrp.reliability.overflows import replay
 
-    instance = options.read_instance(arguments)
-    layout = options.layout_of(arguments)
-    file = read_plan_file(Path(arguments.plan), instance, layout)
+    instance, history, file = options.read_inputs(arguments, arguments.plan)
+    assert file is not None
     problem, tested = problem_to_check(arguments, instance, file.made_for)
     settings.enter_context(problem.setting())
     report = check(problem.instance, file.plan, problem.uncertainty)
@@ -109,12 +105,12 @@ def _examine(arguments: argparse.Namespace, settings: ExitStack) -> _Findings:
         report, violations=tuple(renamed(v, file.route_names) for v in report.violations)
     )
     findings = _Findings(problem, tested + _about_departures(instance, file.plan), file, report)
-    if arguments.history is None or not file.plan.routes:
+    if history is None or not file.plan.routes:
         return findings
     if findings.cost is None:
         options.logger.warning("the history is not replayed, since the plan cannot be driven.")
         return findings
-    days, demand = read_history(arguments.history, problem.instance, layout=layout)
+    days, demand = history
     demand = _with_newcomers(problem.instance, demand)
     return replace(findings, days=days, replay=replay(problem.instance, file.plan, demand))
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rhvrp.runners.arguments import Parser
 from rhvrp.runners.cli import printable
@@ -12,23 +10,20 @@ from rhvrp.runners.commands import problem as options
 from rhvrp.runners.commands.outputs import require_replaceable
 from rhvrp.wording import counted
 
-if TYPE_CHECKING:
-    from rhvrp.model import Instance
-
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse(argv)
     require_replaceable(arguments.out, "set", arguments)
 
-    from rhvrp.formats import read_history, write_set
+    from rhvrp.formats import write_set
     from rhvrp.formats.text import located
     from rhvrp.uncertainty.fitting.calibration import fit, require_request
 
     require_request(arguments.set, arguments.reliability, arguments.seed)
-    instance = _instance(arguments)
+    instance, history, _ = options.read_inputs(arguments, needs_fleet=False)
+    assert history is not None
     if arguments.capacity_scale is not None:
         instance = instance.scaled(arguments.capacity_scale)
-    history = read_history(arguments.history, instance, layout=options.layout_of(arguments))
     with located(arguments.history):
         fitted = fit(instance, history, arguments.set, arguments.reliability, seed=arguments.seed)
     days = history.days
@@ -68,19 +63,3 @@ def _parser() -> Parser:
     add("--seed", type=int, default=0, metavar="N", help="draws the trial routes (0)")
     add("--out", required=True, metavar="FILE", help="the set file to write, such as set.yaml")
     return parser
-
-
-def _instance(arguments: argparse.Namespace) -> Instance:
-    from rhvrp.formats import is_table
-    from rhvrp.formats.tables.instance import read_tables
-    from rhvrp.formats.unsupported import Ignored
-
-    layout, ignored = options.layout_of(arguments), Ignored(arguments.ignore)
-    if arguments.fleet is not None or not is_table(arguments.instance, layout):
-        return options.read_instance(arguments)
-    instance = read_tables(
-        Path(arguments.instance), None, arguments.matrix, ignored, arguments.times, layout
-    )
-    capacities = " and ".join(f"{vehicle.capacity:,.5g}" for vehicle in instance.fleet)
-    options.logger.info("without --fleet, the set is sized for capacities of %s.", capacities)
-    return instance

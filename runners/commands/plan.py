@@ -13,7 +13,8 @@ from rhvrp.runners.commands import problem as options
 from rhvrp.wording import counted
 
 if TYPE_CHECKING:
-    from rhvrp.formats.plans import MadeFor, PlanFile
+    from rhvrp.formats.inputs import Inputs
+    from rhvrp.formats.plans import MadeFor
     from rhvrp.model import Instance
     from rhvrp.planner import Option, Proposal
 
@@ -30,8 +31,9 @@ def main(argv: list[str]) -> int:
     if arguments.out:
         require_free(folder)
     options.require_writable(str(free_folder(folder) / "index.html"), arguments)
-    instance, record = _problem(arguments)
-    proposal = _propose(arguments, instance)
+    inputs = options.read_inputs(arguments, arguments.present)
+    instance, record = _problem(arguments, inputs.instance)
+    proposal = _propose(arguments, inputs._replace(instance=instance))
     if proposal.chosen is None:
         print("no plan: nothing is written.")
         return 1
@@ -68,23 +70,21 @@ def _parser() -> Parser:
     return parser
 
 
-def _problem(arguments: argparse.Namespace) -> tuple[Instance, MadeFor]:
-    """The instance with its capacity scale and late legs, and the record of them."""
+def _problem(arguments: argparse.Namespace, instance: Instance) -> tuple[Instance, MadeFor]:
+    """Return the instance with its capacity scale and late legs, and the record of them."""
     from rhvrp.formats.plans import MadeFor
     from rhvrp.uncertainty import Nominal
 
-    instance = options.read_instance(arguments)
     problem = options.loaded(arguments, instance, Nominal(instance.demand), {"set": "nominal"})
     return problem.instance, MadeFor.of(problem.identity.columns())
 
 
-def _propose(arguments: argparse.Namespace, instance: Instance) -> Proposal:
-    from rhvrp.formats import read_history
+def _propose(arguments: argparse.Namespace, inputs: Inputs) -> Proposal:
     from rhvrp.planner import plan
     from rhvrp.runners.commands.ticker import status_line
 
-    history = read_history(arguments.history, instance, layout=options.layout_of(arguments))
-    present = _present(arguments, instance)
+    instance, history, present = inputs
+    assert history is not None
     with status_line("fitting") as show:
         return plan(
             instance,
@@ -100,14 +100,6 @@ def _propose(arguments: argparse.Namespace, instance: Instance) -> Proposal:
             threads=arguments.threads,
             on_search=lambda number, total: show(f"search {number} of {total}"),
         )
-
-
-def _present(arguments: argparse.Namespace, instance: Instance) -> PlanFile | None:
-    from rhvrp.formats.plans import read_plan_file
-
-    if not arguments.present:
-        return None
-    return read_plan_file(Path(arguments.present), instance, options.layout_of(arguments))
 
 
 def _print(proposal: Proposal, chosen: Option, page: Path) -> None:

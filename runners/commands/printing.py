@@ -148,7 +148,7 @@ def _route_columns(
 
 
 def _depot_columns(instance: Instance, routes: Sequence[RouteReport]) -> dict[str, list[str]]:
-    from rhvrp.formats.tables.labels import depot_labels
+    from rhvrp.formats.tables.ids import depot_labels
 
     depots, columns = depot_labels(instance).labels, {}
     vehicles = [instance.fleet[route.vehicle_type - 1] for route in routes]

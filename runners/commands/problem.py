@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from rhvrp.errors import InputError
 
 if TYPE_CHECKING:
+    from rhvrp.formats.inputs import Inputs
     from rhvrp.formats.tables.layout import Layout
     from rhvrp.model import Instance
     from rhvrp.results import Problem
@@ -58,10 +59,14 @@ def _add_layout_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--unit", metavar="NAME=UNIT", help="one that a heading leaves out, such as capacity=t")
     add("--sheet", metavar="TABLE=TITLE", help="such as customers=Stops or history=2025")
-    add(
-        "--depot", metavar="ID", help="a depot among the customers, or a file that lists the depots"
-    )
-    group.add_argument("--layout", metavar="FILE", help="a YAML file that holds these four")
+    add("--depot", metavar="ID", help="a depot among the places, or a file that lists the depots")
+    add("--where", metavar="HEADING=VALUE", help="keep only these rows, such as STATUS=open")
+    add("--skip", metavar="HEADING=VALUE", help="leave out these rows, such as STATUS=cancelled")
+    add("--encoding", metavar="NAME", help="such as cp1250, or for one table fleet=cp1250")
+    add("--decimal", metavar="MARK", help="a point or a comma, for numbers such as 1.200")
+    add("--date-format", metavar="FORMAT", help="day-first, month-first, or such as %%d.%%m.%%y")
+    add("--no-leg", metavar="NUMBER", help="one that marks no leg in a matrix, or none")
+    group.add_argument("--layout", metavar="FILE", help="a YAML file that holds all these")
 
 
 def add_set_options(parser: argparse.ArgumentParser) -> None:
@@ -95,37 +100,48 @@ class Loaded:
 
 
 def layout_of(arguments: argparse.Namespace) -> Layout:
+    """Return the layout that the options state."""
     from rhvrp.formats.tables.layout import new_layout
 
-    columns: dict[str, list[str]] = {}
-    for name, heading in _pairs("--column", arguments.column, "demand=TOTAL_KG"):
-        columns.setdefault(name, []).append(heading)
-    units = dict(_pairs("--unit", arguments.unit, "capacity=t"))
     titles = [word if "=" in word else f"customers={word}" for word in arguments.sheet]
-    sheets = dict(_pairs("--sheet", titles, "fleet=Trucks"))
-    return new_layout(arguments.layout, columns, units, sheets, arguments.depot)
+    settings: dict[str, Any] = {
+        "columns": _pairs("--column", arguments.column, "demand=TOTAL_KG"),
+        "units": _pairs("--unit", arguments.unit, "capacity=t"),
+        "sheets": _pairs("--sheet", titles, "fleet=Trucks"),
+        "where": _pairs("--where", arguments.where, "STATUS=open"),
+        "skip": _pairs("--skip", arguments.skip, "STATUS=cancelled"),
+    }
+    for name in ("encoding", "decimal"):
+        settings[name] = dict(word.rpartition("=")[::2] for word in getattr(arguments, name))
+    for name in ("depot", "date_format", "no_leg"):
+        settings[name] = getattr(arguments, name)
+    return new_layout(arguments.layout, **settings)
 
 
-def _pairs(option: str, words: list[str], example: str) -> list[tuple[str, str]]:
-    pairs = [word.partition("=")[::2] for word in words]
-    for word in (word for word, pair in zip(words, pairs, strict=True) if not all(pair)):
-        raise InputError(f'{option} "{word}" needs a name and a value, as in {option} {example}.')
+def _pairs(option: str, words: list[str], example: str) -> dict[str, list[str]]:
+    """Return the values that the words give each name."""
+    pairs: dict[str, list[str]] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not (name and equals and (value or option in ("--where", "--skip"))):
+            raise InputError(
+                f'{option} "{word}" needs a name and a value, as in {option} {example}.'
+            )
+        pairs.setdefault(name, []).append(value)
     return pairs
 
 
-def read_instance(arguments: argparse.Namespace) -> Instance:
-    from rhvrp.formats import read
+def read_inputs(arguments: argparse.Namespace, plan: str | None = None, **options: bool) -> Inputs:
+    """Read the instance, the history if the command has one, and this plan."""
+    from rhvrp.formats import inputs, is_table
+    from rhvrp.formats.tables.instance import Files
 
-    return read(
-        arguments.instance,
-        fleet=arguments.fleet,
-        matrix=arguments.matrix,
-        times=arguments.times,
-        distance_rule=arguments.distance_rule,
-        ignore=arguments.ignore,
-        depot=arguments.depot,
-        layout=layout_of(arguments),
-    )
+    layout = layout_of(arguments)
+    if arguments.depot and not is_table(arguments.instance, layout):
+        raise InputError(f"{arguments.instance}: --depot goes with a table of customers.")
+    files = Files(*(getattr(arguments, name) for name in Files._fields))
+    rule = arguments.distance_rule
+    return inputs.read_inputs(files, layout, arguments.ignore, rule, plan=plan, **options)
 
 
 def load_problem(arguments: argparse.Namespace, instance: Instance) -> Loaded:
@@ -172,7 +188,7 @@ def _inputs(arguments: argparse.Namespace) -> Iterator[str]:
             if isinstance(word, str) and option not in ("out", "plot", "set"):
                 yield from (word, word.partition("=")[2])
     if getattr(arguments, "layout", None):
-        yield from layout_of(arguments).depots
+        yield from layout_of(arguments).values("depot")
 
 
 def _is_same_file(target: Path, word: str) -> bool:

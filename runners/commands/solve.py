@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rhvrp.errors import InputError, unknown_name
@@ -16,8 +15,9 @@ from rhvrp.runners.commands.problem import Loaded
 from rhvrp.wording import counted
 
 if TYPE_CHECKING:
+    from rhvrp.formats.inputs import Inputs
     from rhvrp.methods import Method
-    from rhvrp.model import Instance, Plan, Result
+    from rhvrp.model import Plan, Result
     from rhvrp.results import Cell
 
 _SECONDS = 10.0
@@ -33,12 +33,13 @@ def main(argv: list[str]) -> int:
     arguments = _parser().parse(argv)
     outputs.check_outputs(arguments)
     with printing.stdout_kept_clean(arguments.json):
-        problem = options.load_problem(arguments, options.read_instance(arguments))
+        inputs = options.read_inputs(arguments, arguments.start, departures=False)
+        problem = options.load_problem(arguments, inputs.instance)
         search, *bound = steps = _steps(arguments, problem)
         _require_covered(steps, problem)
     try:
         with printing.stdout_kept_clean(arguments.json):
-            results = [_run(search, problem, _start(arguments, problem.instance))]
+            results = [_run(search, problem, _start(arguments, inputs))]
     except BaseException as error:  # What a search had found outlives its failure.
         from rhvrp.methods.entry import partial_result
 
@@ -61,6 +62,9 @@ def _parser() -> Parser:
         "rhvrp solve demo-fleet --set budget --time-limit 3 --bound branch_price --out plan.json",
     )
     options.add_instance_options(parser)
+    parser.add_argument(
+        "--history", metavar="TABLE", help="gives demands if the customers have none"
+    )
     options.add_set_options(parser)
     add = parser.add_argument_group("search and bound").add_argument
     add("--algorithm", metavar="NAME", help="hybrid (default), ils, amp, a peer, or FILE.py:NAME")
@@ -161,15 +165,13 @@ def _parameters(words: Sequence[str], methods: Sequence[Method]) -> dict[str, di
     return values
 
 
-def _start(arguments: argparse.Namespace, instance: Instance) -> Plan | None:
-    from rhvrp.formats.plans import read_plan_file
+def _start(arguments: argparse.Namespace, inputs: Inputs) -> Plan | None:
     from rhvrp.model.checker import assignment_violations
 
-    if arguments.start is None:
+    if inputs.plan is None:
         return None
-    layout = options.layout_of(arguments)
-    plan = read_plan_file(Path(arguments.start), instance, layout, departures=False).plan
-    for violation in assignment_violations(instance, plan):
+    plan = inputs.plan.plan
+    for violation in assignment_violations(inputs.instance, plan):
         raise InputError(f"{arguments.start}: cannot start from this plan: {violation}.")
     return plan
 

@@ -221,10 +221,11 @@ def _tuning(grid: Grid, entrant: _Entrant, cells: Sequence[Cell]) -> Tuning:
     return Tuning(entrant.ranges, entrant.fixed, grid.trials or 0, training, held_out)
 
 
-def _raise_faults(faults: Sequence[str]) -> None:
-    if len(faults) == 1:
-        raise InputError(faults[0])
+def _raise_faults(faults: Sequence[Sequence[str]]) -> None:
+    """Raise the faults, each given as its lines. One with a layout to keep is shown alone."""
+    if faults and (len(faults) == 1 or len(max(faults, key=len)) > 1):
+        raise InputError(*max(faults, key=len))
     if faults:
-        shown = " ".join(f"({k}) {fault}" for k, fault in enumerate(faults[:_FAULTS_SHOWN], 1))
+        shown = " ".join(f"({k}) {fault}" for k, (fault,) in enumerate(faults[:_FAULTS_SHOWN], 1))
         rest = f" And {len(faults) - _FAULTS_SHOWN} more." if faults[_FAULTS_SHOWN:] else ""
         raise InputError(f"{len(faults)} inputs cannot be used. {shown}{rest}")

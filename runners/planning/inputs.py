@@ -52,7 +52,7 @@ class Library:
     def __init__(self, folder: Path, given: Mapping[str, Any], secrets: Secrets) -> None:
         stored = stored_names(folder)
         self._folder, self._given, self._secrets = folder, given, secrets
-        self.faults: dict[str, None] = {}
+        self.faults: dict[tuple[str, ...], None] = {}
         self.absent: dict[str, None] = {}
         self.sources: dict[str, InstanceFile] = {}
         self._origins = {each["name"]: each["source"] for each in stored}
@@ -66,7 +66,7 @@ class Library:
         try:
             yield
         except InputError as error:
-            self.faults[_in_keys(str(error))] = None
+            self.faults[tuple(map(_in_keys, error.lines))] = None
 
     def instances(self, grid: Grid) -> list[InstanceFile]:
         """The grid's instances that can be read, each once."""
@@ -91,7 +91,7 @@ class Library:
                         raise
                     self.absent[name] = None
         if unused and len(self.faults) == faults:
-            self.faults[f"{unused[0]}= goes with a table of customers, but there is none."] = None
+            self.faults[f"{unused[0]}= goes with a table of customers, but there is none.",] = None
         return list(dict.fromkeys(found))
 
     def set_file(self, name: str, instance: Instance) -> tuple[str, StoredSet]:
@@ -157,15 +157,17 @@ class Library:
 
 
 def _layout(grid: Grid) -> Layout:
-    return new_layout(_absolute(grid.layout), grid.columns, grid.units, grid.sheets, grid.depot)
+    return new_layout(_absolute(grid.layout), **grid.tables)
 
 
 def _in_keys(message: str) -> str:
     """The readers' advice names the options of `rhvrp solve`, which are keys here."""
     message = re.sub(r"--(fleet|matrix|times)\b", r"\1=FILE", message)
     message = re.sub(r"--(column|unit|sheet) (?=[\w.]+=)", r"\1s.", message)
-    message = re.sub(r"--(column|unit)\b", r"\1s", re.sub("--(ignore|depot) ", r"\1=", message))
-    return message.replace("--distance-rule ", "distance_rule=")
+    message = re.sub(r"--(where|skip) (?=\S+=)", r"\1.", message)
+    message = re.sub(r"--decimal (\S+)=(.)", r"""'decimal={\1: "\2"}'""", message)
+    message = re.sub(r"--(column|unit)\b", r"\1s", message)
+    return re.sub(r"--([a-z-]+) ", lambda option: f"{option[1].replace('-', '_')}=", message)
 
 
 def _absolute(name: str | None) -> Path | None:

@@ -66,7 +66,7 @@ def _parse(word: str, tunes: bool = True) -> Override:
         raise InputError(f'"{word}" is not of the form key=value. See `rhvrp run --help`.')
     if key.startswith("grids.") and key.count(".") > 1:
         key = f"++{key}"  # A grid holds only the keys in which it differs.
-    if key.partition(".")[0] in ("columns", "units", "sheets"):
+    if key.partition(".")[0] in ("columns", "units", "sheets", "where", "skip"):
         key = f"++{key}"  # These begin empty.
     if (name := method_of(key)) and name not in SEARCHES | BOUNDS:
         key = f"++{key}"  # Only our own methods have their parameters in the config already.

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rhvrp.errors import InputError, unknown_name
+from rhvrp.formats.tables.layout import SETTINGS, LayoutKeys
 from rhvrp.formats.text import located
 from rhvrp.model.arrays import number, positive_number, whole_number
 from rhvrp.results import Cell
@@ -41,10 +42,7 @@ class Grid:
     fleet: str | None
     matrix: str | None
     times: str | None
-    columns: dict[str, Any]
-    units: dict[str, Any]
-    sheets: dict[str, Any]
-    depot: list[str]
+    tables: LayoutKeys
     layout: str | None
     distance_rule: str | None
     ignore: list[str]
@@ -85,7 +83,8 @@ class Settings:
         return float("inf") if cell.time_limit is None else 2 * cell.time_limit + 60
 
 
-GRID_KEYS = [field.name for field in fields(Grid)]
+_TABLE_KEYS = [name for name in SETTINGS if name != "date_format"]  # A sweep reads no dates.
+GRID_KEYS = [*(field.name for field in fields(Grid) if field.name != "tables"), *_TABLE_KEYS]
 _RUN_KEYS = ["cluster", *(field.name for field in fields(Settings) if field.name != "address")]
 
 
@@ -158,10 +157,7 @@ def _grid(config: Config) -> Grid:
         fleet=_optional(_text, "fleet", config.get("fleet")),
         matrix=_optional(_text, "matrix", config.get("matrix")),
         times=_optional(_text, "times", config.get("times")),
-        columns=_dotted("columns", config.get("columns")),
-        units=_dotted("units", config.get("units")),
-        sheets=_dotted("sheets", config.get("sheets")),
-        depot=axis(_text, "depot", True),
+        tables=_table_settings(config) | {"depot": axis(_text, "depot", True)},
         layout=_optional(_text, "layout", config.get("layout")),
         distance_rule=_optional(_text, "distance_rule", config.get("distance_rule")),
         ignore=axis(_text, "ignore", True),
@@ -201,6 +197,12 @@ def _methods(value: object) -> dict[str, dict[str, object]]:
         if "threads" in params:  # The schedule reads a cell's cores from its parameters.
             params["threads"] = revealed(params["threads"])
     return methods
+
+
+def _table_settings(config: Config) -> Any:
+    """Return the keys of a layout."""
+    given = {name: config.get(name) for name in _TABLE_KEYS}
+    return {name: _dotted(name, v) if isinstance(v, dict) else v for name, v in given.items()}
 
 
 def _dotted(name: str, value: object) -> dict[str, Any]:

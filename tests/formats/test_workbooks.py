@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from rhvrp import InputError, read
-from rhvrp.formats.tables.cells import is_merged
+from rhvrp.formats.tables.sheets import is_merged
 from rhvrp.formats.tables.numerals import StoredNumber
 from rhvrp.formats.tables.sheets import read_sheets
 

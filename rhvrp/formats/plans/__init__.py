@@ -3,15 +3,16 @@
 import io
 import re
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
+from typing import Unpack
 
 from rhvrp.formats.plans.json_plan import is_json_plan, json_text, read_json
 from rhvrp.formats.plans.plan_file import MadeFor, PlanFile
 from rhvrp.formats.plans.sol import is_sol, read_sol, sol_text
 from rhvrp.formats.plans.stops import is_table_of_stops, read_stops, stop_rows
-from rhvrp.formats.tables.layout import Layout, Names, new_layout
-from rhvrp.formats.tables.sheets import is_workbook, read_sheets, text_sheets, write_table
+from rhvrp.formats.tables.layout import Layout, LayoutKeys, new_layout
+from rhvrp.formats.tables.questions import Reading, settle
+from rhvrp.formats.tables.sheets import is_workbook, read_sheets, write_table
 from rhvrp.formats.text import PathLike, decode, error_at, located, read_bytes, write_file
 from rhvrp.model import Instance, Plan, check
 
@@ -19,6 +20,7 @@ __all__ = [
     "MadeFor",
     "PlanFile",
     "is_plan_file",
+    "plan_in",
     "read_plan",
     "read_plan_file",
     "require_plan_ending",
@@ -33,30 +35,35 @@ def read_plan(
     path: PathLike,
     instance: Instance,
     *,
-    columns: Names | None = None,
-    sheets: Mapping[str, str] | None = None,
     layout: PathLike | Layout | None = None,
+    **settings: Unpack[LayoutKeys],
 ) -> Plan:
     """Read a plan for the instance, with the departures that the file states.
 
     The content tells the format. The options are as in `read`.
     """
-    return read_plan_file(Path(path), instance, new_layout(layout, columns, sheets=sheets)).plan
+    return read_plan_file(Path(path), instance, new_layout(layout, **settings)).plan
 
 
-def read_plan_file(
-    path: Path, instance: Instance, layout: Layout | None = None, *, departures: bool = True
+def read_plan_file(path: Path, instance: Instance, layout: Layout | None = None) -> PlanFile:
+    """Read a plan, and what else its file states."""
+    return settle(lambda reading: plan_in(reading, path, instance), layout or Layout())
+
+
+def plan_in(
+    reading: Reading, path: Path, instance: Instance, *, departures: bool = True
 ) -> PlanFile:
-    """Read a plan, and what else its file states. Departures are read only if time matters."""
+    """Read a plan as one of a command's files. Departures are read only if time matters."""
     departures = departures and instance.timed
-    content = read_bytes(path)
-    text = "" if is_workbook(content) else decode(content, path, has_names=False)
+    content, encoding = read_bytes(path), reading.layout.value("encoding", "plan", "")
+    is_ours = path.suffix.lower() == ".json"
+    text = "" if is_workbook(content) else decode(content, path, "" if is_ours else encoding)
     with located(path):
-        if text.lstrip().startswith(("{", "[")) or path.suffix.lower() == ".json":
+        if text.lstrip().startswith(("{", "[")) or is_ours:
             return read_json(text, path, instance, departures=departures)
         if is_sol(text) or path.suffix.lower() == ".sol":
             return read_sol(text, path, instance)
-        return read_stops(path, instance, layout or Layout(), departures=departures)
+        return read_stops(reading, path, instance, departures=departures)
 
 
 def is_plan_file(path: Path) -> bool:
@@ -66,15 +73,15 @@ def is_plan_file(path: Path) -> bool:
     """
     content = read_bytes(path)
     if is_workbook(content):
-        return _number_of_sheets(content) == 1 and is_table_of_stops(read_sheets(content, path)[0])
-    text = decode(content, path, has_names=False)
+        return _number_of_sheets(content) == 1 and is_table_of_stops(read_sheets(path)[0])
+    text = decode(content, path)
     match path.suffix.lower():
         case ".sol":
             return is_sol(text)
         case ".json":
             return is_json_plan(text, path)
         case _:
-            return any(map(is_table_of_stops, text_sheets(text, path)))
+            return any(map(is_table_of_stops, read_sheets(path)))
 
 
 def _number_of_sheets(content: bytes) -> int:

@@ -6,8 +6,9 @@ from typing import Any
 
 from rhvrp.errors import InputError
 from rhvrp.formats.plans.plan_file import MadeFor, PlanFile, Vehicles
-from rhvrp.formats.plans.schedules import minutes_in, schedule_fields
-from rhvrp.formats.tables.labels import IdIndex, customer_labels, depot_labels
+from rhvrp.formats.plans.schedules import schedule_fields
+from rhvrp.formats.tables import values
+from rhvrp.formats.tables.ids import IdIndex, customer_labels, depot_labels
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route, RouteReport
 from rhvrp.model.arrays import LARGEST, number, whole_number
@@ -151,7 +152,7 @@ def _departure(entry: dict[str, Any]) -> float | None:
 def _time(value: object) -> float:
     if not isinstance(value, str):
         return number("departure", value)
-    if (minutes := minutes_in(value)) is None:
+    if (minutes := values.minutes(value)) is None:
         raise InputError(
             f'the departure {quoted(value)} is not a time. Write it like "08:30", or as a number.'
         )

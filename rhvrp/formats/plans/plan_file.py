@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rhvrp.errors import InputError
-from rhvrp.formats.tables.labels import depot_labels, vehicle_labels
+from rhvrp.formats.tables.ids import depot_labels, vehicle_labels
 from rhvrp.formats.text import quoted
 from rhvrp.model import Instance, Plan, Route
 

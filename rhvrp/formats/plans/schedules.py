@@ -1,12 +1,10 @@
 """A route's schedule as it is shown and written. Of a written one, only the departure is read."""
 
 import math
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rhvrp.formats.tables.labels import depot_labels
-from rhvrp.formats.tables.units import time_of_day
+from rhvrp.formats.tables.ids import depot_labels
 from rhvrp.model import Instance, RouteReport, Schedule
 from rhvrp.model.clock import time_since_start
 from rhvrp.model.schedule import DECIMALS
@@ -90,13 +88,6 @@ def schedule_cells(instance: Instance, schedule: Schedule, index: int) -> list[s
         *(cell(schedule.departure), cell(schedule.end), cell(schedule.latest_end)),
         "" if last is None else cell(last),
     ]
-
-
-def minutes_in(text: str) -> float | None:
-    """Return the minutes in a time of day. A written schedule's hours may run on without limit."""
-    if match := re.fullmatch(r"([0-9]{1,14}):([0-5][0-9])(?::([0-5][0-9]))?", text):
-        return 60 * int(match[1]) + int(match[2]) + int(match[3] or 0) / 60
-    return time_of_day(text)
 
 
 def _time(instance: Instance, time: float) -> str | float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rhvrp.formats.limits import MAX_CELLS
-from rhvrp.formats.tables.labels import customer_labels
+from rhvrp.formats.tables.ids import customer_labels
 from rhvrp.formats.text import located, quoted
 from rhvrp.formats.yaml_nodes import YamlNode
 from rhvrp.model import Instance

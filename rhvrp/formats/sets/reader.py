@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from rhvrp.errors import unknown_name
-from rhvrp.formats.code_pages import spelled_alike
 from rhvrp.formats.sets.document import Document
 from rhvrp.formats.sets.layouts import LAYOUTS
 from rhvrp.formats.sets.origin import origin_warnings
@@ -27,8 +26,7 @@ def read_set(path: PathLike, instance: Instance) -> UncertaintySet:
 
 def read_set_file(path: PathLike, instance: Instance) -> tuple[UncertaintySet, list[str]]:
     """The set, and the warnings that were logged about it."""
-    with spelled_alike(instance.ids or ()):
-        root = read_yaml(Path(path))
+    root = read_yaml(Path(path))
     head = {key.lower(): node for key, node in root.entries("a set file").items()}
     if "version" in head and head["version"].number("version", 1) > VERSION:
         raise head["version"].error(f"this rhvrp reads sets up to version {VERSION}. Upgrade it.")

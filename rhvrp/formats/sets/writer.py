@@ -10,7 +10,7 @@ import yaml
 from rhvrp.errors import InputError
 from rhvrp.formats.sets.layouts import LAYOUTS
 from rhvrp.formats.sets.origin import MADE_FOR, made_for
-from rhvrp.formats.tables.labels import customer_labels
+from rhvrp.formats.tables.ids import customer_labels
 from rhvrp.formats.text import PathLike, write_file
 from rhvrp.model import Instance
 from rhvrp.uncertainty import UncertaintySet

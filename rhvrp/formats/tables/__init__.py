@@ -1,13 +1,11 @@
-"""A planner's tables, as CSV or xlsx, in the forms in which people save them.
+"""A planner's tables. What is certain is read, and the rest is asked about.
 
-`sheets` gives `cells`, from text or from a `workbook` or `other_workbooks`, which share
-`worksheets` and `merges`. `finding` seeks the `headers` in those, by the user's `layout` or by
-their usual names. A `table` then reads `numerals` and `dates`, and `totals` takes out its sums. On
-that stand `customers` (with `coordinates`, `depots` and `orders`), `fleet` (with `counts`) and
-`matrix`, which `instance` joins, and `history`.
+`sheets` and `workbooks` turn a file into `cells`. `values` and `units` turn a cell into a number,
+and `measures` a column. A `table` has the rows under a `header`, with the columns that `columns`
+declares or the user's `layout` names. `accounting` asks about every other column, and `rows` about
+rows that may not count. On that stand `depots`, `places`, `fleet`, `matrix` and `history`, which
+`instance` joins.
 
-`weights` reads a unit of load, and `amounts` a column in it. Likewise `units` reads a time or a
-speed, and `measures` a column of them. With those, `windows`, `routes` and `travel` add time and
-the limits on a route, and `loads` adds further loads. At the end, `leftovers` looks at the columns
-that nothing took, and `understood` tells the user what was read.
+A reader that is unsure raises a question. `suggest` guesses its answer, and `questions` reads again
+with that answer, only to find the next question. The user gets them all in one refusal.
 """

@@ -1,119 +1,170 @@
-"""Which places are depots: rows of the table of customers, or of a table of their own."""
+"""Telling the depots from the customers, in one table or in two."""
 
-import shlex
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rhvrp.formats.tables import coordinates, headers, numerals, units
-from rhvrp.formats.tables.finding import read_table
-from rhvrp.formats.tables.labels import IdIndex
-from rhvrp.formats.tables.layout import Layout, names_a_file
-from rhvrp.formats.tables.table import Table
-from rhvrp.formats.tables.totals import drop_totals, is_only_label
-from rhvrp.formats.text import error_at, located, quoted
-from rhvrp.model.arrays import BoolArray
+from rhvrp.formats.limits import MAX_DEPOTS
+from rhvrp.formats.tables import accounting, rows, suggest, values
+from rhvrp.formats.tables.ids import IdIndex
+from rhvrp.formats.tables.layout import Entry, names_a_file
+from rhvrp.formats.tables.places import Places, axes
+from rhvrp.formats.tables.questions import Reading, ask
+from rhvrp.formats.tables.table import Cells, Table, among, each
+from rhvrp.formats.tables.units import squeezed, words
+from rhvrp.formats.text import error_at, listed, located
+from rhvrp.model import MAX_CUSTOMERS
+from rhvrp.model.arrays import LARGEST, BoolArray
+from rhvrp.wording import counted
 
-FLAG = "isdepot depotflag istdepot iswarehouse / depot"
-"""The headings of a column that says yes for a depot."""
-
-_COLUMNS = {"id": f"depotid depot / {headers.CUSTOMER_ID}", **coordinates.SYNONYMS}
-_FILLERS = ("depot", "warehouse", "gps")
-_DEPOTS = ("depot", "warehouse", "hub", "dc", "lager", "deposito", "almacen", "entrepot")
-_CUSTOMERS = ("", "customer", "client", "store", "shop", "stop", "delivery", "kunde", "cliente")
+_DEPOTS = {"depot", "warehouse", "hub", "dc", "lager", "deposito", "almacen", "entrepot"}
+_CUSTOMERS = {"customer", "client", "store", "shop", "stop", "delivery", "kunde", "cliente"}
 _COLLECTED = {"pickup", "pick", "collection", "backhaul", "return", "abholung", "recogida"}
 
 
-def read_depot_table(layout: Layout) -> Table | None:
-    """If the layout names a file. Its depots may do without ids."""
-    files = [text for text in layout.depots if names_a_file(text)]
-    if not files:
+def open_depots(reading: Reading) -> Table | None:
+    """Return the table of depots, if the user has named a file."""
+    stated = reading.layout.values("depot")
+    if not (files := [text for text in stated if names_a_file(text)]):
         return None
-    if len(layout.depots) > 1:
+    if stated[1:]:
         raise error_at(files[0], "--depot takes one file, or ids, but not both or several files.")
-
-    table = read_table(Path(files[0]), "depot", _resemblance, layout)
-    table.name_columns(_COLUMNS, fillers=_FILLERS)
-    if "id" not in table.columns:
-        numbered = [f"depot {k}" for k in range(1, len(table.rows) + 1)]
-        table.add_column("id", numbered if numbered[1:] else ["depot"])
-    drop_totals(table, [not is_only_label(label) for label in table.texts("id")], [])
-    ids = table.texts("id", needed=True)
-    table.require_distinct("id", ids, ids)
-    return table
+    return Table(reading, files[0], "depot")
 
 
-def depot_flags(table: Table, named: list[str], elsewhere: list[str]) -> BoolArray:
-    """For each row, whether it is a depot. `elsewhere` are the ids of a table of depots."""
-    ids = table.texts("id")
-    index = IdIndex("depot", list(dict.fromkeys(ids)))
-    with located(table.place):
-        stated = {index.labels[index.index(text)] for text in _split(named, index)}
-    stated |= {*elsewhere}
-    kinds, flags = _kinds(table, bool(stated)), _flags(table)
-    found = np.array(
-        [
-            label in stated or flag or kind or (kind is None and _is_depot_id(label))
-            for label, flag, kind in zip(ids, flags, kinds, strict=True)
-        ]
+def read_places(
+    table: Table, depot_table: Table | None, in_matrix: Callable[[Cells], list[str]] | None
+) -> Places:
+    """Return the depots and the customers. `in_matrix` gives the other ids that a matrix has."""
+    placed = () if in_matrix else axes(table)
+    stated = [] if depot_table else _stated_ids(table)
+    _keep_places(table, stated)
+    ids, is_depot = table.texts("id", needed=True).copy(), _depot_flags(table, stated)
+    known = IdIndex("depot", list(dict.fromkeys(ids)))
+    depots = [text for text in stated if text not in known]
+    if depots and not in_matrix:
+        with located(table.place):
+            known.index(depots[0])
+    if depot_table:
+        depots = _own_depots(depot_table, table, ids, is_depot, placed)
+    if not depots and not is_depot.any():
+        raise _no_depot(table, in_matrix(ids) if in_matrix else [])
+    groups: dict[str, list[int]] = {text: [] for text in (*depots, *ids[is_depot])}
+    table.exempt, num_depots = among(ids, groups), len(groups)
+    for k, text in enumerate(ids):
+        groups.setdefault(text, []).append(k)
+    sizes = (
+        (len(groups) - num_depots, "customers", MAX_CUSTOMERS),
+        (num_depots, "depots", MAX_DEPOTS),
     )
-    if found.any() or stated:
-        return found
-    rows = zip(ids, table.texts("demand"), strict=True)
-    return np.array([headers.simplified(i) in _DEPOTS and not numerals.parse(d) for i, d in rows])
+    for count, what, limit in sizes:
+        if not 1 <= count <= limit:
+            cause = f"there are {count:,} {what}, but there must be between 1 and {limit:,}."
+            raise error_at(table.place, cause)
+    if several := [len(group) for group in groups.values() if group[1:]]:
+        orders, owners = counted(sum(several), "order"), counted(len(several), "customer")
+        table.reading.note(f"{table.place}: adding up {orders} of {owners}.")
+    labels = _labels(table, list(groups.values()))
+    if depot_table:
+        for heading, texts in _labels(depot_table, [[k] for k in range(len(depots))]).items():
+            labels.setdefault(heading, [""] * len(groups))[: len(texts)] = texts
+    return Places(table, depot_table, list(groups), list(groups.values()), num_depots, labels)
 
 
-def no_depot(table: Table) -> Exception:
-    pairs = zip(table.texts("id"), table.texts("demand"), strict=True)
-    idle = [label for label, demand in pairs if not numerals.parse(demand)]
-    example = shlex.quote(idle[0]) if len(idle) == 1 and idle[0].isprintable() else "ID"
-    return error_at(
-        table.place,
-        f"there is no depot. Name its row with --depot {example}, or a table of depots with "
-        "--depot FILE.",
+def _stated_ids(table: Table) -> list[str]:
+    """Return the depots that the user names. An id may hold a comma, and is then no list."""
+    ids, stated = set(table.texts("id")), table.reading.layout.values("depot")
+    return [
+        part.strip() for text in stated for part in ([text] if text in ids else text.split(","))
+    ]
+
+
+def _keep_places(table: Table, stated: list[str]) -> None:
+    """Leave out the rows that are filtered, totals or ignored pickups."""
+    table.exempt = _depot_flags(table, stated)
+    rows.select(table)
+    ids, placed = table.texts("id"), [table.columns[n] for n in axes(table) if table.has(n)]
+    has_place = among(ids, ids[(table.cells[:, placed] != "").all(axis=1)]) if placed else None
+    summed = [*placed, table.columns["demand"]] if placed and table.has("demand") else []
+    rows.skip_totals(table, ["id"], has_place, summed)
+    rows.ask_if_flagged(table, "(repeated)", "repeats another")
+    collected = each(lambda text: not _COLLECTED.isdisjoint(words(text)), table.texts("type"), bool)
+    if collected.any():
+        with table.reading.deferring():
+            table.reading.ignored.require("pickups", table.at(collected.argmax()))
+        table.keep(~collected)
+    kinds = dict.fromkeys(table.texts("type")[~table.exempt])
+    others = [text for text in kinds if text and squeezed(text) not in _CUSTOMERS]
+    if others and table.exempt.any() and not table.is_stated("type"):
+        cause = f"are the rows of type {listed(others, 3)} customers like the others?"
+        guess = Entry("columns", "type", table.headings[table.columns["type"]])
+        raise ask(table.at_column(table.columns["type"]), cause, guess)
+
+
+def _labels(table: Table, groups: Sequence[list[int]]) -> dict[str, list[str]]:
+    """Return each label's text for each group of rows. Different texts are joined."""
+    columns = {table.headings[k]: table.cells[:, k] for k in accounting.account_for_columns(table)}
+    return {
+        heading: ["; ".join(filter(None, dict.fromkeys(cells[group]))) for group in groups]
+        for heading, cells in columns.items()
+    }
+
+
+def _depot_flags(table: Table, stated: list[str]) -> BoolArray:
+    ids, kinds, marks = (
+        table.texts("id"),
+        each(squeezed, table.texts("type")),
+        table.texts("is_depot"),
     )
+    known = IdIndex("depot", list(dict.fromkeys(ids)))
+    is_stated = among(ids, (known.labels[known.index(text)] for text in stated if text in known))
+    answers = each(lambda text: values.yes_or_no(text or "no"), marks).astype(float)
+    if np.isnan(answers).any():
+        raise table.error(np.isnan(answers), "is_depot", marks, "is not yes or no.")
+    is_called = among(each(squeezed, ids), ("depot", "deposito")) & ~among(kinds, _CUSTOMERS)
+    return np.asarray(is_stated | (answers == 1) | among(kinds, _DEPOTS) | is_called)
 
 
-def _resemblance(headings: Sequence[str]) -> float:
-    pairs = (("x", "y"), ("lat", "lon"), ("id", "x"))
-    return max(headers.resemblance(headings, _COLUMNS, pair, _FILLERS) for pair in pairs)
+def _has_demand(table: Table) -> BoolArray:
+    return each(lambda t: values.number(values.split_amount(t)[0]) > 0, table.texts("demand"), bool)
 
 
-def _is_depot_id(label: str) -> bool:
-    return len(label) < 20 and headers.simplified(label) in ("depot", "deposito")
+def _own_depots(
+    depots: Table, customers: Table, ids: Cells, is_depot: BoolArray, placed: Sequence[str]
+) -> list[str]:
+    """Return the ids in a table of depots, and mark those depots among the customers' rows.
 
-
-def _split(named: list[str], index: IdIndex) -> list[str]:
-    """An id may hold a comma, so a list is split only if it is no id."""
-    lists = ([text] if index.find(text) is not None else text.split(",") for text in named)
-    return [text.strip() for texts in lists for text in texts]
-
-
-def _flags(table: Table) -> list[bool]:
-    """A column `depot` may also assign each customer to one, and is then left over."""
-    answers = [units.yes_or_no(text) if text else False for text in table.texts("is_depot")]
-    if None in answers or all(answers):
-        del table.columns["is_depot"]
-        return [False] * len(answers)
-    return [bool(answer) for answer in answers]
-
-
-def _kinds(table: Table, has_depot: bool) -> list[bool | None]:
-    """What the column `type` says, or None. A kind of its own is a customer if it has a demand."""
-    texts, kinds = table.texts("type"), list[bool | None]()
-    words = {text: headers.simplified(text) for text in set(texts)}
-    for row, text, demand in zip(table.rows, texts, table.texts("demand"), strict=True):
-        is_known = words[text] in _DEPOTS + _CUSTOMERS
-        is_idle = not (
-            has_depot or numerals.parse(demand) or _is_depot_id(row.cells[table.columns["id"]])
+    Two tables may each number from 1. If a customer has a depot's id, the depots are renamed.
+    """
+    accounting.require(depots, *(placed or ["id"]))
+    rows.select(depots)
+    own = [f"depot {k + 1}" for k in range(len(depots.rows))] if len(depots.rows) > 1 else ["depot"]
+    if depots.has("id"):
+        rows.skip_totals(depots, ["id"])
+        own = list(depots.texts("id", needed=True))
+    depots.require_distinct("id", own, own)
+    twins, is_apart = each(IdIndex("depot", own).position, ids, int), _has_demand(customers)
+    for name in placed:
+        here, there = (table.numbers(name, low=-LARGEST) for table in (customers, depots))
+        is_apart |= np.abs(here - there[twins]) > 1e-4
+    is_same = (twins >= 0) & (is_depot | ~is_apart)
+    if ((twins >= 0) & ~is_same).any():
+        own = [f"depot {text}" for text in own]
+        depots.reading.note(
+            f"{depots.place}: customers have these ids, so these are {listed(own)}."
         )
-        if not is_known and (is_idle or _COLLECTED & {*units.words(text)}):
-            silence = table.option("column", "unused", table.header.cells[table.columns["type"]])
-            raise error_at(
-                table.at(row),
-                f"type {quoted(text)} is not depot or customer. Name the depot with --depot ID, or "
-                f"if the column means something else, pass {silence}.",
-            )
-        kinds.append(words[text] in _DEPOTS if is_known and words[text] else None)
-    return kinds
+    ids[is_same], is_depot[is_same] = np.array(own, object)[twins[is_same]], True
+    return own
+
+
+def _no_depot(table: Table, only_in_matrix: list[str]) -> Exception:
+    question, flag = "which place is the depot?", table.declared["is_depot"]
+    for k, heading in enumerate(table.headings):
+        answers = {values.yes_or_no(text or "no") for text in table.cells[:, k]}
+        if answers == {True, False} and suggest.is_hinted(flag, [heading]):
+            return ask(table.place, question, Entry("columns", "is_depot", heading))
+    idle, ties = [*only_in_matrix, *table.texts("id")[~_has_demand(table)]], {*table.texts("depot")}
+    likely = [text for text in idle if text in ties or not _DEPOTS.isdisjoint(words(text))]
+    if idle:
+        return ask(table.place, question, *(Entry("depot", "", t) for t in likely or idle[:1]))
+    return error_at(table.place, "there is no depot. Add its row, or name a file with --depot.")

@@ -1,205 +1,238 @@
-"""An instance from a planner's tables of customers, vehicles and distances."""
+"""An instance from a planner's tables of customers, vehicles, distances and times."""
 
-import re
-from dataclasses import replace
+from functools import partial
+from logging import WARNING
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rhvrp.errors import InputError
-from rhvrp.formats.code_pages import spelled_alike
-from rhvrp.formats.tables import headers, understood, weights
-from rhvrp.formats.tables.counts import grouped
-from rhvrp.formats.tables.customers import Places, open_customers, read_places
-from rhvrp.formats.tables.fleet import open_fleet, read_fleet
-from rhvrp.formats.tables.labels import IdIndex
-from rhvrp.formats.tables.layout import Layout
-from rhvrp.formats.tables.leftovers import refuse_unsupported, report_leftovers
-from rhvrp.formats.tables.loads import read_loads
-from rhvrp.formats.tables.matrix import Matrix, read_distances, read_times
-from rhvrp.formats.tables.measures import Timekeeper
-from rhvrp.formats.tables.routes import route_rules
+from rhvrp.formats.tables import accounting, fleet, suggest
+from rhvrp.formats.tables.depots import open_depots, read_places
+from rhvrp.formats.tables.history import read_orders
+from rhvrp.formats.tables.ids import IdIndex
+from rhvrp.formats.tables.layout import Entry
+from rhvrp.formats.tables.matrix import other_ids, read_matrix
+from rhvrp.formats.tables.measures import Clock, DistanceUnit, converted
+from rhvrp.formats.tables.places import Places, axes
+from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.table import Table
-from rhvrp.formats.tables.travel import (
-    Ruler,
-    pass_over_speed,
-    pass_over_time,
-    read_service,
-    read_speeds,
-)
-from rhvrp.formats.tables.windows import read_windows, refuse_shifts
-from rhvrp.formats.text import PathLike, error_at, located, quoted
-from rhvrp.formats.unsupported import Ignored
+from rhvrp.formats.tables.units import UNITS, Unit
+from rhvrp.formats.text import PathLike, error_at, listed, located
 from rhvrp.model import Instance, VehicleType
-from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.arrays import FloatArray
 from rhvrp.model.distance import great_circle
+from rhvrp.wording import counted
 
-_EVERY_VEHICLE = ("", "all", "any", "*", "alle", "tous", "todos")
-_IN_METRES = (800, 5000)  # Road over straight line, if the one is in metres and the other in km.
+_IN_METRES = 500  # Road over straight line, at least, if the one is in metres and the other in km.
+_LONGEST_LEG = 1000  # Kilometres or miles, for half of the customers.
+_ROOMY = 25  # Times all the demand. Nobody keeps such a vehicle, so its unit is likely another.
+_MOST_TYPES = 12
 
 
-@spelled_alike()
-def read_tables(
-    path: Path,
-    fleet: PathLike | None,
-    matrix: PathLike | None,
-    ignored: Ignored,
-    times: PathLike | None,
-    layout: Layout,
-) -> Instance:
-    """Without a fleet, two typical vehicles stand in. That is enough to fit a set, without time."""
-    customers = open_customers(path, layout)
-    vehicles = None if fleet is None else open_fleet(Path(fleet), layout)
-    measured = weights.kind_in(vehicles.unit_text("capacity")) if vehicles else ""
-    places = read_places(customers, measured)
-    demand, points = places.amounts("demand"), places.points()
-    if points is None and matrix is None:
-        raise error_at(
-            places.table.place,
-            "there are no coordinates. Name them with --column lat=HEADING --column lon=HEADING, "
-            "or likewise x and y, or add --matrix.",
+class Files(NamedTuple):
+    """The files of an instance. A history gives the demands if the customers have none."""
+
+    instance: PathLike
+    fleet: PathLike | None = None
+    matrix: PathLike | None = None
+    times: PathLike | None = None
+    history: PathLike | None = None
+
+
+def read_tables(reading: Reading, files: Files) -> Instance:
+    """Read an instance. Without a fleet, two typical vehicles stand in, to fit a set for."""
+    customers, depots = Table(reading, files.instance, "customers"), open_depots(reading)
+    vehicles = None if files.fleet is None else Table(reading, files.fleet, "fleet")
+    accounting.require_stated(*filter(None, (customers, vehicles, depots)))
+    if vehicles:
+        accounting.require(vehicles, "capacity")
+    loads = fleet.pair_loads(customers, vehicles) if vehicles else []
+    needed = [
+        *([] if files.matrix else sorted(axes(customers))),
+        *([] if files.history else ["demand"]),
+    ]
+    accounting.require(customers, "id", *needed)
+    in_matrix = partial(other_ids, reading, files.matrix) if files.matrix else None
+    places = read_places(customers, depots, in_matrix)
+    demand, unit = places.load("demand") if customers.has("demand") else _mean_orders(places, files)
+    points, nodes = places.points(needed=not files.matrix), IdIndex("id", places.ids)
+    on_earth, matrix = axes(customers)[0] == "lon", None
+    if files.matrix:
+        matrix, length = read_matrix(
+            reading, files.matrix, nodes, None, holds_both=files.matrix == files.times
         )
-    refuse_unsupported(places.table, ignored)
-    roads = None if matrix is None else read_distances(Path(matrix), places.index, layout)
-    ruler = Ruler(_length_unit(places, points, roads))
-    if vehicles is None:
-        parts: dict[str, Any] = {"fleet": _typical_fleet(demand.values)}
-        of_capacities = None
-        places.table.report_unused()
+        distances = DistanceUnit(length, "distance")
     else:
-        parts, of_capacities = _with_fleet(places, vehicles, demand.unit, times, ruler, ignored)
-    if roads and roads.unit and ruler.unit and not ruler.is_stated:
-        raise error_at(
-            matrix,
-            f"the matrix is in {roads.unit}, but the fleet reckons in {ruler.unit}. Convert it to "
-            "km, m or mi, or state its true unit, as in --unit distance=km.",
+        distances = DistanceUnit(UNITS["km"] if on_earth else _unit_of_coordinates(places), "x")
+    parts: dict[str, Any] = {"fleet": _typical_fleet(demand)}
+    if vehicles:
+        clock = Clock(has_units=on_earth and not files.times)
+        fields = fleet.read_vehicles(vehicles, places, clock, distances)
+        fields["capacity"], unit = _capacities(vehicles, demand, unit)
+        amounts = {name: places.load(name) for name in loads}
+        fields["max_loads"] = fleet.read_capacities(
+            vehicles, {n: each[1] for n, each in amounts.items()}
         )
-    regions = [next(filter(None, texts), "") for texts in places.of_customers("region")]
-    unit = demand.unit or of_capacities
-    with located(path):
+        parts = _time(places, vehicles, fields, clock, distances, files)
+        types, rows = fleet.vehicle_types(vehicles, fields)
+        parts |= {"fleet": types, "loads": {name: each[0] for name, each in amounts.items()}}
+        parts["allowed"] = fleet.access(places, types, list(vehicles.texts("type")[rows]))
+    regions = [next(iter(texts), "") for texts in places.of_customers("region")]
+    with located(files.instance):
         instance = Instance(
-            demand.values,
+            demand,
             coordinates=points,
-            matrix=None if roads is None else roads.values,
-            distance_rule="great_circle" if places.geographic else "euclidean",
-            name=path.stem,
+            matrix=matrix,
+            distance_rule="great_circle" if on_earth else "euclidean",
+            name=Path(files.instance).stem,
             ids=places.ids,
             regions=regions if any(regions) else None,
+            labels=places.labels,
             load_unit=unit.name if unit else "",
             **parts,
         )
-    if vehicles is not None:
-        understood.warn_of_odd_lengths(instance, ruler)
-        understood.report(instance, ruler.unit, bool(demand.unit and of_capacities))
+    _check_lengths(instance, distances, customers, on_earth=on_earth)
+    _summarize(reading, instance, distances.unit)
     return instance
 
 
-def _length_unit(places: Places, points: FloatArray | None, roads: Matrix | None) -> str:
-    """A matrix that states none is in metres if it is a thousand times the globe's kilometres."""
-    if roads is None:
-        return places.length_unit
-    if roads.unit or points is None or not places.geographic:
-        return headers.length_unit(roads.unit)
-    direct = great_circle(points, points[0])
-    ratios = roads.values[0, direct > 0] / direct[direct > 0]
-    return "m" if len(ratios) and _IN_METRES[0] < np.median(ratios) < _IN_METRES[1] else ""
+def _mean_orders(places: Places, files: Files) -> tuple[FloatArray, Unit | None]:
+    assert files.history is not None
+    reading, split = places.table.reading, places.num_depots
+    customers, depots = (
+        IdIndex("customer", places.ids[split:]),
+        IdIndex("depot", places.ids[:split]),
+    )
+    orders = read_orders(reading, files.history, customers, depots, None)
+    if never := [customers.labels[k] for k in np.flatnonzero(np.isnan(orders.demand).all(axis=0))]:
+        cause = f"there is no entry for {listed(never)}, and the customers have no column demand."
+        raise error_at(orders.place, f"{cause} Add one or the other.")
+    reading.note(f"{places.table.place}: there is no demand, so each is its mean in the history.")
+    return np.nan_to_num(orders.demand).mean(axis=0), orders.unit
 
 
-def _with_fleet(
-    places: Places,
-    table: Table,
-    unit: weights.LoadUnit | None,
-    times: PathLike | None,
-    ruler: Ruler,
-    ignored: Ignored,
-) -> tuple[dict[str, Any], weights.LoadUnit | None]:
-    """The arguments of `Instance` that depend on the vehicles, and the capacities' unit."""
-    depots, keeper = IdIndex("depot", places.ids[: places.num_depots]), Timekeeper()
-    vehicles, stated = read_fleet(table, depots, unit, ruler)
-    refuse_unsupported(table, ignored)
-    refuse_shifts(table, ignored)
-    parts: dict[str, Any] = _windows(places, keeper, ignored)
-    rules = route_rules(table, depots, keeper, ruler, ignored)
-    loads, rules["max_loads"] = read_loads(places, table, ignored)
-    if not parts and times is None and not any(rules.get("max_duration", ())):
-        pass_over_time(places.table, table)
-    else:
-        service = places.agreed("service time", read_service(places.table, keeper))
-        parts["service"] = np.nan_to_num(service)
-        if times is None:
-            rules["speed"] = read_speeds(table, keeper, ruler)
-        else:
-            pass_over_speed(table)
-            parts["times"] = read_times(Path(times), places.index, keeper, table.layout)
-    parts["clock"] = keeper.is_clock()
-    for each in filter(None, (places.table, places.depot_table, table)):
-        report_leftovers(each, ignored)
-    fleet = grouped(table, _with_rules(vehicles, rules, table))
-    return parts | {"fleet": fleet, "allowed": _access(places, fleet), "loads": loads}, stated
-
-
-def _windows(places: Places, keeper: Timekeeper, ignored: Ignored) -> dict[str, FloatArray]:
-    """One visit serves all the orders of a customer, so it must lie in all their windows."""
-    listed = read_windows(places.table, keeper, ignored)
-    own = read_windows(places.depot_table, keeper, ignored) if places.depot_table else None
-    if listed is None and own is None:
-        return {}
-    earliest, latest = np.zeros(len(places.ids)), np.full(len(places.ids), np.inf)
-    for node, rows in enumerate(places.rows):
-        if listed is not None and rows:
-            earliest[node], latest[node] = listed[0][rows].max(), listed[1][rows].min()
-        if earliest[node] > latest[node]:
-            raise error_at(
-                places.at(node),
-                f"the orders of {quoted(places.ids[node])} have windows that do not overlap. For a "
-                "visit to each, name a column that tells them apart with --column id=HEADING.",
-            )
-    if own is not None:
-        earliest[: len(own[0])], latest[: len(own[1])] = own
-    return {"earliest": earliest, "latest": latest}
-
-
-def _with_rules(
-    vehicles: list[VehicleType], rules: dict[str, list[Any]], table: Table
-) -> list[VehicleType]:
-    fleet = []
-    for k, (vehicle, row) in enumerate(zip(vehicles, table.rows, strict=True)):
-        with located(table.at(row)):
-            fleet.append(replace(vehicle, **{name: values[k] for name, values in rules.items()}))
-    return fleet
+def _unit_of_coordinates(places: Places) -> Unit | None:
+    found = {unit for table in places.tables for axis in "xy" if (unit := table.unit(axis))}
+    if len(found) > 1:
+        names = " and ".join(sorted(unit.name for unit in found))
+        raise error_at(places.table.at(), f"the coordinates are in {names}. Give them in one unit.")
+    return next(iter(found), None)
 
 
 def _typical_fleet(demand: FloatArray) -> list[VehicleType]:
     average = float(demand.mean()) or 1.0
-    return [VehicleType(6 * average), VehicleType(max(15 * average, 3 * float(demand.max())))]
+    sizes = {"typical van": 6 * average, "typical truck": max(15 * average, 3 * demand.max())}
+    return [VehicleType(capacity, name=name) for name, capacity in sizes.items()]
 
 
-def _access(places: Places, fleet: list[VehicleType]) -> BoolArray:
-    names = IdIndex("vehicle", list(dict.fromkeys(vehicle.name for vehicle in fleet)))
-    name_of_type = [names.index(vehicle.name) for vehicle in fleet]
-    lists = places.of_customers("allowed")
-    allowed = np.ones((len(lists), len(fleet)), dtype=bool)
-    for index, text in ((index, text) for index, texts in enumerate(lists) for text in texts):
-        if names.find(text) is None and text.lower() in _EVERY_VEHICLE:
-            continue
-        node = places.num_depots + index
-        with located(f"{places.at(node)}, customer {places.ids[node]}"):
-            allowed[index] &= np.isin(name_of_type, _named_vehicles(text, names))
-            if not allowed[index].any():
-                raise InputError("no vehicle is allowed. Name one, or leave it empty for all.")
-    return allowed
+def _capacities(
+    table: Table, demand: FloatArray, unit: Unit | None
+) -> tuple[list[float], Unit | None]:
+    """Return the capacities in the demands' unit. If one side alone states a unit, both have it."""
+    capacities, own = converted(table, "capacity", unit)
+    if np.isnan(capacities).any():
+        raise error_at(table.at(np.isnan(capacities).argmax()), "capacity is empty.")
+    too_small = 2 * (demand > capacities.max()).sum() > len(demand)
+    if not (unit and own) and (too_small or capacities.min() > _ROOMY * demand.sum() > 0):
+        cause = f"the capacities are far {'below' if too_small else 'above'} the demands."
+        guesses = suggest.load_units(0.001 if too_small else 1000, own, unit)
+        entries = [
+            Entry("units", *pair) for pair in zip(("capacity", "demand"), guesses, strict=True)
+        ]
+        if unit or own:
+            raise ask(table.place, f"{cause} What are their units?", *entries)
+        options = " ".join(entry.option() for entry in entries)
+        table.reading.note(f"{cause} If their units differ, state both, as in {options}.", WARNING)
+    return capacities.tolist(), unit or own
 
 
-def _named_vehicles(text: str, names: IdIndex) -> list[int]:
-    """Split at the first kind of separator that is there, since a name may hold the others."""
-    if (found := names.find(text.strip())) is not None:
-        return [found]
-    if text.strip().lower() in ("", "none", "-"):
-        return []
-    for separator in (r"[;|\n]", ",", r"[/+&]| and | or "):
-        if len(parts := re.split(separator, text)) > 1:
-            return [kind for part in parts for kind in _named_vehicles(part, names)]
-    words = text.split()
-    spaced = all(names.find(word) is not None for word in words)
-    return [names.index(name) for name in (words if spaced else [text.strip()])]
+def _time(
+    places: Places,
+    vehicles: Table,
+    fields: dict[str, list[Any]],
+    clock: Clock,
+    distances: DistanceUnit,
+    files: Files,
+) -> dict[str, Any]:
+    """Return the arguments of `Instance` that concern time, and add the vehicles' to `fields`."""
+    customers, reading = places.table, vehicles.reading
+    parts: dict[str, Any] = places.windows(clock)
+    is_timed = bool(parts or files.times or any(fields["max_duration"]))
+    idle = [] if is_timed else [(customers, "service"), (vehicles, "service")]
+    for table, name in (*idle, *([] if is_timed and not files.times else [(vehicles, "speed")])):
+        if table.has(name):
+            reason = "beside --times" if is_timed else "without a window, a max_duration or --times"
+            reading.note(f"{table.place}: {name} has no effect {reason}.")
+    if not is_timed:
+        return {}
+    parts["service"] = np.nan_to_num(places.agreed("service", clock.minutes(customers, "service")))
+    fields["service"] = np.nan_to_num(clock.minutes(vehicles, "service")).tolist()
+    if files.times:
+        nodes = IdIndex("id", places.ids)
+        parts["times"] = read_matrix(
+            reading, files.times, nodes, clock, holds_both=files.matrix == files.times
+        )[0]
+    else:
+        fields["speed"] = fleet.read_speeds(vehicles, clock, distances)
+    if not (clock.settle() or files.times or vehicles.has("speed")):
+        reading.note(f"{vehicles.place}: there is no speed, so a leg's time is its distance.")
+    return parts | {"clock": clock.has_units}
+
+
+def _check_lengths(
+    instance: Instance, distances: DistanceUnit, table: Table, *, on_earth: bool
+) -> None:
+    """Ask for the unit of distances that state none, and seem not to be in the fleet's."""
+    if distances.is_stated or distances.unit in (None, UNITS["m"]):
+        return
+    stems = instance.leg_lengths(0, np.arange(instance.num_depots, instance.num_nodes), 1)
+    points, usual = instance.coordinates, float(np.median(stems))
+    direct = (
+        np.median(great_circle(points[instance.num_depots :], points[0]))
+        if on_earth and points is not None
+        else np.inf
+    )
+    if np.isfinite(usual) and usual > min(_LONGEST_LEG, _IN_METRES * direct):
+        cause = f"the distances state no unit, and {usual:,.0f} is far for the fleet's."
+        raise ask(table.place, cause, Entry("units", distances.key, "m"))
+    if (
+        instance.matrix is None
+        and points is not None
+        and stems.max() < min(2, np.abs(points).min() / 2)
+    ):
+        headings = (table.headings[table.columns[axis]] for axis in "xy")
+        guess = (Entry("columns", *pair) for pair in zip(("lon", "lat"), headings, strict=True))
+        raise ask(
+            table.place, "x and y look like degrees. If they are not, state their unit.", *guess
+        )
+
+
+def _summarize(reading: Reading, instance: Instance, length: Unit | None) -> None:
+    """Tell the user what the tables were taken to say."""
+    unit, total = f" {instance.load_unit}".rstrip(), _figure(instance.demand.sum())
+    places = counted(instance.num_customers, "customer"), counted(instance.num_depots, "depot")
+    reading.note(
+        f"{instance.name} has {' and '.join(places)}, and a total demand of {total}{unit}."
+    )
+    types = [_described(vehicle, unit) for vehicle in instance.fleet[:_MOST_TYPES]]
+    if more := instance.fleet[_MOST_TYPES:]:
+        types.append(f"and {counted(len(more), 'more type')}")
+    reading.note(f"vehicles: {'; '.join(types)}.")
+    units = {"loads": instance.load_unit, "distances": length.name if length else ""}
+    units |= {"times": "minutes" if instance.clock else ""} if instance.timed else {}
+    said = ", ".join(
+        f"{what} {f'in {name}' if name else 'as written'}" for what, name in units.items()
+    )
+    rules = ", ".join(instance.features).replace("_", " ")
+    reading.note(f"units: {said}." + (f" Rules: {rules}." if rules else ""))
+
+
+def _described(vehicle: VehicleType, unit: str) -> str:
+    count = "any number of" if vehicle.count is None else f"{vehicle.count} x"
+    costs = f"{_figure(vehicle.fixed_cost)} + {_figure(vehicle.cost_per_distance)} x distance"
+    return f"{count} {vehicle.name} ({_figure(vehicle.capacity)}{unit}, cost {costs})"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.2f}".rstrip("0").rstrip(".") if value >= 100 else f"{value:.6g}"

@@ -1,170 +1,182 @@
-"""What users say of their tables, so that nothing has to be guessed."""
+"""What users say of their tables: in options, in keyword arguments, or in a layout file."""
 
+import codecs
+import json
+import re
 import shlex
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple, TypedDict, Unpack
 
 from rhvrp.errors import InputError, unknown_name
-from rhvrp.formats.tables import headers, units, weights
+from rhvrp.formats.tables.columns import COLUMNS, tables_with
+from rhvrp.formats.tables.units import UNITS, unit_named
+from rhvrp.formats.tables.values import DATE_ORDERS
 from rhvrp.formats.text import PathLike, located, quoted
-
-if TYPE_CHECKING:
-    from rhvrp.formats.yaml_nodes import YamlNode
 
 Names = Mapping[str, str | Iterable[str]]
 
-FURTHER_LOADS = ("volume", "weight", "pallets")
-WINDOWS = ("earliest", "latest", "window")
-_PLACE = ("id", "x", "y", "lat", "lon", *WINDOWS)
-OF_A_ROUTE = ("speed", "max_duration", "max_distance", "max_stops", "end")
-COLUMNS = {
-    "customers": (*_PLACE, "demand", "type", "allowed", "region", "service", *FURTHER_LOADS),
-    "fleet": (
-        *("name", "capacity", "count", "fixed_cost", "cost_per_distance", "depot"),
-        *(*OF_A_ROUTE, *FURTHER_LOADS),
-    ),
-    "matrix": ("from", "to", "distance"),
-    "times": ("from", "to", "time"),
-    "history": ("date", "id", "demand"),
-    "plan": ("route", "id", "vehicle", "depot", "stop", "route_departure"),
-    "depot": _PLACE,
-}
-"""Each table's columns. A name without its table means the first table that has it."""
 
-UNUSED = "unused"
-"""Stands for a column's name where the user says that a column does not matter."""
+class LayoutKeys(TypedDict, total=False):
+    """The keys of a layout, which are also keyword arguments of the readers.
 
-_UNITS: dict[str, Collection[str]] = {
-    **dict.fromkeys(("x", "y", "distance", "max_distance", "cost_per_distance"), units.KILOMETRES),
-    **dict.fromkeys((*WINDOWS, "service", "time", "max_duration"), units.SECONDS),
-    **dict.fromkeys(("demand", "capacity", *FURTHER_LOADS), weights.UNITS),
-    "speed": units.SPEEDS,
-}
-_USUAL_UNITS = ("kg", "t", "lb", "l", "m3", "km", "m", "mi", "h", "min", "s", "kmh", "mph")
-_KEYS = ("columns", "units", "sheets", "depot")
+    Attributes:
+        columns: the tables' own headings, as in `{"demand": "TOTAL_KG", "history.id": "CUST"}`.
+        units: those that the headings leave out, as in `{"capacity": "t"}`.
+        sheets: where a workbook has each table, as in `{"customers": "Stops"}`.
+        depot: the ids of the depots, or the file of a table of depots.
+        where: the rows to keep, as in `{"status": "open"}`.
+        skip: the rows to leave out, as in `{"fleet.status": "in repair"}`.
+        encoding: that of text files, such as `cp1250`, or one for each table.
+        decimal: the decimal mark, `.` or `,`, or one for each table or column.
+        date_format: `day-first`, `month-first`, `year-first`, or a pattern such as `%d.%m.%y`.
+        no_leg: the numbers in a matrix that mark a leg that does not exist.
+    """
+
+    columns: Names | None
+    units: Mapping[str, str] | None
+    sheets: Mapping[str, str] | None
+    depot: PathLike | Iterable[PathLike] | None
+    where: Names | None
+    skip: Names | None
+    encoding: str | Mapping[str, str] | None
+    decimal: str | Mapping[str, str] | None
+    date_format: str | None
+    no_leg: float | str | Iterable[float | str] | None
+
+
+SETTINGS = tuple(LayoutKeys.__annotations__)
+UNUSED, LABEL = "unused", "label"
+"""These stand for a column's name where the user says that a column changes no plan."""
+
+_KEYED = ("columns", "units", "sheets", "where", "skip")
+
+
+class Entry(NamedTuple):
+    """One statement of a layout. Its key is empty, a name, or a table and a name with a dot."""
+
+    setting: str
+    key: str
+    value: str
+
+    def option(self) -> str:
+        """Return the option that states this, ready to paste into a shell."""
+        flag = self.setting.removesuffix("s").replace("_", "-")
+        text = f"{shlex.quote(self.key)}=" if self.key else ""
+        return f"--{flag} {text}{shlex.quote(' '.join(self.value.split()))}"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Its keys are a column's name, or `table.name`.
+    """All that the user has stated."""
 
-    Attributes:
-        columns: the headings that may be each column. A table takes the first that it has.
-        sheets: the title of each table's sheet.
-        depots: ids in the table of customers, or the path of a table of depots.
-    """
+    entries: tuple[Entry, ...] = ()
 
-    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    sheets: Mapping[str, str] = field(default_factory=dict)
-    depots: tuple[str, ...] = ()
+    def values(self, setting: str, *keys: str) -> list[str]:
+        """Return the values under these keys, in their order, or else those without a key."""
+        own = [entry for entry in self.entries if entry.setting == setting]
+        return [entry.value for key in keys or [""] for entry in own if entry.key == key]
 
-    def headings(self, table: str, column: str) -> tuple[str, ...]:
-        own, shared = (self.columns.get(key, ()) for key in (f"{table}.{column}", column))
-        return own + shared if column == UNUSED else own or shared
+    def value(self, setting: str, *keys: str) -> str:
+        """Return the first of those values, or an empty text."""
+        return next(iter(self.values(setting, *keys)), "")
 
-    def find(self, table: str, cells: list[str]) -> dict[str, int]:
-        """The position of each column that is stated, and is among these headings."""
-        found = {}
-        for column in COLUMNS[table] if self.columns else ():
-            positions = (headers.position(cells, text) for text in self.headings(table, column))
-            if (position := next((k for k in positions if k is not None), None)) is not None:
-                found[column] = position
-        return found
-
-    def translated(self, table: str, cells: list[str]) -> list[str]:
-        names = {position: column for column, position in self.find(table, cells).items()}
-        return [names.get(position, cell) for position, cell in enumerate(cells)]
-
-    def unit(self, table: str, column: str) -> str:
-        shared = self.units.get(column, "") if tables_with(column)[:1] == [table] else ""
-        return self.units.get(f"{table}.{column}", shared)
+    def yaml(self, guesses: Collection[Entry] = ()) -> str:
+        """Return the text of a layout file, with a comment on each of the guesses."""
+        lines = []
+        ordered = sorted(self.entries, key=lambda e: (SETTINGS.index(e.setting), e.key))
+        for setting, group in groupby(ordered, lambda entry: entry.setting):
+            entries = list(group)
+            is_keyed = any(entry.key for entry in entries)
+            lines += [f"{setting}:"] if is_keyed else []
+            for key, same in groupby(entries, lambda entry: entry.key):
+                head = f"  {_scalar(key)}:" if is_keyed else f"{setting}:"
+                texts = [_scalar(e.value) + ("  # guess" if e in guesses else "") for e in same]
+                listed = [head, *(f"    - {text}" for text in texts)]
+                lines += listed if texts[1:] else [f"{head} {texts[0]}"]
+        return "\n".join(lines)
 
 
-def tables_with(column: str) -> list[str]:
-    return [table for table, columns in COLUMNS.items() if column in columns]
+def column_key(table: str, column: str) -> str:
+    """Return the shortest key that names this column of this table."""
+    return column if tables_with(column)[:1] == [table] else f"{table}.{column}"
 
 
 def names_a_file(depot: str) -> bool:
-    """Otherwise it is an id."""
+    """Return whether a value of `depot` is a file's name, and not an id."""
     return depot.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"))
 
 
-def option(flag: str, table: str, column: str, value: str) -> str:
-    """The option that states this, ready to paste into a shell."""
-    is_first = column == UNUSED or tables_with(column)[:1] == [table]
-    text = value if value.isprintable() else " ".join(value.split())
-    return f"--{flag} {column if is_first else f'{table}.{column}'}={shlex.quote(text[:100])}"
-
-
-def new_layout(
-    layout: PathLike | Layout | None = None,
-    columns: Names | None = None,
-    units: Mapping[str, str] | None = None,
-    sheets: Mapping[str, str] | None = None,
-    depot: PathLike | Iterable[PathLike] | None = None,
-) -> Layout:
-    """That of a layout file, overruled by the other arguments."""
+def new_layout(layout: PathLike | Layout | None = None, **settings: Unpack[LayoutKeys]) -> Layout:
+    """Load a layout file, and let the other arguments override its entries."""
+    for name in settings.keys() - {*SETTINGS}:
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    given = [entry for name, value in settings.items() for entry in _entries(name, value)]
     if not isinstance(layout, Layout):
-        layout = Layout() if layout is None else _read_layout(Path(layout))
-    return Layout(
-        columns={**layout.columns, **{_key(k): _texts(v) for k, v in _items("columns", columns)}},
-        units={**layout.units, **{_key(k): _unit(_key(k), v) for k, v in _items("units", units)}},
-        sheets={**layout.sheets, **{_table(k): str(v) for k, v in _items("sheets", sheets)}},
-        depots=(() if depot is None else _texts(depot)) or layout.depots,
-    )
+        layout = Layout(() if layout is None else tuple(_read_layout(Path(layout))))
+    replaced = {entry[:2] for entry in given if not entry.key.endswith((UNUSED, LABEL))}
+    return Layout((*given, *(entry for entry in layout.entries if entry[:2] not in replaced)))
 
 
-def _items(what: str, given: object) -> Iterable[tuple[str, object]]:
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"{what} is {given!r}, but must hold names and values.")
-    return ((str(key), value) for key, value in (given or {}).items())
+def _entries(setting: str, given: object) -> Iterator[Entry]:
+    if given is not None and setting in _KEYED and not isinstance(given, Mapping):
+        raise InputError(f"{setting} is {given!r}, but must hold names and values.")
+    for key, value in given.items() if isinstance(given, Mapping) else [("", given)]:
+        listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        for each in (each for each in listed if each is not None):
+            yield _checked(Entry(setting, str(key).strip(), str(each)))
 
 
-def _texts(value: object) -> tuple[str, ...]:
-    values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    return tuple(map(str, values))
+def _checked(entry: Entry) -> Entry:
+    setting, key, value = entry
+    if setting in ("where", "skip"):
+        return entry
+    table, _, column = key.lower().rpartition(".")
+    if setting not in ("columns", "units") and not table:
+        table, column = column, ""
+    if key and setting in ("depot", "date_format", "no_leg"):
+        raise InputError(f"{setting} takes values without names, but has {quoted(key)}.")
+    if table not in ("", *COLUMNS):
+        raise unknown_name("table", table[:40], COLUMNS)
+    known = {n: c for t in reversed(COLUMNS) if table in ("", t) for n, c in COLUMNS[t].items()}
+    if (column or setting in ("columns", "units")) and column not in (*known, UNUSED, LABEL):
+        raise unknown_name("column", column[:40], [*known, UNUSED, LABEL])
+    if setting == "units":
+        dimension, unit = known[column].dimension if column in known else "", unit_named(value)
+        usual = ", ".join({u.name: 0 for u in UNITS.values() if u.dimension == dimension})
+        if unit is None or unit.dimension != dimension:
+            advice = f"Use {usual}." if usual else "It has none."
+            raise InputError(f"{quoted(value)} is no unit of {column}. {advice}")
+    if setting == "decimal" and value not in (".", ","):
+        raise InputError(f'the decimal mark is {quoted(value)}, but must be "." or ",".')
+    if setting == "date_format" and "%" not in value and value not in DATE_ORDERS:
+        raise unknown_name("date format", value, [*DATE_ORDERS, "a pattern such as %d.%m.%y"])
+    if setting == "encoding":
+        try:
+            codecs.lookup(value)
+        except (LookupError, ValueError):
+            raise InputError(f"unknown encoding {quoted(value)}. Use one like cp1252.") from None
+    return entry._replace(key=key.lower())
 
 
-def _table(name: str) -> str:
-    if name.strip().lower() not in COLUMNS:
-        raise unknown_name("table", name[:40], COLUMNS)
-    return name.strip().lower()
-
-
-def _key(text: str) -> str:
-    table, _, column = text.strip().lower().rpartition(".")
-    known = COLUMNS[_table(table)] if table else [c for each in COLUMNS.values() for c in each]
-    if column not in (*known, UNUSED):
-        raise unknown_name("column", column[:40], dict.fromkeys((*known, UNUSED)))
-    return f"{_table(table)}.{column}" if table else column
-
-
-def _unit(key: str, text: object) -> str:
-    column, name = key.rpartition(".")[2], units.unit_name(str(text))
-    if column not in _UNITS:
-        raise InputError(f"{column} has no unit. These have: {', '.join(_UNITS)}.")
-    if name not in _UNITS[column]:
-        usual = [unit for unit in _USUAL_UNITS if unit in _UNITS[column]]
-        raise InputError(f"{quoted(str(text))} is no unit of {column}. Use {', '.join(usual)}.")
-    return name
-
-
-def _read_layout(path: Path) -> Layout:
-    """A depot's file is named from the layout file's folder."""
+def _read_layout(path: Path) -> Iterator[Entry]:
+    """Yield the entries of a layout file. A depot's file is named from the layout's folder."""
     from rhvrp.formats.yaml_nodes import read_yaml
 
-    fields, layout = read_yaml(path).fields("a layout", _KEYS), Layout()
-    for key in _KEYS[:3]:
-        for name, node in fields[key].entries(key).items() if key in fields else ():
-            value = _listed(node, name) if key == "columns" else node.text(name)
-            with located(node.place):
-                layout = new_layout(layout, **{key: {name: value}})  # type: ignore[arg-type]
-    depots = _listed(fields["depot"], "depot") if "depot" in fields else []
-    return new_layout(layout, depot=[path.parent / d if names_a_file(d) else d for d in depots])
+    for setting, node in read_yaml(path).fields("a layout", SETTINGS).items():
+        is_keyed = setting in _KEYED or isinstance(node.value, dict)
+        for key, listed in node.entries(setting).items() if is_keyed else [("", node)]:
+            for each in listed.value if isinstance(listed.value, list) else [listed]:
+                value = each.text(key or setting)
+                is_file = setting == "depot" and names_a_file(value)
+                with located(each.place):
+                    yield _checked(
+                        Entry(setting, key, str(path.parent / value) if is_file else value)
+                    )
 
 
-def _listed(node: "YamlNode", what: str) -> list[str]:
-    return [each.text(what) for each in (node.value if isinstance(node.value, list) else [node])]
+def _scalar(text: str) -> str:
+    is_plain = re.fullmatch(r"\w([\w ./()-]*[\w)])?", text)
+    return text if is_plain else json.dumps(text, ensure_ascii=False)

@@ -1,202 +1,214 @@
-"""Columns of amounts that may have a unit, in their heading or in each cell."""
+"""Columns of loads, lengths and times, whose units must agree across all the tables."""
 
 import re
-from collections.abc import Callable, Collection
-from typing import NamedTuple
 
 import numpy as np
 
-from rhvrp.errors import InputError
-from rhvrp.formats.tables import headers, numerals, units
-from rhvrp.formats.tables.table import Table
-from rhvrp.formats.text import error_at, logger, quoted
+from rhvrp.formats.tables import suggest, values
+from rhvrp.formats.tables.layout import Entry
+from rhvrp.formats.tables.questions import Question, UnsureError, ask
+from rhvrp.formats.tables.table import Cells, Table, each
+from rhvrp.formats.tables.units import UNITS, Unit, converts, scaled, unit_named
+from rhvrp.formats.text import error_at, quoted
 from rhvrp.model.arrays import FloatArray
 
-NO_LIMIT = ("unlimited", "inf", "infinite", "infinity", "any", "none", "\N{INFINITY}")
-
-_CLOCK_FORMAT = re.compile("h?hmm(ss)?|24h|time|uhr|ampm")
-_TWO_PARTS = re.compile(r"\d+:\d\d")
-_METRES = re.compile(r"\d ?m$")
-_TIME_IN_TEXT = re.compile(r"(?<![\d:])(?!0?0:00)\d+:\d\d")  # Exports write a date with 00:00.
 _LONG_MINUTES = 300  # Few visits or legs take five hours, but many take five minutes.
 
 
-class Measure(NamedTuple):
-    """The headings of a column, as patterns for their letters and digits in lower case.
+def amounts(
+    table: Table, name: str, cells: Cells | None = None, unit: Unit | None = None
+) -> tuple[FloatArray, Cells]:
+    """Return a column's numbers, and the name of each one's unit, which may be empty.
+
+    A unit in the cell goes before one in a column or a row of units, and that before the heading's.
+    """
+    cells = table.texts(name) if cells is None else cells
+    parts = each(values.split_amount, cells)
+    own = (
+        each(lambda part: _name(part[1]), parts) if any(p[1] for p in set(parts.ravel())) else None
+    )
+    names = _unit_names(table, name, cells, unit or table.unit(name))
+    if own is not None:
+        is_foreign = each(
+            lambda n: bool(n) and _unit(n).dimension != table.declared[name].dimension, own, bool
+        )
+        if is_foreign.any():
+            raise table.error(is_foreign, name, cells, "has a unit of another kind.")
+        cells, names = (
+            np.where(own == "", cells, each(lambda part: part[0], parts)),
+            np.where(own == "", names, own),
+        )
+    return table.numbers(name, cells, wanted="a number, or one with a known unit"), names
+
+
+def converted(
+    table: Table,
+    name: str,
+    target: Unit | None,
+    cells: Cells | None = None,
+    unit: Unit | None = None,
+) -> tuple[FloatArray, Unit | None]:
+    """Return a column's numbers in the target's unit or else its own, and that unit if stated."""
+    numbers, names = amounts(table, name, cells, unit)
+    found = sorted(
+        (_unit(each) for each in set(names.ravel()) - {""}), key=lambda u: (u.size, u.name)
+    )
+    if not found:
+        return numbers, None
+    target = target or unit or table.unit(name) or found[0]
+    for other in (other for other in found if other != target):
+        if not converts(other, target):
+            remedy = table.entry("units", name, target.name).option()
+            cause = f"{name} is in {other.name} here, which does not convert to {target.name}."
+            raise error_at(table.at(), f"{cause} Name another column, or pass {remedy}.")
+        table.reading.note(f"{table.place}: converting {name} from {other.name} to {target.name}.")
+        factor, same = other.size / target.size, names == other.name
+        numbers[same] = each(lambda number: scaled(number, factor), numbers[same], float)  # noqa: B023
+    if (bare := (names == "") & (numbers > 0)).any():
+        cause = f"{name} {numbers[bare][0]:g} has no unit, but other rows have."
+        raise ask(table.at(np.argwhere(bare)[0][0]), cause, table.entry("units", name, target.name))
+    return numbers, target
+
+
+def require_unshared(table: Table, name: str, indices: int | list[int]) -> None:
+    """Refuse an amount that is merged over several cells, since it may be theirs together."""
+    if table.merged[:, indices].any():
+        cause = "is merged over several cells, and may be their total. Give each its own."
+        raise table.error(table.merged[:, indices], name, table.cells[:, indices], cause)
+
+
+class DistanceUnit:
+    """The unit of the instance's distances, which are never converted.
+
+    If they state none, they are taken to have the one that the fleet uses.
 
     Attributes:
-        with_unit: further headings, which are too vague without one of the `units`.
+        key: the key under which the user can state it.
     """
 
-    names: str
-    units: Collection[str] = ()
-    with_unit: str = "(?!)"
+    def __init__(self, unit: Unit | None, key: str) -> None:
+        self.unit, self.key, self.is_stated = unit, key, unit is not None
 
-    def unit_in(self, heading: str) -> str | None:
-        """None if this is another column's heading. Else its unit, known or not, or nothing."""
-        name, unit = headers.name_and_unit(heading)
-        if re.fullmatch(self.names, name) or (
-            unit in self.units and re.fullmatch(self.with_unit, name)
-        ):
-            return unit
-        endings = (u for u in (*self.units, "hhmm", "hhmmss") if len(u) > 1 and name.endswith(u))
-        pattern = f"({self.names}|{self.with_unit})(in)?"
-        return next((u for u in endings if re.fullmatch(pattern, name.removesuffix(u))), None)
-
-    def candidates(self, table: Table) -> list[int]:
-        """Only the one that the user has named, if there is one."""
-        found = [k for k in table.spare_columns() if self.unit_in(table.heading_at(k)) is not None]
-        return [k for k in found if k in table.stated.values()] or found
-
-    def claim(self, table: Table, column: str) -> str:
-        """Give the column this name, if the table has it. Returns the unit in its heading."""
-        found = self.candidates(table)
-        if len(found) > 1:
-            raise table.two_candidates(found[0], found[1], column)
-        if not found:
-            return ""
-        table.columns[column] = found[0]
-        if headers.simplified(table.heading(column)) != headers.simplified(column):
-            logger.info("%s: taking %s as %s.", table.place, quoted(table.heading(column)), column)
-        stated = table.layout.unit(table.kind, column)
-        return stated or self.known_unit(table.heading(column), table.at_column(found[0]))
-
-    def known_unit(self, heading: str, place: str) -> str:
-        unit = self.unit_in(heading) or ""
-        if unit and self.units and unit not in self.units and not _CLOCK_FORMAT.fullmatch(unit):
-            raise error_at(
-                place,
-                "its unit is unknown. Use h, min or s for a time, km, m or mi for a distance, "
-                "and km/h or mph for a speed, in the heading or with --unit.",
+    def factor(self, kilometres: float, place: str) -> float:
+        """Return how many units of distance make a length of so many kilometres."""
+        base = next(
+            (UNITS[n] for n in ("m", "mi", "ft") if kilometres / UNITS[n].size in (1, 100)),
+            UNITS["km"],
+        )
+        self.unit = self.unit or base
+        if self.unit.quantity != "length":
+            cause = f"the fleet reckons in {base.name}, but the matrix is in {self.unit.name}."
+            raise error_at(place, f"{cause} Pass a matrix of times as --times.")
+        if not self.is_stated and base != self.unit:
+            cause = (
+                f"the fleet has both {self.unit.name} and {base.name}. Which are the distances in?"
             )
-        return unit if unit in self.units else ""
+            raise ask(place, cause, Entry("units", self.key, self.unit.name))
+        return kilometres / self.unit.size
+
+    def factors(self, table: Table, name: str, names: Cells) -> FloatArray:
+        """Return the factor for each row's unit. A plain number is in that of the distances."""
+        is_vague = (
+            name in table.columns and "dist" not in table.heading(table.columns[name]).lower()
+        )
+        if is_vague and self.unit == UNITS["m"] and (names == "").all():
+            cause = "it has no unit of length, and the distances are in metres."
+            raise ask(table.at_column(table.columns[name]), cause, table.entry("units", name, "km"))
+        return np.array(
+            [self.factor(_unit(n).size, table.at(k)) if n else 1.0 for k, n in enumerate(names)]
+        )
 
 
-class Timekeeper:
-    """Reads the times of all tables, which must all have units, or all be plain numbers."""
+class Clock:
+    """Reads the times of all tables. Either all have units and become minutes, or none has."""
 
-    def __init__(self) -> None:
-        self._with_unit: str | None = None
-        self._bare: tuple[str, str, str] | None = None
+    def __init__(self, *, has_units: bool) -> None:
+        self.has_units = has_units
+        self.if_units: list[Question] = []
 
-    def saw_unit(self, what: str) -> None:
-        self._with_unit = self._with_unit or what
+    def settle(self) -> bool:
+        """Return whether the times are minutes. If so, ask about the plain numbers among them."""
+        if self.has_units and self.if_units:
+            raise UnsureError(*self.if_units)
+        return self.has_units
 
-    def saw_bare(self, place: str, fault: str, remedy: str) -> None:
-        self._bare = self._bare or (place, fault, remedy)
-
-    def is_clock(self) -> bool:
-        """Whether the times are minutes. A plain number among those is refused."""
-        if self._with_unit and self._bare:
-            place, fault, remedy = self._bare
-            raise error_at(
-                place,
-                f"{fault}, but time has a unit in {self._with_unit}. {remedy} "
-                "To solve without time, pass --ignore time_windows,duration.",
-            )
-        return self._with_unit is not None
-
-    def column(self, table: Table, column: str, unit: str, *, of_day: bool = False) -> FloatArray:
-        """A column of durations, or of times of day, with NaN for an empty cell."""
-        if column not in table.columns:
-            return table.numbers(column)
-        example = "08:30" if of_day else "15 min"
-        named = "window" if of_day and "window" in table.columns else column
-        remedy = f"Write it like {example}, or pass {table.option('unit', named, 'min')}."
-        return self.block(table, [table.columns[column]], column, unit, remedy, of_day=of_day)[:, 0]
-
-    def block(
-        self,
-        table: Table,
-        indices: list[int],
-        what: str,
-        unit: str,
-        remedy: str,
-        *,
-        of_day: bool = False,
+    def minutes(
+        self, table: Table, name: str, cells: Cells | None = None, unit: Unit | None = None
     ) -> FloatArray:
-        """The same for several columns. `remedy` tells how to give a plain number its unit."""
-        stated = table.take(indices, _cell_reader(what, unit, of_day=of_day))
-        plain = table.block(indices, lambda _: what)
-        if unit or not np.isnan(stated).all():
-            self.saw_unit(f"{what} of {table.place}")
-        if unit and of_day:
-            _refuse_odd_hours(table, plain * (units.SECONDS[unit] == units.HOUR), what)
-        for row, column in np.argwhere(plain > 0)[: 0 if unit else 1]:  # 0 is 0 in every unit.
-            fault = f"{what} {plain[row, column]:g} has no unit"
-            self.saw_bare(table.at(table.rows[row]), fault, remedy)
-        return np.fmax(stated, plain * units.SECONDS[unit] / 60 if unit else plain)
-
-
-def amounts(
-    table: Table, column: str, unit: str, known: Collection[str]
-) -> tuple[FloatArray, list[str]]:
-    """A column's numbers, and the unit of each: its own, or else the heading's."""
-    found = []
-    for row, text in zip(table.rows, table.texts(column), strict=True):
-        parts = re.fullmatch(r"(.*\d) ?([a-z][a-z /.]*)", units.folded(text))
-        own = units.unit_name(parts[2]) if parts else ""
-        if parts and own not in known:
-            example = "km/h or mph" if column == "speed" else "km, m or mi"
-            cause = f"{column} {quoted(text)} has an unknown unit. Use {example}."
-            raise error_at(table.at(row), cause)
-        if parts:
-            row.cells[table.columns[column]] = parts[1]
-        found.append(own or unit)
-    return table.numbers(column), found
-
-
-def holds_clock_times(table: Table, index: int) -> bool:
-    """Whether a column has a time of day, a duration with its unit, or a window of those."""
-    texts = {row.cells[index] for row in table.rows}
-    ends = (end for text in texts for end in _ends(text) if not _METRES.search(end))
-    return any(units.time_of_day(end) is not None for end in ends)
-
-
-def _ends(text: str) -> tuple[str, ...]:
-    try:
-        return units.window_ends(text)
-    except InputError:
-        return (text, *_TIME_IN_TEXT.findall(text[:200]))
-
-
-def _cell_reader(what: str, unit: str, *, of_day: bool) -> Callable[[str], float | None]:
-    def read(text: str) -> float | None:
-        if text in numerals.EMPTY or text.isdecimal() or numerals.parse(text) is not None:
-            return None
-        minutes = units.time_of_day(text) if of_day else units.duration(text)
-        if minutes is None:
-            examples = "08:30 or 8:30 AM, with no date" if of_day else "15 min, 1.5 h or 0:15"
-            raise InputError(f"{what} {quoted(text)} is not a time. Write it like {examples}.")
-        if of_day and re.fullmatch(r"\d+[.,]\d+ ?h\w*", units.folded(text)) and minutes % 15:
-            raise InputError(_odd_hours(what, text))
-        if not of_day and unit and units.SECONDS[unit] < units.HOUR and _TWO_PARTS.fullmatch(text):
-            raise InputError(
-                f"{what} {quoted(text)} may be hours and minutes, or minutes and seconds. "
-                "Write it like 15 min or 0:15:00."
+        """Return a column of durations or times of day, with NaN for an empty cell."""
+        cells = table.texts(name) if cells is None else cells
+        names = _unit_names(table, name, cells, unit := unit or table.unit(name))
+        seconds = each(lambda each: _unit(each).size if each else 0.0, names, float)
+        written = each(
+            lambda text: np.nan if (time := values.minutes(text)) is None else time, cells, float
+        )
+        wanted = "a time. Write it like 08:30 or 15 min, with no date"
+        plain = table.numbers(name, np.where(np.isnan(written), cells, ""), wanted=wanted)
+        if name in ("earliest", "latest", "window"):
+            # 8.30 is a way to write 08:30, so only quarters count as fractions of an hour.
+            in_hours = each(lambda text: bool(re.fullmatch(r"\d+[.,]\d+ ?h\w*", text)), cells, bool)
+            if (
+                odd := (seconds == 3600) & (plain % 0.25 > 0) | in_hours & (written % 15 > 0)
+            ).any():
+                raise table.error(odd, name, cells, "may have minutes or a fraction. Write 08:30.")
+        elif name != "max_duration":
+            two_parts = each(lambda text: bool(re.fullmatch(r"\d+:\d\d", text)), cells, bool)
+            doubtful = (
+                two_parts
+                & (written > 0)
+                & np.where(seconds, seconds < 3600, written >= _LONG_MINUTES)
             )
-        return minutes
-
-    return read
-
-
-def _refuse_odd_hours(table: Table, hours: FloatArray, what: str) -> None:
-    """8.30 is a way to write 08:30, so only quarters count as fractions of an hour."""
-    for row, column in np.argwhere(hours % 0.25 > 0):
-        raise error_at(table.at(table.rows[row]), _odd_hours(what, f"{hours[row, column]:g}"))
-
-
-def _odd_hours(what: str, text: str) -> str:
-    return f"{what} {quoted(text)} may have minutes or a fraction of an hour. Write it like 08:30."
-
-
-def warn_if_meant_as_minutes(table: Table, indices: list[int], what: str) -> None:
-    """Two parts are always hours and minutes, but 12:30 is an unlikely length of a visit."""
-    for row in table.rows:
-        for text in (row.cells[index] for index in indices if ":" in row.cells[index]):
-            if _TWO_PARTS.fullmatch(text) and (units.duration(text) or 0) >= _LONG_MINUTES:
-                logger.warning(
-                    "%s: %s %s is read as hours and minutes. For minutes and seconds, write 0:%s.",
-                    *(table.at(row), what, quoted(text), text.zfill(5)),
+            if unit == UNITS["mm:ss"]:
+                written[two_parts] /= 60
+            elif doubtful.any() and not table.reading.layout.values(
+                "units", table.entry("units", name, "").key
+            ):
+                cause = f"{name} {quoted(cells[doubtful][0])} may be in h or in mm:ss."
+                guess = "mm:ss" if written[doubtful].max() >= _LONG_MINUTES else "h"
+                raise ask(
+                    table.at(np.argwhere(doubtful)[0][0]), cause, table.entry("units", name, guess)
                 )
-                return
+        self.has_units |= bool(seconds.any() or not np.isnan(written).all())
+        if (bare := (seconds == 0) & (plain > 0)).any():  # 0 is 0 in every unit.
+            self.lacks_unit(table, name, bare, plain, suggest.time_unit(name, plain[bare].max()))
+        return np.fmax(written, np.where(seconds, plain * seconds / 60, plain))
+
+    def lacks_unit(
+        self, table: Table, name: str, bare: Cells, plain: FloatArray, guess: str
+    ) -> None:
+        """Keep the question about plain numbers, in case other times have units."""
+        cause = f"{name} {plain[bare][0]:g} has no unit."
+        place = table.at(np.argwhere(bare)[0][0])
+        self.if_units.append(Question(place, cause, (table.entry("units", name, guess),)))
+
+
+def _unit_names(table: Table, name: str, cells: Cells, unit: Unit | None) -> Cells:
+    """Return the name of each cell's unit, by the row or the column of units, or else `unit`."""
+    listed = np.array("", object)
+    if cells.ndim == 2:
+        listed = np.array(
+            [[*table.header.units, *[""] * len(table.headings)][k] for k in table.block], object
+        )
+    elif "unit" in table.columns and name in ("demand", "capacity", "distance", "time"):
+        listed = table.texts("unit")
+    dimension = table.declared[name].dimension
+    names = each(
+        lambda t: u.name if (u := unit_named(t)) and u.dimension == dimension else "", listed
+    )
+    if (
+        (unknown := (names == "") & (listed != "")).any()
+        and (names != "").any()
+        and cells.ndim == 1
+    ):
+        raise table.error(unknown, "unit", listed, "does not convert to those of the other rows.")
+    return np.broadcast_to(np.where(names == "", _name(unit), names).astype(object), cells.shape)
+
+
+def _name(unit: Unit | None) -> str:
+    return unit.name if unit else ""
+
+
+def _unit(name: str) -> Unit:
+    unit = unit_named(name)
+    assert unit is not None
+    return unit

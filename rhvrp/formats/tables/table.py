@@ -1,311 +1,338 @@
-"""A header and its rows, with the names that its columns have got so far."""
+"""The cells under a header, in which every column must be accounted for."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from copy import copy
-from itertools import pairwise
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from itertools import product
+from logging import WARNING
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rhvrp.errors import InputError
-from rhvrp.formats.limits import MAX_CELLS
-from rhvrp.formats.tables import headers, numerals
-from rhvrp.formats.tables.cells import Sheet, SheetRow, is_merged
-from rhvrp.formats.tables.headers import Synonyms, is_unit, simplified
-from rhvrp.formats.tables.layout import (
-    COLUMNS,
-    FURTHER_LOADS,
-    OF_A_ROUTE,
-    UNUSED,
-    WINDOWS,
-    Layout,
-    option,
-    tables_with,
-)
-from rhvrp.formats.text import FileError, error_at, listed, logger, quoted
-from rhvrp.model.arrays import LARGEST, FloatArray
+from rhvrp.formats.benchmarks.lines import range_fault
+from rhvrp.formats.tables import suggest, values
+from rhvrp.formats.tables.cells import UNCOMPUTED, Row
+from rhvrp.formats.tables.columns import COLUMNS, LOADS, Column, tables_with
+from rhvrp.formats.tables.header import find_header, positions, rank, stated
+from rhvrp.formats.tables.ids import IdIndex
+from rhvrp.formats.tables.layout import LABEL, UNUSED, Entry, column_key
+from rhvrp.formats.tables.questions import Reading, ask
+from rhvrp.formats.tables.units import Unit, split_unit, unit_in_titles, unit_named
+from rhvrp.formats.text import FileError, PathLike, error_at, quoted
+from rhvrp.model.arrays import LARGEST, BoolArray, FloatArray, IntArray
 
-_TEXT_COLUMNS = ("id", "name", "date", "from", "to", "region", "allowed", "depot", "route")
-# Readers look for these among the spare columns, by their headings.
-_SOUGHT = (*WINDOWS, "service", *OF_A_ROUTE, *FURTHER_LOADS)
-_MAY_BE_CONSTANT = ("count", "fixed_cost", "cost_per_distance", "service", *OF_A_ROUTE)
+Cells = NDArray[Any]
+
+_FORMULA_FAULTS = {UNCOMPUTED, "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
+_SAMPLE = 200
+
+
+def each(function: Callable[[Any], Any], cells: Cells, dtype: type = object) -> Cells:
+    """Apply a function to every cell, but call it only once for equal cells."""
+    return np.asarray(np.frompyfunc(lru_cache(None, typed=True)(function), 1, 1)(cells), dtype)
+
+
+def among(cells: Cells, texts: Iterable[str]) -> BoolArray:
+    """Flag the cells that hold one of these texts."""
+    return each(set(texts).__contains__, cells, bool)
 
 
 class Table:
     """Rows of text under a header. Every error names the file and the row.
 
     Attributes:
-        kind: its name in a `Layout`.
-        columns: the position of each column that has been named, by the user or by a reader.
-        stated: those that the user has named.
-        titles: the texts above the header.
-        title: that of its sheet.
+        kind: the table's name in a layout.
+        ids: those of the places that its cells or its headings may name.
+        rows: the number of each row, as a spreadsheet or an editor shows it.
+        columns: the position of each column that the user has named, or whose heading is known.
+        block: the positions of the values in a square matrix or a wide history.
+        unused: the positions of the columns that are known to change no plan.
+        constants: what the user has said that the empty cells of a column stand for.
+        exempt: flags the depots' rows, which no constant fills and no `where` leaves out.
+        widths: the number of cells that each row has in the file.
+        merged: flags the cells that share their value with others.
     """
 
-    def __init__(self, sheet: Sheet, header: SheetRow, kind: str, layout: Layout) -> None:
-        self.place, self.delimiter, self.header = sheet.place, sheet.delimiter, header
-        self.kind, self.layout, self._width = kind, layout, len(header.cells)
-        self.title = sheet.title
-        self.titles: list[str] = []
-        self.short_rows: list[SheetRow] = []
-        self.rows = list(self._body(sheet))
-        has_units = len(self.rows) > 1 and _is_units(self.rows[0])
-        self._units = self.rows.pop(0).cells if has_units else [""] * len(header.cells)
-        while len(self.rows) > 1 and _is_note(self.rows[-1]):
-            logger.warning("%s: skipping this note.", self.at(self.rows.pop()))
-        if not self.rows:
-            raise error_at(self.at(header), "there are no rows under the header.")
-        unused = (headers.position(header.cells, text) for text in layout.headings(kind, UNUSED))
-        self._hidden = {index for index in unused if index is not None}
-        self.stated = layout.find(kind, header.cells)
-        for column in COLUMNS[kind]:
-            if column not in self.stated and layout.headings(kind, column):
-                self._settle_absent(column)
-        self.columns = {c: index for c, index in self.stated.items() if c not in _SOUGHT}
+    headings: list[str]
+    cells: Cells
+    rows: IntArray
+    widths: IntArray
+    merged: BoolArray
+    exempt: BoolArray
 
-    def at(self, row: SheetRow) -> str:
-        return f"{self.place}, row {row.position}"
+    def __init__(
+        self, reading: Reading, path: PathLike, kind: str, ids: IdIndex | None = None
+    ) -> None:
+        self.reading, self.kind, self.ids = reading, kind, ids
+        self.header = header = find_header(reading, Path(path), kind, ids)
+        self.place, self.declared = header.sheet.place, dict(COLUMNS[kind])
+        above = (cells for position, cells in header.sheet.top if position < header.position)
+        self.titles = [header.sheet.title, *(cell for cells in above for cell in cells if cell)]
+        self._fill(self._body())
+        self.columns: dict[str, int] = {}
+        self.constants: dict[str, str] = {}
+        self.block: list[int] = []
+        self.unused = {*self.named(UNUSED)}
+        self._bind_stated()
+        self.bind_known()
+
+    def at(self, row: int | np.integer | None = None) -> str:
+        """Return the place of the row at this index, or else that of the header."""
+        return f"{self.place}, row {self.header.position if row is None else self.rows[row]}"
 
     def at_column(self, index: int) -> str:
-        return f"{self.place}, column {quoted(self.header.cells[index])}"
+        """Return the place of the column at this position."""
+        return f"{self.place}, column {quoted(self.headings[index])}"
 
-    def option(self, flag: str, column: str, value: str) -> str:
-        return option(flag, self.kind, column, value)
+    def first_with(self, text: str) -> str:
+        """Return the place of the first row with a cell that starts so, or else the header's."""
+        found = each(lambda cell: cell.startswith(text), self.cells, bool).any(axis=1)
+        return self.at(found.argmax() if found.any() and text not in self.headings else None)
 
-    def guessed_from(self) -> list[str]:
-        """The headings, blank where a column is settled."""
-        settled = {*self._hidden, *self.stated.values(), *self.columns.values()}
-        return ["" if k in settled else text for k, text in enumerate(self.header.cells)]
+    def entry(self, setting: str, name: str, value: str) -> Entry:
+        """Return the entry of a layout that states this of a column here."""
+        return Entry(setting, column_key(self.kind, name), value)
 
-    def name_columns(
-        self, synonyms: Synonyms, required: Sequence[str] = (), fillers: Collection[str] = ()
-    ) -> None:
-        """Name those that are not yet named, each by its likeliest heading."""
-        cells, unnamed = (
-            self.header.cells,
-            {c: s for c, s in synonyms.items() if c not in self.columns},
+    def has(self, name: str) -> bool:
+        """Return whether the table has this column, or the user has given a constant for it."""
+        return name in self.columns or name in self.constants
+
+    def is_stated(self, name: str) -> bool:
+        """Return whether the user has named this column."""
+        return self.columns.get(name) in self.named(name)
+
+    def is_vague(self, name: str) -> bool:
+        """Return whether this column was taken by a synonym, and not by its name or the user's."""
+        if name not in self.columns or self.is_stated(name):
+            return False
+        return bool(rank(self.heading(self.columns[name]), self.declared[name]))
+
+    def named(self, name: str) -> list[int]:
+        """Return the positions of the headings that the user has given for this name."""
+        entries = stated(self.reading.layout, self.kind, name)
+        return [k for entry in entries for k in positions(self.headings, entry.value)]
+
+    def heading(self, index: int) -> str:
+        """Return the heading at this position, with its unit if that has a row of its own."""
+        unit = "".join(self.header.units[index : index + 1])
+        return f"{self.headings[index]} ({unit})" if unit else self.headings[index]
+
+    def spare(self) -> list[int]:
+        """Return the positions of the columns that are neither read nor declared unused."""
+        taken = {*self.unused, *self.columns.values(), *self.block}
+        return [k for k in range(len(self.headings)) if k not in taken]
+
+    def distinct(self, index: int) -> list[str]:
+        """Return the different texts in a column, but not the empty ones."""
+        return [text for text in dict.fromkeys(self.cells[:, index]) if text not in values.EMPTY]
+
+    def fits(self, index: int, column: Column) -> bool:
+        """Return whether at least half of a column's texts are of the kind that `column` holds."""
+        texts = self.distinct(index)[:_SAMPLE]
+        if column.kind == "place" and self.ids:
+            return any(self.ids.find(text) is not None for text in texts)
+        if column.name == "unit":
+            return any(map(unit_named, texts)) or (len(texts) == 1 and texts[0].isalpha())
+        return 2 * sum(values.is_of_kind(text, column.kind) for text in texts) >= len(texts)
+
+    def bind_known(self) -> None:
+        """Name each column that has exactly one best heading. Very names go before synonyms."""
+        labels = self.named(LABEL)
+        wanted = [c for c in self.declared.values() if c.is_modelled and c.name not in LOADS]
+        for is_exact, column in product((True, False), wanted):
+            ranks = {
+                # No weak synonym goes before another where the choice changes figures.
+                k: min(level, 2) if column.kind == "number" else level
+                for k in self.spare()
+                if (level := rank(self.heading(k), column)) is not None and k not in labels
+                if (level == 0) == is_exact
+                if (is_exact and column.name != "unit") or self.fits(k, column)
+            }
+            best = [k for k, level in ranks.items() if level == min(ranks.values())]
+            best = [k for k in best if self.headings[k].casefold() == column.name] or best
+            if len(best) == 1:
+                self.columns.setdefault(column.name, best[0])
+        for name, column in self.declared.items():
+            if column.feature and self.has(name):
+                place = self.at_column(self.columns[name]) if name in self.columns else self.place
+                if self.reading.ignored.drops(column.feature, place):
+                    self.unused.add(self.columns.pop(name, -1))
+                    self.constants.pop(name, None)
+
+    def keep(self, flags: BoolArray) -> None:
+        """Keep only the flagged rows."""
+        self.cells, self.rows, self.widths = self.cells[flags], self.rows[flags], self.widths[flags]
+        self.merged, self.exempt = self.merged[flags], self.exempt[flags]
+        if not len(self.rows):
+            raise error_at(self.place, "no row is left to read.")
+
+    def fill_down(self, name: str) -> None:
+        """Fill a column as a pivot table means it, which writes each value in one row only."""
+        cells = self.cells[:, self.columns[name]]
+        written = cells[cells != ""]
+        if len(written) <= len(cells) / 2 and len(set(written)) == len(written):
+            cells[:] = cells[np.maximum.accumulate(np.arange(len(cells)) * (cells != ""))]
+
+    def texts(self, name: str, *, needed: bool = False) -> Cells:
+        """Return a column's cells, with its constant in the empty ones. An absent one is empty."""
+        index, column = self.columns.get(name), self.declared[name]
+        cells = np.full(len(self.rows), "", object) if index is None else self.cells[:, index]
+        if faults := _FORMULA_FAULTS.intersection(cells):
+            cause = "is a formula's fault. Open the workbook, have it computed, and save it again."
+            raise self.error(among(cells, faults), name, cells, cause)
+        empty = (cells == "") & ~self.exempt
+        if name in self.constants:
+            return np.where(empty | (cells == "-") & ~self.exempt, self.constants[name], cells)
+        if needed and (cells == "").any():
+            raise error_at(self.at(int((cells == "").argmax())), f"{name} is empty.")
+        if index is not None and column.empty and empty.any() and self.header.sheet.hides_faults:
+            cause = f"{name} is empty, as a merged cell or a faulty formula may be in this format."
+            raise ask(
+                self.at(int(empty.argmax())), cause, self.entry("columns", name, column.empty)
+            )
+        return cells
+
+    def numbers(
+        self, name: str, cells: Cells | None = None, low: float = 0, wanted: str = "a number"
+    ) -> FloatArray:
+        """Return the numbers in a column or in these cells of it, with NaN for an empty cell."""
+        cells = self.texts(name) if cells is None else cells
+        read = np.frompyfunc(lru_cache(None, typed=True)(values.number_readings), 1, 2)
+        point, comma = (np.asarray(reading, float) for reading in read(cells))
+        numbers, doubtful = np.where(np.isnan(point), comma, point), np.abs(point - comma) > 0
+        if name in ("lat", "lon"):  # Degrees have no thousands.
+            numbers = np.where(np.abs(comma) < np.abs(point), comma, numbers)
+        elif doubtful.any() and self._decimal_mark(name, cells, point, comma) == ",":
+            numbers = np.where(doubtful, comma, numbers)
+        blanks = (
+            *values.EMPTY,
+            *(values.NO_LIMIT if self.declared[name].empty in values.NO_LIMIT else ()),
         )
-        for column, found in headers.candidates(self.guessed_from(), unnamed, fillers).items():
-            found = [k for k in found if k not in self.columns.values()]
-            found = [k for k in found if cells[k].casefold() == column] or found
-            if found[1:]:
-                raise self.two_candidates(found[0], found[1], column)
-            if found:
-                self.columns[column] = found[0]
-        if missing := [column for column in required if column not in self.columns]:
-            remedy = " ".join(self.option("column", column, "HEADING") for column in missing)
-            cause = f'no column is "{missing[0]}" among {self._headings()}.'
-            raise error_at(self.at(self.header), f"{cause} Name it with {remedy}.")
-        guessed = {c: cells[k] for c, k in self.columns.items() if c not in self.stated}
-        readings = [
-            f"{quoted(w)} as {c}" for c, w in guessed.items() if simplified(w) != simplified(c)
-        ]
-        if readings:
-            logger.info("%s: taking %s.", self.place, ", ".join(readings))
-
-    def two_candidates(self, first: int, second: int, column: str) -> FileError:
-        one, other = self.header.cells[first], self.header.cells[second]
-        remedy = "Remove one."
-        if one != other and column in COLUMNS[self.kind]:
-            choices = " or ".join(self.option("column", column, text) for text in (one, other))
-            remedy = f"Choose with {choices}."
-        cause = f'both {quoted(one)} and {quoted(other)} could be the column "{column}".'
-        return error_at(self.at(self.header), f"{cause} {remedy}")
-
-    def report_unused(self) -> None:
-        if unused := [text for text in self.guessed_from() if text]:
-            logger.info("%s: not using the columns %s.", self.place, listed(unused))
-
-    def heading(self, column: str) -> str:
-        """The user's heading, with the unit if that stands in a row of its own."""
-        return self.heading_at(self.columns[column])
-
-    def heading_at(self, index: int) -> str:
-        """For a column that the user has named and a reader must still seek, that name."""
-        heading = f"{self.header.cells[index]} {self._units[index]}".strip()
-        for column in (c for c, k in self.stated.items() if k == index and c in _SOUGHT):
-            return f"{column} ({headers.unit_of_any(heading)})".removesuffix(" ()")
-        return heading
-
-    def unit_text(self, column: str) -> str:
-        """The unit that the user has stated, or else the heading, which may have one."""
-        return self.layout.unit(self.kind, column) or self.heading(column)
-
-    def unit_under(self, index: int) -> str:
-        return self._units[index]
-
-    def is_written(self, column: str) -> bool:
-        """Whether the file has this column, and no option made it up."""
-        return self.columns.get(column, self._width) < self._width
-
-    def spare_columns(self) -> list[int]:
-        """The columns that have no name yet, and are neither empty nor hidden."""
-        settled = {*self._hidden, *self.columns.values()}
-        unnamed = (k for k in range(len(self.header.cells)) if k not in settled)
-        return [k for k in unnamed if any(row.cells[k] for row in self.rows)]
-
-    def hide(self, *indices: int) -> None:
-        """From here on, nothing takes these columns or warns of them."""
-        self._hidden.update(indices)
-
-    def add_column(self, column: str, texts: Sequence[str]) -> None:
-        self.columns[column] = self._append(column, texts)
-
-    def turned(self, edge: int, indices: list[int], corner: str) -> "Table":
-        """With these columns as its rows, and the cells of the column `edge` as its header."""
-        other, place = copy(self), self.header.position
-        other.titles = [self.heading_at(edge), *self.titles]
-        other.header = SheetRow(place, [corner, *(row.cells[edge] for row in self.rows)])
-        lines = (self.header, *self.rows)
-        other.rows = [SheetRow(place, [row.cells[k] for row in lines]) for k in indices]
-        other.columns, other.stated, other.short_rows, other._hidden = {}, {}, [], set()
-        other._units = [""] * len(other.header.cells)
-        return other
-
-    def fill_down(self, column: str) -> None:
-        """A pivot table writes each value once, and leaves the rows below it empty."""
-        index, written = self.columns[column], [text for text in self.texts(column) if text]
-        if len(set(written)) == len(written) <= len(self.rows) / 2:
-            for above, row in pairwise(self.rows):
-                row.cells[index] = row.cells[index] or above.cells[index]
-
-    def clear(self, column: str, words: Collection[str]) -> None:
-        """Empty the cells that hold one of these words."""
-        for row, text in zip(self.rows, self.texts(column), strict=True):
-            if text.casefold() in words:
-                row.cells[self.columns[column]] = ""
-
-    def take(self, indices: list[int], read: Callable[[str], float | None]) -> FloatArray:
-        """Empty the cells of these columns in which `read` finds a value. The others give NaN."""
-        values = np.full((len(self.rows), len(indices)), np.nan)
-        known: dict[str, float | None] = {}
-        for row, numbers in zip(self.rows, values, strict=True):
-            for k, text in enumerate(row.cells[index] for index in indices):
-                if text not in known:
-                    try:
-                        known[text] = read(text) if _is_text(text) else None
-                    except InputError as error:
-                        raise error_at(self.at(row), str(error)) from None
-                if (value := known[text]) is not None:
-                    numbers[k], row.cells[indices[k]] = value, ""
-        return values
-
-    def texts(self, column: str, *, needed: bool = False) -> list[str]:
-        """A column's cells, which are all empty if the column is absent."""
-        index = self.columns.get(column)
-        texts = ["" if index is None else str(row.cells[index]) for row in self.rows]
-        if needed and "" in texts:
-            raise error_at(self.at(self.rows[texts.index("")]), f"{column} is empty.")
-        return texts
-
-    def require_distinct(self, what: str, keys: Sequence[object], shown: Sequence[str]) -> None:
-        first: dict[object, SheetRow] = {}
-        for row, key, text in zip(self.rows, keys, shown, strict=True):
-            if (earlier := first.setdefault(key, row)) is not row:
-                cause = f"duplicate {what} {quoted(text)}: it is also in row {earlier.position}."
-                raise error_at(self.at(row), cause)
-
-    def numbers(self, column: str, low: float = 0, *, small: bool = False) -> FloatArray:
-        """A column's numbers, with NaN for an empty cell. `small` ones have no thousands."""
-        if column not in self.columns:
-            return np.full(len(self.rows), np.nan)
-        return self.block([self.columns[column]], lambda _: column, low, small=small)[:, 0]
-
-    def require_unshared(self, column: str) -> None:
-        """An amount that is merged over several cells may be theirs together, or each one's."""
-        for row in (row for row in self.rows if is_merged(row.cells[self.columns[column]])):
-            cause = f"{column} is merged over several cells, and may be their total."
-            raise error_at(self.at(row), f"{cause} Give each row its own.")
-
-    def whole_numbers(self, column: str) -> FloatArray:
-        numbers = self.numbers(column)
-        for k in np.flatnonzero(numbers % 1 > 0):
-            raise error_at(self.at(self.rows[k]), f"{column} {numbers[k]:g} is not a whole number.")
+        unread = np.isnan(numbers)
+        unread[unread] = each(lambda text: text.casefold() not in blanks, cells[unread], bool)
+        if unread.any():
+            raise self.error(unread, name, cells, f"is not {wanted}.")
+        if (outside := (numbers < low) | (numbers > LARGEST)).any():
+            raise self.error(outside, name, cells, str(range_fault(numbers[outside][0], low)))
         return numbers
 
-    def block(
-        self, indices: list[int], what: Callable[[str], str], low: float = 0, *, small: bool = False
-    ) -> FloatArray:
-        """The numbers of several columns. `what` turns a heading into the number's name."""
-        written = {row.cells[i] for row in self.rows for i in indices if _is_text(row.cells[i])}
-        style = numerals.Style(written, self._table_marks, self.delimiter, small=small)
-        known = {text: style.value(text) for text in written}
-        values = np.empty((len(self.rows), len(indices)))
-        for row, numbers in zip(self.rows, values, strict=True):
-            cells = [row.cells[index] for index in indices]
-            numbers[:] = [known[cell] if _is_text(cell) else float(cell) for cell in cells]
-            for k in np.flatnonzero((numbers < low) | (numbers > LARGEST))[:1]:
-                name, fault = what(self.header.cells[indices[k]]), style.fault(cells[k], low)
-                raise error_at(self.at(row), f"{name} {quoted(cells[k])} {fault}")
-        return values
+    def unit(self, name: str, heading: str | None = None) -> Unit | None:
+        """Return a column's unit: the user's, or else that in its heading, or else in a title."""
+        keys = [
+            f"{self.kind}.{name}",
+            column_key("customers" if self.kind == "depot" else self.kind, name),
+        ]
+        if heading is None:
+            heading = self.heading(self.columns[name]) if name in self.columns else ""
+        dimension = self.declared[name].dimension
+        unit = unit_named(self.reading.layout.value("units", *keys))
+        unit = unit or split_unit(heading, dimension)[1]
+        is_main = name in ("demand", "capacity", "distance", "time")
+        return unit or (unit_in_titles([heading, *self.titles], dimension) if is_main else None)
 
-    def _append(self, heading: str, texts: Sequence[str]) -> int:
-        self.header.cells.append(heading)
-        self._units.append("")
-        for row, text in zip(self.rows, texts, strict=True):
-            row.cells.append(text)
-        return len(self._units) - 1
+    def error(self, flags: BoolArray, name: str, cells: Cells, cause: str) -> FileError:
+        """Return the error for the first flagged cell of a column, or of the block."""
+        return error_at(self._at_cell(flags), f"{name} {quoted(cells[flags][0])} {cause}")
 
-    def _headings(self) -> str:
-        return listed([cell for cell in self.header.cells[: self._width] if cell], 12)
-
-    def _settle_absent(self, column: str) -> None:
-        """The stated heading is not here. It may be a value for all rows, or another table's."""
-        text, tables = self.layout.headings(self.kind, column)[0], tables_with(column)
-        if column in _MAY_BE_CONSTANT and (text[:1].isdigit() or text in ("unlimited", "none")):
-            self.stated[column] = self._append(column, [text] * len(self.rows))
-            return
-        is_own = f"{self.kind}.{column}" in self.layout.columns or tables == [self.kind]
-        cause = f"there is no heading {quoted(text)} for {column} among {self._headings()}."
-        if is_own or (
-            self.kind == "customers" and column not in map(simplified, self.header.cells)
-        ):
-            others = [table for table in tables if table != self.kind and not is_own]
-            remedy = "".join(f" For another table, write {t}.{column}=HEADING." for t in others[:1])
-            raise error_at(self.at(self.header), cause + remedy)
-        if tables[0] == self.kind:
-            logger.warning("%s: %s", self.at(self.header), cause)
-
-    def _table_marks(self) -> set[str]:
-        labels = {self.columns.get(column) for column in _TEXT_COLUMNS}
-        cells = {c for row in self.rows for i, c in enumerate(row.cells) if i not in labels}
-        return numerals.evident_marks(cells)
-
-    def _body(self, sheet: Sheet) -> Iterator[SheetRow]:
-        width, cells = len(self.header.cells), 0
-        for row in sheet.rows():
-            if row.position < self.header.position:
-                self.titles += filter(None, row.cells)
-            if row.position <= self.header.position or _is_aside(row, self.header):
-                continue
-            if (cells := cells + width) > MAX_CELLS:
-                raise error_at(self.place, f"the table is above the limit of {MAX_CELLS:,} cells.")
-            if self.delimiter and any(row.cells[width:]):
-                raise error_at(
-                    self.at(row),
-                    f"there are {len(row.cells)} cells under {width} headings. "
-                    f"Put quotes around a value that contains {self.delimiter!r}.",
+    def require_distinct(self, what: str, keys: Sequence[object], shown: Sequence[str]) -> None:
+        """Refuse two rows that have the same key."""
+        first: dict[object, int] = {}
+        for k, key in enumerate(keys):
+            if (earlier := first.setdefault(key, k)) != k:
+                cause = (
+                    f"duplicate {what} {quoted(shown[k])}: it is also in row {self.rows[earlier]}."
                 )
-            if self.delimiter and len(row.cells) < width:
-                self.short_rows.append(row)
-            yield SheetRow(row.position, (row.cells + [""] * width)[:width])
+                raise error_at(self.at(k), cause)
 
+    def _at_cell(self, flags: BoolArray) -> str:
+        row, *across = np.argwhere(flags)[0]
+        return self.at(row) + "".join(
+            f", column {quoted(self.headings[self.block[k]])}" for k in across
+        )
 
-def _is_text(cell: str) -> bool:
-    return not isinstance(cell, numerals.StoredNumber)
+    def _decimal_mark(self, name: str, cells: Cells, point: FloatArray, comma: FloatArray) -> str:
+        """Return the mark that the column's other numbers prove, or else the user's."""
+        with_point, with_comma = (
+            np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma))
+        )
+        if with_point.any() != with_comma.any():
+            return "." if with_point.any() else ","
+        key, doubtful = f"{self.kind}.{name}", np.abs(point - comma) > 0
+        if mark := self.reading.layout.value("decimal", key, self.kind, ""):
+            return mark
+        text = cells[doubtful][0]
+        guess = suggest.decimal_mark(set(cells.ravel()), text, self.header.sheet.delimiter)
+        cause = f"{name} {quoted(text)} may be {point[doubtful][0]:g} or {comma[doubtful][0]:g}."
+        key = key if name in COLUMNS[self.kind] else self.kind
+        raise ask(self._at_cell(doubtful), cause, Entry("decimal", key, guess))
 
+    def _bind_stated(self) -> None:
+        """Take the user's headings. A text that is none may be a value for the empty cells."""
+        for name, column in self.declared.items():
+            for entry in stated(self.reading.layout, self.kind, name):
+                is_own = "." in entry.key or tables_with(name)[0] == self.kind
+                is_value = column.kind in ("text", "place") or values.is_of_kind(
+                    entry.value, column.kind
+                )
+                if found := positions(self.headings, entry.value):
+                    self.columns.setdefault(name, found[0])
+                elif column.empty and is_own and is_value:
+                    self.constants.setdefault(name, entry.value)
+                else:
+                    continue
+                self.reading.found.add(entry)
 
-def _is_aside(row: SheetRow, header: SheetRow) -> bool:
-    """A comment, or the header again. A header of numbers may be repeated by chance."""
-    if row.cells == header.cells:
-        return any(numerals.parse(cell) is None for cell in row.cells if cell)
-    return row.cells[0].startswith("#") and not any(row.cells[1:])
+    def _body(self) -> list[Row]:
+        """Return the rows under the header, but no comments, repeated headers or final notes."""
+        header = self.header
+        may_repeat = any(text and math.isnan(values.number(text)) for text in header.headings)
+        rows = [
+            (position, cells)
+            for position, cells in header.sheet.rows
+            if position > header.position and not (may_repeat and cells == header.headings)
+            if any(cells[1:]) or not cells[0].startswith("#")
+        ]
+        while rows[1:] and len(header.headings) > 1 and not any(rows[-1][1][1:]):
+            is_apart = rows[-1][0] > rows[-2][0] + 1 and rows[-2][0] - rows[0][0] < len(rows)
+            if not (is_apart or re.search(r":|^\W+$|(\S+ +){3}", rows[-1][1][0][:200])):
+                break
+            self.reading.note(f"{self.place}, row {rows.pop()[0]}: skipping this note.", WARNING)
+        if not rows:
+            raise error_at(self.at(), "there are no rows under the header.")
+        return rows
 
-
-def _is_units(row: SheetRow) -> bool:
-    return all(is_unit(cell) for cell in row.cells if cell)
-
-
-def _is_note(row: SheetRow) -> bool:
-    """A sentence on its own, or a line of marks."""
-    first, *rest = (cell for cell in row.cells if cell)
-    return not rest and (len(first.split()) > 2 or not any(map(str.isalnum, first)))
+    def _fill(self, body: list[Row]) -> None:
+        sheet, headings = self.header.sheet, self.header.headings
+        self.rows = np.array([position for position, _ in body])
+        self.widths = np.array([len(cells) for _, cells in body])
+        width = max(len(headings), int(self.widths.max()))
+        padded = [
+            cells if len(cells) == width else cells + [""] * (width - len(cells))
+            for _, cells in body
+        ]
+        self.cells = np.array(padded, object)
+        if sheet.delimiter and (beyond := (self.cells[:, len(headings) :] != "").any(axis=1)).any():
+            cause = f"there are {self.widths[beyond][0]} cells under {len(headings)} headings."
+            remedy = f"Put quotes around a value that contains {sheet.delimiter!r}."
+            raise error_at(self.at(int(beyond.argmax())), f"{cause} {remedy}")
+        headings = headings + [""] * (width - len(headings))
+        self.headings = [text or f"column {k}" for k, text in enumerate(headings, 1)]
+        self.exempt, self.merged = np.zeros(len(body), bool), np.zeros(self.cells.shape, bool)
+        for rows, columns in sheet.arrangement().merges:
+            # A merged value holds for each row that it covers, and a number for each column too.
+            first, end = np.searchsorted(self.rows, [rows.start, rows.stop])
+            if first < end and self.rows[first] == rows.start and columns.start < width:
+                value = self.cells[first, columns.start]
+                across = (
+                    []
+                    if math.isnan(values.number(value))
+                    else range(columns.start + 1, min(columns.stop, width))
+                )
+                area = np.s_[first:end, [columns.start, *(k for k in across if headings[k])]]
+                self.cells[area], self.merged[area] = (
+                    value,
+                    self.cells[area].size > 1 and value != "",
+                )

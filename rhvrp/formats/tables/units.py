@@ -1,121 +1,114 @@
-"""Times of day, durations, lengths and speeds as people write them."""
+"""The closed list of units, and finding one among the words of a heading."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
-from rhvrp.errors import InputError
 
-_HOURS, _MINUTES, _SECONDS = "h|hrs?|hours?|std|stunden?", "m|mins?|minute[sn]?", "s|secs?|seconds?"
+class Unit(NamedTuple):
+    """A unit of `size` kilograms, litres, kilometres or seconds.
 
-HOUR = 3600
-SECONDS = {
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden", "heures", "horas"), HOUR),
-    **dict.fromkeys(("min", "mins", "minute", "minutes", "minuten", "minutos"), 60),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sekunden", "segundos"), 1),
+    Only units of one `quantity` convert. A speed covers `size` kilometres in `seconds`.
+    """
+
+    name: str
+    quantity: str
+    size: float = 1.0
+    seconds: int = 1
+
+    @property
+    def dimension(self) -> str:
+        """Return length, time or speed, or load for whatever a vehicle carries."""
+        return self.quantity if self.quantity in ("length", "time", "speed") else "load"
+
+
+_MILE = 1.609344
+_SPELLINGS = {
+    Unit("kg", "weight"): "kgs kgm kilo kilos kilogram kilograms kilogramm kilogrammes",
+    Unit("g", "weight", 0.001): "gram grams gramm grammes gramos",
+    Unit("t", "weight", 1000): "tonne tonnes tonnen toneladas mt to",
+    Unit("tons", "weight", 1000): "ton tn",
+    Unit("lb", "weight", 0.45359237): "lbs pound pounds",
+    Unit("cwt", "hundredweights"): "",  # Of 100 pounds or of 112.
+    Unit("l", "volume"): "ltr litre litres liter liters litros",
+    Unit("hl", "volume", 100): "",
+    Unit("m3", "volume", 1000): "cbm",
+    Unit("ft3", "volume", 28.316846592): "cuft cft",
+    Unit("gal", "gallons"): "gallons",  # Britain's are a fifth larger than America's.
+    Unit("pallets", "pallets"): "pallet paletten palettes palets",
+    Unit("pieces", "pieces"): "pcs cases boxes cartons crates parcels stuck colis cajas",
+    Unit("km", "length"): "kms kilometre kilometres kilometer kilometers kilometros",
+    Unit("m", "length", 0.001): "metre metres meter meters metros",
+    Unit("mi", "length", _MILE): "mile miles",
+    Unit("ft", "length", _MILE / 5280): "feet",
+    Unit("h", "time", 3600): "hr hrs hour hours std stunden heures horas",
+    Unit("min", "time", 60): "mins minute minutes minuten minutos",
+    Unit("s", "time"): "sec secs seconds sekunden segundos",
+    Unit("mm:ss", "time", 60): "mmss",
+    Unit("km/h", "speed", 1.0, 3600): "kmh kph kmph kmperh kmperhr kmperhour",
+    Unit("km/min", "speed", 1.0, 60): "kmpermin",
+    Unit("mph", "speed", _MILE, 3600): "miperh milesperhour",
+    Unit("m/s", "speed", 0.001): "mps mpers mpersec",
 }
-"""The seconds in each unit of time that a heading may have. There, `m` is a metre."""
+UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit.name, *others.split())}
 
-KILOMETRES = {
-    **dict.fromkeys(("km", "kms", "kilometres", "kilometers", "kilometer", "kilometre"), 1.0),
-    "kilometros": 1.0,
-    **dict.fromkeys(("m", "metres", "meters", "meter", "metre", "metros"), 0.001),
-    **dict.fromkeys(("mi", "mile", "miles"), 1.609344),
-}
-
-SPEEDS = {
-    **{
-        f"{length}per{time}": (KILOMETRES[length], SECONDS[time])
-        for length in KILOMETRES
-        for time in SECONDS
-    },
-    **dict.fromkeys(("kmh", "kph", "kmph"), (1.0, HOUR)),
-    "mph": (KILOMETRES["mi"], HOUR),
-    "mps": (KILOMETRES["m"], 1),
-}
-"""The kilometres and the seconds in each unit of speed."""
-
-# A mark before exactly three digits may be a thousands separator, so it is not accepted.
-_AMOUNT = r"0?[.,]\d{1,20}|\d{1,9}(?:[.,](?:\d{1,2}|\d{4,20}))?"
-_WITH_UNITS = re.compile(
-    rf"(?:({_AMOUNT}) ?(?:{_HOURS})\.? ?)?(?:({_AMOUNT}) ?(?:{_MINUTES})\.? ?)?"
-    rf"(?:({_AMOUNT}) ?(?:{_SECONDS})\.?)?"
-)
-_WITH_COLONS = re.compile(r"(\d{1,3})(?::| ?h ?)([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?(?: ?h)?")
-_ON_A_DIAL = re.compile(r"(\d{1,2})(?:[:.]([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.? ?m\.?|uhr)")
-_DASH = re.compile(
-    r" ?(?:[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}~]|\b(?:to|until|bis|à|a(?![.m]))\b) ?"
-)
-_PAIR = re.compile(r"[(\[] ?([^,;]+?) ?[,;] ?([^,;]+?) ?[)\]]")
-_NOON = 720
-_YES = ("yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "verdadero")
-_NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "falso")
+_SYMBOLS = {"/": " per ", "#": " no ", "€": " eur ", "$": " usd ", "£": " gbp "}
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=per)(?=km|mile)|(?<=00)(?=[a-z]))")
+_DIGITS = 12  # Enough for any load, and few enough that 1.1 t is exactly 1100 kg.
 
 
-def folded(text: str) -> str:
-    """In lower case, with plain digits and single spaces."""
-    return " ".join(unicodedata.normalize("NFKC", text[:200]).casefold().split())
+@lru_cache(2**16)
+def words(text: str) -> tuple[str, ...]:
+    """Return the words of `Max. weight`, `MAX_WEIGHT` or `maxWeight`, plain and in lower case."""
+    text = _WORD_BREAK.sub(" ", re.sub(r"\b1[.,' ]000", "1000", text[:200]))
+    letters = unicodedata.normalize("NFKD", text.translate(str.maketrans(_SYMBOLS)).casefold())
+    return tuple(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", letters)))
 
 
-def unaccented(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", folded(text))
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+def squeezed(text: str) -> str:
+    """Return the words of a text without anything between them."""
+    return "".join(words(text))
 
 
-def words(text: str) -> list[str]:
-    """Those of `Max. weight`, `MAX_WEIGHT` or `maxWeight`, in lower case and without accents."""
-    return re.findall(r"[^\W_]+", unaccented(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])))
+@lru_cache(1024)
+def unit_named(text: str) -> Unit | None:
+    """Return the unit that is the whole text, such as `kg`, `km/h` or `1000 l`."""
+    multiple, name = re.findall("(10{1,6})?(.*)", squeezed(text))[0]
+    unit = UNITS.get(name)
+    if unit is None or not multiple:
+        return unit
+    return unit._replace(name=f"{multiple} {unit.name}", size=int(multiple) * unit.size)
 
 
-def unit_name(text: str) -> str:
-    """A unit as the tables above spell it: `km/h` is `kmperh`."""
-    return re.sub(r"[\W_]", "", unaccented(text).replace("/", "per"))
+def split_unit(heading: str, dimension: str) -> tuple[tuple[str, ...], Unit | None]:
+    """Return the words of a heading without its last unit of this dimension, and that unit."""
+    every = words(heading)
+    end = every.index("per") if "per" in every and dimension in ("load", "time") else len(every)
+    for stop in range(end, 0, -1):
+        for start in range(max(0, stop - 3), stop):
+            text = " ".join(every[start:stop])
+            may_be_a_word = (len(text) == 1 or text == "to") and (stop < end or not start)
+            if (unit := unit_named(text)) and unit.dimension == dimension and not may_be_a_word:
+                before = start - (start > 0 and every[start - 1] in ("in", "en"))
+                return every[:before] + every[stop:], unit
+    return every, None
 
 
-def yes_or_no(text: str) -> bool | None:
-    word = unaccented(text)
-    return True if word in _YES else False if word in _NO else None
+def unit_in_titles(titles: Sequence[str], dimension: str) -> Unit | None:
+    """Return the unit of a title such as `Loads in tonnes`, `Distances (m) in May` or `seconds`."""
+    pattern = r"(?:\b[ie]n |\()(\w+)(?=[).,]|$)|(?<!\d )\b(\w{2,})$"
+    named = (unit_named("".join(m)) for title in titles for m in re.findall(pattern, title[:200]))
+    found = {unit for unit in named if unit and unit.dimension == dimension}
+    return found.pop() if len(found) == 1 else None
 
 
-def duration(text: str) -> float | None:
-    """The minutes in `15 min`, `1.5 h`, `1h30`, `1 h 30 min` or `0:15`. A bare number is None."""
-    text = folded(text)
-    match = _WITH_COLONS.fullmatch(text) or _WITH_UNITS.fullmatch(text)
-    return _in_minutes(*match.groups()) if match and text else None
+def converts(unit: Unit, target: Unit) -> bool:
+    """Return whether the units convert. Beside pounds, a ton may be 2,000 of them or 2,240."""
+    return unit.quantity == target.quantity and {unit.name, target.name} != {"tons", "lb"}
 
 
-def time_of_day(text: str) -> float | None:
-    """The minutes from midnight to `08:30`, `8:30 AM` or `8h30`. A bare number is None."""
-    match = _ON_A_DIAL.fullmatch(folded(text))
-    if match is None:
-        return duration(text)
-    time, half = _in_minutes(*match.groups()[:3]), match[4]
-    if half is None:
-        return time
-    return time % _NOON + _NOON * (half == "p") if int(match[1]) <= 12 else None
-
-
-def window_ends(text: str) -> tuple[str, str]:
-    """The two ends of a window such as `08:00-12:00` or `[0, 90]`. One may be empty."""
-    pair = _PAIR.fullmatch(folded(text))
-    ends = list(pair.groups()) if pair else _DASH.split(folded(text))
-    if len(ends) != 2:
-        raise InputError("is not one window. Write one start and one end, such as 08:00-12:00.")
-    return _with_suffix_of(*ends), ends[1]
-
-
-def _with_suffix_of(start: str, end: str) -> str:
-    """`1-3 PM` starts at 1 PM, `11-1 PM` at 11 AM, and `8-12 h` at 8 h."""
-    suffix, closes = re.search(r"[a-z][a-z. ]*$", end), time_of_day(end)
-    if not suffix or closes is None or not re.fullmatch(r"[\d:.]+", start):
-        return start
-    opens = time_of_day(f"{start} {suffix[0]}")
-    if opens is None:
-        return start
-    if opens > closes and suffix[0][0] in "ap":  # Who writes `10-12 AM` may well mean noon.
-        return f"{start} am" if suffix[0][0] == "p" else start
-    return f"{start} {suffix[0]}"
-
-
-def _in_minutes(*parts: str | None) -> float:
-    hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
-    return 60 * hours + minutes + seconds / 60
+def scaled(amount: float, factor: float) -> float:
+    """Return the product, without the error that binary fractions would leave in it."""
+    return amount if factor == 1 else float(f"{amount * factor:.{_DIGITS}g}")

@@ -22,6 +22,13 @@ class IdIndex:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def __contains__(self, text: str) -> bool:
+        return self.find(text) is not None
+
+    def position(self, text: str) -> int:
+        """Return the position of an id, or -1 if it is unknown."""
+        return -1 if (found := self.find(text)) is None else found
+
     def find(self, text: str) -> int | None:
         if text in self._exact:
             return self._exact[text]

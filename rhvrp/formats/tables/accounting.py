@@ -1,0 +1,156 @@
+"""Accounting for every column of a table, so that none is passed over in silence."""
+
+from collections.abc import Sequence
+
+from rhvrp.formats.tables import suggest, values
+from rhvrp.formats.tables.columns import COLUMNS, LOADS, tables_with
+from rhvrp.formats.tables.header import is_label, rank, stated
+from rhvrp.formats.tables.layout import LABEL, UNUSED, Entry
+from rhvrp.formats.tables.questions import Question, UnsureError
+from rhvrp.formats.tables.rows import filters
+from rhvrp.formats.tables.table import Table
+from rhvrp.formats.tables.units import split_unit, words
+from rhvrp.formats.text import error_at, listed, quoted
+
+_WORDS = dict.fromkeys(("own_hours", "own_window"), "a vehicle's own hours, only its depot's")
+_WORDS["second_window"] = "a second window"
+_FEW = 5  # So many different words may be codes, though none is repeated.
+_RIVALS = {"window": ("earliest", "latest"), "latest": ("window",), "earliest": ("window",)}
+_RIVALS |= {"x": ("lat", "lon"), "lat": ("x", "y")}
+
+
+def require(table: Table, *names: str) -> None:
+    """Ask for the columns that a table cannot do without."""
+    if missing := [name for name in names if not table.has(name)]:
+        guesses = _guesses(table, table.spare(), missing)
+        if questions := [_about(table, k, n) for k, n in guesses.items() if n in missing]:
+            raise UnsureError(*questions)
+        remedy = f"Name it with {table.entry('columns', missing[0], 'HEADING').option()}."
+        cause = f'no column is "{missing[0]}" among {listed(table.headings, 12)}.'
+        raise error_at(table.at(), f"{cause} {remedy}")
+
+
+def may_have(table: Table, name: str) -> bool:
+    """Return whether the table has this column, or an unknown heading that hints at it."""
+    spare = (table.headings[k] for k in table.spare())
+    return table.has(name) or suggest.is_hinted(table.declared[name], spare)
+
+
+def require_stated(*tables: Table) -> None:
+    """Refuse a heading that the user has named, and that none of these tables has."""
+    for table in tables:
+        for name in COLUMNS[table.kind]:
+            entries = stated(table.reading.layout, table.kind, name)
+            entries = [entry for entry in entries if entry.key == entries[0].key]
+            if not entries or table.reading.found.intersection(entries):
+                continue
+            # Without a table's name, the heading may be meant for a history or a plan.
+            home, *others = tables_with(name)
+            is_for_others = {"history", "plan"} & {*others} and not table.is_vague(name)
+            if entries[0].key != name or (home == table.kind and not is_for_others):
+                cause = f"there is no heading {quoted(entries[0].value)} for {name}"
+                raise error_at(table.at(), f"{cause} among {listed(table.headings, 12)}.")
+
+
+def account_for_columns(table: Table) -> list[int]:
+    """Ask about each column that is not read and may change the plan. Return the labels."""
+    reading, labels, unknown = table.reading, [], []
+    filtered = [k for setting in ("where", "skip") for k in filters(table, setting)]
+    is_rest_unused = any(e.value == "*" for e in stated(reading.layout, table.kind, UNUSED))
+    named = table.named(LABEL)
+    for k in (k for k in table.spare() if table.distinct(k) and not _numbers_rows(table, k)):
+        if k not in named and _is_unmodelled(table, k):
+            continue
+        if k in named or is_label(table.headings[k]) or _is_free_text(table, k):
+            labels.append(k)
+        elif k in filtered or is_rest_unused:
+            table.unused.add(k)
+        else:
+            unknown.append(k)
+    if unknown:
+        guesses = _guesses(table, unknown, ())
+        raise UnsureError(*(_about(table, k, guesses.get(k, UNUSED)) for k in unknown))
+    _report_columns(table, labels)
+    return labels
+
+
+def _numbers_rows(table: Table, index: int) -> bool:
+    """Return whether the column is the index that a data frame writes before its own."""
+    is_unnamed = words(table.headings[index]) in (("column", "1"), ("unnamed", "0"), ("index",))
+    return is_unnamed and list(table.cells[:, index]) == list(map(str, range(len(table.rows))))
+
+
+def _is_unmodelled(table: Table, index: int) -> bool:
+    """Return whether the column states a feature that the model lacks, and refuse it if so."""
+    for column in (column for column in table.declared.values() if not column.is_modelled):
+        is_named = rank(table.heading(index), column) is not None
+        if is_named and (column.kind != "window" or table.fits(index, column)):
+            idle = ("1",) if column.name == "max_trips" else ()
+            if any(
+                values.yes_or_no(t) is not False and t not in idle for t in table.distinct(index)
+            ):
+                with table.reading.deferring():
+                    table.reading.ignored.require(
+                        column.feature, table.at_column(index), what=_WORDS.get(column.name, "")
+                    )
+            table.unused.add(index)
+            return True
+    return False
+
+
+def _is_free_text(table: Table, index: int) -> bool:
+    """Return whether a column holds no values or codes, under a heading that hints at no column."""
+    texts, heading = table.distinct(index), table.heading(index)
+    columns = (column for column in table.declared.values() if column.name != "id")
+    if any(
+        suggest.is_hinted(c, [heading]) or rank(heading, c) is not None
+        for c in columns
+        if c.kind != "number"
+    ):
+        return False
+    is_varied = len(texts) > _FEW and 2 * len(texts) > (table.cells[:, index] != "").sum()
+    is_wordy = all(len(text.split()) > 3 for text in texts)
+    return (is_varied or is_wordy) and not any(map(values.holds_a_value, texts))
+
+
+def _guesses(table: Table, indices: Sequence[int], required: Sequence[str]) -> dict[int, str]:
+    """Return the suggester's name for some of the columns at these positions."""
+    taken = {*table.columns, *LOADS, *(n for name in table.columns for n in _RIVALS.get(name, ()))}
+    headings = {k: table.heading(k) for k in indices if table.distinct(k)}
+    if table.is_vague("demand") and not table.unit("demand"):
+        taken -= {"demand" for text in headings.values() if split_unit(text, "load")[1]}
+    free = [c for c in COLUMNS[table.kind].values() if c.is_modelled and c.name not in taken]
+    found = suggest.columns(headings, free, required, table.fits)
+    for k, heading in headings.items() if table.kind == "fleet" else ():
+        is_number = suggest.is_hinted(table.declared["count"], [heading])
+        if is_number and suggest.are_serial(table.cells[:, k], is_first=k == 0):
+            found[k] = UNUSED if "plate" in (*taken, *found.values()) else "plate"
+    return found
+
+
+def _about(table: Table, index: int, name: str) -> Question:
+    """Return the question about a column, with the guess that it is this one."""
+    heading, texts = table.headings[index], table.distinct(index)
+    setting, chosen = suggest.row_filter(heading, texts)
+    guess: tuple[Entry, ...] = (table.entry("columns", name, heading),)
+    if name == UNUSED and chosen and (setting, table.kind) != ("where", "history"):
+        guess = tuple(Entry(setting, f"{table.kind}.{heading}", text) for text in chosen)
+    names = [n for n, c in COLUMNS[table.kind].items() if c.is_modelled and n not in table.columns]
+    choices = f"{table.kind}: {', '.join([*names, LABEL, UNUSED])}"
+    return Question(
+        table.at_column(index), f"what is it? It holds {listed(texts, 3)}.", guess, choices
+    )
+
+
+def _report_columns(table: Table, labels: Sequence[int]) -> None:
+    encoding = table.header.sheet.encoding
+    parts = [] if encoding.lower() in ("", "ascii") else [f"text in {encoding}"]
+    for name, k in table.columns.items():
+        if rank(table.heading(k), table.declared[name]) != 0:
+            parts.append(f"{quoted(table.headings[k])} as {name}")
+    unused = [k for k in sorted(table.unused - {-1, *table.columns.values()}) if table.distinct(k)]
+    for what, indices in (("labels", labels), ("unused", unused)):
+        if indices:
+            parts.append(f"{what} {listed([table.headings[k] for k in indices])}")
+    if parts:
+        table.reading.note(f"{table.place}: {'; '.join(parts)}.")

@@ -1,0 +1,336 @@
+"""The one declaration of each column that a table may have."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column, and the headings that stand for it.
+
+    Attributes:
+        synonyms: patterns for the headings that can mean nothing else, in lower case and without
+            spaces, accents and unit. Those after a slash count only if none before it is there.
+            One that ends in `_` counts only with a unit.
+        hint: a pattern that the suggester seeks in the words of an unknown heading.
+        kind: what its cells hold. A `place` is the id of a customer or a depot.
+        dimension: that of its unit: load, length, time or speed.
+        empty: the value that an empty cell stands for. Only such a column takes a constant.
+        feature: the name under which `--ignore` leaves it out.
+        is_modelled: false for a column that is refused unless it is left out.
+    """
+
+    name: str
+    synonyms: str = ""
+    _: KW_ONLY
+    hint: str = ""
+    kind: Literal["text", "place", "number", "time", "window", "date", "flag"] = "text"
+    dimension: str = ""
+    empty: str = ""
+    feature: str = ""
+    is_modelled: bool = True
+
+
+_place = partial(Column, kind="place")
+_number = partial(Column, kind="number")
+_load = partial(_number, dimension="load")
+_length = partial(_number, dimension="length")
+_time = partial(Column, kind="time", dimension="time")
+_time_of_day = partial(_time, empty="none", feature="time_windows")
+_lacking = partial(_number, is_modelled=False)
+
+_WINDOW = "(tw|(time|service)?windows?|(liefer)?zeitfenster|lieferfenster"
+_WINDOW += "|(fenetre|creneau|plage)(horaire)?|(ventana|franja)(horaria)?)"
+_START = "(start|from|early|earliest|opens?|begin|von|ab|beginn|debut|inicio|desde)"
+_END = "(end|to|until|late|latest|closes?|bis|ende|fin|hasta)"
+_EVENT = "(time|arrival|arrivaltime|start|starttime)?"
+_MAX = "max(imum|imale)?(route|shift|tour|touren|daily)?"
+_COST = r"cost|kosten|cout|price|preis|prix|precio|tarif|satz|miete|\b(rate|fee|hire|rent|eur|ct)"
+_OF_A_LEG = "(id|node|code|no|nr|name|index|location|loc|stop|place|point|ort)?"
+
+LOADS = ("volume", "weight", "pallets")
+"""The further loads that a layout can name. They are read only if both tables have them."""
+
+_ID = _place(
+    "id",
+    "(customer|client|cust)(id|no|nr|number|code) (store|site|location|node|stop)id identifier "
+    "kunden(nummer|nr|id) kdnr (code|id|numero|no|n|codigo)cliente? / "
+    "customer client code store site location node kunde cliente codigo / "
+    "name customername kundenname nom nombre filiale magasin tienda / no nr number / "
+    "shipto account(no|number)? debitor",
+    hint=r"\b(id|acc|cust|kund|client|code|key)",
+)
+_DEMAND = _load(
+    "demand",
+    "demands (nominal|mean|average|avg)demand bedarf nachfrage demand[ea] / "
+    "quantity qty qtyshipped (bestell|liefer)?menge quantite(commandee|livree)? qte "
+    "cantidad(pedida)? weight (brutto|gesamt)?gewicht poids(brut)? peso(bruto)? "
+    "(load|delivery|delivered|volumen?)?_",
+    hint=r"demand|weight|gewicht|\b(kg|lb|net|load|qty|quant|menge|vol|pal|deliver(y|ed)$)",
+)
+_UNIT = Column(
+    "unit",
+    "units (weight|load|qty|quantity|capacity)?(unit|uom) unitofmeasure "
+    "(mengen|gewichts)?einheit unite unidad",
+)
+_SERVICE = _time(
+    "service",
+    "(service|unloading|unload|dwell|handling)(times?|duration)? (stop|visit|drop)(time|duration) "
+    "timeonsite (service|stand|entlade|abladen?|stopp)(zeit|dauer) "
+    "(temps|duree)(service|dechargement) (tiempo|duracion)(servicio|descarga)",
+    hint=r"serv|svc|unload|dwell|handling|stand|per stop|duration|dauer|\bmins?$",
+    empty="0",
+)
+_OF_A_PLACE = [
+    _length("x", "x(coord|coordinate|pos|koordinate) (coord|pos|coordenada)x easting", hint=r"\bx"),
+    _length(
+        "y", "y(coord|coordinate|pos|koordinate) (coord|pos|coordenada)y northing", hint=r"\by"
+    ),
+    _number("lat", "latitude? breitengrad geobreite", hint=r"\blat(?!e)|breite"),
+    _number("lon", "longitude? lng long lae?ngengrad geolange", hint=r"\b(lon|lng|lange)"),
+    _time_of_day(
+        "earliest",
+        f"{_WINDOW}{_START} {_START}{_WINDOW} earliest{_EVENT} (ready|opens?|opening)(time)? "
+        "notbefore fruhestens (heure|hora)?d?(debut|inicio|ouverture|apertura)",
+        hint=rf"\b({_START}|first|after|ready|opening)\b",
+    ),
+    _time_of_day(
+        "latest",
+        f"{_WINDOW}{_END} {_END}{_WINDOW} latest{_EVENT} (due|closes?|closing)(time)? duedate "
+        "deadline notafter spatestens (heure|hora)?(fin|fermeture|cierre)",
+        hint=rf"\b({_END}|last|before|by|due|closing)\b",
+    ),
+    _time_of_day(
+        "window",
+        f"{_WINDOW} (opening|business|receiving)?hours (time)?slot oe?ffnungszeiten horaires?",
+        kind="window",
+    ),
+    _lacking(
+        "second_window",
+        f"(second|2nd){_WINDOW}.* ({_WINDOW}|open|clos|earliest|latest).*[2-9].* (lunch|mittag).*",
+        feature="time_windows",
+    ),
+]
+_CUSTOMERS = [
+    _ID,
+    *_OF_A_PLACE,
+    _SERVICE,
+    _DEMAND,
+    _UNIT,
+    *(_load(name, feature="loads") for name in LOADS),
+    Column("type", "(node|location)type kind role typ tipo"),
+    Column("is_depot", "depotflag istdepot iswarehouse", hint="depot|warehouse|hub", kind="flag"),
+    _place("depot", "(home|assigned)?(depot|warehouse)(id)? deposito", hint="depot|hub|lager"),
+    Column(
+        "allowed",
+        "allowed(vehicle)?(s|types)? erlaubtefahrzeuge vehiculesautorises vehiculospermitidos",
+        hint="vehic|truck|fahrzeug|lkw|camion|allow|access",
+        empty="all",
+    ),
+    Column("region", "zone area district territory cluster gebiet zona secteur"),
+    _lacking(
+        "pickup",
+        ".*(pickup|backhaul|abhol|recogida|ramassage|leergut).* "
+        "(returns?|returned|retoure?n?|collect(ion|ed)?|empties|devolucion)(qty|weight)?",
+        dimension="load",
+        feature="pickups",
+    ),
+    _lacking("release_time", "release", feature="release_times"),
+    _lacking("prize", "optional outsourcing.*", feature="optional_customers"),
+]
+_FLEET = [
+    Column(
+        "name",
+        "vehiclename / vehicle fahrzeug truck vehicule vehiculo camion lkw / nom bezeichnung",
+        hint="name",
+    ),
+    Column(
+        "type", "(vehicle|truck)type type(name|vehicule) (fahrzeug)?typ tipo(vehiculo)? / model"
+    ),
+    Column(
+        "plate",
+        "(vehicle|truck|unit|asset)id (truck|unit|fleet|fahrzeug)(no|nr) fahrzeug(id|nummer) vin "
+        "(licen[cs]e|number)?plate(no|number)? registration(no|number)? reg(no)? placa matricula "
+        "(kfz)?kennzeichen .*immatriculation",
+    ),
+    Column("id", "vehiclecode code"),
+    _length(
+        "cost_per_distance",
+        "(costs?|rate|kosten|cout|cost[eo])?(per|pro|par|por)_ (variable)?(costs?|rate|kosten)_ "
+        "(unit)?distancecost variable(costs?|kosten) coutvariable cost[eo]variable",
+        hint=rf"(?=.*({_COST}))(?!.*\bl\b).*(km|kilom|mile|dist|var)",
+        empty="1",
+    ),
+    _number(
+        "fixed_cost",
+        "(costs?)?fix(ed)?(costs?)?(perday)? costper(day|vehicle) dailycost fixe?kosten(protag)? "
+        "kostenprotag couts?fixes?(parjour)? coutparjour cost[eo]s?fijos?(pordia)?",
+        hint=rf"^(?!.*\b(l|month|year|week|insurance)\b).*({_COST})",
+        empty="0",
+    ),
+    _number(
+        "speed",
+        "(avg|average|mean|travel)?speed geschwindigkeit vitesse(moyenne)? velocidad(media)? _",
+        hint="speed|geschw|vitesse|veloc|tempo",
+        dimension="speed",
+        empty="1",
+    ),
+    replace(_SERVICE, hint="serv|svc|unload|handling|per stop"),
+    _time(
+        "max_duration",
+        f"{_MAX}(duration|time|work(ing)?time|arbeitszeit|dauer) maxshift(length)? "
+        "(route)?(duration|time)limit shift(length|duration) schicht(dauer|lange) "
+        f"(duree|duracion|jornada)max(imale|imum|ima)? ({_MAX}(work|working)?|shift|working)_",
+        hint=r"shift|schicht|jornada|zeit|hours|\bh$|time|duration|dauer",
+        empty="none",
+        feature="duration",
+    ),
+    _length(
+        "max_distance",
+        f"{_MAX}(distance|dist|range|strecke|distanz) max(route|tour)length (route)?distancelimit "
+        f"reichweite autonomi[ea] distanc(e|ia)max(imale|imum|ima)? ({_MAX}|range)_",
+        hint=r"range|dist|(?<!100 )\b(km|miles)\b",
+        empty="none",
+        feature="duration",
+    ),
+    _number(
+        "max_stops",
+        f"{_MAX}(stopp?s|customers|clients|visits|deliveries|drops|tasks|kunden|arrets|paradas)"
+        "(perroute)? stops?limit (arrets|paradas)max(imum|imas)?",
+        hint=r"\b(stop|drop|visit|arret|parada)",
+        empty="none",
+        feature="max_stops",
+    ),
+    _load(
+        "capacity",
+        "cap (max|load)?capacity (lade)?kapazitae?t capacite capacidad maxload chargeutile "
+        "(max)?(payload|nutzlast|zuladung) carga(util|maxima) / (max)?weight "
+        "weight(capacity|limit) capacityweight maxgewicht poidsmax pesomaximo",
+        hint=r"cap|kapa|load|weight|gewicht|size|\b(kg|t|lb|zul)\b",
+    ),
+    _UNIT,
+    *(_load(name, empty="none", feature="loads") for name in LOADS),
+    _number(
+        "count",
+        "(num)?available (num|numberof|noof)(vehicles|trucks) anzahl(fahrzeuge)? disponibles "
+        "(nombre|numero)vehicul[eo]s verfugbar / quantity qty cantidad quantite unidades",
+        hint=r"\b(count|num|nombre|units|(nb|no|n)\b|amount|stock|owned|avail|vehicles|bestand)",
+        empty="unlimited",
+    ),
+    _place(
+        "depot",
+        "(home|start)?depot(id)? deposito / home base warehouse lager standort almacen",
+        hint="depot|hub|start|origin",
+        empty="-",
+    ),
+    _place("end", "end(s?at|depot|depotid|id|location|point)", empty="-", feature="open_routes"),
+    Column(
+        "returns",
+        "returns?(todepot|tobase|home)? roundtrip ruckkehr retour(audepot)? regreso",
+        hint="return|back",
+        kind="flag",
+        feature="open_routes",
+    ),
+    _lacking(
+        "own_hours",
+        f"(shift|work|available)({_START}|{_END})(time)? ({_START}|{_END})(of)?(shift|time) "
+        f"(depart|departure|return)time (earliest|latest|{_WINDOW}).*",
+        dimension="time",
+        feature="time_windows",
+    ),
+    _lacking("own_window", ".*(shift|hours|time|zeit).*", kind="window", feature="time_windows"),
+    _lacking("breaks", ".*(break|pause|lunch|descanso).* rest(time|period).*", feature="breaks"),
+    _lacking("max_trips", "max(imum)?(trips|reloads) reloaddepots?", feature="several_trips"),
+    _lacking(
+        "cost_per_time",
+        ".*(cost|rate|wage|kosten).*(per|pro)(h|hr|hour|min.*|stunde) hourly.* stunden(satz|lohn)",
+        feature="time_costs",
+    ),
+]
+_LEG = [
+    _place("from", f"(from|origin|source|start|von|origine|origen|src|i){_OF_A_LEG}"),
+    _place("to", f"(to|destination|target|end|nach|destino|ziel|de?st|j){_OF_A_LEG}"),
+    _UNIT,
+]
+_DISTANCE = _length(
+    "distance",
+    "(road|travel|driving)?dist(ance|anz|ancia)? length entfernung strecke (driven)?_",
+    hint="dist|km|mile|cost",
+)
+_TRAVEL_TIME = _time(
+    "time",
+    "(travel|drive|driving)?(time|duration) fahrzeit dauer zeit temps duree tiempo duracion _",
+    hint="time|dur|min|sec",
+)
+_DATE = Column(
+    "date",
+    "(delivery|ship)(date|day|dt) dates (liefer)?datum liefertag datelivraison fecha(entrega)? / "
+    "orderdate bestelldatum invoicedate belegdatum / day tag jour dia timestamp / period week",
+    hint="date|day|when",
+    kind="date",
+)
+_PLAN = [
+    Column(
+        "route",
+        "route(id|no|nr|number|name) tour(id|nr|nummer)? trip (numero)?(tournee|ruta)",
+        hint="route|tour|trip|run",
+    ),
+    _ID,
+    Column("vehicle", "vehicle(type|name) truck fahrzeug vehicul[eo] / vehicleid", hint="vehic"),
+    _place("depot", "depotid", hint="depot"),
+    _number(
+        "stop",
+        "stopp?(no|nr|number|seq|sequence|order)? (sequence|seq)(no)? visit(order)? position "
+        "reihenfolge arret parada dropno folge ordrepassage secuencia rang",
+        hint="seq|stop|ord|pos|rank",
+    ),
+    _time(
+        "route_departure",
+        "(route|tour)start / departure(time)? departs leaves abfahrt(szeit)? heuredepart salida",
+        hint="depart|start|leav",
+    ),
+    Column("order", "order(id|no|number) auftrag(snummer|snr)?"),
+    _DEMAND,
+]
+_DEPOT = [
+    replace(_ID, synonyms=f"depot(id|no|nr|code)? / {_ID.synonyms}"),
+    *_OF_A_PLACE,
+    _lacking("depot_capacity", ".*(capacity|kapazitat).* supply", feature="depot_capacities"),
+]
+
+COLUMNS = {
+    table: {column.name: column for column in columns}
+    for table, columns in {
+        "customers": _CUSTOMERS,
+        "fleet": _FLEET,
+        "matrix": [*_LEG, _DISTANCE],
+        "times": [*_LEG, _TRAVEL_TIME],
+        "history": [_DATE, _ID, _DEMAND, _UNIT],
+        "plan": _PLAN,
+        "depot": _DEPOT,
+    }.items()
+}
+"""The columns of each table, in the order in which the suggester tries them."""
+
+FILLERS = (
+    "customer cust client store site delivery order shipment total gps geo gross daily vehicle"
+)
+"""Words that a heading may have besides a column's name, as in `TOTAL_WEIGHT_KG`."""
+
+LABELS = (
+    "(first|last|contact|company|product|item|depot|driver)?name (street)?add?ress?e?(line)? "
+    "street house(no|number) (post(al)?|zip)(code)? city town county country contact(person)? "
+    "(contact|mobile)?(tele)?phone(no|number)? tel mobile e?mail company notes? comments? remarks? "
+    "description instructions ref(erence)? (order|invoice|po)(id|no|nr|number) colou?r driver make "
+    "brand weekday kundenname firma anschrift stra(ss)?e hausnummer plz ort stadt land telefon "
+    "bemerkung(en)? notiz(en)? kommentar auftrags(nummer|nr) fahrer farbe wochentag nom rue ville "
+    "codepostal pays remarques? commentaires? chauffeur direccion calle ciudad codigopostal pais "
+    "telefono notas? observaciones comentarios? conductor"
+)
+"""Patterns for the headings of labels, which never change a plan."""
+
+
+def tables_with(column: str) -> list[str]:
+    """Return the tables that have this column. A name without its table is meant for the first."""
+    return [table for table, columns in COLUMNS.items() if column in columns]

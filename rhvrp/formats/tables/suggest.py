@@ -1,0 +1,150 @@
+"""The guesses. They are shown to the user with a question, and never acted on."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from rhvrp.formats.tables import values
+from rhvrp.formats.tables.columns import Column
+from rhvrp.formats.tables.header import rank
+from rhvrp.formats.tables.units import Unit, split_unit, words
+from rhvrp.model.arrays import BoolArray, FloatArray
+
+_OUT_OF_USE = re.compile(
+    r"cancel|storn|ann?ul|void|inact|inakt|repair|repara|maint|manten|werkstatt|workshop|"
+    r"defe[ck]t|panne|averi|out of|hors|sold|retired|hold|gesperrt|delet|closed|reject"
+)
+_IN_USE = re.compile(r"\b(active?|aktiv|actif|activo|in service|enabled|available|confirmed)\b")
+_KIND_OF_VEHICLE = re.compile(
+    r"(?i)(.*(van|truck|lorry|bike|semi|trailer|lkw|camion|fourgon|furg|sprinter|\dt\b)\D*"
+    r"|small|medium|mid|large|big|box)(?<![ -][a-z])"
+)
+_LONGEST_RUN = 20  # Vehicles under one subtotal.
+_ROUNDING = 0.002  # Of a sum of figures that are each shown rounded.
+
+
+def columns(
+    headings: Mapping[int, str],
+    free: Sequence[Column],
+    required: Collection[str],
+    fits: Callable[[int, Column], bool],
+) -> dict[int, str]:
+    """Guess which of the free columns the headings are: by their words, and else by their cells."""
+    found: dict[int, str] = {}
+
+    def take(column: Column, is_likely: Callable[[int], object]) -> None:
+        able = [k for k in headings if k not in found and is_likely(k) and fits(k, column)]
+        if able and column.name not in found.values():
+            found[max(able, key=lambda k: _weighs(headings[k]))] = column.name
+
+    for column in free:
+        take(column, lambda k: rank(headings[k], column) is not None)  # noqa: B023
+    for column in free:
+        take(column, lambda k: is_hinted(column, [headings[k]]))  # noqa: B023
+    for column in free:
+        if column.name in required or column.kind == "window":
+            take(column, lambda _: True)
+    return found
+
+
+def is_hinted(column: Column, headings: Iterable[str]) -> bool:
+    """Return whether one of the headings has a word that hints at the column."""
+    return any(re.search(column.hint or "(?!)", " ".join(words(text))) for text in headings)
+
+
+def _weighs(heading: str) -> tuple[bool, bool]:
+    unit = split_unit(heading, "load")[1]
+    return unit is not None and unit.quantity == "weight", "weight" in words(heading)
+
+
+def row_filter(heading: str, texts: Sequence[str]) -> tuple[str, list[str]]:
+    """Guess the rows that a status or a day of delivery keeps (`where`) or leaves out (`skip`)."""
+    name = " ".join(words(heading))
+    if out := [text for text in texts if _OUT_OF_USE.search(" ".join(words(text)))]:
+        return "skip", out
+    if _OUT_OF_USE.search(name) or _IN_USE.search(name):
+        says_out = not _IN_USE.search(name)
+        return "skip", [text for text in texts if values.yes_or_no(text) is says_out]
+    is_day = re.search(r"^(?!order).*(date|day|datum|tag|jour|fecha)", name)
+    return "where", list(texts[:1]) if is_day and texts[1:] else []
+
+
+def decimal_mark(texts: Collection[str], doubtful: str, delimiter: str) -> str:
+    """Guess the decimal mark. Beside 950, a value of 1.200 is hardly one and a fifth."""
+    separator, other = (".", ",") if "." in doubtful else (",", ".")
+    beside_hundreds = any(text.isdecimal() and len(text.lstrip("0")) >= 3 for text in texts)
+    return (
+        other if beside_hundreds or separator != ("," if delimiter == ";" else ".") else separator
+    )
+
+
+def time_unit(column: str, largest: float) -> str:
+    """Guess the unit of a column of plain times from its largest value."""
+    if column in ("service", "time"):
+        return "s" if largest > (200 if column == "service" else 600) else "min"
+    return "h" if largest <= 30 else "min" if largest <= 1800 else "s"
+
+
+def load_units(ratio: float, one: Unit | None, other: Unit | None) -> tuple[str, str]:
+    """Guess the units of two loads, of which the first has `ratio` times the other's figures."""
+    step = 1 if ratio > 100 else -1 if ratio < 0.2 else 0
+    known = one or other or Unit("t" if step < 0 else "kg", "weight")
+    ladder = ["l", "m3"] if known.quantity == "volume" else ["g", "kg", "t"]
+    index = ladder.index(known.name) + (-step if other else step) if known.name in ladder else -1
+    unknown = ladder[index] if 0 <= index < len(ladder) else known.name
+    return (unknown, known.name) if other else (known.name, unknown)
+
+
+def is_kind_of_vehicle(name: str) -> bool:
+    """Return whether a name such as `van` or `7.5t` is more likely a type's than one vehicle's."""
+    return bool(_KIND_OF_VEHICLE.fullmatch(name[:200]))
+
+
+def are_serial(texts: Collection[str], *, is_first: bool) -> bool:
+    """Return whether a column's numbers differ, and are large, stand first, or run on for long."""
+    numbers = sorted({int(text) for text in texts if text.isdecimal() and len(text) < 30})
+    if len(numbers) != len(texts) or len(texts) < 2:
+        return False
+    return is_first or numbers[0] >= 100 or 3 <= numbers[-1] - numbers[0] < len(numbers)
+
+
+def sums(cells: NDArray[Any], counts: NDArray[Any] | None, is_real: BoolArray) -> BoolArray:
+    """Flag the rows whose figures sum up all the others. A real row needs two such figures.
+
+    In a fleet, which has `counts`, a figure may be weighted, and may sum up only the rows above.
+    """
+    figures = np.nan_to_num(np.vectorize(values.number, [float])(cells)).clip(-1e99, 1e99)
+    weights = [1.0] if counts is None else np.nan_to_num([values.number(c) for c in counts], nan=1)
+    both = np.stack([figures, figures * np.clip(weights, 0, 1e99)[:, None]])
+    totals = (
+        [both.sum(axis=1, keepdims=True) - both] if figures[:, -1:].any(axis=1).sum() > 2 else []
+    )
+    for length in range(2, min(len(figures), _LONGEST_RUN)) if counts is not None else ():
+        totals.append(np.zeros_like(both))
+        totals[-1][:, length:] = sliding_window_view(both[:, :-1], length, axis=1).sum(axis=-1)
+    fits = [np.isclose(total, figures, rtol=_ROUNDING).any(axis=0) for total in totals]
+    adds_up = np.any([(fit | (figures == 0)).all(axis=1) for fit in fits], axis=0)
+    return np.asarray(adds_up & (np.count_nonzero(figures, axis=1) > is_real))
+
+
+def is_placeholder(matrix: FloatArray, written: float) -> bool:
+    """Return whether the longest leg, which is written so, looks like a 9999 for no leg."""
+    legs = matrix[np.isfinite(matrix)]
+    longest, second = legs.max(), legs[legs < legs.max()].max(initial=0)
+    is_odd = re.fullmatch(r"9{3,}(\.9*0*)?|10{4,}\.0+", f"{written:f}")
+    stands_out = longest > 2 * second or (legs == longest).sum() > 2
+    return bool(second and (longest > 1000 * second or (is_odd and stands_out)))
+
+
+def has_false_zeros(matrix: FloatArray) -> bool:
+    """Return whether two places are 0 apart, though they are not equally far from the others."""
+    zeros = np.argwhere((matrix == 0) & ~np.eye(len(matrix), dtype=bool))
+    if not len(zeros) or not (finite := np.nan_to_num(matrix, posinf=0)).any():
+        return False
+    origins, targets = zeros[:: 1 + len(zeros) // 200].T
+    unlike = np.abs(finite[origins] - finite[targets]).max()
+    return bool(unlike > 0.2 * np.median(finite[finite > 0]))

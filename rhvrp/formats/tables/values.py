@@ -1,0 +1,194 @@
+"""Numbers, times and dates as people write them in a cell."""
+
+import math
+import re
+import unicodedata
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from functools import cache
+from typing import TYPE_CHECKING
+
+from babel import Locale
+from babel.numbers import parse_decimal
+
+from rhvrp.formats.tables.cells import StoredNumber
+from rhvrp.formats.tables.units import Unit, unit_named, words
+
+if TYPE_CHECKING:
+    from dateutil.parser import parserinfo
+
+EMPTY = ("", "-", "\N{EN DASH}")
+NO_LIMIT = (
+    *("unlimited", "none", "any", "inf", "infinite", "infinity", "\N{INFINITY}", "anytime"),
+    *("any time", "all day", "unbegrenzt", "illimité", "ilimitado"),
+)
+
+_LOCALES = {".": Locale("en"), ",": Locale("de")}
+_DECORATION = re.compile(r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))|[$€£¥]")
+_MAY_BE_THOUSANDS = re.compile(r"[.,]\d{3}$")
+_YES = ("yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero")
+_NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "falso")
+
+# A mark before exactly three digits may be a thousands separator, so it is not accepted.
+_AMOUNT = r"(0?[.,]\d{1,20}|\d{1,9}(?:[.,](?:\d{1,2}|\d{4,20}))?) ?"
+_WITH_UNITS = re.compile(
+    rf"(?=.)(?:{_AMOUNT}(?:h|hrs?|hours?|std|stunden?)\.? ?)?"
+    rf"(?:{_AMOUNT}(?:m|mins?|minute[sn]?)\.? ?)?(?:{_AMOUNT}(?:s|secs?|seconds?)\.?)?"
+)
+_WITH_COLONS = re.compile(r"(\d{1,14})(?::| ?h ?)([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?(?: ?h)?")
+_ON_A_DIAL = re.compile(r"(\d{1,2})(?:[:.]([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.? ?m\.?|uhr)")
+_DASH = re.compile(r" ?(?:[-\N{EN DASH}\N{EM DASH}~]|\b(?:to|until|bis|à|a(?![.m]))\b) ?")
+_PAIR = re.compile(r"[(\[] ?([^,;]+?) ?[,;] ?([^,;]+?) ?[)\]]")
+_NOON = 720
+
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+_SHORT_FIRST = re.compile(r"\D*(\d\d?)[./ -]+\d\d?[./ -]+\d\d")
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+def folded(text: str) -> str:
+    """Return the text in lower case, with plain digits and single spaces."""
+    plain = unicodedata.normalize("NFKC", text[:200]).replace("\N{MINUS SIGN}", "-")
+    return " ".join(plain.casefold().split())
+
+
+def number_readings(text: str) -> tuple[float, float]:
+    """Return the number with a decimal point and with a decimal comma, or NaN where it is none."""
+    if isinstance(text, StoredNumber):
+        return float(text), float(text)
+    digits = _DECORATION.sub("", folded(text)).strip()
+    point = _number(digits, ".")
+    if math.isnan(point) or _MAY_BE_THOUSANDS.search(digits):
+        return point, _number(digits, ",")
+    return point, math.nan if "." in digits or "," in digits else point
+
+
+def number(text: str) -> float:
+    """Return one reading of the number, or NaN. It serves to tell what a cell holds."""
+    point, comma = number_readings(text)
+    return comma if math.isnan(point) else point
+
+
+def _number(digits: str, mark: str) -> float:
+    try:
+        value = float(parse_decimal(digits, _LOCALES[mark], strict=True))
+    except (ValueError, ArithmeticError):
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def split_amount(text: str) -> tuple[str, Unit | None]:
+    """Return the number and the unit in a cell such as `0.4 t` or `50 km/h`."""
+    parts = not text[-1:].isdecimal() or text.endswith(("m3", "ft3"))
+    match = re.fullmatch(r"([^a-z]*\d) ?([a-z].*)", folded(text)) if parts else None
+    unit = unit_named(match[2]) if match else None
+    return (match[1], unit) if match and unit else (text, None)
+
+
+def yes_or_no(text: str) -> bool | None:
+    """Return what a cell such as `yes`, `x`, `0` or `nein` says, or None if it says neither."""
+    return True if folded(text) in _YES else False if folded(text) in _NO else None
+
+
+def minutes(text: str) -> float | None:
+    """Return the minutes in `15 min`, `1h30`, `08:30` or `8:30 AM`. A bare number gives None."""
+    text = folded(text)
+    match = _ON_A_DIAL.fullmatch(text) or _WITH_COLONS.fullmatch(text)
+    if not (match := match or _WITH_UNITS.fullmatch(text)):
+        return None
+    hours, mins, seconds = (float((part or "0").replace(",", ".")) for part in match.groups()[:3])
+    time = 60 * hours + mins + seconds / 60
+    if match.re is _ON_A_DIAL and match[4]:
+        return time % _NOON + _NOON * (match[4] == "p") if hours <= 12 else None
+    return time
+
+
+def window_ends(text: str) -> tuple[str, str] | None:
+    """Return the two ends of a window such as `08:00-12:00`, `1-3 PM` or `[0, 90]`."""
+    pair = _PAIR.fullmatch(folded(text))
+    ends = pair.groups() if pair else _DASH.split(folded(text))
+    if len(ends) != 2:
+        return None
+    start, end = ends
+    suffix, closes = re.search(r"[a-z][a-z. ]*$", end), minutes(end)
+    if suffix and closes is not None and re.fullmatch(r"[\d:.]+", start):
+        # The start shares the end's suffix, but `11-1 PM` starts in the morning.
+        for spelled in (f"{start} {suffix[0]}", *([f"{start} am"] if suffix[0][0] == "p" else [])):
+            if (opens := minutes(spelled)) is not None and opens <= closes:
+                return spelled, end
+    return start, end
+
+
+def is_of_kind(text: str, kind: str) -> bool:
+    """Return whether a cell can be read as a value of this kind of column."""
+    is_number = not math.isnan(number(split_amount(text)[0])) or folded(text) in NO_LIMIT
+    match kind:
+        case "number":
+            return is_number or folded(text) in ("yes", "no", "x", "ja", "nein", "true", "false")
+        case "time":
+            return is_number or minutes(text) is not None
+        case "window":
+            ends = window_ends(text) or ()
+            is_one = any(ends) and all(not end or is_of_kind(end, "time") for end in ends)
+            return is_one or len(re.findall(r"\d:\d\d(?::\d\d)?", text)) > 1
+        case "date":
+            return is_date(text) or len(words(text)) <= 2
+        case "flag":
+            return yes_or_no(text) is not None
+    return True
+
+
+def holds_a_value(text: str) -> bool:
+    """Return whether a cell is a number, a time, a date, or yes or no, or holds a time of day."""
+    is_value = any(is_of_kind(text, kind) for kind in ("number", "time", "window", "flag"))
+    return is_value or bool(re.search(r"\d:\d\d|^[\d\W]+$", text))
+
+
+def is_date(text: str) -> bool:
+    """Return whether a cell is a date in some order of its parts."""
+    return any(day(text, order) for order in DATE_ORDERS)
+
+
+def day(text: str, order: str = "day-first") -> date | None:
+    """Return the date in a cell, or None. `order` is one of `DATE_ORDERS`, or as in `%d.%m.%Y`."""
+    from dateutil.parser import parse
+
+    text = folded(text)
+    if re.fullmatch(r"[34]\d{4}([.,]\d+)?", text):
+        return _SPREADSHEET_EPOCH + timedelta(days=int(text[:5]))
+    if "%" in order:
+        with suppress(ValueError, re.error):
+            return datetime.strptime(text, re.sub("[T ]%[HI].*", "", order)).date()
+    if len(words(text)) < 3 and not re.fullmatch(r"\d{8}|\d\d?[a-z]{3}\d+", text):
+        return None
+    is_unclear = _SHORT_FIRST.match(text)
+    try:
+        first = {f"{part}first": bool(is_unclear) and part in order for part in ("day", "year")}
+        # The parser fills what a text lacks from a default, so two defaults must agree.
+        found, again = (
+            parse(text, _month_names(), default=default, ignoretz=True, **first).date()  # type: ignore[call-overload]
+            for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
+        )
+    except (ValueError, ArithmeticError):
+        return None
+    # The parser turns to another order where the wanted one gives no date.
+    leading = getattr(found, order.partition("-")[0], 0) % 100
+    return found if found == again and (not is_unclear or int(is_unclear[1]) == leading) else None
+
+
+@cache
+def _month_names() -> "parserinfo":
+    from dateutil.parser import parserinfo
+
+    tables = [
+        Locale(language).months[context][width]
+        for language in ("en", "de", "fr", "es")
+        for context in ("format", "stand-alone")
+        for width in ("wide", "abbreviated")
+    ]
+
+    class Names(parserinfo):
+        MONTHS = [tuple(t[month].rstrip(".") for t in tables) for month in range(1, 13)]  # noqa: RUF012
+        JUMP = [*parserinfo.JUMP, "de"]  # noqa: RUF012
+
+    return Names()

@@ -1,0 +1,182 @@
+"""Workbooks: xlsx through openpyxl, and xls and ods through calamine.
+
+calamine is faster, but it does not tell a formula without a value from an empty cell, and it knows
+neither number formats nor hidden rows.
+"""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from openpyxl import Workbook, load_workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.utils import range_boundaries
+from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
+
+from rhvrp.formats.limits import MAX_UNPACKED_BYTES
+from rhvrp.formats.tables.cells import (
+    UNCOMPUTED,
+    Arrangement,
+    CellValue,
+    Row,
+    Sheet,
+    StoredNumber,
+    require_size,
+)
+from rhvrp.formats.text import FileError, error_at, plain
+
+_LAST_ROW = 1_048_576
+_MERGE = re.compile(r"""<(?:\w+:)?mergeCell\s[^<>]*ref=["']([^"']+)""")
+_HIDDEN_ROW = re.compile(r"""<(?:\w+:)?row(?=[^<>]*\shidden=["'][1t])[^<>]*\sr=["'](\d+)""")
+
+
+def read_workbook(content: bytes, path: Path) -> list[Sheet]:
+    """Return the visible sheets. A formula counts as the value that was saved with it."""
+    with _readable(path):
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive and sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
+            limit = MAX_UNPACKED_BYTES // 10**6
+            raise error_at(path, f"unpacked, the workbook is above the limit of {limit} MB.")
+        is_xlsx = archive and "xl/workbook.xml" in archive.namelist()
+        sheets = list(_xlsx(content, path) if is_xlsx else _xls_or_ods(content, path))
+    if not sheets:
+        raise error_at(path, "the workbook has no visible sheet.")
+    return sheets
+
+
+def workbook_bytes(rows: Sequence[Sequence[CellValue]]) -> bytes:
+    """Return an xlsx file of these rows, in which every text is stored as text."""
+    book = Workbook()
+    sheet = book.worksheets[0]
+    for row_number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            if not isinstance(value, str):
+                sheet.cell(row_number, column, value)
+            elif value:
+                cell = sheet.cell(row_number, column, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                cell.data_type, cell.quotePrefix = "s", True
+    sheet.freeze_panes = "A2"
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+@contextmanager
+def _readable(place: object) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (FileError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException:  # The libraries pass on any error of zip and XML, and Rust's panics.
+        cause = "this is no readable workbook. Save it again as xlsx or CSV, without a password."
+        raise error_at(place, cause) from None
+
+
+def _xlsx(content: bytes, path: Path) -> Iterator[Sheet]:
+    formulas, values = (
+        load_workbook(io.BytesIO(content), read_only=True, data_only=saved)
+        for saved in (False, True)
+    )
+    # A program that cannot compute formulas saves 0 for each, and asks to have them computed.
+    settings = zipfile.ZipFile(io.BytesIO(content)).read("xl/workbook.xml")
+    unsaved = (None, 0) if re.search(rb"fullCalcOnLoad=.[1t]", settings) else (None,)
+    visible = [sheet for sheet in formulas.worksheets if sheet.sheet_state == "visible"]
+    for sheet in visible:
+        place = f"{path}, sheet {sheet.title}" if len(visible) > 1 else str(path)
+        rows = partial(_xlsx_rows, sheet, values[sheet.title], unsaved, place)
+        yield Sheet(place, rows, sheet.title, arrangement=cache(partial(_arranged, sheet, place)))
+
+
+def _xlsx_rows(formulas: Any, values: Any, unsaved: Sequence[object], place: str) -> Iterator[Row]:
+    # The size that a sheet claims is often wrong, and openpyxl would cut or pad it to that.
+    formulas.reset_dimensions()
+    values.reset_dimensions()
+    rows, saved_rows, cells = formulas.iter_rows(), enumerate(values.iter_rows(), 1), 0
+    for position in range(1, _LAST_ROW + 1):
+        with _readable(place):
+            if (row := next(rows, None)) is None:
+                return
+            require_size(cells := cells + len(row), place)
+            saved = row
+            if any(cell.data_type == "f" for cell in row):
+                saved = next(found for number, found in saved_rows if number == position)
+            texts = [
+                UNCOMPUTED
+                if (cell.data_type, result.data_type) == ("f", "n") and result.value in unsaved
+                else _text(result.value, result.number_format or "", values.parent.epoch.year)
+                for cell, result in zip(row, saved, strict=True)
+            ]
+        if any(texts):
+            yield position, texts
+
+
+def _arranged(sheet: Any, place: str) -> Arrangement:
+    """Read the merged and hidden cells, which openpyxl gives only with all cells in memory."""
+    with _readable(place), sheet._get_source() as source:
+        xml = source.read().decode()
+        corners: list[Any] = [range_boundaries(area) for area in _MERGE.findall(xml)]
+        merges = [
+            (range(top, end + 1), range(left - 1, right)) for left, top, right, end in corners
+        ]
+        return Arrangement(merges, [int(row) for row in _HIDDEN_ROW.findall(xml)])
+
+
+def _xls_or_ods(content: bytes, path: Path) -> Iterator[Sheet]:
+    book, is_xls = CalamineWorkbook.from_filelike(io.BytesIO(content)), content[:2] != b"PK"
+    wanted = SheetVisibleEnum.Visible, SheetTypeEnum.WorkSheet
+    titles = [each.name for each in book.sheets_metadata if (each.visible, each.typ) == wanted]
+    for title in titles:
+        place = f"{path}, sheet {title}" if len(titles) > 1 else str(path)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=is_xls)
+        areas = (sheet.merged_cell_ranges or []) if is_xls else []
+        merges = [(range(a[0] + 1, z[0] + 2), range(a[1], z[1] + 1)) for a, z in areas]
+        rows, arrangement = partial(_calamine_rows, sheet, place), partial(Arrangement, merges)
+        yield Sheet(place, rows, title, arrangement=arrangement, hides_faults=True)
+
+
+def _calamine_rows(sheet: Any, place: str) -> Iterator[Row]:
+    last_row, last_column = sheet.end or (0, 0)
+    require_size((last_row + 1) * (last_column + 1), place)
+    for position, row in enumerate(sheet.to_python(False, preserve_errors=True), 1):
+        if any(texts := [_text(value) for value in row]):
+            yield position, texts
+
+
+def _text(value: object, number_format: str = "", epoch: int = 1899) -> str:
+    """Return a cell's value as text. `epoch` is the first year of the workbook's calendar."""
+    match value:
+        case None:
+            return ""
+        case CellError():
+            return value.value
+        case datetime.datetime() if value.year < 1905:  # 24:00 and later are stored as such days.
+            # The calendar of 1900 starts a day early, since Excel has a 29 February in that year.
+            start = (
+                datetime.datetime(1904, 1, 1) if epoch == 1904 else datetime.datetime(1899, 12, 31)
+            )
+            return _text(value - start)
+        case datetime.datetime():
+            return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+        case datetime.date():
+            return _text(datetime.datetime.combine(value, datetime.time()))
+        case datetime.time():
+            return _text(
+                datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+            )
+        case datetime.timedelta():  # To the second, since it is stored as a fraction of a day.
+            minutes, seconds = divmod(round(value.total_seconds()), 60)
+            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        case float() if not value.is_integer():
+            return StoredNumber(value)
+        case int() | float() if not isinstance(value, bool):  # The format 000 keeps an id 007.
+            return StoredNumber(
+                str(int(value)).zfill(len(number_format) * (not number_format.strip("0")))
+            )
+    return plain(str(value)).strip()
