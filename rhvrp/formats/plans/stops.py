@@ -11,13 +11,14 @@ from rhvrp.errors import InputError
 from rhvrp.formats.plans.plan_file import PlanFile, Vehicles
 from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, schedule_cells
 from rhvrp.formats.tables import accounting, values
-from rhvrp.formats.tables.cells import CellValue, Sheet
+from rhvrp.formats.tables.cells import CellValue, Sheet, each
 from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.header import rank
 from rhvrp.formats.tables.ids import IdIndex, customer_labels, depot_labels, vehicle_labels
+from rhvrp.formats.tables.measures import Field
 from rhvrp.formats.tables.questions import Reading
 from rhvrp.formats.tables.rows import select, skip_totals
-from rhvrp.formats.tables.table import Table, each
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.text import error_at, located, quoted
 from rhvrp.model import CheckReport, Instance, Route
 from rhvrp.model.clock import time_since_start
@@ -154,7 +155,7 @@ def _times(table: Table, instance: Instance) -> list[float]:
         remedy = (
             f"Write it like {'08:30' if instance.clock else '85.5'}, or pass {unused.option()}."
         )
-        raise table.error(unclear, "the departure", cells, f"is not a time. {remedy}")
+        table.refuse_cells(unclear, "the departure", cells, f"is not a time. {remedy}")
     return times.tolist()  # type: ignore[no-any-return]
 
 
@@ -188,7 +189,7 @@ def _short(value: CellValue) -> CellValue:
 
 def _rows_by_route(table: Table) -> dict[str, list[int]]:
     """Return the rows of each route, by their stop numbers, or else in the order of the file."""
-    names, stops = table.texts("route", needed=True), table.numbers("stop").tolist()
+    names, stops = table.texts("route", needed=True), Field.of(table, "stop").numbers().tolist()
     if all(map(math.isnan, stops)):
         stops = list(range(len(names)))
     rows = defaultdict(list)

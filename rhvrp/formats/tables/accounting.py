@@ -81,18 +81,15 @@ def _numbers_rows(table: Table, index: int) -> bool:
 
 
 def _is_unmodelled(table: Table, index: int) -> bool:
-    """Return whether the column states a feature that the model lacks, and refuse it if so."""
+    """Return whether the model lacks the column's feature. Refuse it, unless it says none."""
     for column in (column for column in table.declared.values() if not column.is_modelled):
         is_named = rank(table.heading(index), column) is not None
         if is_named and (column.kind != "window" or table.fits(index, column)):
-            idle = ("1",) if column.name == "max_trips" else ()
-            if any(
-                values.yes_or_no(t) is not False and t not in idle for t in table.distinct(index)
-            ):
+            stated = {text for text in table.distinct(index) if values.yes_or_no(text) is not False}
+            if stated - ({"1"} if column.name == "max_trips" else set()):
+                place, what = table.at_column(index), _WORDS.get(column.name, "")
                 with table.reading.deferring():
-                    table.reading.ignored.require(
-                        column.feature, table.at_column(index), what=_WORDS.get(column.name, "")
-                    )
+                    table.reading.ignored.require(column.feature, place, what=what)
             table.unused.add(index)
             return True
     return False
@@ -101,12 +98,8 @@ def _is_unmodelled(table: Table, index: int) -> bool:
 def _is_free_text(table: Table, index: int) -> bool:
     """Return whether a column holds no values or codes, under a heading that hints at no column."""
     texts, heading = table.distinct(index), table.heading(index)
-    columns = (column for column in table.declared.values() if column.name != "id")
-    if any(
-        suggest.is_hinted(c, [heading]) or rank(heading, c) is not None
-        for c in columns
-        if c.kind != "number"
-    ):
+    columns = [c for c in table.declared.values() if c.kind != "number" and c.name != "id"]
+    if any(suggest.is_hinted(c, [heading]) or rank(heading, c) is not None for c in columns):
         return False
     is_varied = len(texts) > _FEW and 2 * len(texts) > (table.cells[:, index] != "").sum()
     is_wordy = all(len(text.split()) > 3 for text in texts)
@@ -148,9 +141,9 @@ def _report_columns(table: Table, labels: Sequence[int]) -> None:
     for name, k in table.columns.items():
         if rank(table.heading(k), table.declared[name]) != 0:
             parts.append(f"{quoted(table.headings[k])} as {name}")
-    unused = [k for k in sorted(table.unused - {-1, *table.columns.values()}) if table.distinct(k)]
+    unused = [k for k in sorted(table.unused - {*table.columns.values()}) if table.distinct(k)]
     for what, indices in (("labels", labels), ("unused", unused)):
         if indices:
             parts.append(f"{what} {listed([table.headings[k] for k in indices])}")
     if parts:
-        table.reading.note(f"{table.place}: {'; '.join(parts)}.")
+        table.note(f"{'; '.join(parts)}.")

@@ -1,15 +1,20 @@
 """What a CSV file and a workbook are both read into, and written from."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rhvrp.formats.limits import MAX_CELLS
 from rhvrp.formats.text import FileError, error_at
+from rhvrp.model.arrays import BoolArray, IntArray
 
+Cells = NDArray[Any]
 CellValue = str | float | int
 Row = tuple[int, list[str]]
 """A row that is not blank: its number as a spreadsheet or an editor shows it, and its cells."""
@@ -22,6 +27,14 @@ _HEADER_WITHIN = 30
 
 class StoredNumber(str):
     """The text of a number that a workbook stores as a number, so that its point is a point."""
+
+
+class Grid(NamedTuple):
+    """A sheet's rows that are not blank: their cells, numbers, and lengths in the file."""
+
+    cells: Cells
+    rows: IntArray
+    widths: IntArray
 
 
 class Arrangement(NamedTuple):
@@ -56,13 +69,31 @@ class Sheet:
         return rows
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def grid(self) -> Grid:
         """Return all rows, unless there are too many cells."""
-        rows, width = [], 0
-        for row in self.read():
-            rows.append(row)
-            require_size(len(rows) * (width := max(width, len(row[1]))), self.place)
-        return rows
+        # One flat list, since a million small ones would keep the garbage collector busy.
+        flat, positions, lengths = list[str](), [], []
+        for position, cells in self.read():
+            flat += cells
+            positions.append(position)
+            lengths.append(len(cells))
+            if len(flat) > MAX_CELLS:
+                break
+        widths = np.array(lengths)
+        require_size(len(widths) * widths.max(), self.place)
+        padded = np.full((len(widths), widths.max()), "", object)
+        padded[np.arange(widths.max()) < widths[:, None]] = np.array(flat, object)
+        return Grid(padded, np.array(positions), widths)
+
+
+def each(function: Callable[[Any], Any], cells: Cells, dtype: type = object) -> Cells:
+    """Apply a function to every cell, but call it only once for equal cells."""
+    return np.asarray(np.frompyfunc(lru_cache(None, typed=True)(function), 1, 1)(cells), dtype)
+
+
+def among(cells: Cells, texts: Iterable[str]) -> BoolArray:
+    """Flag the cells that hold one of these texts."""
+    return each(set(texts).__contains__, cells, bool)
 
 
 def require_size(cells: int, place: str) -> None:

@@ -6,15 +6,17 @@ import numpy as np
 
 from rhvrp.formats.limits import MAX_DEPOTS
 from rhvrp.formats.tables import accounting, rows, suggest, values
+from rhvrp.formats.tables.cells import Cells, among, each
 from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import Entry, names_a_file
+from rhvrp.formats.tables.measures import Field
 from rhvrp.formats.tables.places import Places, axes
 from rhvrp.formats.tables.questions import Reading, ask
-from rhvrp.formats.tables.table import Cells, Table, among, each
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import squeezed, words
 from rhvrp.formats.text import error_at, listed, located
 from rhvrp.model import MAX_CUSTOMERS
-from rhvrp.model.arrays import LARGEST, BoolArray
+from rhvrp.model.arrays import BoolArray
 from rhvrp.wording import counted
 
 _DEPOTS = {"depot", "warehouse", "hub", "dc", "lager", "deposito", "almacen", "entrepot"}
@@ -63,7 +65,7 @@ def read_places(
             raise error_at(table.place, cause)
     if several := [len(group) for group in groups.values() if group[1:]]:
         orders, owners = counted(sum(several), "order"), counted(len(several), "customer")
-        table.reading.note(f"{table.place}: adding up {orders} of {owners}.")
+        table.note(f"adding up {orders} of {owners}.")
     labels = _labels(table, list(groups.values()))
     if depot_table:
         for heading, texts in _labels(depot_table, [[k] for k in range(len(depots))]).items():
@@ -91,7 +93,7 @@ def _keep_places(table: Table, stated: list[str]) -> None:
     collected = each(lambda text: not _COLLECTED.isdisjoint(words(text)), table.texts("type"), bool)
     if collected.any():
         with table.reading.deferring():
-            table.reading.ignored.require("pickups", table.at(collected.argmax()))
+            table.reading.ignored.require("pickups", table.at_cell(collected))
         table.keep(~collected)
     kinds = dict.fromkeys(table.texts("type")[~table.exempt])
     others = [text for text in kinds if text and squeezed(text) not in _CUSTOMERS]
@@ -111,18 +113,11 @@ def _labels(table: Table, groups: Sequence[list[int]]) -> dict[str, list[str]]:
 
 
 def _depot_flags(table: Table, stated: list[str]) -> BoolArray:
-    ids, kinds, marks = (
-        table.texts("id"),
-        each(squeezed, table.texts("type")),
-        table.texts("is_depot"),
-    )
+    ids, kinds = table.texts("id"), each(squeezed, table.texts("type"))
     known = IdIndex("depot", list(dict.fromkeys(ids)))
     is_stated = among(ids, (known.labels[known.index(text)] for text in stated if text in known))
-    answers = each(lambda text: values.yes_or_no(text or "no"), marks).astype(float)
-    if np.isnan(answers).any():
-        raise table.error(np.isnan(answers), "is_depot", marks, "is not yes or no.")
     is_called = among(each(squeezed, ids), ("depot", "deposito")) & ~among(kinds, _CUSTOMERS)
-    return np.asarray(is_stated | (answers == 1) | among(kinds, _DEPOTS) | is_called)
+    return is_stated | is_called | among(kinds, _DEPOTS) | table.flags("is_depot", empty=False)
 
 
 def _has_demand(table: Table) -> BoolArray:
@@ -145,14 +140,12 @@ def _own_depots(
     depots.require_distinct("id", own, own)
     twins, is_apart = each(IdIndex("depot", own).position, ids, int), _has_demand(customers)
     for name in placed:
-        here, there = (table.numbers(name, low=-LARGEST) for table in (customers, depots))
+        here, there = (Field.of(table, name).numbers() for table in (customers, depots))
         is_apart |= np.abs(here - there[twins]) > 1e-4
     is_same = (twins >= 0) & (is_depot | ~is_apart)
     if ((twins >= 0) & ~is_same).any():
         own = [f"depot {text}" for text in own]
-        depots.reading.note(
-            f"{depots.place}: customers have these ids, so these are {listed(own)}."
-        )
+        depots.note(f"customers have these ids, so these are {listed(own)}.")
     ids[is_same], is_depot[is_same] = np.array(own, object)[twins[is_same]], True
     return own
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rhvrp.formats.tables import accounting, suggest, values
-from rhvrp.formats.tables.cells import require_size
+from rhvrp.formats.tables.cells import Cells, each, require_size
 from rhvrp.formats.tables.header import is_label
 from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import Entry
-from rhvrp.formats.tables.measures import converted, require_unshared
+from rhvrp.formats.tables.measures import Field
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.rows import mentions_total, select, skip_totals
-from rhvrp.formats.tables.table import Cells, Table, each
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import Unit, squeezed
 from rhvrp.formats.text import PathLike, error_at, listed, located, quoted
 from rhvrp.model.arrays import FloatArray
@@ -70,11 +70,11 @@ def read_orders(
     counts = np.bincount(entries, minlength=math.prod(shape)).reshape(shape)
     sums = np.bincount(entries, amounts[given], math.prod(shape)).reshape(shape)
     if shared := counts[counts > 1].sum():
-        reading.note(f"{table.place}: adding up {shared:,} orders that share a customer and a day.")
+        table.note(f"adding up {shared:,} orders that share a customer and a day.")
     if not (is_open := counts.any(axis=1)).any():
         raise error_at(table.place, "every demand is empty.")
     if closed := list(labels[~is_open]):
-        reading.note(f"{table.place}: leaving out the days with no entry: {listed(closed, 3)}.")
+        table.note(f"leaving out the days with no entry: {listed(closed, 3)}.")
     return Orders(table.place, list(labels[is_open]), np.where(counts, sums, np.nan)[is_open], unit)
 
 
@@ -111,9 +111,9 @@ def _listed(table: Table, target: Unit | None) -> _Parts:
     table.fill_down("date")
     select(table)
     skip_totals(table, ["id", "date"])
-    require_unshared(table, "demand", table.columns["demand"])
+    table.require_unshared("demand")
     days, ids = (table.texts(name, needed=True) for name in ("date", "id"))
-    return days, ids, *converted(table, "demand", target)
+    return days, ids, *Field.of(table, "demand").converted(target)
 
 
 def _with_ids_across(table: Table, customers: IdIndex, target: Unit | None) -> _Parts:
@@ -125,7 +125,7 @@ def _with_ids_across(table: Table, customers: IdIndex, target: Unit | None) -> _
         cause = f"duplicate id: there is a second column {quoted(customers.labels[twice[0]])}."
         raise error_at(table.at(), cause)
     for k in (k for k in table.spare() if table.distinct(k)):
-        if _is_day(table.distinct(k)[0]) or table.headings[k] == "column 1":
+        if any(map(_is_day, table.distinct(k)[:20])) or table.headings[k] == "column 1":
             table.columns.setdefault("date", k)
         elif table.fits(k, table.declared["demand"]) and not is_label(table.headings[k]):
             table.unused.add(k)
@@ -153,14 +153,11 @@ def _with_days_across(
 
 def _block(table: Table, edge: str, target: Unit | None) -> tuple[FloatArray, Unit | None]:
     """Return the demands of a table of days by customers, whose corner may state their unit."""
-    if table.header.sheet.delimiter and (short := table.widths <= max(table.block)).any():
-        cause = f"there are {table.widths[short][0]} cells under {len(table.headings)} headings."
-        raise error_at(table.at(short.argmax()), f"{cause} Keep an empty cell for no order.")
-    require_unshared(table, "demand", table.block)
-    corner = table.heading(table.columns[edge]) if edge in table.columns else ""
-    return converted(
-        table, "demand", target, table.cells[:, table.block], table.unit("demand", corner)
-    )
+    is_short = (table.widths <= max(table.block)) & bool(table.header.sheet.delimiter)
+    table.refuse(is_short, "there are fewer cells than headings. Keep an empty one for no order.")
+    table.require_unshared("demand")
+    unit = table.unit("demand", table.heading(table.columns[edge]) if table.has(edge) else "")
+    return Field(table, "demand", table.cells[:, table.block], unit).converted(target)
 
 
 def _days(table: Table, cells: Cells) -> tuple[Cells, Cells]:
@@ -216,7 +213,7 @@ def _report_former(table: Table, ids: list[str], customers: IdIndex, depots: IdI
         raise error_at(table.at(), f"the customers {listed(list(absent.values()))} are missing.")
     if unknown:
         cause = f"skipping the unknown customers {listed(unknown)}."
-        table.reading.note(f"{table.place}: {cause}", WARNING)
+        table.note(f"{cause}", WARNING)
 
 
 def _stem(label: str) -> str:

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhvrp.formats.tables import accounting, fleet, suggest
+from rhvrp.formats.tables.access import allowed_types
 from rhvrp.formats.tables.depots import open_depots, read_places
 from rhvrp.formats.tables.history import read_orders
 from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import Entry
+from rhvrp.formats.tables.loads import pair_loads
 from rhvrp.formats.tables.matrix import other_ids, read_matrix
-from rhvrp.formats.tables.measures import Clock, DistanceUnit, converted
-from rhvrp.formats.tables.places import Places, axes
+from rhvrp.formats.tables.measures import Clock, DistanceUnit, Field
+from rhvrp.formats.tables.places import Load, Places, axes
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import UNITS, Unit
@@ -47,77 +49,61 @@ def read_tables(reading: Reading, files: Files) -> Instance:
     accounting.require_stated(*filter(None, (customers, vehicles, depots)))
     if vehicles:
         accounting.require(vehicles, "capacity")
-    loads = fleet.pair_loads(customers, vehicles) if vehicles else []
-    needed = [
-        *([] if files.matrix else sorted(axes(customers))),
-        *([] if files.history else ["demand"]),
-    ]
-    accounting.require(customers, "id", *needed)
+    loads = pair_loads(customers, vehicles) if vehicles else []
+    placed = () if files.matrix else sorted(axes(customers))
+    accounting.require(customers, "id", *placed, *(() if files.history else ["demand"]))
     in_matrix = partial(other_ids, reading, files.matrix) if files.matrix else None
     places = read_places(customers, depots, in_matrix)
     demand, unit = places.load("demand") if customers.has("demand") else _mean_orders(places, files)
-    points, nodes = places.points(needed=not files.matrix), IdIndex("id", places.ids)
-    on_earth, matrix = axes(customers)[0] == "lon", None
-    if files.matrix:
-        matrix, length = read_matrix(
-            reading, files.matrix, nodes, None, holds_both=files.matrix == files.times
-        )
-        distances = DistanceUnit(length, "distance")
-    else:
-        distances = DistanceUnit(UNITS["km"] if on_earth else _unit_of_coordinates(places), "x")
-    parts: dict[str, Any] = {"fleet": _typical_fleet(demand)}
+    points = places.points(needed=not files.matrix)
+    matrix, distances = _distances(places, files)
+    parts: dict[str, Any] = {
+        "fleet": _typical_fleet(demand),
+        "load_unit": unit.name if unit else "",
+    }
     if vehicles:
-        clock = Clock(has_units=on_earth and not files.times)
-        fields = fleet.read_vehicles(vehicles, places, clock, distances)
-        fields["capacity"], unit = _capacities(vehicles, demand, unit)
-        amounts = {name: places.load(name) for name in loads}
-        fields["max_loads"] = fleet.read_capacities(
-            vehicles, {n: each[1] for n, each in amounts.items()}
-        )
-        parts = _time(places, vehicles, fields, clock, distances, files)
-        types, rows = fleet.vehicle_types(vehicles, fields)
-        parts |= {"fleet": types, "loads": {name: each[0] for name, each in amounts.items()}}
-        parts["allowed"] = fleet.access(places, types, list(vehicles.texts("type")[rows]))
+        parts = _with_fleet(places, vehicles, files, distances, loads, (demand, unit))
     regions = [next(iter(texts), "") for texts in places.of_customers("region")]
     with located(files.instance):
         instance = Instance(
             demand,
             coordinates=points,
             matrix=matrix,
-            distance_rule="great_circle" if on_earth else "euclidean",
+            distance_rule="great_circle" if places.on_earth else "euclidean",
             name=Path(files.instance).stem,
             ids=places.ids,
             regions=regions if any(regions) else None,
             labels=places.labels,
-            load_unit=unit.name if unit else "",
             **parts,
         )
-    _check_lengths(instance, distances, customers, on_earth=on_earth)
+    if not distances.is_stated and distances.unit not in (None, UNITS["m"]):
+        _check_lengths(instance, places, distances.key)
     _summarize(reading, instance, distances.unit)
     return instance
 
 
-def _mean_orders(places: Places, files: Files) -> tuple[FloatArray, Unit | None]:
+def _mean_orders(places: Places, files: Files) -> Load:
     assert files.history is not None
-    reading, split = places.table.reading, places.num_depots
-    customers, depots = (
-        IdIndex("customer", places.ids[split:]),
-        IdIndex("depot", places.ids[:split]),
-    )
-    orders = read_orders(reading, files.history, customers, depots, None)
+    customers = IdIndex("customer", places.ids[places.num_depots :])
+    orders = read_orders(places.table.reading, files.history, customers, places.depots, None)
     if never := [customers.labels[k] for k in np.flatnonzero(np.isnan(orders.demand).all(axis=0))]:
         cause = f"there is no entry for {listed(never)}, and the customers have no column demand."
         raise error_at(orders.place, f"{cause} Add one or the other.")
-    reading.note(f"{places.table.place}: there is no demand, so each is its mean in the history.")
+    places.table.note("there is no demand, so each is its mean in the history.")
     return np.nan_to_num(orders.demand).mean(axis=0), orders.unit
 
 
-def _unit_of_coordinates(places: Places) -> Unit | None:
-    found = {unit for table in places.tables for axis in "xy" if (unit := table.unit(axis))}
-    if len(found) > 1:
-        names = " and ".join(sorted(unit.name for unit in found))
+def _distances(places: Places, files: Files) -> tuple[FloatArray | None, DistanceUnit]:
+    """Return the matrix if there is one, and the unit of the distances."""
+    if files.matrix:
+        reading, is_shared = places.table.reading, files.matrix == files.times
+        matrix, unit = read_matrix(reading, files.matrix, places.index, None, holds_both=is_shared)
+        return matrix, DistanceUnit(unit, "distance")
+    units = {unit for table in places.tables for axis in "xy" if (unit := table.unit(axis))}
+    if len(units) > 1:
+        names = " and ".join(sorted(unit.name for unit in units))
         raise error_at(places.table.at(), f"the coordinates are in {names}. Give them in one unit.")
-    return next(iter(found), None)
+    return None, DistanceUnit(UNITS["km"] if places.on_earth else next(iter(units), None), "x")
 
 
 def _typical_fleet(demand: FloatArray) -> list[VehicleType]:
@@ -126,86 +112,81 @@ def _typical_fleet(demand: FloatArray) -> list[VehicleType]:
     return [VehicleType(capacity, name=name) for name, capacity in sizes.items()]
 
 
+def _with_fleet(
+    places: Places,
+    table: Table,
+    files: Files,
+    distances: DistanceUnit,
+    loads: list[str],
+    demand: Load,
+) -> dict[str, Any]:
+    """Return the arguments of `Instance` that depend on the vehicles."""
+    # Kilometres on the globe take minutes, so plain times beside them need their unit.
+    clock = Clock(has_units=places.on_earth and not files.times)
+    fields = fleet.read_vehicles(table, places, clock, distances)
+    fields["capacity"], unit = _capacities(table, *demand)
+    parts: dict[str, Any] = {"load_unit": unit.name if unit else "", "loads": {}}
+    fields["max_loads"] = [{} for _ in table.rows]
+    for name in loads:
+        parts["loads"][name], unit = places.load(name)
+        limits = Field.of(table, name).converted(unit)[0]
+        for k in np.flatnonzero(~np.isnan(limits)):
+            fields["max_loads"][k][name] = limits[k]
+    windows = places.windows(clock)
+    if windows or files.times or any(fields["max_duration"]):
+        service = places.agreed("service", clock.minutes(Field.of(places.table, "service")))
+        fields["service"] = list(np.nan_to_num(clock.minutes(Field.of(table, "service"))))
+        if files.times:
+            reading, both = table.reading, files.matrix == files.times
+            parts["times"], _ = read_matrix(
+                reading, files.times, places.index, clock, holds_both=both
+            )
+        else:
+            fields["speed"] = fleet.read_speeds(table, clock, distances)
+        parts |= {**windows, "service": np.nan_to_num(service), "clock": clock.settle()}
+    if table.has("speed") != ("speed" in fields):
+        without = "there is no speed, so a leg's time is its distance."
+        table.note("the speeds have no effect." if table.has("speed") else without)
+    if "service" not in parts and (places.table.has("service") or table.has("service")):
+        table.reading.note("service times have no effect, since nothing limits time.")
+    types = fleet.vehicle_types(table, fields)
+    vehicles, kinds = list(types.values()), [table.texts("type")[k] for k in types]
+    return parts | {"fleet": vehicles, "allowed": allowed_types(places, vehicles, kinds)}
+
+
 def _capacities(
     table: Table, demand: FloatArray, unit: Unit | None
 ) -> tuple[list[float], Unit | None]:
     """Return the capacities in the demands' unit. If one side alone states a unit, both have it."""
-    capacities, own = converted(table, "capacity", unit)
-    if np.isnan(capacities).any():
-        raise error_at(table.at(np.isnan(capacities).argmax()), "capacity is empty.")
+    capacities, own = Field.of(table, "capacity").converted(unit)
+    table.refuse(np.isnan(capacities), "capacity is empty.")
     too_small = 2 * (demand > capacities.max()).sum() > len(demand)
     if not (unit and own) and (too_small or capacities.min() > _ROOMY * demand.sum() > 0):
         cause = f"the capacities are far {'below' if too_small else 'above'} the demands."
-        guesses = suggest.load_units(0.001 if too_small else 1000, own, unit)
-        entries = [
-            Entry("units", *pair) for pair in zip(("capacity", "demand"), guesses, strict=True)
-        ]
+        ours, theirs = suggest.load_units(0.001 if too_small else 1000, own, unit)
+        guess = Entry("units", "capacity", ours), Entry("units", "demand", theirs)
         if unit or own:
-            raise ask(table.place, f"{cause} What are their units?", *entries)
-        options = " ".join(entry.option() for entry in entries)
-        table.reading.note(f"{cause} If their units differ, state both, as in {options}.", WARNING)
+            raise ask(table.place, f"{cause} What are their units?", *guess)
+        options = " ".join(entry.option() for entry in guess)
+        table.note(f"{cause} If their units differ, state both, as in {options}.", WARNING)
     return capacities.tolist(), unit or own
 
 
-def _time(
-    places: Places,
-    vehicles: Table,
-    fields: dict[str, list[Any]],
-    clock: Clock,
-    distances: DistanceUnit,
-    files: Files,
-) -> dict[str, Any]:
-    """Return the arguments of `Instance` that concern time, and add the vehicles' to `fields`."""
-    customers, reading = places.table, vehicles.reading
-    parts: dict[str, Any] = places.windows(clock)
-    is_timed = bool(parts or files.times or any(fields["max_duration"]))
-    idle = [] if is_timed else [(customers, "service"), (vehicles, "service")]
-    for table, name in (*idle, *([] if is_timed and not files.times else [(vehicles, "speed")])):
-        if table.has(name):
-            reason = "beside --times" if is_timed else "without a window, a max_duration or --times"
-            reading.note(f"{table.place}: {name} has no effect {reason}.")
-    if not is_timed:
-        return {}
-    parts["service"] = np.nan_to_num(places.agreed("service", clock.minutes(customers, "service")))
-    fields["service"] = np.nan_to_num(clock.minutes(vehicles, "service")).tolist()
-    if files.times:
-        nodes = IdIndex("id", places.ids)
-        parts["times"] = read_matrix(
-            reading, files.times, nodes, clock, holds_both=files.matrix == files.times
-        )[0]
-    else:
-        fields["speed"] = fleet.read_speeds(vehicles, clock, distances)
-    if not (clock.settle() or files.times or vehicles.has("speed")):
-        reading.note(f"{vehicles.place}: there is no speed, so a leg's time is its distance.")
-    return parts | {"clock": clock.has_units}
-
-
-def _check_lengths(
-    instance: Instance, distances: DistanceUnit, table: Table, *, on_earth: bool
-) -> None:
-    """Ask for the unit of distances that state none, and seem not to be in the fleet's."""
-    if distances.is_stated or distances.unit in (None, UNITS["m"]):
-        return
+def _check_lengths(instance: Instance, places: Places, key: str) -> None:
+    """Ask for the unit of distances that state none, if they seem not to be in the fleet's."""
+    table, points = places.table, instance.coordinates
     stems = instance.leg_lengths(0, np.arange(instance.num_depots, instance.num_nodes), 1)
-    points, usual = instance.coordinates, float(np.median(stems))
-    direct = (
-        np.median(great_circle(points[instance.num_depots :], points[0]))
-        if on_earth and points is not None
-        else np.inf
-    )
-    if np.isfinite(usual) and usual > min(_LONGEST_LEG, _IN_METRES * direct):
-        cause = f"the distances state no unit, and {usual:,.0f} is far for the fleet's."
-        raise ask(table.place, cause, Entry("units", distances.key, "m"))
-    if (
-        instance.matrix is None
-        and points is not None
-        and stems.max() < min(2, np.abs(points).min() / 2)
-    ):
-        headings = (table.headings[table.columns[axis]] for axis in "xy")
-        guess = (Entry("columns", *pair) for pair in zip(("lon", "lat"), headings, strict=True))
-        raise ask(
-            table.place, "x and y look like degrees. If they are not, state their unit.", *guess
-        )
+    usual, most = float(np.median(stems)), float(_LONGEST_LEG)
+    if places.on_earth and points is not None:
+        direct = great_circle(points[instance.num_depots :], points[0])
+        most = min(most, _IN_METRES * float(np.median(direct)))
+    if most < usual < np.inf:
+        cause = f"the distances state no unit, and {usual:,.0f} is far in that of the fleet."
+        raise ask(table.place, cause, Entry("units", key, "m"))
+    if key == "x" and points is not None and stems.max() < min(2, np.abs(points).min() / 2):
+        x, y = (table.headings[table.columns[axis]] for axis in "xy")
+        cause = "x and y look like degrees. If they are not, state their unit."
+        raise ask(table.place, cause, Entry("columns", "lon", x), Entry("columns", "lat", y))
 
 
 def _summarize(reading: Reading, instance: Instance, length: Unit | None) -> None:

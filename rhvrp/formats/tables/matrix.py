@@ -6,14 +6,15 @@ from logging import WARNING
 import numpy as np
 
 from rhvrp.formats.tables import accounting, suggest, values
+from rhvrp.formats.tables.cells import Cells, among, each
 from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.header import rank
 from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import Entry
-from rhvrp.formats.tables.measures import Clock, converted
+from rhvrp.formats.tables.measures import Clock, Field
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.rows import select, skip_totals
-from rhvrp.formats.tables.table import Cells, Table, among, each
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import Unit, split_unit, unit_named
 from rhvrp.formats.text import PathLike, error_at, listed, quoted
 from rhvrp.model.arrays import BoolArray, FloatArray
@@ -95,7 +96,7 @@ def _positions(table: Table, nodes: IdIndex, edge: Sequence[str], what: str) -> 
 
 def _report_unknown(table: Table, unknown: list[str]) -> None:
     if unknown:
-        table.reading.note(f"{table.place}: skipping the unknown ids {listed(unknown)}.", WARNING)
+        table.note(f"skipping the unknown ids {listed(unknown)}.", WARNING)
 
 
 def _legs(
@@ -112,11 +113,8 @@ def _legs(
     if stated := table.reading.layout.values("no_leg"):
         barred |= among(cells, stated)
         barred |= np.isin(each(values.number, cells, float), [*map(values.number, stated)])
-    cells = np.where(barred | dashes, "", cells)
-    if clock:
-        legs = clock.minutes(table, name, cells, unit)
-    else:
-        legs, unit = converted(table, name, None, cells, unit)
+    field = Field(table, name, np.where(barred | dashes, "", cells), unit)
+    legs, unit = (clock.minutes(field), unit) if clock else field.converted()
     return np.select([barred, dashes], [np.inf, -np.inf], legs), unit
 
 
@@ -144,14 +142,14 @@ def _completed(matrix: FloatArray, table: Table, nodes: IdIndex, name: str) -> F
     matrix[dashes] = np.nan if is_triangle else np.inf
     is_padded = (given & (matrix.T == 0)).any() and not (given & given.T).any()
     if is_padded or _is_one_way(np.isnan(matrix)):
-        table.reading.note(f"{table.place}: each pair has one {name}, which holds both ways.")
+        table.note(f"each pair has one {name}, which holds both ways.")
         matrix = np.fmax(matrix, matrix.T)
     if np.isnan(matrix).any():
         origin, target = (quoted(nodes.labels[k]) for k in np.argwhere(np.isnan(matrix))[0])
         cause = f"there is no {name} from {origin} to {target}."
         raise error_at(table.place, f"{cause} If that leg does not exist, write x.")
     if barred := int(np.isinf(matrix).sum()):
-        table.reading.note(f"{table.place}: taking {counted(barred, 'leg')} not to exist.")
+        table.note(f"taking {counted(barred, 'leg')} not to exist.")
     return matrix
 
 

@@ -1,80 +1,125 @@
-"""Columns of loads, lengths and times, whose units must agree across all the tables."""
+"""Columns of numbers, loads, lengths and times, whose units must agree across all the tables."""
 
 import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from rhvrp.formats.tables import suggest, values
+from rhvrp.formats.tables.cells import Cells, each
+from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.questions import Question, UnsureError, ask
-from rhvrp.formats.tables.table import Cells, Table, each
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import UNITS, Unit, converts, scaled, unit_named
 from rhvrp.formats.text import error_at, quoted
-from rhvrp.model.arrays import FloatArray
+from rhvrp.model.arrays import LARGEST, BoolArray, FloatArray
 
 _LONG_MINUTES = 300  # Few visits or legs take five hours, but many take five minutes.
 
 
-def amounts(
-    table: Table, name: str, cells: Cells | None = None, unit: Unit | None = None
-) -> tuple[FloatArray, Cells]:
-    """Return a column's numbers, and the name of each one's unit, which may be empty.
+@dataclass(frozen=True)
+class Field:
+    """The cells of one column, or of a table's block, and the unit that is stated for them all."""
 
-    A unit in the cell goes before one in a column or a row of units, and that before the heading's.
-    """
-    cells = table.texts(name) if cells is None else cells
-    parts = each(values.split_amount, cells)
-    own = (
-        each(lambda part: _name(part[1]), parts) if any(p[1] for p in set(parts.ravel())) else None
-    )
-    names = _unit_names(table, name, cells, unit or table.unit(name))
-    if own is not None:
-        is_foreign = each(
-            lambda n: bool(n) and _unit(n).dimension != table.declared[name].dimension, own, bool
+    table: Table
+    name: str
+    cells: Cells
+    unit: Unit | None
+
+    @classmethod
+    def of(cls, table: Table, name: str) -> Self:
+        """Return the field of a column, which is empty if the table lacks it."""
+        return cls(table, name, table.texts(name), table.unit(name))
+
+    def refuse(self, flags: BoolArray, cause: str) -> None:
+        """Refuse the first of the flagged cells, if there is one."""
+        self.table.refuse_cells(flags, self.name, self.cells, cause)
+
+    def about_unit(self, flags: BoolArray, doubt: str, guess: str) -> Question:
+        """Return the question for the unit of the first flagged cell."""
+        text = f"{self.name} {quoted(self.cells[flags][0])} {doubt}"
+        entry = self.table.entry("units", self.name, guess)
+        return Question(self.table.at_cell(flags), text, (entry,))
+
+    def numbers(self, wanted: str = "a number") -> FloatArray:
+        """Return the plain numbers, with NaN for an empty cell or a word for no limit."""
+        read = np.frompyfunc(lru_cache(None, typed=True)(values.number_readings), 1, 2)
+        point, comma = (np.asarray(reading, float) for reading in read(self.cells))
+        takes_comma = np.isnan(point)
+        if self.name in ("lat", "lon"):  # Degrees have no thousands.
+            takes_comma |= np.abs(comma) < np.abs(point)
+        elif (doubtful := np.abs(point - comma) > 0).any():
+            takes_comma |= doubtful & (self._decimal_mark(doubtful, point, comma) == ",")
+        numbers, blanks = np.where(takes_comma, comma, point), {*values.EMPTY}
+        if self.table.declared[self.name].empty in values.NO_LIMIT:
+            blanks.update(values.NO_LIMIT)
+        unread = np.isnan(numbers)
+        unread[unread] = each(lambda text: text.casefold() not in blanks, self.cells[unread], bool)
+        self.refuse(unread, f"is not {wanted}.")
+        self.refuse((numbers < 0) & (self.name not in ("x", "y", "lat", "lon")), "is negative.")
+        self.refuse(np.abs(numbers) > LARGEST, f"is above the limit of {LARGEST:,.15g}.")
+        return numbers
+
+    def amounts(self) -> tuple[FloatArray, Cells]:
+        """Return the numbers, and each one's unit or None. A unit in a cell goes first."""
+        split = np.frompyfunc(lru_cache(None, typed=True)(values.split_amount), 1, 2)
+        figures, own = map(np.asarray, split(self.cells))
+        is_own = each(self._is_its_unit, own, bool)
+        bare = replace(self, cells=np.where(is_own, figures, self.cells))
+        return bare.numbers("a number with a known unit"), np.where(is_own, own, self.units())
+
+    def units(self) -> Cells:
+        """Return each cell's unit by a row or a column of units, or else that of the field."""
+        table, listed = self.table, np.array("", object)
+        if self.cells.ndim == 2:
+            listed = np.array([table.unit_under(k) for k in table.block], object)
+        elif table.has("unit") and self.name in ("demand", "capacity", "distance", "time"):
+            listed = table.texts("unit")
+        found = each(unit_named, listed)
+        is_known = each(self._is_its_unit, found, bool)
+        if listed.shape == self.cells.shape and is_known.any():
+            table.refuse_cells(~is_known & (listed != ""), "unit", listed, "does not convert.")
+        return np.broadcast_to(np.where(is_known, found, np.array(self.unit)), self.cells.shape)
+
+    def converted(self, target: Unit | None = None) -> tuple[FloatArray, Unit | None]:
+        """Return the numbers in the target's unit or else their own, and that unit if stated."""
+        numbers, units = self.amounts()
+        if not (found := sorted(filter(None, set(units.ravel())), key=lambda u: (u.size, u.name))):
+            return numbers, None
+        table, target = self.table, target or self.unit or found[0]
+        for unit in (unit for unit in found if unit is not target):
+            if not converts(unit, target):
+                cause = f"{self.name} is in {unit.name}, which does not convert to {target.name}."
+                remedy = "Convert it, name another column, or correct its unit with --unit."
+                raise error_at(table.at(), f"{cause} {remedy}")
+            table.note(f"converting {self.name} from {unit.name} to {target.name}.")
+            numbers[units == unit] = scaled(numbers[units == unit], unit.size / target.size)
+        if (bare := ~units.astype(bool) & (numbers > 0)).any():
+            ratio = numbers[bare].mean() / np.nanmax(numbers[~bare], initial=1e-9)
+            guess = suggest.load_units(ratio, None, target)[0]
+            raise UnsureError(self.about_unit(bare, "has no unit, but others have.", guess))
+        return numbers, target
+
+    def _is_its_unit(self, unit: Unit | None) -> bool:
+        return unit is not None and unit.dimension == self.table.declared[self.name].dimension
+
+    def _decimal_mark(self, doubtful: BoolArray, point: FloatArray, comma: FloatArray) -> str:
+        """Return the mark that the other numbers prove, or else the user's."""
+        proves_point = (np.isnan(comma) & ~np.isnan(point)).any()
+        if proves_point != (np.isnan(point) & ~np.isnan(comma)).any():
+            return "." if proves_point else ","
+        table, text = self.table, self.cells[doubtful][0]
+        key = f"{table.kind}.{self.name}" if self.name in COLUMNS[table.kind] else table.kind
+        if mark := table.reading.layout.value("decimal", key, table.kind, ""):
+            return mark
+        guess = suggest.decimal_mark(set(self.cells.ravel()), text, table.header.sheet.delimiter)
+        cause = (
+            f"{self.name} {quoted(text)} may be {point[doubtful][0]:g} or {comma[doubtful][0]:g}."
         )
-        if is_foreign.any():
-            raise table.error(is_foreign, name, cells, "has a unit of another kind.")
-        cells, names = (
-            np.where(own == "", cells, each(lambda part: part[0], parts)),
-            np.where(own == "", names, own),
-        )
-    return table.numbers(name, cells, wanted="a number, or one with a known unit"), names
-
-
-def converted(
-    table: Table,
-    name: str,
-    target: Unit | None,
-    cells: Cells | None = None,
-    unit: Unit | None = None,
-) -> tuple[FloatArray, Unit | None]:
-    """Return a column's numbers in the target's unit or else its own, and that unit if stated."""
-    numbers, names = amounts(table, name, cells, unit)
-    found = sorted(
-        (_unit(each) for each in set(names.ravel()) - {""}), key=lambda u: (u.size, u.name)
-    )
-    if not found:
-        return numbers, None
-    target = target or unit or table.unit(name) or found[0]
-    for other in (other for other in found if other != target):
-        if not converts(other, target):
-            remedy = table.entry("units", name, target.name).option()
-            cause = f"{name} is in {other.name} here, which does not convert to {target.name}."
-            raise error_at(table.at(), f"{cause} Name another column, or pass {remedy}.")
-        table.reading.note(f"{table.place}: converting {name} from {other.name} to {target.name}.")
-        factor, same = other.size / target.size, names == other.name
-        numbers[same] = each(lambda number: scaled(number, factor), numbers[same], float)  # noqa: B023
-    if (bare := (names == "") & (numbers > 0)).any():
-        cause = f"{name} {numbers[bare][0]:g} has no unit, but other rows have."
-        raise ask(table.at(np.argwhere(bare)[0][0]), cause, table.entry("units", name, target.name))
-    return numbers, target
-
-
-def require_unshared(table: Table, name: str, indices: int | list[int]) -> None:
-    """Refuse an amount that is merged over several cells, since it may be theirs together."""
-    if table.merged[:, indices].any():
-        cause = "is merged over several cells, and may be their total. Give each its own."
-        raise table.error(table.merged[:, indices], name, table.cells[:, indices], cause)
+        raise ask(table.at_cell(doubtful), cause, Entry("decimal", key, guess))
 
 
 class DistanceUnit:
@@ -89,38 +134,33 @@ class DistanceUnit:
     def __init__(self, unit: Unit | None, key: str) -> None:
         self.unit, self.key, self.is_stated = unit, key, unit is not None
 
-    def factor(self, kilometres: float, place: str) -> float:
-        """Return how many units of distance make a length of so many kilometres."""
-        base = next(
-            (UNITS[n] for n in ("m", "mi", "ft") if kilometres / UNITS[n].size in (1, 100)),
-            UNITS["km"],
-        )
+    def factor(self, other: Unit | None, table: Table, name: str) -> float:
+        """Return how many units of distance make the length in a unit of a column of the fleet."""
+        if (
+            other is None
+        ):  # A plain number is in the unit of the distances, but metres are unlikely.
+            if self.unit is UNITS["m"] and table.is_vague(name):
+                cause = "it has no unit of length, and the distances are in metres."
+                raise ask(table.at_column(name), cause, table.entry("units", name, "km"))
+            return 1.0
+        lengths = (UNITS[text] for text in ("m", "mi", "ft"))
+        base = next((unit for unit in lengths if other.size / unit.size in (1, 100)), UNITS["km"])
         self.unit = self.unit or base
         if self.unit.quantity != "length":
             cause = f"the fleet reckons in {base.name}, but the matrix is in {self.unit.name}."
-            raise error_at(place, f"{cause} Pass a matrix of times as --times.")
-        if not self.is_stated and base != self.unit:
-            cause = (
-                f"the fleet has both {self.unit.name} and {base.name}. Which are the distances in?"
-            )
-            raise ask(place, cause, Entry("units", self.key, self.unit.name))
-        return kilometres / self.unit.size
-
-    def factors(self, table: Table, name: str, names: Cells) -> FloatArray:
-        """Return the factor for each row's unit. A plain number is in that of the distances."""
-        is_vague = (
-            name in table.columns and "dist" not in table.heading(table.columns[name]).lower()
-        )
-        if is_vague and self.unit == UNITS["m"] and (names == "").all():
-            cause = "it has no unit of length, and the distances are in metres."
-            raise ask(table.at_column(table.columns[name]), cause, table.entry("units", name, "km"))
-        return np.array(
-            [self.factor(_unit(n).size, table.at(k)) if n else 1.0 for k, n in enumerate(names)]
-        )
+            raise error_at(table.place, f"{cause} Pass a matrix of times as --times.")
+        if not self.is_stated and base is not self.unit:
+            cause = f"it has both {self.unit.name} and {base.name}. Which are the distances in?"
+            raise ask(table.place, cause, Entry("units", self.key, self.unit.name))
+        return other.size / self.unit.size
 
 
 class Clock:
-    """Reads the times of all tables. Either all have units and become minutes, or none has."""
+    """Reads the times of all tables. Either all have units and become minutes, or none has.
+
+    Attributes:
+        if_units: the questions about plain numbers, which are asked if other times have units.
+    """
 
     def __init__(self, *, has_units: bool) -> None:
         self.has_units = has_units
@@ -132,83 +172,37 @@ class Clock:
             raise UnsureError(*self.if_units)
         return self.has_units
 
-    def minutes(
-        self, table: Table, name: str, cells: Cells | None = None, unit: Unit | None = None
-    ) -> FloatArray:
+    def minutes(self, field: Field) -> FloatArray:
         """Return a column of durations or times of day, with NaN for an empty cell."""
-        cells = table.texts(name) if cells is None else cells
-        names = _unit_names(table, name, cells, unit := unit or table.unit(name))
-        seconds = each(lambda each: _unit(each).size if each else 0.0, names, float)
-        written = each(
-            lambda text: np.nan if (time := values.minutes(text)) is None else time, cells, float
-        )
-        wanted = "a time. Write it like 08:30 or 15 min, with no date"
-        plain = table.numbers(name, np.where(np.isnan(written), cells, ""), wanted=wanted)
-        if name in ("earliest", "latest", "window"):
+        written = each(values.minutes, field.cells).astype(float)
+        rest = replace(field, cells=np.where(np.isnan(written), field.cells, ""))
+        plain = rest.numbers("a time. Write it like 08:30 or 15 min, with no date")
+        seconds = each(lambda unit: unit.size if unit else 0, field.units(), float)
+        if field.name in ("earliest", "latest", "window"):
             # 8.30 is a way to write 08:30, so only quarters count as fractions of an hour.
-            in_hours = each(lambda text: bool(re.fullmatch(r"\d+[.,]\d+ ?h\w*", text)), cells, bool)
-            if (
-                odd := (seconds == 3600) & (plain % 0.25 > 0) | in_hours & (written % 15 > 0)
-            ).any():
-                raise table.error(odd, name, cells, "may have minutes or a fraction. Write 08:30.")
-        elif name != "max_duration":
-            two_parts = each(lambda text: bool(re.fullmatch(r"\d+:\d\d", text)), cells, bool)
-            doubtful = (
-                two_parts
-                & (written > 0)
-                & np.where(seconds, seconds < 3600, written >= _LONG_MINUTES)
-            )
-            if unit == UNITS["mm:ss"]:
-                written[two_parts] /= 60
-            elif doubtful.any() and not table.reading.layout.values(
-                "units", table.entry("units", name, "").key
-            ):
-                cause = f"{name} {quoted(cells[doubtful][0])} may be in h or in mm:ss."
-                guess = "mm:ss" if written[doubtful].max() >= _LONG_MINUTES else "h"
-                raise ask(
-                    table.at(np.argwhere(doubtful)[0][0]), cause, table.entry("units", name, guess)
-                )
+            is_odd = _match(r"\d+[.,]\d+ ?h\w*", field.cells) & (written % 15 > 0)
+            is_odd |= (seconds == 3600) & (plain % 0.25 > 0)
+            field.refuse(is_odd, "may have minutes or a fraction of an hour. Write it like 08:30.")
+        elif field.name != "max_duration":
+            _settle_two_parts(field, written, seconds)
         self.has_units |= bool(seconds.any() or not np.isnan(written).all())
         if (bare := (seconds == 0) & (plain > 0)).any():  # 0 is 0 in every unit.
-            self.lacks_unit(table, name, bare, plain, suggest.time_unit(name, plain[bare].max()))
-        return np.fmax(written, np.where(seconds, plain * seconds / 60, plain))
-
-    def lacks_unit(
-        self, table: Table, name: str, bare: Cells, plain: FloatArray, guess: str
-    ) -> None:
-        """Keep the question about plain numbers, in case other times have units."""
-        cause = f"{name} {plain[bare][0]:g} has no unit."
-        place = table.at(np.argwhere(bare)[0][0])
-        self.if_units.append(Question(place, cause, (table.entry("units", name, guess),)))
+            guess = suggest.time_unit(field.name, plain[bare].max())
+            self.if_units.append(field.about_unit(bare, "has no unit.", guess))
+        return np.select([written >= 0, seconds > 0], [written, plain * seconds / 60], plain)
 
 
-def _unit_names(table: Table, name: str, cells: Cells, unit: Unit | None) -> Cells:
-    """Return the name of each cell's unit, by the row or the column of units, or else `unit`."""
-    listed = np.array("", object)
-    if cells.ndim == 2:
-        listed = np.array(
-            [[*table.header.units, *[""] * len(table.headings)][k] for k in table.block], object
-        )
-    elif "unit" in table.columns and name in ("demand", "capacity", "distance", "time"):
-        listed = table.texts("unit")
-    dimension = table.declared[name].dimension
-    names = each(
-        lambda t: u.name if (u := unit_named(t)) and u.dimension == dimension else "", listed
-    )
-    if (
-        (unknown := (names == "") & (listed != "")).any()
-        and (names != "").any()
-        and cells.ndim == 1
-    ):
-        raise table.error(unknown, "unit", listed, "does not convert to those of the other rows.")
-    return np.broadcast_to(np.where(names == "", _name(unit), names).astype(object), cells.shape)
+def _settle_two_parts(field: Field, written: FloatArray, seconds: FloatArray) -> None:
+    """Ask about a duration such as 12:30 that seems not to be hours, or read it as mm:ss."""
+    has_two = _match(r"\d+:\d\d", field.cells) & (written > 0)
+    is_long = has_two & (written >= _LONG_MINUTES)
+    doubtful = np.where(seconds, has_two & (seconds < 3600), is_long)
+    if field.unit is UNITS["mm:ss"]:
+        written[has_two] /= 60
+    elif doubtful.any():
+        guess = "mm:ss" if is_long.any() else "h"
+        raise UnsureError(field.about_unit(doubtful, "may be in h or in mm:ss.", guess))
 
 
-def _name(unit: Unit | None) -> str:
-    return unit.name if unit else ""
-
-
-def _unit(name: str) -> Unit:
-    unit = unit_named(name)
-    assert unit is not None
-    return unit
+def _match(pattern: str, cells: Cells) -> BoolArray:
+    return each(re.compile(pattern).fullmatch, cells, bool)

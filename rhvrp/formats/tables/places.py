@@ -1,21 +1,26 @@
 """The depots and the customers. A customer may have a row for each of its orders."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from logging import WARNING
+from operator import itemgetter
 
 import numpy as np
 
 from rhvrp.formats.tables import accounting, values
+from rhvrp.formats.tables.cells import among, each
 from rhvrp.formats.tables.ids import IdIndex
-from rhvrp.formats.tables.measures import Clock, converted, require_unshared
-from rhvrp.formats.tables.table import Table, each
+from rhvrp.formats.tables.measures import Clock, Field
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import Unit
 from rhvrp.formats.text import error_at, listed, quoted
-from rhvrp.model.arrays import LARGEST, FloatArray
+from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.model.clock import clock_time
 from rhvrp.model.distance import RULES
+
+Load = tuple[FloatArray, Unit | None]
+"""An amount for each customer, and their unit if the table states one."""
 
 _DAY = 1440
 _FAR = 8  # Times the usual distance from the centre.
@@ -44,10 +49,20 @@ class Places:
         """Return the table of customers, and that of depots if there is one."""
         return [self.table, self.depot_table] if self.depot_table else [self.table]
 
+    @property
+    def on_earth(self) -> bool:
+        """Return whether the coordinates are degrees."""
+        return self.table.has("lat")
+
     @cached_property
     def depots(self) -> IdIndex:
         """Return the depots' ids."""
         return IdIndex("depot", self.ids[: self.num_depots])
+
+    @cached_property
+    def index(self) -> IdIndex:
+        """Return the ids of all places."""
+        return IdIndex("id", self.ids)
 
     def at(self, node: int) -> str:
         """Return where a place is first written."""
@@ -64,19 +79,15 @@ class Places:
         """Return the different texts in each customer's rows, but not the empty ones."""
         texts = self.table.texts(name)
         found = (dict.fromkeys(texts[rows]) for rows in self.rows[self.num_depots :])
-        return [[text for text in each if text] for each in found]
+        return [[text for text in group if text not in values.EMPTY] for group in found]
 
-    def load(self, name: str) -> tuple[FloatArray, Unit | None]:
+    def load(self, name: str) -> Load:
         """Return each customer's demand or further load over all its orders, and the unit."""
         table = self.table
-        require_unshared(table, name, table.columns[name])
-        amounts, unit = converted(table, name, None)
-        if (empty := np.isnan(amounts) & ~table.exempt).any():
-            raise error_at(table.at(empty.argmax()), f"{name} is empty. Write 0 if there is none.")
-        if (loaded := (amounts > 0) & table.exempt).any():
-            raise error_at(
-                table.at(loaded.argmax()), f"a depot has no {name}. Leave it empty, or 0."
-            )
+        table.require_unshared(name)
+        amounts, unit = Field.of(table, name).converted()
+        table.refuse(np.isnan(amounts) & ~table.exempt, f"{name} is empty. Write 0 for none.")
+        table.refuse((amounts > 0) & table.exempt, f"a depot has no {name}. Leave it empty, or 0.")
         return np.array([math.fsum(amounts[rows]) for rows in self.rows[self.num_depots :]]), unit
 
     def agreed(self, name: str, listed: FloatArray, own: FloatArray | None = None) -> FloatArray:
@@ -100,7 +111,7 @@ class Places:
         names = axes(self.table)
         if not all(map(self.table.has, names)):
             return None
-        columns = [[table.numbers(name, low=-LARGEST) for table in self.tables] for name in names]
+        columns = [[Field.of(table, name).numbers() for table in self.tables] for name in names]
         points = np.column_stack(
             [self.agreed(n, *each) for n, each in zip(names, columns, strict=True)]
         )
@@ -110,7 +121,7 @@ class Places:
                 raise error_at(self.at(node), f"{names[axis]} is empty.")
             self.table.reading.note(f"{self.at(node)}: {names[axis]} is empty, so there is no map.")
             return None
-        self._check_strays(points, on_earth=names[0] == "lon", needed=needed)
+        self._check_strays(points, needed=needed)
         return points
 
     def windows(self, clock: Clock) -> dict[str, FloatArray]:
@@ -138,37 +149,31 @@ class Places:
             found[: len(own)] = np.where(np.isnan(own), found[: len(own)], own)
         return found
 
-    def _check_strays(self, points: FloatArray, *, on_earth: bool, needed: bool) -> None:
+    def _check_strays(self, points: FloatArray, *, needed: bool) -> None:
         """Refuse swapped degrees, and the 0,0 of a geocoder that failed. Warn of other strays."""
-        at_zero = ~points.any(axis=1)
+        on_earth = self.on_earth
+        is_placed = points.any(axis=1) | (not points.any())
         distance = RULES["great_circle" if on_earth else "euclidean"]
-        centre = np.quantile(
-            points if at_zero.all() else points[~at_zero], 0.5, axis=0, method="lower"
-        )
+        centre = np.quantile(points[is_placed], 0.5, axis=0, method="lower")
         away = distance(points, centre)
-        usual = float(np.median(away[~at_zero])) if (~at_zero).sum() > 2 else 0.0
+        usual = float(np.median(away[is_placed])) if is_placed.sum() > 2 else 0.0
         far = away > max(_FAR * usual, _FAR_KM if on_earth else _FAR_ON_A_PLANE)
         if on_earth:
-            outside = (np.abs(points) > [180, 90]).any(axis=1)
+            outside = (np.abs(points[:, 0]) > 180) | (np.abs(points[:, 1]) > 90)
+            self._refuse(outside, "this is no place on Earth. Are lat and lon swapped?")
             swapped = far & (distance(points[:, ::-1], centre) < away / 4) & (len(points) > 2)
-            if (wrong := outside if outside.any() else swapped).any():
-                lon, lat = points[wrong][0]
-                cause = "are no place on Earth" if outside.any() else "lie far from the other rows"
-                raise error_at(
-                    self.at(int(wrong.argmax())),
-                    f"latitude {lat:g} and longitude {lon:g} {cause}. Are they swapped?",
-                )
-        if needed and (unplaced := far & at_zero).any():
-            names = listed([self.ids[k] for k in np.flatnonzero(unplaced)])
-            cause = (
-                f"0,0 is far from the rest. Give the true coordinates of {names}, or use --skip."
-            )
-            raise error_at(self.at(int(unplaced.argmax())), cause)
+            self._refuse(swapped, "this lies far from the rest. Are lat and lon swapped?")
+        with self.table.reading.deferring():
+            remedy = "Give its true coordinates, or leave it out with --skip."
+            self._refuse(far & ~is_placed & needed, f"0,0 is far from the rest. {remedy}")
         if far.any() and (on_earth or usual):
             names = listed([self.ids[k] for k in np.flatnonzero(far)])
-            self.table.reading.note(
-                f"{self.table.place}: check the coordinates of {names}, far from the rest.", WARNING
-            )
+            self.table.note(f"check the coordinates of {names}, far from the rest.", WARNING)
+
+    def _refuse(self, flags: BoolArray, cause: str) -> None:
+        if flags.any():
+            node = int(flags.argmax())
+            raise error_at(f"{self.at(node)}, place {quoted(self.ids[node])}", cause)
 
 
 def axes(table: Table) -> tuple[str, str]:
@@ -177,33 +182,22 @@ def axes(table: Table) -> tuple[str, str]:
     return ("lon", "lat") if in_degrees else ("x", "y")
 
 
-def _windows(table: Table, clock: Clock) -> FloatArray:
+def _windows(table: Table, clock: Clock) -> tuple[FloatArray, FloatArray]:
     """Return when each row opens and when it closes, with NaN where it does not say."""
-    names, ends = ("earliest", "latest"), [table.texts("earliest"), table.texts("latest")]
+    start, end = Field.of(table, "earliest"), Field.of(table, "latest")
     if table.has("window"):
-        cells = table.texts("window")
-        is_open = each(
-            lambda text: text.casefold() in (*values.EMPTY, *values.NO_LIMIT), cells, bool
+        window = Field.of(table, "window")
+        is_open = among(each(str.casefold, window.cells), (*values.EMPTY, *values.NO_LIMIT))
+        pairs = each(values.window_ends, np.where(is_open, "-", window.cells))
+        is_bad = ~pairs.astype(bool) | (~is_open & (start.cells + end.cells != ""))
+        remedy = "To solve without, pass --ignore time_windows."
+        window.refuse(is_bad, f"is not one window of its place, such as 08:00-12:00. {remedy}")
+        start, end = (
+            replace(window, cells=np.where(is_open, field.cells, each(itemgetter(k), pairs)))
+            for k, field in enumerate((start, end))
         )
-        pairs = each(values.window_ends, np.where(is_open, "-", cells))
-        if (
-            bad := each(lambda pair: pair is None, pairs, bool)
-            | ~is_open & (ends[0] + ends[1] != "")
-        ).any():
-            with_ignore = "To solve without, pass --ignore time_windows."
-            raise table.error(
-                bad,
-                "window",
-                cells,
-                f"is not the one window of its place, such as 08:00-12:00. {with_ignore}",
-            )
-        names = ("window", "window")
-        ends = [np.where(is_open, ends[k], each(lambda pair: pair[k], pairs)) for k in (0, 1)]  # noqa: B023
-    opens, closes = (
-        clock.minutes(table, name, cells) for name, cells in zip(names, ends, strict=True)
-    )
-    at_midnight = each(lambda text: values.minutes(text) == 0, ends[1], bool)
-    if (both := at_midnight & (opens == 0)).any():
-        cause = "the window opens and closes at midnight. For the whole day, leave it empty."
-        raise error_at(table.at(both.argmax()), cause)
-    return np.array([opens, np.where(at_midnight, _DAY, closes)])
+    opens, closes = clock.minutes(start), clock.minutes(end)
+    at_midnight = each(lambda text: values.minutes(text) == 0, end.cells, bool)
+    cause = "the window opens and closes at midnight. For the whole day, leave it empty."
+    table.refuse(at_midnight & (opens == 0), cause)
+    return opens, np.where(at_midnight, _DAY, closes)

@@ -7,11 +7,12 @@ from logging import WARNING
 import numpy as np
 
 from rhvrp.formats.tables import suggest, values
+from rhvrp.formats.tables.cells import Cells, among, each
 from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.header import positions
 from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.questions import ask
-from rhvrp.formats.tables.table import Cells, Table, among, each
+from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import words
 from rhvrp.formats.text import error_at, listed, quoted
 from rhvrp.model.arrays import BoolArray
@@ -60,7 +61,7 @@ def select(table: Table) -> None:
             kept = ~matches if setting == "skip" else matches | table.exempt
             if not kept.all():
                 left = counted((~kept).sum(), "row")
-                table.reading.note(f"{table.place}: leaving out {left} by {heading}.")
+                table.note(f"leaving out {left} by {heading}.")
                 table.keep(kept)
     ask_if_flagged(table, "(hidden)", "is hidden")
 
@@ -115,7 +116,12 @@ def skip_totals(
         _ask_to_skip(table, k, is_odd | is_stray, "may be a total or a note", guess)
     _ask_to_skip(table, "(row)", is_sum & (not edge), "sums up the others", True)
     for k in set(range(len(table.headings))) - {*edge[:1]}:
-        _ask_to_skip(table, k, is_total[:, k], "may be a total", True)
+        if (flags := is_total[:, k]).any():
+            is_order = bool(edge) and table.has("demand")
+            guess = not is_order or suggest.subtotals(
+                table.cells[:, edge], table.texts("demand"), flags
+            )
+            _ask_to_skip(table, k, flags, "may be a total", guess)
 
 
 def _is_total(text: str) -> bool:

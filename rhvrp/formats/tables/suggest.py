@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from rhvrp.formats.tables import values
+from rhvrp.formats.tables.cells import Cells, each
 from rhvrp.formats.tables.columns import Column
 from rhvrp.formats.tables.header import rank
 from rhvrp.formats.tables.units import Unit, split_unit, words
@@ -21,7 +21,7 @@ _OUT_OF_USE = re.compile(
 _IN_USE = re.compile(r"\b(active?|aktiv|actif|activo|in service|enabled|available|confirmed)\b")
 _KIND_OF_VEHICLE = re.compile(
     r"(?i)(.*(van|truck|lorry|bike|semi|trailer|lkw|camion|fourgon|furg|sprinter|\dt\b)\D*"
-    r"|small|medium|mid|large|big|box)(?<![ -][a-z])"
+    r"|small|medium|mid|large|big|box|s|m|x*l)(?<![ -][a-z])"
 )
 _LONGEST_RUN = 20  # Vehicles under one subtotal.
 _ROUNDING = 0.002  # Of a sum of figures that are each shown rounded.
@@ -39,7 +39,7 @@ def columns(
     def take(column: Column, is_likely: Callable[[int], object]) -> None:
         able = [k for k in headings if k not in found and is_likely(k) and fits(k, column)]
         if able and column.name not in found.values():
-            found[max(able, key=lambda k: _weighs(headings[k]))] = column.name
+            found[max(able, key=lambda k: _precedence(headings[k]))] = column.name
 
     for column in free:
         take(column, lambda k: rank(headings[k], column) is not None)  # noqa: B023
@@ -56,9 +56,10 @@ def is_hinted(column: Column, headings: Iterable[str]) -> bool:
     return any(re.search(column.hint or "(?!)", " ".join(words(text))) for text in headings)
 
 
-def _weighs(heading: str) -> tuple[bool, bool]:
-    unit = split_unit(heading, "load")[1]
-    return unit is not None and unit.quantity == "weight", "weight" in words(heading)
+def _precedence(heading: str) -> tuple[bool, ...]:
+    """Rank the headings for one column: weights first, and what may number the orders last."""
+    parts, unit = split_unit(heading, "load")
+    return unit is not None and unit.quantity == "weight", "weight" in parts, "order" not in parts
 
 
 def row_filter(heading: str, texts: Sequence[str]) -> tuple[str, list[str]]:
@@ -82,16 +83,37 @@ def decimal_mark(texts: Collection[str], doubtful: str, delimiter: str) -> str:
     )
 
 
+def code_page(ids: Iterable[str], texts: Collection[str], detected: str) -> str | None:
+    """Return the code page in which a table has an id that it lacks as it was decoded."""
+    lacking = [text for text in ids if not text.isascii() and text not in texts]
+    for page, text in product(
+        ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"), lacking
+    ):
+        if text.encode(page, "replace").decode(detected, "replace") in texts:
+            return page
+    return None
+
+
+def subtotals(names: Cells, amounts: Cells, flags: BoolArray) -> BoolArray:
+    """Flag those of the flagged rows whose amount is the sum of the other rows of their name."""
+    groups = np.unique(names.sum(axis=1), return_inverse=True)[1]
+    figures = np.nan_to_num(each(values.number, amounts, float)).clip(-1e99, 1e99)
+    others = np.bincount(groups, figures * ~flags)[groups]
+    return np.asarray(np.isclose(others, figures, rtol=_ROUNDING))
+
+
 def time_unit(column: str, largest: float) -> str:
     """Guess the unit of a column of plain times from its largest value."""
     if column in ("service", "time"):
         return "s" if largest > (200 if column == "service" else 600) else "min"
+    if largest < 1:  # A spreadsheet keeps a time as a fraction of a day.
+        return "days"
     return "h" if largest <= 30 else "min" if largest <= 1800 else "s"
 
 
 def load_units(ratio: float, one: Unit | None, other: Unit | None) -> tuple[str, str]:
     """Guess the units of two loads, of which the first has `ratio` times the other's figures."""
-    step = 1 if ratio > 100 else -1 if ratio < 0.2 else 0
+    step = 1 if ratio > 30 else -1 if ratio < 0.2 else 0
     known = one or other or Unit("t" if step < 0 else "kg", "weight")
     ladder = ["l", "m3"] if known.quantity == "volume" else ["g", "kg", "t"]
     index = ladder.index(known.name) + (-step if other else step) if known.name in ladder else -1
@@ -112,12 +134,12 @@ def are_serial(texts: Collection[str], *, is_first: bool) -> bool:
     return is_first or numbers[0] >= 100 or 3 <= numbers[-1] - numbers[0] < len(numbers)
 
 
-def sums(cells: NDArray[Any], counts: NDArray[Any] | None, is_real: BoolArray) -> BoolArray:
+def sums(cells: Cells, counts: Cells | None, is_real: BoolArray) -> BoolArray:
     """Flag the rows whose figures sum up all the others. A real row needs two such figures.
 
     In a fleet, which has `counts`, a figure may be weighted, and may sum up only the rows above.
     """
-    figures = np.nan_to_num(np.vectorize(values.number, [float])(cells)).clip(-1e99, 1e99)
+    figures = np.nan_to_num(each(values.number, cells, float)).clip(-1e99, 1e99)
     weights = [1.0] if counts is None else np.nan_to_num([values.number(c) for c in counts], nan=1)
     both = np.stack([figures, figures * np.clip(weights, 0, 1e99)[:, None]])
     totals = (

@@ -2,42 +2,27 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
-from itertools import product
-from logging import WARNING
+from collections.abc import Sequence
+from itertools import product, takewhile
+from logging import INFO, WARNING
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rhvrp.formats.benchmarks.lines import range_fault
 from rhvrp.formats.tables import suggest, values
-from rhvrp.formats.tables.cells import UNCOMPUTED, Row
+from rhvrp.formats.tables.cells import UNCOMPUTED, Cells, among, each
 from rhvrp.formats.tables.columns import COLUMNS, LOADS, Column, tables_with
 from rhvrp.formats.tables.header import find_header, positions, rank, stated
 from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import LABEL, UNUSED, Entry, column_key
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.units import Unit, split_unit, unit_in_titles, unit_named
-from rhvrp.formats.text import FileError, PathLike, error_at, quoted
-from rhvrp.model.arrays import LARGEST, BoolArray, FloatArray, IntArray
-
-Cells = NDArray[Any]
+from rhvrp.formats.text import PathLike, error_at, quoted
+from rhvrp.model.arrays import BoolArray, IntArray
 
 _FORMULA_FAULTS = {UNCOMPUTED, "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
+_NOTE = re.compile(r":|^\W+$|(\S+ +){3}")  # A remark, a line of marks, or a sentence.
 _SAMPLE = 200
-
-
-def each(function: Callable[[Any], Any], cells: Cells, dtype: type = object) -> Cells:
-    """Apply a function to every cell, but call it only once for equal cells."""
-    return np.asarray(np.frompyfunc(lru_cache(None, typed=True)(function), 1, 1)(cells), dtype)
-
-
-def among(cells: Cells, texts: Iterable[str]) -> BoolArray:
-    """Flag the cells that hold one of these texts."""
-    return each(set(texts).__contains__, cells, bool)
 
 
 class Table:
@@ -71,7 +56,9 @@ class Table:
         self.place, self.declared = header.sheet.place, dict(COLUMNS[kind])
         above = (cells for position, cells in header.sheet.top if position < header.position)
         self.titles = [header.sheet.title, *(cell for cells in above for cell in cells if cell)]
-        self._fill(self._body())
+        self._take_body()
+        self._spread_merges()
+        self._check_encoding()
         self.columns: dict[str, int] = {}
         self.constants: dict[str, str] = {}
         self.block: list[int] = []
@@ -83,9 +70,37 @@ class Table:
         """Return the place of the row at this index, or else that of the header."""
         return f"{self.place}, row {self.header.position if row is None else self.rows[row]}"
 
-    def at_column(self, index: int) -> str:
-        """Return the place of the column at this position."""
-        return f"{self.place}, column {quoted(self.headings[index])}"
+    def at_column(self, column: int | str) -> str:
+        """Return the place of the column at this position or of this name."""
+        index = self.columns.get(column) if isinstance(column, str) else column
+        return self.place + ("" if index is None else f", column {quoted(self.headings[index])}")
+
+    def at_cell(self, flags: BoolArray) -> str:
+        """Return the place of the first flagged cell of a column, or of the block."""
+        row, *across = np.argwhere(flags)[0]
+        return self.at(row) + "".join(
+            f", column {quoted(self.headings[self.block[k]])}" for k in across
+        )
+
+    def note(self, text: str, level: int = INFO) -> None:
+        """Keep a line about this table for the user."""
+        self.reading.note(f"{self.place}: {text}", level)
+
+    def refuse(self, flags: BoolArray, cause: str) -> None:
+        """Refuse the first of the flagged rows or cells, if there is one."""
+        if flags.any():
+            raise error_at(self.at_cell(flags), cause)
+
+    def refuse_cells(self, flags: BoolArray, name: str, cells: Cells, cause: str) -> None:
+        """Refuse the first of the flagged cells of a column by its text, if there is one."""
+        if flags.any():
+            self.refuse(flags, f"{name} {quoted(cells[flags][0])} {cause}")
+
+    def require_unshared(self, name: str) -> None:
+        """Refuse an amount that is merged over several cells, since it may be theirs together."""
+        cause = f"{name} is merged over several cells, and may be their total. Give each its own."
+        if self.block or name in self.columns:
+            self.refuse(self.merged[:, self.block or self.columns[name]], cause)
 
     def first_with(self, text: str) -> str:
         """Return the place of the first row with a cell that starts so, or else the header's."""
@@ -115,9 +130,13 @@ class Table:
         entries = stated(self.reading.layout, self.kind, name)
         return [k for entry in entries for k in positions(self.headings, entry.value)]
 
+    def unit_under(self, index: int) -> str:
+        """Return the text under the heading at this position in a row of units, if there is one."""
+        return "".join(self.header.units[index : index + 1])
+
     def heading(self, index: int) -> str:
         """Return the heading at this position, with its unit if that has a row of its own."""
-        unit = "".join(self.header.units[index : index + 1])
+        unit = self.unit_under(index)
         return f"{self.headings[index]} ({unit})" if unit else self.headings[index]
 
     def spare(self) -> list[int]:
@@ -156,11 +175,11 @@ class Table:
             if len(best) == 1:
                 self.columns.setdefault(column.name, best[0])
         for name, column in self.declared.items():
-            if column.feature and self.has(name):
-                place = self.at_column(self.columns[name]) if name in self.columns else self.place
-                if self.reading.ignored.drops(column.feature, place):
-                    self.unused.add(self.columns.pop(name, -1))
-                    self.constants.pop(name, None)
+            is_optional = column.feature and self.has(name)
+            if is_optional and self.reading.ignored.drops(column.feature, self.at_column(name)):
+                self.constants.pop(name, None)
+                if name in self.columns:
+                    self.unused.add(self.columns.pop(name))
 
     def keep(self, flags: BoolArray) -> None:
         """Keep only the flagged rows."""
@@ -182,157 +201,95 @@ class Table:
         cells = np.full(len(self.rows), "", object) if index is None else self.cells[:, index]
         if faults := _FORMULA_FAULTS.intersection(cells):
             cause = "is a formula's fault. Open the workbook, have it computed, and save it again."
-            raise self.error(among(cells, faults), name, cells, cause)
-        empty = (cells == "") & ~self.exempt
+            self.refuse_cells(among(cells, faults), name, cells, cause)
         if name in self.constants:
-            return np.where(empty | (cells == "-") & ~self.exempt, self.constants[name], cells)
-        if needed and (cells == "").any():
-            raise error_at(self.at(int((cells == "").argmax())), f"{name} is empty.")
-        if index is not None and column.empty and empty.any() and self.header.sheet.hides_faults:
+            return np.where(among(cells, values.EMPTY) & ~self.exempt, self.constants[name], cells)
+        if needed:
+            self.refuse(cells == "", f"{name} is empty.")
+        is_suspect = index is not None and column.empty and self.header.sheet.hides_faults
+        if is_suspect and (empty := (cells == "") & ~self.exempt).any():
             cause = f"{name} is empty, as a merged cell or a faulty formula may be in this format."
-            raise ask(
-                self.at(int(empty.argmax())), cause, self.entry("columns", name, column.empty)
-            )
+            raise ask(self.at_cell(empty), cause, self.entry("columns", name, column.empty))
         return cells
 
-    def numbers(
-        self, name: str, cells: Cells | None = None, low: float = 0, wanted: str = "a number"
-    ) -> FloatArray:
-        """Return the numbers in a column or in these cells of it, with NaN for an empty cell."""
-        cells = self.texts(name) if cells is None else cells
-        read = np.frompyfunc(lru_cache(None, typed=True)(values.number_readings), 1, 2)
-        point, comma = (np.asarray(reading, float) for reading in read(cells))
-        numbers, doubtful = np.where(np.isnan(point), comma, point), np.abs(point - comma) > 0
-        if name in ("lat", "lon"):  # Degrees have no thousands.
-            numbers = np.where(np.abs(comma) < np.abs(point), comma, numbers)
-        elif doubtful.any() and self._decimal_mark(name, cells, point, comma) == ",":
-            numbers = np.where(doubtful, comma, numbers)
-        blanks = (
-            *values.EMPTY,
-            *(values.NO_LIMIT if self.declared[name].empty in values.NO_LIMIT else ()),
-        )
-        unread = np.isnan(numbers)
-        unread[unread] = each(lambda text: text.casefold() not in blanks, cells[unread], bool)
-        if unread.any():
-            raise self.error(unread, name, cells, f"is not {wanted}.")
-        if (outside := (numbers < low) | (numbers > LARGEST)).any():
-            raise self.error(outside, name, cells, str(range_fault(numbers[outside][0], low)))
-        return numbers
+    def flags(self, name: str, *, empty: bool) -> BoolArray:
+        """Return what a column of yes and no says. An empty cell says `empty`."""
+        cells = self.texts(name)
+        answers = each(lambda text: values.yes_or_no(text) if text else empty, cells).astype(float)
+        self.refuse_cells(np.isnan(answers), name, cells, "is not yes or no.")
+        return np.asarray(answers == 1)
 
     def unit(self, name: str, heading: str | None = None) -> Unit | None:
         """Return a column's unit: the user's, or else that in its heading, or else in a title."""
-        keys = [
-            f"{self.kind}.{name}",
-            column_key("customers" if self.kind == "depot" else self.kind, name),
-        ]
         if heading is None:
             heading = self.heading(self.columns[name]) if name in self.columns else ""
+        shared = column_key("customers" if self.kind == "depot" else self.kind, name)
+        unit = unit_named(self.reading.layout.value("units", f"{self.kind}.{name}", shared))
         dimension = self.declared[name].dimension
-        unit = unit_named(self.reading.layout.value("units", *keys))
         unit = unit or split_unit(heading, dimension)[1]
         is_main = name in ("demand", "capacity", "distance", "time")
         return unit or (unit_in_titles([heading, *self.titles], dimension) if is_main else None)
-
-    def error(self, flags: BoolArray, name: str, cells: Cells, cause: str) -> FileError:
-        """Return the error for the first flagged cell of a column, or of the block."""
-        return error_at(self._at_cell(flags), f"{name} {quoted(cells[flags][0])} {cause}")
 
     def require_distinct(self, what: str, keys: Sequence[object], shown: Sequence[str]) -> None:
         """Refuse two rows that have the same key."""
         first: dict[object, int] = {}
         for k, key in enumerate(keys):
             if (earlier := first.setdefault(key, k)) != k:
-                cause = (
-                    f"duplicate {what} {quoted(shown[k])}: it is also in row {self.rows[earlier]}."
-                )
-                raise error_at(self.at(k), cause)
-
-    def _at_cell(self, flags: BoolArray) -> str:
-        row, *across = np.argwhere(flags)[0]
-        return self.at(row) + "".join(
-            f", column {quoted(self.headings[self.block[k]])}" for k in across
-        )
-
-    def _decimal_mark(self, name: str, cells: Cells, point: FloatArray, comma: FloatArray) -> str:
-        """Return the mark that the column's other numbers prove, or else the user's."""
-        with_point, with_comma = (
-            np.isnan(a) & ~np.isnan(b) for a, b in ((comma, point), (point, comma))
-        )
-        if with_point.any() != with_comma.any():
-            return "." if with_point.any() else ","
-        key, doubtful = f"{self.kind}.{name}", np.abs(point - comma) > 0
-        if mark := self.reading.layout.value("decimal", key, self.kind, ""):
-            return mark
-        text = cells[doubtful][0]
-        guess = suggest.decimal_mark(set(cells.ravel()), text, self.header.sheet.delimiter)
-        cause = f"{name} {quoted(text)} may be {point[doubtful][0]:g} or {comma[doubtful][0]:g}."
-        key = key if name in COLUMNS[self.kind] else self.kind
-        raise ask(self._at_cell(doubtful), cause, Entry("decimal", key, guess))
+                cause = f"it is also in row {self.rows[earlier]}."
+                raise error_at(self.at(k), f"duplicate {what} {quoted(shown[k])}: {cause}")
 
     def _bind_stated(self) -> None:
         """Take the user's headings. A text that is none may be a value for the empty cells."""
         for name, column in self.declared.items():
             for entry in stated(self.reading.layout, self.kind, name):
                 is_own = "." in entry.key or tables_with(name)[0] == self.kind
-                is_value = column.kind in ("text", "place") or values.is_of_kind(
-                    entry.value, column.kind
-                )
                 if found := positions(self.headings, entry.value):
                     self.columns.setdefault(name, found[0])
-                elif column.empty and is_own and is_value:
+                    self.reading.found.add(entry)
+                elif column.empty and is_own and values.is_of_kind(entry.value, column.kind):
                     self.constants.setdefault(name, entry.value)
-                else:
-                    continue
-                self.reading.found.add(entry)
+                    self.reading.found.add(entry)
 
-    def _body(self) -> list[Row]:
-        """Return the rows under the header, but no comments, repeated headers or final notes."""
-        header = self.header
-        may_repeat = any(text and math.isnan(values.number(text)) for text in header.headings)
-        rows = [
-            (position, cells)
-            for position, cells in header.sheet.rows
-            if position > header.position and not (may_repeat and cells == header.headings)
-            if any(cells[1:]) or not cells[0].startswith("#")
-        ]
-        while rows[1:] and len(header.headings) > 1 and not any(rows[-1][1][1:]):
-            is_apart = rows[-1][0] > rows[-2][0] + 1 and rows[-2][0] - rows[0][0] < len(rows)
-            if not (is_apart or re.search(r":|^\W+$|(\S+ +){3}", rows[-1][1][0][:200])):
-                break
-            self.reading.note(f"{self.place}, row {rows.pop()[0]}: skipping this note.", WARNING)
-        if not rows:
+    def _take_body(self) -> None:
+        """Take the rows under the header, but no comments, repeated headers or closing notes."""
+        header, (self.cells, self.rows, self.widths) = self.header, self.header.sheet.grid
+        if self.rows[-1] <= header.position:
             raise error_at(self.at(), "there are no rows under the header.")
-        return rows
+        written = [*header.headings, *[""] * (self.cells.shape[1] - len(header.headings))]
+        self.headings = [text or f"column {k}" for k, text in enumerate(written, 1)]
+        self.exempt, self.merged = np.zeros(len(self.rows), bool), np.zeros(self.cells.shape, bool)
+        is_lone = (self.cells[:, 1:] == "").all(axis=1) & (len(header.headings) > 1)
+        is_aside = is_lone & each(lambda text: text.startswith("#"), self.cells[:, 0], bool)
+        if any(math.isnan(values.number(text)) for text in header.headings if text):
+            is_aside |= (self.cells == np.array(written, object)).all(axis=1)
+        for k in takewhile(is_lone.__getitem__, range(len(self.rows) - 1, 0, -1)):
+            if not _NOTE.search(self.cells[k, 0][:200]):
+                break
+            is_aside[k] = True
+            self.reading.note(f"{self.at(k)}: skipping this note.", WARNING)
+        self.keep((self.rows > header.position) & ~is_aside)
+        if header.sheet.delimiter:
+            beyond = (self.cells[:, len(header.headings) :] != "").any(axis=1)
+            cause = f"there are more cells than the {len(header.headings)} headings."
+            remedy = f"Put quotes around a value that contains {header.sheet.delimiter!r}."
+            self.refuse(beyond, f"{cause} {remedy}")
 
-    def _fill(self, body: list[Row]) -> None:
-        sheet, headings = self.header.sheet, self.header.headings
-        self.rows = np.array([position for position, _ in body])
-        self.widths = np.array([len(cells) for _, cells in body])
-        width = max(len(headings), int(self.widths.max()))
-        padded = [
-            cells if len(cells) == width else cells + [""] * (width - len(cells))
-            for _, cells in body
-        ]
-        self.cells = np.array(padded, object)
-        if sheet.delimiter and (beyond := (self.cells[:, len(headings) :] != "").any(axis=1)).any():
-            cause = f"there are {self.widths[beyond][0]} cells under {len(headings)} headings."
-            remedy = f"Put quotes around a value that contains {sheet.delimiter!r}."
-            raise error_at(self.at(int(beyond.argmax())), f"{cause} {remedy}")
-        headings = headings + [""] * (width - len(headings))
-        self.headings = [text or f"column {k}" for k, text in enumerate(headings, 1)]
-        self.exempt, self.merged = np.zeros(len(body), bool), np.zeros(self.cells.shape, bool)
-        for rows, columns in sheet.arrangement().merges:
-            # A merged value holds for each row that it covers, and a number for each column too.
+    def _check_encoding(self) -> None:
+        """Ask for the encoding if the detected one garbles the ids that this table refers to."""
+        detected = self.header.sheet.encoding
+        if self.ids and detected and not detected.lower().startswith(("ascii", "utf")):
+            texts = {*self.headings, *self.cells.ravel()}
+            if page := suggest.code_page(self.ids.labels, texts, detected):
+                cause = f"read as {detected}, it lacks ids that it has in another encoding."
+                raise ask(self.place, cause, Entry("encoding", self.kind, page))
+
+    def _spread_merges(self) -> None:
+        """Let a merged value hold for each row that it covers, and a number for each column too."""
+        for rows, columns in self.header.sheet.arrangement().merges:
             first, end = np.searchsorted(self.rows, [rows.start, rows.stop])
-            if first < end and self.rows[first] == rows.start and columns.start < width:
+            headed = [k for k, text in enumerate(self.header.headings) if text and k in columns]
+            if first < end and self.rows[first] == rows.start and headed:
                 value = self.cells[first, columns.start]
-                across = (
-                    []
-                    if math.isnan(values.number(value))
-                    else range(columns.start + 1, min(columns.stop, width))
-                )
-                area = np.s_[first:end, [columns.start, *(k for k in across if headings[k])]]
-                self.cells[area], self.merged[area] = (
-                    value,
-                    self.cells[area].size > 1 and value != "",
-                )
+                area = np.s_[first:end, headed[:1] if math.isnan(values.number(value)) else headed]
+                self.cells[area] = value
+                self.merged[area] = self.cells[area].size > 1 and value != ""

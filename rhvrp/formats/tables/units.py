@@ -3,14 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+
+import numpy as np
+
+from rhvrp.model.arrays import FloatArray
 
 
-class Unit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Unit:
     """A unit of `size` kilograms, litres, kilometres or seconds.
 
-    Only units of one `quantity` convert. A speed covers `size` kilometres in `seconds`.
+    Each unit exists once, and only those of one `quantity` convert.
+    A speed covers `size` kilometres in `seconds`.
     """
 
     name: str
@@ -43,6 +49,7 @@ _SPELLINGS = {
     Unit("m", "length", 0.001): "metre metres meter meters metros",
     Unit("mi", "length", _MILE): "mile miles",
     Unit("ft", "length", _MILE / 5280): "feet",
+    Unit("days", "time", 86400): "",
     Unit("h", "time", 3600): "hr hrs hour hours std stunden heures horas",
     Unit("min", "time", 60): "mins minute minutes minuten minutos",
     Unit("s", "time"): "sec secs seconds sekunden segundos",
@@ -77,9 +84,12 @@ def unit_named(text: str) -> Unit | None:
     """Return the unit that is the whole text, such as `kg`, `km/h` or `1000 l`."""
     multiple, name = re.findall("(10{1,6})?(.*)", squeezed(text))[0]
     unit = UNITS.get(name)
-    if unit is None or not multiple:
-        return unit
-    return unit._replace(name=f"{multiple} {unit.name}", size=int(multiple) * unit.size)
+    return _multiple(int(multiple), unit) if unit and multiple else unit
+
+
+@cache
+def _multiple(times: int, unit: Unit) -> Unit:
+    return replace(unit, name=f"{times} {unit.name}", size=times * unit.size)
 
 
 def split_unit(heading: str, dimension: str) -> tuple[tuple[str, ...], Unit | None]:
@@ -109,6 +119,8 @@ def converts(unit: Unit, target: Unit) -> bool:
     return unit.quantity == target.quantity and {unit.name, target.name} != {"tons", "lb"}
 
 
-def scaled(amount: float, factor: float) -> float:
-    """Return the product, without the error that binary fractions would leave in it."""
-    return amount if factor == 1 else float(f"{amount * factor:.{_DIGITS}g}")
+def scaled(amounts: FloatArray, factor: float) -> FloatArray:
+    """Return the products, without the error that binary fractions would leave in them."""
+    if factor == 1:
+        return amounts
+    return np.array([float(f"{product:.{_DIGITS}g}") for product in (amounts * factor).tolist()])
