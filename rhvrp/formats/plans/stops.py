@@ -14,7 +14,7 @@ from rhvrp.formats.tables import accounting, values
 from rhvrp.formats.tables.cells import CellValue, Sheet, each
 from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.header import rank
-from rhvrp.formats.tables.ids import IdIndex, customer_labels, depot_labels, vehicle_labels
+from rhvrp.formats.tables.ids import IdIndex, customer_labels, depot_labels, unified, vehicle_labels
 from rhvrp.formats.tables.measures import Field
 from rhvrp.formats.tables.questions import Reading
 from rhvrp.formats.tables.rows import select, skip_totals
@@ -189,7 +189,10 @@ def _short(value: CellValue) -> CellValue:
 
 def _rows_by_route(table: Table) -> dict[str, list[int]]:
     """Return the rows of each route, by their stop numbers, or else in the order of the file."""
-    names, stops = table.texts("route", needed=True), Field.of(table, "stop").numbers().tolist()
+    names, stops = (
+        unified(table.texts("route", needed=True)),
+        Field.of(table, "stop").numbers().tolist(),
+    )
     if all(map(math.isnan, stops)):
         stops = list(range(len(names)))
     rows = defaultdict(list)
@@ -213,7 +216,7 @@ def _shared(table: Table, what: str, texts: dict[int, str]) -> str:
     """Return the value that a route's rows agree on. It may stand in just one of them."""
     first = next(filter(None, texts.values()), "")
     for k, text in texts.items():
-        if text and text.casefold() != first.casefold():
+        if text and unified([first, text])[1] != first:
             cause = f"{what} is {quoted(text)}, but {quoted(first)} earlier on the same route."
             raise error_at(table.at(k), cause)
     return first

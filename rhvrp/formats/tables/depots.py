@@ -121,7 +121,9 @@ def _depot_flags(table: Table, stated: list[str]) -> BoolArray:
 
 
 def _has_demand(table: Table) -> BoolArray:
-    return each(lambda t: values.number(values.split_amount(t)[0]) > 0, table.texts("demand"), bool)
+    return (
+        each(lambda t: values.number(values.split_amount(t)[0]), table.texts("demand"), float) > 0
+    )
 
 
 def _own_depots(

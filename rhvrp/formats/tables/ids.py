@@ -1,5 +1,7 @@
 """Finding the customer, depot or vehicle that a user's text names."""
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -10,7 +12,7 @@ from rhvrp.model import Instance
 
 
 class IdIndex:
-    """Ids and their positions. Letter case may differ where that leaves no doubt; zeros may not."""
+    """Ids and their positions. Spellings may differ if that leaves no doubt, but not in zeros."""
 
     def __init__(self, what: str, labels: Sequence[str]) -> None:
         self.what = what
@@ -30,18 +32,21 @@ class IdIndex:
         return -1 if (found := self.find(text)) is None else found
 
     def find(self, text: str) -> int | None:
+        """Return the position of an id, or None if it is unknown."""
         if text in self._exact:
             return self._exact[text]
         bare = text.removeprefix("'")  # A leading apostrophe keeps text from becoming a formula.
         return self._exact.get(bare, self._folded.get(_folded(bare)))
 
     def index(self, text: str) -> int:
+        """Return the position of an id, and refuse an unknown one."""
         found = self.find(text)
         if found is None:
             raise InputError(f"unknown {self.what} {quoted(text)}.{self._advice(text)}")
         return found
 
     def share_in(self, texts: Iterable[str]) -> float:
+        """Return the share of the ids that are among these texts."""
         return len({self.find(text) for text in texts} - {None}) / len(self)
 
     def _advice(self, text: str) -> str:
@@ -53,20 +58,30 @@ class IdIndex:
 
 
 def customer_labels(instance: Instance) -> IdIndex:
+    """Return the customers' ids, which are their numbers if the instance has none."""
     numbers = range(1, instance.num_customers + 1)
     return IdIndex("customer", [instance.customer_label(customer) for customer in numbers])
 
 
 def depot_labels(instance: Instance) -> IdIndex:
+    """Return the depots' ids, or else names such as `depot 1`."""
     numbered = [f"depot {depot}" for depot in range(1, instance.num_depots + 1)]
     return IdIndex("depot", instance.ids[: instance.num_depots] if instance.ids else numbered)
 
 
 def vehicle_labels(instance: Instance) -> IdIndex:
-    """The names of the vehicle types. Types at different depots may share one."""
+    """Return the names of the vehicle types. Types at different depots may share one."""
     names = [instance.vehicle_label(kind) for kind in range(1, instance.num_types + 1)]
     return IdIndex("vehicle", list(dict.fromkeys(names)))
 
 
+def unified(texts: Iterable[str]) -> list[str]:
+    """Return the texts, with those that differ only in their spelling written as the first is."""
+    first: dict[str, str] = {}
+    return [first.setdefault(_folded(text), text) for text in texts]
+
+
 def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
+    """Return an id without letter case, a final point, or the .0 that a data frame adds."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return re.sub(r"^(\d+)\.0$", r"\1", plain).removesuffix(".")

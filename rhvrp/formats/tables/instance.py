@@ -11,7 +11,7 @@ from rhvrp.formats.tables import accounting, fleet, suggest
 from rhvrp.formats.tables.access import allowed_types
 from rhvrp.formats.tables.depots import open_depots, read_places
 from rhvrp.formats.tables.history import read_orders
-from rhvrp.formats.tables.ids import IdIndex
+from rhvrp.formats.tables.ids import IdIndex, unified
 from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.loads import pair_loads
 from rhvrp.formats.tables.matrix import other_ids, read_matrix
@@ -63,7 +63,7 @@ def read_tables(reading: Reading, files: Files) -> Instance:
     }
     if vehicles:
         parts = _with_fleet(places, vehicles, files, distances, loads, (demand, unit))
-    regions = [next(iter(texts), "") for texts in places.of_customers("region")]
+    regions = unified(next(iter(texts), "") for texts in places.of_customers("region"))
     with located(files.instance):
         instance = Instance(
             demand,

@@ -77,10 +77,9 @@ def row_filter(heading: str, texts: Sequence[str]) -> tuple[str, list[str]]:
 def decimal_mark(texts: Collection[str], doubtful: str, delimiter: str) -> str:
     """Guess the decimal mark. Beside 950, a value of 1.200 is hardly one and a fifth."""
     separator, other = (".", ",") if "." in doubtful else (",", ".")
-    beside_hundreds = any(text.isdecimal() and len(text.lstrip("0")) >= 3 for text in texts)
-    return (
-        other if beside_hundreds or separator != ("," if delimiter == ";" else ".") else separator
-    )
+    are_thousands = any(text.isdecimal() and len(text.lstrip("0")) >= 3 for text in texts)
+    are_thousands |= all(text.endswith("00") for text in texts if separator in text)
+    return other if are_thousands or separator != ("," if delimiter == ";" else ".") else separator
 
 
 def code_page(ids: Iterable[str], texts: Collection[str], detected: str) -> str | None:
