@@ -47,7 +47,7 @@ def run(
         configs = compose_all(words, multirun, None if config_dir is None else Path(config_dir))
         launches = prepare(configs, given)
     except InputError as error:
-        raise InputError(redact(str(error))) from error.__cause__
+        raise InputError(*map(redact, error.lines)) from error.__cause__
     warn_of_idle_parameters(words, launches)
     run_apart(launches)
     return _frame(launches)

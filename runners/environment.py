@@ -91,7 +91,9 @@ class Secrets:
         except (InputError, HaltError) as error:
             if (message := self.hide(str(error))) == str(error):
                 raise
-            raise (InputError if isinstance(error, InputError) else HaltError)(message) from None
+            if isinstance(error, InputError):
+                raise InputError(*message.split("\n")) from None
+            raise HaltError(message) from None
         finally:
             logging.setLogRecordFactory(plain)
 

@@ -66,7 +66,7 @@ def _without_credentials() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(redact(str(error))) from None
+        raise InputError(*map(redact, error.lines)) from None
 
 
 def _run(arguments: argparse.Namespace) -> int:

@@ -15,8 +15,8 @@ from rhvrp.formats.tables.cells import CellValue, Sheet, each
 from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.header import rank
 from rhvrp.formats.tables.ids import IdIndex, customer_labels, depot_labels, unified, vehicle_labels
-from rhvrp.formats.tables.measures import Field
-from rhvrp.formats.tables.questions import Reading
+from rhvrp.formats.tables.measures import Clock, Field
+from rhvrp.formats.tables.questions import Reading, UnsureError
 from rhvrp.formats.tables.rows import select, skip_totals
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.text import error_at, located, quoted
@@ -83,7 +83,7 @@ def read_stops(reading: Reading, path: Path, instance: Instance, *, departures: 
             with located(table.at(k)):
                 visits.append(customers.index(ids[k]) + 1)
         # A customer's orders may each have a row, one after the other.
-        visits = [customer for customer, _ in groupby(visits)] if table.has("order") else visits
+        visits = [customer for customer, _ in groupby(visits)] if table.has("order_no") else visits
         routes.append((name, Route(kind, visits, departure=leaves.get(name))))
     return PlanFile.of(routes)
 
@@ -96,6 +96,8 @@ def _open(reading: Reading, path: Path, instance: Instance, places: IdIndex) -> 
         text.removeprefix("'").removeprefix("load ").removeprefix("label ")
         for text in table.headings
     )
+    if not table.has("stop"):  # The times of arrival may then be what gives the order.
+        written.discard("arrival")
     table.unused |= {k for k, heading in enumerate(headings) if heading in written}
     accounting.require_stated(table)
     if "vehicle" in table.columns and not accounting.may_have(table, "route"):
@@ -104,6 +106,10 @@ def _open(reading: Reading, path: Path, instance: Instance, places: IdIndex) -> 
     table.fill_down("route")
     select(table)
     skip_totals(table, ["id"])
+    if table.has("order_no") and not (table.has("stop") or table.is_stated("order_no")):
+        index = table.columns["order_no"]
+        if all(values.number(text) <= len(table.rows) for text in table.distinct(index)):
+            raise UnsureError(accounting.about_column(table, index, "stop"))
     accounting.account_for_columns(table)
     return table
 
@@ -178,7 +184,7 @@ def _free_heading(prefix: str, heading: str) -> str:
     is_taken = heading.casefold() in ("id", "demand") or any(
         _is_column(heading, name)
         for name in COLUMNS["plan"]
-        if name not in ("id", "demand", "order")
+        if name not in ("id", "demand", "order_no")
     )
     return f"{prefix} {heading}" if is_taken else heading
 
@@ -191,7 +197,7 @@ def _rows_by_route(table: Table) -> dict[str, list[int]]:
     """Return the rows of each route, by their stop numbers, or else in the order of the file."""
     names, stops = (
         unified(table.texts("route", needed=True)),
-        Field.of(table, "stop").numbers().tolist(),
+        Clock(has_units=False).minutes(Field.of(table, "stop")).tolist(),
     )
     if all(map(math.isnan, stops)):
         stops = list(range(len(names)))
@@ -206,7 +212,7 @@ def _rows_by_route(table: Table) -> dict[str, list[int]]:
 
 def _require_distinct_stops(table: Table, stops: list[tuple[str, float]]) -> None:
     """Refuse two rows for one stop, unless they are the orders of one customer."""
-    ids, may_share = table.texts("id"), table.has("order")
+    ids, may_share = table.texts("id"), table.has("order_no")
     first = dict(zip(stops[::-1], reversed(range(len(stops))), strict=True))
     keys = [k if may_share and ids[k] == ids[first[s]] else first[s] for k, s in enumerate(stops)]
     table.require_distinct("stop", keys, [f"{stop:g} of route {name}" for name, stop in stops])

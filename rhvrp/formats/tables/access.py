@@ -1,4 +1,4 @@
-"""Which vehicle types may serve each customer, by its columns `allowed` and `depot`."""
+"""The vehicle types that may serve each customer, by `allowed`, `forbidden` and `depot`."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -26,6 +26,7 @@ def allowed_types(places: Places, fleet: Sequence[VehicleType], kinds: Sequence[
 
     rules: list[tuple[str, IdIndex, Callable[[str], BoolArray]]] = [
         ("allowed", vehicles, of_vehicle),
+        ("forbidden", vehicles, of_vehicle),
         ("depot", places.depots, lambda name: homes == places.depot(name)),
     ]
     allowed = np.ones((len(places.ids) - places.num_depots, len(fleet)), bool)
@@ -34,7 +35,8 @@ def allowed_types(places: Places, fleet: Sequence[VehicleType], kinds: Sequence[
             for text in (text for text in texts if text in known or text.lower() not in _EVERY):
                 node = places.num_depots + k
                 with located(f"{places.at(node)}, customer {places.ids[node]}"):
-                    allowed[k] &= np.any([flags_of(name) for name in _split(text, known)], axis=0)
+                    is_named = np.any([flags_of(name) for name in _split(text, known)], axis=0)
+                    allowed[k] &= ~is_named if column == "forbidden" else is_named
                     if not allowed[k].any():
                         raise InputError("no vehicle may serve it. An empty cell allows all.")
     return allowed

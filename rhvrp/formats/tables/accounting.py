@@ -1,18 +1,21 @@
 """Accounting for every column of a table, so that none is passed over in silence."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Container, Sequence
 
 from rhvrp.formats.tables import suggest, values
 from rhvrp.formats.tables.columns import COLUMNS, LOADS, tables_with
 from rhvrp.formats.tables.header import is_label, rank, stated
-from rhvrp.formats.tables.layout import LABEL, UNUSED, Entry
-from rhvrp.formats.tables.questions import Question, UnsureError
+from rhvrp.formats.tables.layout import LABEL, NUMBERED, UNUSED, Entry
+from rhvrp.formats.tables.questions import Question, UnsureError, ask
 from rhvrp.formats.tables.rows import filters
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import split_unit, words
 from rhvrp.formats.text import error_at, listed, quoted
 
-_WORDS = dict.fromkeys(("own_hours", "own_window"), "a vehicle's own hours, only its depot's")
+_WORDS = dict.fromkeys(
+    ("own_hours", "own_window", "own_times"), "a vehicle's own hours, only its depot's"
+)
 _WORDS["second_window"] = "a second window"
 _FEW = 5  # So many different words may be codes, though none is repeated.
 _RIVALS = {"window": ("earliest", "latest"), "latest": ("window",), "earliest": ("window",)}
@@ -22,9 +25,14 @@ _RIVALS |= {"x": ("lat", "lon"), "lat": ("x", "y")}
 def require(table: Table, *names: str) -> None:
     """Ask for the columns that a table cannot do without."""
     if missing := [name for name in names if not table.has(name)]:
-        guesses = _guesses(table, table.spare(), missing)
-        if questions := [_about(table, k, n) for k, n in guesses.items() if n in missing]:
+        guesses = _guesses(
+            table, [k for k in table.spare() if not _is_unmodelled(table, k)], missing
+        )
+        if questions := [about_column(table, k, n) for k, n in guesses.items() if n in missing]:
             raise UnsureError(*questions)
+        if (table.kind, missing[0]) in (("customers", "id"), ("fleet", "name")):
+            cause = f"no column is the {missing[0]}. Are the rows to be numbered from 1?"
+            raise ask(table.place, cause, table.entry("columns", missing[0], NUMBERED))
         remedy = f"Name it with {table.entry('columns', missing[0], 'HEADING').option()}."
         cause = f'no column is "{missing[0]}" among {listed(table.headings, 12)}.'
         raise error_at(table.at(), f"{cause} {remedy}")
@@ -52,8 +60,11 @@ def require_stated(*tables: Table) -> None:
                 raise error_at(table.at(), f"{cause} among {listed(table.headings, 12)}.")
 
 
-def account_for_columns(table: Table) -> list[int]:
-    """Ask about each column that is not read and may change the plan. Return the labels."""
+def account_for_columns(table: Table, depots: Container[str] = ()) -> list[int]:
+    """Ask about each column that is not read and may change the plan. Return the labels.
+
+    `depots` are the ids by which the suggester knows a column of depots.
+    """
     reading, labels, unknown = table.reading, [], []
     filtered = [k for setting in ("where", "skip") for k in filters(table, setting)]
     is_rest_unused = any(e.value == "*" for e in stated(reading.layout, table.kind, UNUSED))
@@ -61,17 +72,32 @@ def account_for_columns(table: Table) -> list[int]:
     for k in (k for k in table.spare() if table.distinct(k) and not _numbers_rows(table, k)):
         if k not in named and _is_unmodelled(table, k):
             continue
-        if k in named or is_label(table.headings[k]) or _is_free_text(table, k):
+        if k in named or is_label(table.headings[k], table.kind) or _is_free_text(table, k):
             labels.append(k)
-        elif k in filtered or is_rest_unused:
+        elif k in filtered or is_rest_unused or _is_displaced(table, k):
             table.unused.add(k)
         else:
             unknown.append(k)
     if unknown:
         guesses = _guesses(table, unknown, ())
-        raise UnsureError(*(_about(table, k, guesses.get(k, UNUSED)) for k in unknown))
+        for k in (k for k in unknown if k not in guesses):
+            texts = table.distinct(k)
+            if all(text in depots for text in texts) and "depot" not in {
+                *table.columns,
+                *guesses.values(),
+            }:
+                guesses[k] = "depot"
+            elif len(texts) > _FEW and not any(map(values.holds_a_value, texts)):
+                guesses[k] = LABEL
+        raise UnsureError(*(about_column(table, k, guesses.get(k, UNUSED)) for k in unknown))
     _report_columns(table, labels)
     return labels
+
+
+def _is_displaced(table: Table, index: int) -> bool:
+    """Return whether the heading is a column's very name, but the user has named another."""
+    name = table.headings[index].casefold()
+    return name in table.declared and table.is_stated(name)
 
 
 def _numbers_rows(table: Table, index: int) -> bool:
@@ -84,7 +110,7 @@ def _is_unmodelled(table: Table, index: int) -> bool:
     """Return whether the model lacks the column's feature. Refuse it, unless it says none."""
     for column in (column for column in table.declared.values() if not column.is_modelled):
         is_named = rank(table.heading(index), column) is not None
-        if is_named and (column.kind != "window" or table.fits(index, column)):
+        if is_named and (column.kind == "number" or table.fits(index, column)):
             stated = {text for text in table.distinct(index) if values.yes_or_no(text) is not False}
             if stated - ({"1"} if column.name == "max_trips" else set()):
                 place, what = table.at_column(index), _WORDS.get(column.name, "")
@@ -103,7 +129,8 @@ def _is_free_text(table: Table, index: int) -> bool:
         return False
     is_varied = len(texts) > _FEW and 2 * len(texts) > (table.cells[:, index] != "").sum()
     is_wordy = all(len(text.split()) > 3 for text in texts)
-    return (is_varied or is_wordy) and not any(map(values.holds_a_value, texts))
+    has_figures = 2 * sum(bool(re.search(r"\d", text)) for text in texts) >= len(texts)
+    return (is_varied or is_wordy) and not has_figures and not any(map(values.holds_a_value, texts))
 
 
 def _guesses(table: Table, indices: Sequence[int], required: Sequence[str]) -> dict[int, str]:
@@ -121,12 +148,12 @@ def _guesses(table: Table, indices: Sequence[int], required: Sequence[str]) -> d
     return found
 
 
-def _about(table: Table, index: int, name: str) -> Question:
+def about_column(table: Table, index: int, name: str) -> Question:
     """Return the question about a column, with the guess that it is this one."""
     heading, texts = table.headings[index], table.distinct(index)
     setting, chosen = suggest.row_filter(heading, texts)
     guess: tuple[Entry, ...] = (table.entry("columns", name, heading),)
-    if name == UNUSED and chosen and (setting, table.kind) != ("where", "history"):
+    if name in (UNUSED, "type") and chosen and (setting, table.kind) != ("where", "history"):
         guess = tuple(Entry(setting, f"{table.kind}.{heading}", text) for text in chosen)
     names = [n for n, c in COLUMNS[table.kind].items() if c.is_modelled and n not in table.columns]
     choices = f"{table.kind}: {', '.join([*names, LABEL, UNUSED])}"

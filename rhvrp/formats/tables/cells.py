@@ -49,7 +49,7 @@ class Sheet:
     """One way to read a file: a sheet of a workbook, or text split at one delimiter.
 
     Attributes:
-        hides_faults: whether a merged cell or a formula's fault may look like an empty cell.
+        hides_faults: whether a formula's fault may look like an empty cell.
     """
 
     place: str

@@ -25,7 +25,7 @@ class Column:
     synonyms: str = ""
     _: KW_ONLY
     hint: str = ""
-    kind: Literal["text", "place", "number", "time", "window", "date", "flag"] = "text"
+    kind: Literal["text", "place", "number", "time", "window", "date", "flag", "clock"] = "text"
     dimension: str = ""
     empty: str = ""
     feature: str = ""
@@ -46,7 +46,7 @@ _START = "(start|from|early|earliest|opens?|begin|von|ab|beginn|debut|inicio|des
 _END = "(end|to|until|late|latest|closes?|bis|ende|fin|hasta)"
 _EVENT = "(time|arrival|arrivaltime|start|starttime)?"
 _MAX = "max(imum|imale)?(route|shift|tour|touren|daily)?"
-_COST = r"cost|kosten|cout|price|preis|prix|precio|tarif|satz|miete|\b(rate|fee|hire|rent|eur|ct)"
+_COST = r"cost|kosten|cout|price|preis|prix|precio|tarif|satz|miete|\b(rate|fee|hire|toll|eur|ct)"
 _OF_A_LEG = "(id|node|code|no|nr|name|index|location|loc|stop|place|point|ort)?"
 
 LOADS = ("volume", "weight", "pallets")
@@ -59,7 +59,7 @@ _ID = _place(
     "customer client code store site location node kunde cliente codigo / "
     "name customername kundenname nom nombre filiale magasin tienda / no nr number / "
     "shipto account(no|number)? debitor",
-    hint=r"\b(id|acc|cust|kund|client|code|key)",
+    hint=r"\b(id|acc|cust|kund|client|store|code|key)",
 )
 _DEMAND = _load(
     "demand",
@@ -67,12 +67,12 @@ _DEMAND = _load(
     "quantity qty qtyshipped (bestell|liefer)?menge quantite(commandee|livree)? qte "
     "cantidad(pedida)? weight (brutto|gesamt)?gewicht poids(brut)? peso(bruto)? "
     "(load|delivery|delivered|volumen?)?_",
-    hint=r"demand|weight|gewicht|\b(kg|lb|net|load|qty|quant|menge|vol|pal|deliver(y|ed)$)",
+    hint=r"demand|sales|weight|gewicht|\b(kg|lb|net|load|qty|quant|menge|vol|pal|deliver(y|ed)$)",
 )
 _UNIT = Column(
     "unit",
     "units (weight|load|qty|quantity|capacity)?(unit|uom) unitofmeasure "
-    "(mengen|gewichts)?einheit unite unidad",
+    "(mengen|gewichts)?einheit unite unidad gewei meins",
 )
 _SERVICE = _time(
     "service",
@@ -91,19 +91,19 @@ _OF_A_PLACE = [
     _number("lon", "longitude? lng long lae?ngengrad geolange", hint=r"\b(lon|lng|lange)"),
     _time_of_day(
         "earliest",
-        f"{_WINDOW}{_START} {_START}{_WINDOW} earliest{_EVENT} (ready|opens?|opening)(time)? "
-        "notbefore fruhestens (heure|hora)?d?(debut|inicio|ouverture|apertura)",
-        hint=rf"\b({_START}|first|after|ready|opening)\b",
+        f"({_WINDOW}|.*hours){_START} {_START}{_WINDOW} earliest{_EVENT} notbefore "
+        "(ready|opens?|opening)(time)? fruhestens (heure|hora)?d?(debut|inicio|ouverture|apertura)",
+        hint=rf"^(?!.*cost).*\b({_START}|first|after|ready|opening)\b",
     ),
     _time_of_day(
         "latest",
-        f"{_WINDOW}{_END} {_END}{_WINDOW} latest{_EVENT} (due|closes?|closing)(time)? duedate "
-        "deadline notafter spatestens (heure|hora)?(fin|fermeture|cierre)",
+        f"({_WINDOW}|.*hours){_END} {_END}{_WINDOW} latest{_EVENT} duedate deadline "
+        "notafter (due|closes?|closing)(time)? spatestens (heure|hora)?(fin|fermeture|cierre)",
         hint=rf"\b({_END}|last|before|by|due|closing)\b",
     ),
     _time_of_day(
         "window",
-        f"{_WINDOW} (opening|business|receiving)?hours (time)?slot oe?ffnungszeiten horaires?",
+        f"{_WINDOW} (opening|business|receiving)?hours (time)?slot oe?ffnungszeiten hora(ire|rio)s?",
         kind="window",
     ),
     _lacking(
@@ -128,11 +128,13 @@ _CUSTOMERS = [
         hint="vehic|truck|fahrzeug|lkw|camion|allow|access",
         empty="all",
     ),
+    Column("forbidden", "(notallowed|forbidden|excluded)(vehicle)?(s|types)?"),
     Column("region", "zone area district territory cluster gebiet zona secteur"),
     _lacking(
         "pickup",
         ".*(pickup|backhaul|abhol|recogida|ramassage|leergut).* "
-        "(returns?|returned|retoure?n?|collect(ion|ed)?|empties|devolucion)(qty|weight)?",
+        "(qty|quantity|weight)?(returns?|returned|retoure?n?|collect(ion|ed)?|empties|devolucion)"
+        "(qty|quantity|weight)?",
         dimension="load",
         feature="pickups",
     ),
@@ -190,7 +192,7 @@ _FLEET = [
         "max_distance",
         f"{_MAX}(distance|dist|range|strecke|distanz) max(route|tour)length (route)?distancelimit "
         f"reichweite autonomi[ea] distanc(e|ia)max(imale|imum|ima)? ({_MAX}|range)_",
-        hint=r"range|dist|(?<!100 )\b(km|miles)\b",
+        hint=r"range|dist|(?<!100 )(?<!per )\b(km|miles)\b",
         empty="none",
         feature="duration",
     ),
@@ -232,6 +234,7 @@ _FLEET = [
         kind="flag",
         feature="open_routes",
     ),
+    Column("open", "openroutes? oneway", kind="flag", feature="open_routes"),
     _lacking(
         "own_hours",
         f"(shift|work|available)({_START}|{_END})(time)? ({_START}|{_END})(of)?(shift|time) "
@@ -240,8 +243,9 @@ _FLEET = [
         feature="time_windows",
     ),
     _lacking("own_window", ".*(shift|hours|time|zeit).*", kind="window", feature="time_windows"),
+    _lacking("own_times", f"{_START} {_END} departure", kind="clock", feature="time_windows"),
     _lacking("breaks", ".*(break|pause|lunch|descanso).* rest(time|period).*", feature="breaks"),
-    _lacking("max_trips", "max(imum)?(trips|reloads) reloaddepots?", feature="several_trips"),
+    _lacking("max_trips", ".*(trips|reloads).* reloaddepots?", feature="several_trips"),
     _lacking(
         "cost_per_time",
         ".*(cost|rate|wage|kosten).*(per|pro)(h|hr|hour|min.*|stunde) hourly.* stunden(satz|lohn)",
@@ -277,20 +281,22 @@ _PLAN = [
         hint="route|tour|trip|run",
     ),
     _ID,
-    Column("vehicle", "vehicle(type|name) truck fahrzeug vehicul[eo] / vehicleid", hint="vehic"),
+    Column(
+        "vehicle", "vehicle(type|name) truck fahrzeug vehicul[eo] / vehicleid plate", hint="vehic"
+    ),
     _place("depot", "depotid", hint="depot"),
-    _number(
+    _time(
         "stop",
         "stopp?(no|nr|number|seq|sequence|order)? (sequence|seq)(no)? visit(order)? position "
         "reihenfolge arret parada dropno folge ordrepassage secuencia rang",
-        hint="seq|stop|ord|pos|rank",
+        hint="seq|stop|ord|pos|rank|arriv|eta",
     ),
     _time(
         "route_departure",
         "(route|tour)start / departure(time)? departs leaves abfahrt(szeit)? heuredepart salida",
         hint="depart|start|leav",
     ),
-    Column("order", "order(id|no|number) auftrag(snummer|snr)?"),
+    Column("order_no", "order(id|number)? auftrag(snummer|snr)?"),
     _DEMAND,
 ]
 _DEPOT = [
@@ -319,7 +325,7 @@ FILLERS = (
 """Words that a heading may have besides a column's name, as in `TOTAL_WEIGHT_KG`."""
 
 LABELS = (
-    "(first|last|contact|company|product|item|depot|driver)?name (street)?add?ress?e?(line)? "
+    "(first|last|contact|company|product|item|driver)?name (street)?add?ress?e?(line)? "
     "street house(no|number) (post(al)?|zip)(code)? city town county country contact(person)? "
     "(contact|mobile)?(tele)?phone(no|number)? tel mobile e?mail company notes? comments? remarks? "
     "description instructions ref(erence)? (order|invoice|po)(id|no|nr|number) colou?r driver make "

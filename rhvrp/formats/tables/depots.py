@@ -11,7 +11,7 @@ from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import Entry, names_a_file
 from rhvrp.formats.tables.measures import Field
 from rhvrp.formats.tables.places import Places, axes
-from rhvrp.formats.tables.questions import Reading, ask
+from rhvrp.formats.tables.questions import Reading, UnsureError, ask
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import squeezed, words
 from rhvrp.formats.text import error_at, listed, located
@@ -66,7 +66,7 @@ def read_places(
     if several := [len(group) for group in groups.values() if group[1:]]:
         orders, owners = counted(sum(several), "order"), counted(len(several), "customer")
         table.note(f"adding up {orders} of {owners}.")
-    labels = _labels(table, list(groups.values()))
+    labels = _labels(table, list(groups.values()), list(groups)[:num_depots])
     if depot_table:
         for heading, texts in _labels(depot_table, [[k] for k in range(len(depots))]).items():
             labels.setdefault(heading, [""] * len(groups))[: len(texts)] = texts
@@ -98,14 +98,17 @@ def _keep_places(table: Table, stated: list[str]) -> None:
     kinds = dict.fromkeys(table.texts("type")[~table.exempt])
     others = [text for text in kinds if text and squeezed(text) not in _CUSTOMERS]
     if others and table.exempt.any() and not table.is_stated("type"):
-        cause = f"are the rows of type {listed(others, 3)} customers like the others?"
-        guess = Entry("columns", "type", table.headings[table.columns["type"]])
-        raise ask(table.at_column(table.columns["type"]), cause, guess)
+        question = accounting.about_column(table, table.columns["type"], "type")
+        cause = f"are {listed(others, 3)} kinds of customer? If not, pass --skip or --depot."
+        raise UnsureError(question._replace(text=cause, choices=""))
 
 
-def _labels(table: Table, groups: Sequence[list[int]]) -> dict[str, list[str]]:
+def _labels(
+    table: Table, groups: Sequence[list[int]], depots: Sequence[str] = ()
+) -> dict[str, list[str]]:
     """Return each label's text for each group of rows. Different texts are joined."""
-    columns = {table.headings[k]: table.cells[:, k] for k in accounting.account_for_columns(table)}
+    found = accounting.account_for_columns(table, depots)
+    columns = {table.headings[k]: table.cells[:, k] for k in found}
     return {
         heading: ["; ".join(filter(None, dict.fromkeys(cells[group]))) for group in groups]
         for heading, cells in columns.items()

@@ -10,6 +10,7 @@ import numpy as np
 from rhvrp.formats.limits import MAX_TYPES
 from rhvrp.formats.tables import accounting, suggest, values
 from rhvrp.formats.tables.cells import among
+from rhvrp.formats.tables.header import rank
 from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.measures import Clock, DistanceUnit, Field
 from rhvrp.formats.tables.places import Places
@@ -17,7 +18,7 @@ from rhvrp.formats.tables.questions import Question, ask
 from rhvrp.formats.tables.rows import select, skip_totals
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import scaled, words
-from rhvrp.formats.text import error_at, located, quoted
+from rhvrp.formats.text import error_at, located
 from rhvrp.model import VehicleType
 from rhvrp.model.arrays import FloatArray
 
@@ -35,11 +36,16 @@ def read_vehicles(
     select(table)
     summed = [table.columns[c] for c in ("capacity", "count", "fixed_cost") if c in table.columns]
     skip_totals(table, [name], summed=summed)
-    has_labels = bool(accounting.account_for_columns(table))
+    has_labels = bool(accounting.account_for_columns(table, places.depots))
+    if rank(table.heading(table.columns[name]), table.declared["plate"]) is not None:
+        table.columns.setdefault("plate", table.columns[name])
     names, homes = list(table.texts(name, needed=True)), _homes(table, places)
     # A label, such as a driver, or a type that stands twice shows that a row may be one vehicle.
     are_types = name == "type" and not has_labels and not table.has("id")
     are_types &= len(set(zip(names, homes, strict=True))) == len(names)
+    plates = table.texts("plate")
+    keys = [(plate, homes[k]) if plate else k for k, plate in enumerate(plates)]
+    table.require_distinct("plate", keys, list(plates))
     lengths, units = Field.of(table, "max_distance").amounts()
     lengths *= [distances.factor(unit, table, "max_distance") for unit in units]
     return {
@@ -128,7 +134,8 @@ def _homes(table: Table, places: Places) -> list[int]:
 
 def _ends(table: Table, places: Places) -> list[int | str | None]:
     """Return for each row a depot, "none" for an open route, or None for its own depot."""
-    returns, ends = table.flags("returns", empty=True), list[int | str | None]()
+    returns = table.flags("returns", empty=True) & ~table.flags("open", empty=False)
+    ends: list[int | str | None] = []
     for k, text in enumerate(table.texts("end")):
         if text in values.EMPTY:
             ends.append(None if returns[k] else "none")
@@ -143,11 +150,12 @@ def _ends(table: Table, places: Places) -> list[int | str | None]:
 def _costs(table: Table, distances: DistanceUnit) -> dict[str, list[float]]:
     """Return the fixed costs, and those per unit of the distances."""
     costs = {name: Field.of(table, name).numbers() for name in ("fixed_cost", "cost_per_distance")}
-    headings = [table.heading(table.columns[name]) for name in costs if name in table.columns]
-    money = [{_CURRENCIES[w] for w in words(heading) if w in _CURRENCIES} for heading in headings]
-    if money[1:] and money[0] != money[1] and (all(money) or "cents" in money[1]):
-        cause = f"{' and '.join(map(quoted, headings))} are in different units of money."
-        raise error_at(table.at(), f"{cause} Convert one of them.")
+    written = (table.columns[name] for name in costs if name in table.columns)
+    texts = (text for k in written for text in (table.heading(k), *table.distinct(k)))
+    money = {_CURRENCIES[word] for text in texts for word in words(text) if word in _CURRENCIES}
+    if len(money) > 1 or ("cents" in money and all(map(table.has, costs))):
+        cause = f"the costs are in different units of money: {' and '.join(sorted(money))}."
+        raise error_at(table.at(), f"{cause} Convert them to one.")
     length = distances.factor(table.unit("cost_per_distance"), table, "cost_per_distance")
     costs["cost_per_distance"] = scaled(costs["cost_per_distance"], 1 / length)
     for name, numbers in costs.items():

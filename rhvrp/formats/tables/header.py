@@ -28,7 +28,7 @@ _TITLES = {
     "depot": "depot|deposito|warehouse|lager",
 }
 _TELLING = {"customers": ("x", "lat", "demand"), "fleet": ("capacity",), "history": ("date",)}
-_MONEY = {"eur", "euro", "usd", "gbp", "chf", "ct"}
+_MONEY = {"eur", "euro", "usd", "gbp", "chf", "ct", "cent"}
 _NOTATION = re.compile(r"(?i)h?h:mm(:ss)?|[(\[](24 ?h|units?|deg\w*|°|wgs ?84|-)[)\]]")
 
 
@@ -64,10 +64,12 @@ def rank(heading: str, column: Column) -> int | None:
     return None
 
 
-def is_label(heading: str) -> bool:
+def is_label(heading: str, kind: str) -> bool:
     """Return whether the heading is on the list of those that never change a plan."""
     plain = [w for w in words(heading) if not w.isdecimal() and w not in ("de", "du", "del")]
-    names = ("".join(plain), "".join(word for word in plain if word not in FILLERS.split()))
+    # A vehicle's name is a label in the fleet, but says who may serve a customer.
+    idle = {*FILLERS.split()} - {"vehicle"} | {"vehicle" if kind == "fleet" else kind}
+    names = "".join(plain), "".join(word for word in plain if word not in idle)
     return any(re.fullmatch("|".join(LABELS.split()), name) for name in names)
 
 
@@ -111,7 +113,7 @@ def best_header(sheet: Sheet, kind: str, layout: Layout, ids: IdIndex | None = N
     """Return the row, or the pair of rows, at the top of the sheet that is most like a header."""
 
     def names(heading: str) -> set[str | int]:
-        if ids and (place := ids.find(heading)) is not None:
+        if ids and kind != "plan" and (place := ids.find(heading)) is not None:
             return {place}
         return {
             name
@@ -132,7 +134,10 @@ def best_header(sheet: Sheet, kind: str, layout: Layout, ids: IdIndex | None = N
                 part if names(part) else f"{group} {part}".strip()
                 for group, part in _grouped(upper, lower)
             ]
-            best = max(best, header(below, joined), key=lambda each: len(each.known))
+            # A lower row that starts under nothing can be no row of data.
+            gain = len(header(below, joined).known) - len(best.known)
+            if gain > 0 or (gain == 0 and not lower[0] and kind != "plan"):
+                best = header(below, joined)
     position, cells = next((row for row in sheet.top[:-1] if row[0] > best.position), (0, []))
     if position and _are_units(cells):
         return best._replace(position=position, units=[*cells, *best.units])

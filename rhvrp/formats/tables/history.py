@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter
 from datetime import date
-from difflib import get_close_matches
 from logging import WARNING
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from rhvrp.formats.tables import accounting, suggest, values
 from rhvrp.formats.tables.cells import Cells, each, require_size
 from rhvrp.formats.tables.header import is_label
 from rhvrp.formats.tables.ids import IdIndex
-from rhvrp.formats.tables.layout import Entry
+from rhvrp.formats.tables.layout import UNUSED, Entry
 from rhvrp.formats.tables.measures import Field
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.rows import mentions_total, select, skip_totals
@@ -58,12 +57,14 @@ def read_orders(
         days, ids, amounts, unit = _with_ids_across(table, customers, target)
     else:
         days, ids, amounts, unit = _listed(table, target)
+    _require_whole_dates(table, days)
     accounting.account_for_columns(table)
     (labels, when), who = _days(table, days), each(customers.position, ids, int)
     if days.shape[1:] == (1,):
         table.require_distinct("date", when.ravel().tolist(), days.ravel().tolist())
-    former = [table.headings[k] for k in table.unused if days.shape[1:] == (1,)]
-    _report_former(table, [*dict.fromkeys(ids.ravel()), *former], customers, depots)
+    former = [table.headings[k] for k in sorted(table.unused - {*table.named(UNUSED)})]
+    named = [*dict.fromkeys(ids.ravel()), *(former if days.shape[1:] == (1,) else ())]
+    _report_former(table, named, customers, depots)
     require_size(len(labels) * len(customers), table.place)
     given, shape = (who >= 0) & ~np.isnan(amounts), (len(labels), len(customers))
     entries = (when * len(customers) + who)[given]
@@ -102,6 +103,14 @@ def history_of(
     return History(tuple(orders.days), demand)
 
 
+def _require_whole_dates(table: Table, days: Cells) -> None:
+    """Refuse days that are numbered within months or weeks, since they would be added up."""
+    for k in table.spare():
+        is_part = squeezed(table.headings[k]) in ("month", "year", "week")
+        if is_part and table.distinct(k)[1:] and not values.is_date(days.flat[0]):
+            raise error_at(table.at_column(k), "write each date in one cell, as in 2025-03-31.")
+
+
 def _is_day(text: str) -> bool:
     return bool(_DAY.fullmatch(text)) or (values.is_date(text) and not text.isdecimal())
 
@@ -127,7 +136,7 @@ def _with_ids_across(table: Table, customers: IdIndex, target: Unit | None) -> _
     for k in (k for k in table.spare() if table.distinct(k)):
         if any(map(_is_day, table.distinct(k)[:20])) or table.headings[k] == "column 1":
             table.columns.setdefault("date", k)
-        elif table.fits(k, table.declared["demand"]) and not is_label(table.headings[k]):
+        elif table.fits(k, table.declared["demand"]) and not is_label(table.headings[k], "history"):
             table.unused.add(k)
     select(table)
     is_day = each(lambda t: _is_day(t) or re.fullmatch(r"[\d\W]+", t), table.texts("date"), bool)
@@ -198,19 +207,17 @@ def _dates(table: Table, texts: list[str]) -> dict[str, date]:
 
 
 def _report_former(table: Table, ids: list[str], customers: IdIndex, depots: IdIndex) -> None:
-    """Skip unknown ids as former customers, unless they look like one that is absent."""
+    """Skip unknown ids as former customers, unless they look like a present one."""
     unknown = [t for t in ids if t not in customers and t not in depots and not mentions_total(t)]
-    present = set(map(customers.position, ids))
-    absent = {_stem(label): label for k, label in enumerate(customers.labels) if k not in present}
+    present, stems = set(map(customers.position, ids)), set(map(_stem, customers.labels))
+    absent = [label for k, label in enumerate(customers.labels) if k not in present]
     lacks_most = 2 * len(absent) > len(customers)
     for text in unknown:
-        # A wrong guess at the encoding changes only the letters beyond ASCII.
-        is_garbled = not text.isascii() and get_close_matches(_stem(text), absent, 1, 0.7)
-        if lacks_most or is_garbled or _stem(text) in absent:
+        if lacks_most or _stem(text) in stems:
             with located(table.first_with(text)):
                 customers.index(text)
     if table.block and lacks_most:
-        raise error_at(table.at(), f"the customers {listed(list(absent.values()))} are missing.")
+        raise error_at(table.at(), f"the customers {listed(absent)} are missing.")
     if unknown:
         cause = f"skipping the unknown customers {listed(unknown)}."
         table.note(f"{cause}", WARNING)

@@ -24,8 +24,8 @@ class IdIndex:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __contains__(self, text: str) -> bool:
-        return self.find(text) is not None
+    def __contains__(self, text: object) -> bool:
+        return self.find(str(text)) is not None
 
     def position(self, text: str) -> int:
         """Return the position of an id, or -1 if it is unknown."""

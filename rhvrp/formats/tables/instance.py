@@ -28,6 +28,7 @@ from rhvrp.wording import counted
 
 _IN_METRES = 500  # Road over straight line, at least, if the one is in metres and the other in km.
 _LONGEST_LEG = 1000  # Kilometres or miles, for half of the customers.
+_ON_A_MAP = 100_000  # A map's coordinates are larger, and in metres.
 _ROOMY = 25  # Times all the demand. Nobody keeps such a vehicle, so its unit is likely another.
 _MOST_TYPES = 12
 
@@ -76,8 +77,8 @@ def read_tables(reading: Reading, files: Files) -> Instance:
             labels=places.labels,
             **parts,
         )
-    if not distances.is_stated and distances.unit not in (None, UNITS["m"]):
-        _check_lengths(instance, places, distances.key)
+    if not distances.is_stated and distances.unit is not UNITS["m"]:
+        _check_lengths(instance, places, distances)
     _summarize(reading, instance, distances.unit)
     return instance
 
@@ -172,21 +173,24 @@ def _capacities(
     return capacities.tolist(), unit or own
 
 
-def _check_lengths(instance: Instance, places: Places, key: str) -> None:
-    """Ask for the unit of distances that state none, if they seem not to be in the fleet's."""
-    table, points = places.table, instance.coordinates
+def _check_lengths(instance: Instance, places: Places, distances: DistanceUnit) -> None:
+    """Ask for the unit of distances that state none, if they seem to be degrees or metres."""
+    table, points, is_assumed = places.table, instance.coordinates, distances.unit is not None
     stems = instance.leg_lengths(0, np.arange(instance.num_depots, instance.num_nodes), 1)
     usual, most = float(np.median(stems)), float(_LONGEST_LEG)
-    if places.on_earth and points is not None:
+    if points is not None and places.on_earth:
         direct = great_circle(points[instance.num_depots :], points[0])
         most = min(most, _IN_METRES * float(np.median(direct)))
-    if most < usual < np.inf:
-        cause = f"the distances state no unit, and {usual:,.0f} is far in that of the fleet."
-        raise ask(table.place, cause, Entry("units", key, "m"))
-    if key == "x" and points is not None and stems.max() < min(2, np.abs(points).min() / 2):
-        x, y = (table.headings[table.columns[axis]] for axis in "xy")
-        cause = "x and y look like degrees. If they are not, state their unit."
-        raise ask(table.place, cause, Entry("columns", "lon", x), Entry("columns", "lat", y))
+    elif points is not None and distances.key == "x":
+        most *= np.abs(points).max() < _ON_A_MAP
+        is_precise = is_assumed or (points != points.round(2)).any()
+        if is_precise and stems.max() < min(2, np.abs(points).min() / 2) and points.max() <= 180:
+            x, y = (table.headings[table.columns[axis]] for axis in "xy")
+            cause = "x and y look like degrees. If they are not, state their unit."
+            raise ask(table.place, cause, Entry("columns", "lon", x), Entry("columns", "lat", y))
+    if is_assumed and most < usual < np.inf:
+        cause = "the distances state no unit, and seem not to be in that of the fleet."
+        raise ask(table.place, cause, Entry("units", distances.key, "m"))
 
 
 def _summarize(reading: Reading, instance: Instance, length: Unit | None) -> None:

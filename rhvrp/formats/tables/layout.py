@@ -51,6 +51,9 @@ SETTINGS = tuple(LayoutKeys.__annotations__)
 UNUSED, LABEL = "unused", "label"
 """These stand for a column's name where the user says that a column changes no plan."""
 
+NUMBERED = "(number)"
+"""Stands for a heading where the rows are to be numbered from 1."""
+
 _KEYED = ("columns", "units", "sheets", "where", "skip")
 
 

@@ -1,6 +1,8 @@
 """Road distances or times by id: a square with ids along both edges, or a row per leg."""
 
-from collections.abc import Iterable, Sequence
+import math
+import re
+from collections.abc import Iterable
 from logging import WARNING
 
 import numpy as np
@@ -15,7 +17,7 @@ from rhvrp.formats.tables.measures import Clock, Field
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.rows import select, skip_totals
 from rhvrp.formats.tables.table import Table
-from rhvrp.formats.tables.units import Unit, split_unit, unit_named
+from rhvrp.formats.tables.units import Unit, split_unit, squeezed, unit_named
 from rhvrp.formats.text import PathLike, error_at, listed, quoted
 from rhvrp.model.arrays import BoolArray, FloatArray
 from rhvrp.wording import counted
@@ -46,10 +48,15 @@ def read_matrix(
         ("time", COLUMNS["matrix"]["distance"]) if clock else ("distance", COLUMNS["times"]["time"])
     )
     if nodes.share_in(table.headings) and not all(map(table.has, ("from", "to", name))):
-        edge = _edge(table, nodes)
-        top = ["" if k == edge else text for k, text in enumerate(table.header.headings)]
-        table.columns, table.block = {"from": edge}, _positions(table, nodes, top, "column")
+        if table.headings[0] in nodes and len(table.headings) == len(table.rows):
+            table.append("from", table.headings)  # Its rows are in the order of its columns.
+        table.columns = {"from": _edge(table, nodes)}
+        table.block = [k for k in table.spare() if table.headings[k] in nodes]
         table.unused |= {*table.spare()}
+    elif not any(
+        math.isnan(values.number(part)) for part in re.split("[,;\t|]", table.headings[-1])
+    ):
+        raise error_at(table.at(), "a square needs the ids of its places along its top.")
     else:
         accounting.require_stated(table)
         accounting.require(table, "from", "to", name)
@@ -58,45 +65,25 @@ def read_matrix(
     select(table)
     skip_totals(table, ["from"] if table.block else ["to", "from"])
     accounting.account_for_columns(table)
-    cells = _square(table, nodes) if table.block else table.texts(name)
+    texts = (
+        table.texts("from")[:, None],
+        np.array([[table.headings[k] for k in table.block]], object),
+    )
+    if not table.block:
+        texts = table.texts("from", needed=True), table.texts("to", needed=True)
+    cells = table.cells[:, table.block] if table.block else table.texts(name)
     legs, unit = _legs(table, name, cells, clock)
-    matrix = _completed(_spread(table, nodes, legs), table, nodes, name)
+    matrix = _completed(_spread(table, nodes, *texts, legs), table, nodes, name)
     if "none" not in reading.layout.values("no_leg"):
         _ask_about_placeholder(table, name, matrix, cells, legs)
-    return matrix, unit
+    is_turned = squeezed(table.headings[table.columns["from"]]) in ("tofrom", "toperfrom")
+    return matrix.T if is_turned else matrix, unit
 
 
 def _edge(table: Table, nodes: IdIndex) -> int:
     """Return the column that has the most ids, and is not itself headed by one."""
     others = [k for k, text in enumerate(table.headings) if text not in nodes] or [0]
     return max(others, key=lambda k: nodes.share_in(table.distinct(k)))
-
-
-def _square(table: Table, nodes: IdIndex) -> Cells:
-    """Return the nodes' columns, in the rows that are nodes too."""
-    rows = _positions(table, nodes, list(table.texts("from")), "row")
-    table.keep(np.isin(np.arange(len(table.rows)), rows))
-    return table.cells.take(table.block, axis=1)
-
-
-def _positions(table: Table, nodes: IdIndex, edge: Sequence[str], what: str) -> list[int]:
-    """Return where along an edge of the square each node is."""
-    found: dict[int, int] = {}
-    for k, text in enumerate(edge):
-        if text in nodes and found.setdefault(nodes.index(text), k) != k:
-            place = table.at(k if what == "row" else None)
-            raise error_at(place, f"duplicate id: there is a second {what} {quoted(text)}.")
-    unknown = [text for text in edge if text and text not in nodes]
-    if missing := [label for node, label in enumerate(nodes.labels) if node not in found]:
-        others = f" It has the unknown ids {listed(unknown)}." if unknown else ""
-        raise error_at(table.place, f"there is no {what} for {listed(missing)}.{others}")
-    _report_unknown(table, unknown)
-    return [found[node] for node in range(len(nodes))]
-
-
-def _report_unknown(table: Table, unknown: list[str]) -> None:
-    if unknown:
-        table.note(f"skipping the unknown ids {listed(unknown)}.", WARNING)
 
 
 def _legs(
@@ -113,23 +100,35 @@ def _legs(
     if stated := table.reading.layout.values("no_leg"):
         barred |= among(cells, stated)
         barred |= np.isin(each(values.number, cells, float), [*map(values.number, stated)])
+    if (marks := among(cells, ("-1", "-1.0")) & ~barred).any():
+        cause = f"{name} -1 is negative. Does it mark a leg that does not exist?"
+        raise ask(table.at_cell(marks), cause, Entry("no_leg", "", "-1"))
     field = Field(table, name, np.where(barred | dashes, "", cells), unit)
     legs, unit = (clock.minutes(field), unit) if clock else field.converted()
     return np.select([barred, dashes], [np.inf, -np.inf], legs), unit
 
 
-def _spread(table: Table, nodes: IdIndex, legs: FloatArray) -> FloatArray:
-    """Return the legs as a square in the order of the nodes."""
-    if table.block:
-        return legs[np.argsort(each(nodes.position, table.texts("from"), int))]
-    texts = np.array([table.texts(end, needed=True) for end in ("from", "to")])
-    origins, targets = ends = each(nodes.position, texts, int)
-    _report_unknown(table, list(dict.fromkeys(texts[ends < 0])))
-    known = (ends >= 0).all(axis=0)
-    keys = np.where(known, origins * len(nodes) + targets, -1 - np.arange(len(origins)))
-    table.require_distinct("pair", keys.tolist(), texts[0] + " to " + texts[1])
+def _spread(
+    table: Table, nodes: IdIndex, origins: Cells, targets: Cells, legs: FloatArray
+) -> FloatArray:
+    """Return the legs as a square in the order of the nodes. Their ends broadcast to them."""
+    named = dict.fromkeys([*origins.ravel(), *targets.ravel()])
+    unknown = [text for text in named if text and text not in nodes]
+    others = f" It has the unknown ids {listed(unknown)}." if unknown else ""
+    present = set(map(nodes.position, named))
+    if missing := [label for k, label in enumerate(nodes.labels) if k not in present]:
+        raise error_at(table.place, f"it lacks {listed(missing)}.{others}")
+    if unknown:
+        table.note(f"skipping the unknown ids {listed(unknown)}.", WARNING)
+    tails, heads = np.broadcast_arrays(*(each(nodes.position, e, int) for e in (origins, targets)))
+    is_known = (tails >= 0) & (heads >= 0)
+    is_repeated = is_known.copy()
+    pairs, is_first = (tails * len(nodes) + heads)[is_known], np.zeros(is_known.sum(), bool)
+    is_first[np.unique(pairs, return_index=True)[1]] = True
+    is_repeated[is_known] = ~is_first
+    table.refuse(is_repeated, "duplicate id: this pair of places has a value already.")
     matrix = np.full((len(nodes), len(nodes)), np.nan)
-    matrix[origins[known], targets[known]] = legs[known]
+    matrix.flat[pairs] = legs[is_known]
     return matrix
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from rhvrp.formats.tables.units import UNITS, Unit, converts, scaled, unit_named
 from rhvrp.formats.text import error_at, quoted
 from rhvrp.model.arrays import LARGEST, BoolArray, FloatArray
 
+_OF_DAY = ("earliest", "latest", "window")
 _LONG_MINUTES = 300  # Few visits or legs take five hours, but many take five minutes.
 
 
@@ -165,6 +166,7 @@ class Clock:
     def __init__(self, *, has_units: bool) -> None:
         self.has_units = has_units
         self.if_units: list[Question] = []
+        self._day: str | None = None
 
     def settle(self) -> bool:
         """Return whether the times are minutes. If so, ask about the plain numbers among them."""
@@ -174,22 +176,34 @@ class Clock:
 
     def minutes(self, field: Field) -> FloatArray:
         """Return a column of durations or times of day, with NaN for an empty cell."""
+        if field.name in _OF_DAY:
+            field = replace(field, cells=each(partial(self._time_of_day, field), field.cells))
         written = each(values.minutes, field.cells).astype(float)
         rest = replace(field, cells=np.where(np.isnan(written), field.cells, ""))
         plain = rest.numbers("a time. Write it like 08:30 or 15 min, with no date")
         seconds = each(lambda unit: unit.size if unit else 0, field.units(), float)
-        if field.name in ("earliest", "latest", "window"):
+        if field.name in _OF_DAY:
             # 8.30 is a way to write 08:30, so only quarters count as fractions of an hour.
             is_odd = _match(r"\d+[.,]\d+ ?h\w*", field.cells) & (written % 15 > 0)
             is_odd |= (seconds == 3600) & (plain % 0.25 > 0)
             field.refuse(is_odd, "may have minutes or a fraction of an hour. Write it like 08:30.")
-        elif field.name != "max_duration":
+        elif field.name in ("service", "time"):
             _settle_two_parts(field, written, seconds)
         self.has_units |= bool(seconds.any() or not np.isnan(written).all())
         if (bare := (seconds == 0) & (plain > 0)).any():  # 0 is 0 in every unit.
-            guess = suggest.time_unit(field.name, plain[bare].max())
+            guess = suggest.time_unit(field.name, plain[bare].max(), field.cells[bare])
             self.if_units.append(field.about_unit(bare, "has no unit.", guess))
         return np.select([written >= 0, seconds > 0], [written, plain * seconds / 60], plain)
+
+    def _time_of_day(self, field: Field, text: str) -> str:
+        """Return a time without the date that all share, and `0830` as `08:30` if so stated."""
+        if dated := re.fullmatch(r"([\d./-]{8,10})[T ]+(\d\d?:.*)", text):
+            self._day = self._day or dated[1]
+            return dated[2] if dated[1] == self._day else text
+        digits = re.fullmatch(r"(\d\d?)[.,]?(\d\d)|(\d\d?)[.,](\d)", text)
+        if digits and field.unit is UNITS["hhmm"]:
+            return f"{digits[1] or digits[3]}:{digits[2] or digits[4] + '0'}"
+        return text
 
 
 def _settle_two_parts(field: Field, written: FloatArray, seconds: FloatArray) -> None:

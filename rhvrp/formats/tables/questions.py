@@ -74,7 +74,7 @@ class Reading:
     ignored: Ignored
     sheets: Callable[[Path, str], list[Sheet]]
     notes: dict[str, int] = field(default_factory=dict)
-    faults: dict[str, None] = field(default_factory=dict)
+    faults: dict[str, InputError] = field(default_factory=dict)
     found: set[Entry] = field(default_factory=set)
 
     def note(self, text: str, level: int = INFO) -> None:
@@ -89,7 +89,7 @@ class Reading:
         except UnsureError:
             raise
         except InputError as error:
-            self.faults[str(error)] = None
+            self.faults[str(error)] = error
 
 
 def settle(
@@ -114,21 +114,21 @@ def settle(
             if not new:
                 break
             asked += new.values()
-    if asked or reading.faults:
+    if asked:
         raise _refusal(asked, list(reading.faults), reading.layout.yaml(guesses))
+    if faults := list(reading.faults.values()):
+        raise FileError(*reading.faults) if faults[1:] else faults[0]
     for text, level in reading.notes.items():
         logger.log(level, "%s", text)
     return result
 
 
 def _refusal(asked: list[Question], faults: list[str], layout: str) -> QuestionsError:
-    if not asked:
-        return QuestionsError(*faults)
     lines = [f"the tables leave {counted(len(asked), 'question')} open."]
     lines += [f"  {question}" for question in asked]
     if choices := {q.choices.partition(":")[0]: q.choices for q in asked[::-1] if q.choices}:
         lines += ["A column can be one of these:", *(f"  {text}" for text in choices.values())]
     if faults:
         lines += ["With these guesses, this is still wrong:", *(f"  {text}" for text in faults)]
-    lines += ["Check each guess. Then pass the options, or save this layout for --layout FILE:"]
+    lines += ["Check each guess. Then pass them, or save this layout and pass --layout FILE:"]
     return QuestionsError(*lines, "", *layout.split("\n"), layout=layout)

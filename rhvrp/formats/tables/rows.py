@@ -24,7 +24,10 @@ _TOTAL = re.compile(
     r"|mittelwert|(durch)?schnitt|promedio)\b|^[σ∑ø⌀]$"  # noqa: RUF001
 )
 _BESIDE_TOTAL = re.compile(r"\b(grand|sub|sous|g.n.ral|of|all|fleet|vehicles|capacity|demand)\b")
-_OTHER_TOTALS = {"history": r"(max|min)(imum)?|count|std\b.*", "fleet": r"(all|\d+) vehicles|all"}
+_OTHER_TOTALS = {
+    "history": r"(max|min)(imum)?|count|std\b.*",
+    "fleet": r"(all|whole|entire|\d+) (vehicles|fleet)|all|fleet",
+}
 _FEW = 5
 _KEEP_ALL = "none"
 
@@ -96,6 +99,11 @@ def skip_totals(
     # Where all ids are known, a name that merely mentions a total is none of them either.
     is_named = (is_total | (mentions & bool(ids)))[:, edge].any(axis=1)
     is_nameless = (names == "").any(axis=1)
+    if table.kind == "fleet":  # A total stands under the vehicles, but `average` may be a size.
+        is_named &= np.logical_and.accumulate((is_named | is_nameless)[::-1])[::-1]
+    elif table.kind == "customers":  # A spreadsheet's subtotal is named as in `Bakery Total`.
+        own = {text.casefold() for text in names[:, 0]} - {""}
+        is_named |= mentions[:, edge[0]] & among(each(_without_total, names[:, 0]), own)
     is_real = (~is_named if is_real is None else is_real) & ~is_nameless
     kept = is_real | ~(is_named | (is_nameless & mentions.any(axis=1)))
     if not kept.all():
@@ -110,7 +118,8 @@ def skip_totals(
         is_stray = (table.cells[:, k] == "") | ((table.cells != "").sum(axis=1) == 1)
         is_stray = ~is_real & (is_stray | mentions[:, k] | (keys[0] == "date"))
         is_odd = is_total[:, k] | (mentions[:, k] & (table.kind == "fleet"))
-        guess = is_stray | (is_sum & ~each(suggest.is_kind_of_vehicle, table.cells[:, k], bool))
+        guess = is_sum & ~each(suggest.is_kind_of_vehicle, table.cells[:, k], bool)
+        guess |= is_stray | (is_total[:, k] & (table.kind == "fleet"))
         # Among a few customers, one may well lie at the sum of the others by chance.
         is_odd |= is_sum & (~is_real | (table.kind != "customers" or len(is_sum) > _FEW))
         _ask_to_skip(table, k, is_odd | is_stray, "may be a total or a note", guess)
@@ -118,14 +127,18 @@ def skip_totals(
     for k in set(range(len(table.headings))) - {*edge[:1]}:
         if (flags := is_total[:, k]).any():
             is_order = bool(edge) and table.has("demand")
-            guess = not is_order or suggest.subtotals(
+            is_subtotal = not is_order or suggest.subtotals(
                 table.cells[:, edge], table.texts("demand"), flags
             )
-            _ask_to_skip(table, k, flags, "may be a total", guess)
+            _ask_to_skip(table, k, flags, "may be a total", is_subtotal)
+
+
+def _without_total(text: str) -> str:
+    return _TOTAL.sub("", text.casefold()).strip()
 
 
 def _is_total(text: str) -> bool:
-    return not words(_BESIDE_TOTAL.sub("", _TOTAL.sub("", text.casefold())))
+    return not words(_BESIDE_TOTAL.sub("", _without_total(text)))
 
 
 def _ask_to_skip(
@@ -136,7 +149,7 @@ def _ask_to_skip(
         cells, key = _cells(table, column), f"{table.kind}.{_heading(table, column)}"
         answers = dict.fromkeys(np.where(guess, cells, _KEEP_ALL)[flags])
         more = f", and so for {counted(flags.sum() - 1, 'other')}" if flags.sum() > 1 else ""
-        text = f"this row {doubt}{more}. Skip {quoted(cells[flags][0])}, or {_KEEP_ALL}?"
+        text = f"this row {doubt}{more}. Skip it by its cell, or keep it by the value {_KEEP_ALL}?"
         raise ask(table.at(flags.argmax()), text, *(Entry("skip", key, each) for each in answers))
 
 

@@ -19,7 +19,11 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_sheets(path: Path, encoding: str = "") -> list[Sheet]:
-    """Return the visible sheets of a workbook, or a text file split at each usual delimiter."""
+    """Return the visible sheets of a workbook, or a text file split at each usual delimiter.
+
+    The delimiter under which the header is found is the right one. A sniffer goes by the rows'
+    lengths, and a title misleads it.
+    """
     content = read_bytes(path)
     if is_workbook(content):
         from rhvrp.formats.tables.workbooks import read_workbook

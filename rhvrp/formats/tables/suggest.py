@@ -16,7 +16,8 @@ from rhvrp.model.arrays import BoolArray, FloatArray
 
 _OUT_OF_USE = re.compile(
     r"cancel|storn|ann?ul|void|inact|inakt|repair|repara|maint|manten|werkstatt|workshop|"
-    r"defe[ck]t|panne|averi|out of|hors|sold|retired|hold|gesperrt|delet|closed|reject"
+    r"defe[ck]t|panne|averi|out of|hors|sold|retired|hold|gesperrt|delet|closed|reject|"
+    r"return|retour"
 )
 _IN_USE = re.compile(r"\b(active?|aktiv|actif|activo|in service|enabled|available|confirmed)\b")
 _KIND_OF_VEHICLE = re.compile(
@@ -101,12 +102,17 @@ def subtotals(names: Cells, amounts: Cells, flags: BoolArray) -> BoolArray:
     return np.asarray(np.isclose(others, figures, rtol=_ROUNDING))
 
 
-def time_unit(column: str, largest: float) -> str:
+def time_unit(column: str, largest: float, texts: Iterable[str]) -> str:
     """Guess the unit of a column of plain times from its largest value."""
     if column in ("service", "time"):
         return "s" if largest > (200 if column == "service" else 600) else "min"
     if largest < 1:  # A spreadsheet keeps a time as a fraction of a day.
         return "days"
+    is_clock = (
+        re.fullmatch(r"0\d{3}|1[5-9][0-5]\d|2[0-3][0-5]\d|\d+\.(30|15|45)", t) for t in texts
+    )
+    if column != "max_duration" and any(is_clock):
+        return "hhmm"
     return "h" if largest <= 30 else "min" if largest <= 1800 else "s"
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from rhvrp.formats.tables import suggest, values
-from rhvrp.formats.tables.cells import UNCOMPUTED, Cells, among, each
+from rhvrp.formats.tables.cells import UNCOMPUTED, Cells, StoredNumber, among, each
 from rhvrp.formats.tables.columns import COLUMNS, LOADS, Column, tables_with
 from rhvrp.formats.tables.header import find_header, positions, rank, stated
 from rhvrp.formats.tables.ids import IdIndex
-from rhvrp.formats.tables.layout import LABEL, UNUSED, Entry, column_key
+from rhvrp.formats.tables.layout import LABEL, NUMBERED, UNUSED, Entry, column_key
 from rhvrp.formats.tables.questions import Reading, ask
 from rhvrp.formats.tables.units import Unit, split_unit, unit_in_titles, unit_named
 from rhvrp.formats.text import PathLike, error_at, quoted
@@ -22,6 +22,9 @@ from rhvrp.model.arrays import BoolArray, IntArray
 
 _FORMULA_FAULTS = {UNCOMPUTED, "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
 _NOTE = re.compile(r":|^\W+$|(\S+ +){3}")  # A remark, a line of marks, or a sentence.
+_OTHER_BASIS = re.compile(  # As in min/pallet, EUR/tkm or x1000.
+    r"000|\bper (?!day|stop|visit|cust|order|deliver|drop|route|trip|vehic|truck|dist|unit|shift)\w"
+)
 _SAMPLE = 200
 
 
@@ -188,11 +191,19 @@ class Table:
         if not len(self.rows):
             raise error_at(self.place, "no row is left to read.")
 
+    def append(self, heading: str, texts: Sequence[str]) -> None:
+        """Add a column that the file lacks."""
+        self.cells = np.column_stack([self.cells, np.array(texts, object)])
+        self.headings, self.merged = (
+            [*self.headings, heading],
+            np.pad(self.merged, [(0, 0), (0, 1)]),
+        )
+
     def fill_down(self, name: str) -> None:
         """Fill a column as a pivot table means it, which writes each value in one row only."""
         cells = self.cells[:, self.columns[name]]
         written = cells[cells != ""]
-        if len(written) <= len(cells) / 2 and len(set(written)) == len(written):
+        if len(written) < len(cells) and len(set(written)) == len(written):
             cells[:] = cells[np.maximum.accumulate(np.arange(len(cells)) * (cells != ""))]
 
     def texts(self, name: str, *, needed: bool = False) -> Cells:
@@ -203,12 +214,13 @@ class Table:
             cause = "is a formula's fault. Open the workbook, have it computed, and save it again."
             self.refuse_cells(among(cells, faults), name, cells, cause)
         if name in self.constants:
-            return np.where(among(cells, values.EMPTY) & ~self.exempt, self.constants[name], cells)
+            constant = np.array(self.constants[name], object)
+            return np.where(among(cells, values.EMPTY) & ~self.exempt, constant, cells)
         if needed:
             self.refuse(cells == "", f"{name} is empty.")
         is_suspect = index is not None and column.empty and self.header.sheet.hides_faults
         if is_suspect and (empty := (cells == "") & ~self.exempt).any():
-            cause = f"{name} is empty, as a merged cell or a faulty formula may be in this format."
+            cause = f"{name} is empty, as a faulty formula may be in this format."
             raise ask(self.at_cell(empty), cause, self.entry("columns", name, column.empty))
         return cells
 
@@ -224,9 +236,14 @@ class Table:
         if heading is None:
             heading = self.heading(self.columns[name]) if name in self.columns else ""
         shared = column_key("customers" if self.kind == "depot" else self.kind, name)
-        unit = unit_named(self.reading.layout.value("units", f"{self.kind}.{name}", shared))
-        dimension = self.declared[name].dimension
-        unit = unit or split_unit(heading, dimension)[1]
+        if unit := unit_named(self.reading.layout.value("units", f"{self.kind}.{name}", shared)):
+            return unit
+        rest, unit = split_unit(heading, dimension := self.declared[name].dimension)
+        if dimension and name in self.columns and _OTHER_BASIS.search(" ".join(rest)):
+            cause = f"the model does not know this as a unit of {name}. Convert the column."
+            raise error_at(
+                self.at_column(name), f"{cause} If it is a usual one, state it with --unit."
+            )
         is_main = name in ("demand", "capacity", "distance", "time")
         return unit or (unit_in_titles([heading, *self.titles], dimension) if is_main else None)
 
@@ -243,11 +260,16 @@ class Table:
         for name, column in self.declared.items():
             for entry in stated(self.reading.layout, self.kind, name):
                 is_own = "." in entry.key or tables_with(name)[0] == self.kind
+                if entry.value == NUMBERED and is_own:
+                    self.append(NUMBERED, [str(k + 1) for k in range(len(self.rows))])
                 if found := positions(self.headings, entry.value):
                     self.columns.setdefault(name, found[0])
                     self.reading.found.add(entry)
                 elif column.empty and is_own and values.is_of_kind(entry.value, column.kind):
-                    self.constants.setdefault(name, entry.value)
+                    is_plain = re.fullmatch(r"\d+\.\d+", entry.value)  # Its point is a point.
+                    self.constants.setdefault(
+                        name, (StoredNumber if is_plain else str)(entry.value)
+                    )
                     self.reading.found.add(entry)
 
     def _take_body(self) -> None:

@@ -53,6 +53,7 @@ _SPELLINGS = {
     Unit("h", "time", 3600): "hr hrs hour hours std stunden heures horas",
     Unit("min", "time", 60): "mins minute minutes minuten minutos",
     Unit("s", "time"): "sec secs seconds sekunden segundos",
+    Unit("hhmm", "time", 0): "",  # A time of day as 0830 or 8.30.
     Unit("mm:ss", "time", 60): "mmss",
     Unit("km/h", "speed", 1.0, 3600): "kmh kph kmph kmperh kmperhr kmperhour",
     Unit("km/min", "speed", 1.0, 60): "kmpermin",

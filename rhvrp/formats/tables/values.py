@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from babel import Locale
 from babel.numbers import parse_decimal
@@ -24,7 +24,9 @@ NO_LIMIT = (
 )
 
 _LOCALES = {".": Locale("en"), ",": Locale("de")}
-_DECORATION = re.compile(r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))|[$€£¥]")
+_DECORATION = re.compile(
+    r"(?<=\d)[ '\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))|[$€£¥]|(?<=\d),-"
+)
 _MAY_BE_THOUSANDS = re.compile(r"[.,]\d{3}$")
 _YES = ("yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero")
 _NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "falso")
@@ -33,7 +35,7 @@ _NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "falso")
 _AMOUNT = r"(0?[.,]\d{1,20}|\d{1,9}(?:[.,](?:\d{1,2}|\d{4,20}))?) ?"
 _WITH_UNITS = re.compile(
     rf"(?=.)(?:{_AMOUNT}(?:h|hrs?|hours?|std|stunden?)\.? ?)?"
-    rf"(?:{_AMOUNT}(?:m|mins?|minute[sn]?)\.? ?)?(?:{_AMOUNT}(?:s|secs?|seconds?)\.?)?"
+    rf"(?:{_AMOUNT}(?:mn?|mins?|minute[sn]?)\.? ?)?(?:{_AMOUNT}(?:s|secs?|seconds?)\.?)?"
 )
 _WITH_COLONS = re.compile(r"(\d{1,14})(?::| ?h ?)([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?(?: ?h)?")
 _ON_A_DIAL = re.compile(r"(\d{1,2})(?:[:.]([0-5]\d)(?::([0-5]\d))?)? ?(?:([ap])\.? ?m\.?|uhr)")
@@ -43,6 +45,7 @@ _NOON = 720
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 _SHORT_FIRST = re.compile(r"\D*(\d\d?)[./ -]+\d\d?[./ -]+\d\d")
+_YEARS = range(1971, 2100)  # Systems write 1900, 1970 or 9999 for no date.
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -133,6 +136,8 @@ def is_of_kind(text: str, kind: str) -> bool:
             return is_one or len(re.findall(r"\d:\d\d(?::\d\d)?", text)) > 1
         case "date":
             return is_date(text) or len(words(text)) <= 2
+        case "clock":
+            return minutes(text) is not None
         case "flag":
             return yes_or_no(text) is not None
     return True
@@ -166,29 +171,34 @@ def day(text: str, order: str = "day-first") -> date | None:
         first = {f"{part}first": bool(is_unclear) and part in order for part in ("day", "year")}
         # The parser fills what a text lacks from a default, so two defaults must agree.
         found, again = (
-            parse(text, _month_names(), default=default, ignoretz=True, **first).date()  # type: ignore[call-overload]
+            parse(text, _calendar_names(), default=default, ignoretz=True, **first).date()  # type: ignore[call-overload]
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
     except (ValueError, ArithmeticError):
         return None
     # The parser turns to another order where the wanted one gives no date.
     leading = getattr(found, order.partition("-")[0], 0) % 100
-    return found if found == again and (not is_unclear or int(is_unclear[1]) == leading) else None
+    is_in_order = not is_unclear or int(is_unclear[1]) == leading
+    return found if found == again and is_in_order and found.year in _YEARS else None
 
 
 @cache
-def _month_names() -> "parserinfo":
+def _calendar_names() -> "parserinfo":
+    """Return the parser's names of months and weekdays in English, German, French and Spanish."""
     from dateutil.parser import parserinfo
 
-    tables = [
-        Locale(language).months[context][width]
-        for language in ("en", "de", "fr", "es")
-        for context in ("format", "stand-alone")
-        for width in ("wide", "abbreviated")
-    ]
+    def names(part: str, number: int) -> tuple[str, ...]:
+        tables = (getattr(Locale(language), part) for language in ("en", "de", "fr", "es"))
+        widths = [t[use] for t in tables for use in ("format", "stand-alone")]
+        spelled = (table[width][number] for table in widths for width in ("wide", "abbreviated"))
+        # The parser would take `mar` for a Tuesday rather than for March.
+        return tuple(
+            n.rstrip(".") for n in spelled if part == "months" or n[:4] not in ("mar", "mar.")
+        )
 
-    class Names(parserinfo):
-        MONTHS = [tuple(t[month].rstrip(".") for t in tables) for month in range(1, 13)]  # noqa: RUF012
-        JUMP = [*parserinfo.JUMP, "de"]  # noqa: RUF012
-
-    return Names()
+    parts = {
+        "MONTHS": [names("months", month) for month in range(1, 13)],
+        "WEEKDAYS": [names("days", weekday) for weekday in range(7)],
+        "JUMP": [*parserinfo.JUMP, "de"],
+    }
+    return cast(parserinfo, type("Names", (parserinfo,), parts)())

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from openpyxl import Workbook, load_workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -30,8 +31,10 @@ from rhvrp.formats.tables.cells import (
     StoredNumber,
     require_size,
 )
+from rhvrp.formats.tables.units import unit_named
 from rhvrp.formats.text import FileError, error_at, plain
 
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _LAST_ROW = 1_048_576
 _MERGE = re.compile(r"""<(?:\w+:)?mergeCell\s[^<>]*ref=["']([^"']+)""")
 _HIDDEN_ROW = re.compile(r"""<(?:\w+:)?row(?=[^<>]*\shidden=["'][1t])[^<>]*\sr=["'](\d+)""")
@@ -132,21 +135,38 @@ def _xls_or_ods(content: bytes, path: Path) -> Iterator[Sheet]:
     book, is_xls = CalamineWorkbook.from_filelike(io.BytesIO(content)), content[:2] != b"PK"
     wanted = SheetVisibleEnum.Visible, SheetTypeEnum.WorkSheet
     titles = [each.name for each in book.sheets_metadata if (each.visible, each.typ) == wanted]
+    xml = b"" if is_xls else zipfile.ZipFile(io.BytesIO(content)).read("content.xml")
     for title in titles:
         place = f"{path}, sheet {title}" if len(titles) > 1 else str(path)
         sheet = book.get_sheet_by_name(title, load_merged_cells=is_xls)
+        last_row, last_column = sheet.end or (0, 0)
+        require_size((last_row + 1) * (last_column + 1), place)
+        values = sheet.to_python(False, preserve_errors=True, empty_as_none=True)
+        texts = enumerate(([_text(value) for value in row] for row in values), 1)
+        rows = [(position, cells) for position, cells in texts if any(cells)]
         areas = (sheet.merged_cell_ranges or []) if is_xls else []
         merges = [(range(a[0] + 1, z[0] + 2), range(a[1], z[1] + 1)) for a, z in areas]
-        rows, arrangement = partial(_calamine_rows, sheet, place), partial(Arrangement, merges)
-        yield Sheet(place, rows, title, arrangement=arrangement, hides_faults=True)
+        merges += _ods_merges(xml, title) if b"-spanned" in xml else []
+        # A formula without a result is an empty text in xls, and nothing at all in ods.
+        hides_faults = b"table:formula" in xml or any("" in row for row in values)
+        yield Sheet(place, rows.__iter__, title, "", "", partial(Arrangement, merges), hides_faults)
 
 
-def _calamine_rows(sheet: Any, place: str) -> Iterator[Row]:
-    last_row, last_column = sheet.end or (0, 0)
-    require_size((last_row + 1) * (last_column + 1), place)
-    for position, row in enumerate(sheet.to_python(False, preserve_errors=True), 1):
-        if any(texts := [_text(value) for value in row]):
-            yield position, texts
+def _ods_merges(xml: bytes, title: str) -> Iterator[tuple[range, range]]:
+    """Yield the merged areas of a sheet, which calamine does not give for ods."""
+
+    def count(element: ElementTree.Element, name: str) -> int:
+        return int(element.get(f"{_ODS}number-{name}", 1))
+
+    tables, top = ElementTree.fromstring(xml).iter(f"{_ODS}table"), 1
+    for row in next(t for t in tables if t.get(f"{_ODS}name") == title).iter(f"{_ODS}table-row"):
+        left = 0
+        for cell in row:
+            height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
+            if height * width > 1:
+                yield range(top, top + height), range(left, left + width)
+            left += count(cell, "columns-repeated")
+        top += count(row, "rows-repeated")
 
 
 def _text(value: object, number_format: str = "", epoch: int = 1899) -> str:
@@ -173,10 +193,10 @@ def _text(value: object, number_format: str = "", epoch: int = 1899) -> str:
         case datetime.timedelta():  # To the second, since it is stored as a fraction of a day.
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-        case float() if not value.is_integer():
-            return StoredNumber(value)
-        case int() | float() if not isinstance(value, bool):  # The format 000 keeps an id 007.
-            return StoredNumber(
-                str(int(value)).zfill(len(number_format) * (not number_format.strip("0")))
-            )
+        case int() | float() if not isinstance(value, bool):
+            # The format 000 keeps an id 007, and the format 0 "kg" states a unit.
+            digits = len(number_format) if not number_format.strip("0") else 0
+            text = str(int(value)).zfill(digits) if value % 1 == 0 else repr(value)
+            unit = unit_named("".join(re.findall('"(.*?)"', number_format)[:1]))
+            return f"{text} {unit.name}" if unit else StoredNumber(text)
     return plain(str(value)).strip()
