@@ -161,13 +161,13 @@ def _layout(grid: Grid) -> Layout:
 
 
 def _in_keys(message: str) -> str:
-    """The readers' advice names the options of `rhvrp solve`, which are keys here."""
+    """Reword the readers' advice, which names the options of `rhvrp solve`, for a sweep's keys."""
+    message = re.sub(r" Guess: .*|pass them, or (?=save this layout)", "", message)
     message = re.sub(r"--(fleet|matrix|times)\b", r"\1=FILE", message)
     message = re.sub(r"--(column|unit|sheet) (?=[\w.]+=)", r"\1s.", message)
-    message = re.sub(r"--(where|skip) (?=\S+=)", r"\1.", message)
-    message = re.sub(r"--decimal (\S+)=(.)", r"""'decimal={\1: "\2"}'""", message)
     message = re.sub(r"--(column|unit)\b", r"\1s", message)
-    return re.sub(r"--([a-z-]+) ", lambda option: f"{option[1].replace('-', '_')}=", message)
+    message = re.sub(r"--(ignore|depot|layout) ", r"\1=", message)
+    return message.replace("--distance-rule ", "distance_rule=").replace("--skip", "skip")
 
 
 def _absolute(name: str | None) -> Path | None:

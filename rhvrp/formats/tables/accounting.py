@@ -165,7 +165,7 @@ def about_column(table: Table, index: int, name: str) -> Question:
 def _report_columns(table: Table, labels: Sequence[int]) -> None:
     encoding = table.header.sheet.encoding
     parts = [] if encoding.lower() in ("", "ascii") else [f"text in {encoding}"]
-    for name, k in table.columns.items():
+    for name, k in () if table.block else table.columns.items():
         if rank(table.heading(k), table.declared[name]) != 0:
             parts.append(f"{quoted(table.headings[k])} as {name}")
     unused = [k for k in sorted(table.unused - {*table.columns.values()}) if table.distinct(k)]

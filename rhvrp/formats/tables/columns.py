@@ -98,7 +98,8 @@ _OF_A_PLACE = [
     _time_of_day(
         "latest",
         f"({_WINDOW}|.*hours){_END} {_END}{_WINDOW} latest{_EVENT} duedate deadline "
-        "notafter (due|closes?|closing)(time)? spatestens (heure|hora)?(fin|fermeture|cierre)",
+        "notafter (due|closes?|closing)(time)? spatestens "
+        "(heure|hora)?(fin|fermeture|cierre)",
         hint=rf"\b({_END}|last|before|by|due|closing)\b",
     ),
     _time_of_day(
@@ -108,7 +109,8 @@ _OF_A_PLACE = [
     ),
     _lacking(
         "second_window",
-        f"(second|2nd){_WINDOW}.* ({_WINDOW}|open|clos|earliest|latest).*[2-9].* (lunch|mittag).*",
+        f"(second|2nd){_WINDOW}.* (lunch|mittag).* "
+        f"({_WINDOW}|opens?|closes?|earliest|latest)(time|{_START}|{_END})?[2-9].*",
         feature="time_windows",
     ),
 ]
@@ -238,7 +240,7 @@ _FLEET = [
     _lacking(
         "own_hours",
         f"(shift|work|available)({_START}|{_END})(time)? ({_START}|{_END})(of)?(shift|time) "
-        f"(depart|departure|return)time (earliest|latest|{_WINDOW}).*",
+        f"(depart|departure|return)time (earliest|latest).* {_WINDOW}({_START}|{_END})?",
         dimension="time",
         feature="time_windows",
     ),

@@ -125,7 +125,7 @@ def _with_fleet(
     # Kilometres on the globe take minutes, so plain times beside them need their unit.
     clock = Clock(has_units=places.on_earth and not files.times)
     fields = fleet.read_vehicles(table, places, clock, distances)
-    fields["capacity"], unit = _capacities(table, *demand)
+    fields["capacity"], unit = _capacities(table, places.table, *demand)
     parts: dict[str, Any] = {"load_unit": unit.name if unit else "", "loads": {}}
     fields["max_loads"] = [{} for _ in table.rows]
     for name in loads:
@@ -156,11 +156,19 @@ def _with_fleet(
 
 
 def _capacities(
-    table: Table, demand: FloatArray, unit: Unit | None
+    table: Table, customers: Table, demand: FloatArray, unit: Unit | None
 ) -> tuple[list[float], Unit | None]:
     """Return the capacities in the demands' unit. If one side alone states a unit, both have it."""
     capacities, own = Field.of(table, "capacity").converted(unit)
     table.refuse(np.isnan(capacities), "capacity is empty.")
+    side, name = (table, "capacity") if unit else (customers, "demand")
+    if (known := unit or own) and not (unit and own) and side.has(name):
+        heading = side.heading(side.columns[name])
+        if suggest.has_other_unit(heading, known):
+            cause = (
+                f"its unit is not known. Is it {known.name}? If it is another, convert the column."
+            )
+            raise ask(side.at_column(name), cause, side.entry("units", name, known.name))
     too_small = 2 * (demand > capacities.max()).sum() > len(demand)
     if not (unit and own) and (too_small or capacities.min() > _ROOMY * demand.sum() > 0):
         cause = f"the capacities are far {'below' if too_small else 'above'} the demands."

@@ -124,7 +124,7 @@ def skip_totals(
         is_odd |= is_sum & (~is_real | (table.kind != "customers" or len(is_sum) > _FEW))
         _ask_to_skip(table, k, is_odd | is_stray, "may be a total or a note", guess)
     _ask_to_skip(table, "(row)", is_sum & (not edge), "sums up the others", True)
-    for k in set(range(len(table.headings))) - {*edge[:1]}:
+    for k in set(range(len(table.headings))) - {*edge[:1]} if table.kind != "plan" else ():
         if (flags := is_total[:, k]).any():
             is_order = bool(edge) and table.has("demand")
             is_subtotal = not is_order or suggest.subtotals(

@@ -126,6 +126,12 @@ def load_units(ratio: float, one: Unit | None, other: Unit | None) -> tuple[str,
     return (unknown, known.name) if other else (known.name, unknown)
 
 
+def has_other_unit(heading: str, unit: Unit) -> bool:
+    """Return whether the heading of a load, which states no known unit, hints at another one."""
+    is_weight = not {"weight", "gewicht", "poids", "peso"}.isdisjoint(words(heading))
+    return bool(re.search(r"[(\[]", heading)) or (is_weight and unit.quantity != "weight")
+
+
 def is_kind_of_vehicle(name: str) -> bool:
     """Return whether a name such as `van` or `7.5t` is more likely a type's than one vehicle's."""
     return bool(_KIND_OF_VEHICLE.fullmatch(name[:200]))

@@ -37,6 +37,7 @@ _SPELLINGS = {
     Unit("t", "weight", 1000): "tonne tonnes tonnen toneladas mt to",
     Unit("tons", "weight", 1000): "ton tn",
     Unit("lb", "weight", 0.45359237): "lbs pound pounds",
+    Unit("oz", "weight", 0.45359237 / 16): "ounces",
     Unit("cwt", "hundredweights"): "",  # Of 100 pounds or of 112.
     Unit("l", "volume"): "ltr litre litres liter liters litros",
     Unit("hl", "volume", 100): "",
