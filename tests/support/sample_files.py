@@ -1,6 +1,8 @@
 """Small files in every format, which can be checked by hand."""
 
 import io
+import re
+import zipfile
 
 import openpyxl
 
@@ -163,10 +165,13 @@ depot,0,0,,,06:00,18:00,
 a,3,4,5,1.5,08:30,13:00,15 min
 b,6,8,6,2,,17:00,1h30
 """
-DAY_FLEET = """name,capacity,volume,speed,max_duration,max_distance,max_stops,end
+DAY_FLEET = """type,capacity,volume,speed,max_duration,max_distance,max_stops,end
 van,10,3,30 km/h,8 h,200 km,2,none
 truck,20,,60 km/h,,,,
 """
+PLAIN = "id,x,y,demand\ndepot,0,0,\na,3,4,5\nb,6,8,6\n"
+PLAIN_FLEET = "type,capacity\nvan,10\ntruck,20\n"
+ROADS = "id,depot,a,b\ndepot,0,1,2\na,3,0,4\nb,5,6,0\n"
 TIMES = "time (min),depot,a,b\ndepot,0,10,20\na,11,0,x\nb,21,15,0\n"
 MATRIX = "id,depot,007,Café Süd,7\ndepot,0,1,2,3\n007,4,0,5.5,6\nCafé Süd,7,8,0,9\n7,10,11,12,0\n"
 LONG_MATRIX = (
@@ -212,6 +217,27 @@ def workbook(**sheets):
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def rewritten(content, old, new):
+    """The bytes of a workbook, with a pattern replaced in its XML."""
+    source = zipfile.ZipFile(io.BytesIO(content))
+    with zipfile.ZipFile(result := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in source.namelist():
+            archive.writestr(name, re.sub(old, new, source.read(name)))
+    return result.getvalue()
+
+
+def extended(table, headings, cells):
+    """The table with more columns, which are filled in its last row alone."""
+    header, *rows, last = table.splitlines()
+    blank = "," * (headings.count(",") + 1)
+    return "\n".join([f"{header},{headings}", *(row + blank for row in rows), f"{last},{cells}"])
+
+
+def orders(headings, *rows):
+    """A table of a depot and the customer A, which has a row for each of these orders."""
+    return f"id,x,y,{headings}\ndepot,0,0\n" + "\n".join(f"A,3,4,{row}" for row in rows)
 
 
 def described(instance):

@@ -1,17 +1,20 @@
-import logging
+"""Demand histories, and the order of their days."""
 
 import pytest
 
-from rhvrp import InputError, read
+from rhvrp import InputError
 from rhvrp.formats import generate, read_history
-from support.sample_files import CUSTOMERS, FLEET, LONG_HISTORY, WIDE_HISTORY
+from support.questions import answered
+from support.sample_files import CUSTOMERS, FLEET, LONG_HISTORY, WIDE_HISTORY, orders
+
+IN_TONNES = "--unit history.demand=t --unit demand=kg"
 
 
 @pytest.fixture
-def load(save, caplog):
-    caplog.set_level(logging.INFO)
-    instance = read(save("customers.csv", CUSTOMERS), fleet=save("fleet.csv", FLEET))
-    return lambda text: read_history(save("history.csv", text), instance)
+def load(tables, history):
+    """Reads a history of the sample customers."""
+    instance = tables(CUSTOMERS, FLEET)
+    return lambda text, **options: history(text, instance, **options)
 
 
 @pytest.mark.parametrize("text", [WIDE_HISTORY, LONG_HISTORY], ids=["wide", "long"])
@@ -27,16 +30,58 @@ def test_a_day_with_no_entry_is_left_out_aloud(load, caplog):
     assert '"2024-02-03"' in caplog.text
 
 
-def test_dates_that_read_either_way_are_sorted_if_both_readings_agree(load):
-    days, demand = load("date,007,Café Süd,7\n03/05/2024,3,3,3\n1/5/2024,1,1,1\n02/05/2024,2,2,2\n")
-    assert (days, demand[:, 0].tolist()) == (("1/5/2024", "02/05/2024", "03/05/2024"), [1, 2, 3])
+@pytest.mark.parametrize(
+    ("order", "days"),
+    [
+        ("day-first", ("2024-05-01", "2024-05-02", "2024-05-03")),
+        ("month-first", ("2024-01-05", "2024-02-05", "2024-03-05")),
+    ],
+)
+def test_dates_that_read_either_way_are_asked_about(history, order, days):
+    text = "date,A,B,C\n03/05/2024,3,3,3\n1/5/2024,1,1,1\n02/05/2024,2,2,2\n"
+    corrected = {"date_format: day-first": f"date_format: {order}"} if order != "day-first" else {}
+    found = answered(history, "--date-format day-first", corrected)(text)
+    assert (found.days, found.demand[:, 0].tolist()) == (days, [1, 2, 3])
 
 
-def test_dates_whose_readings_differ_in_order_are_refused_until_one_settles_it(load):
-    text = "date,007,Café Süd,7\n01/02/2024,1,1,1\n02/01/2024,2,2,2\n"
-    with pytest.raises(InputError, match=r"row 2: .*the day or the month\. Put the year first"):
-        load(text)
-    assert load(text + "13/01/2024,3,3,3\n").demand[:, 0].tolist() == [2, 3, 1]
+def test_one_date_may_settle_the_order_of_the_others(history):
+    text = "date,A,B,C\n01/02/2024,1,1,1\n02/01/2024,2,2,2\n"
+    assert answered(history, "--date-format day-first")(text).demand[:, 0].tolist() == [2, 1]
+    assert history(text + "13/01/2024,3,3,3\n").demand[:, 0].tolist() == [2, 3, 1]
+
+
+def test_a_short_date_among_full_ones_is_asked_about(load):
+    days = answered(load, "--date-format month-first")(LONG_HISTORY + "03/04/2024,7,5\n").days
+    assert days == ("2024-01-02", "2024-01-15", "2024-02-01", "2024-03-04")
+
+
+@pytest.mark.parametrize(
+    "days", [("06/01/2025 08:00", "06/01/2025 09:30"), ("06/01/2025", "6/1/2025")]
+)
+def test_a_date_that_reads_both_ways_is_still_one_day(tables, history, days):
+    text, instance = "date,id,demand\n{},A,2\n{},A,3\n".format(*days), tables(orders("demand", 5))
+    assert answered(history, "--date-format day-first")(text, instance).demand.tolist() == [[5]]
+
+
+@pytest.mark.parametrize(
+    ("date_format", "day"),
+    [
+        ("day-first", "2025-04-03"),
+        ("month-first", "2025-03-04"),
+        ("year-first", "2003-04-25"),
+        ("%m/%y/%d", "2004-03-25"),
+    ],
+)
+def test_a_user_may_state_the_format_of_dates(history, date_format, day):
+    text = "date,A,B,C\n03/04/25,5,4,7\n"
+    assert history(text, date_format=date_format).days == (day,)
+
+
+def test_a_history_may_have_a_column_for_each_weekday(history):
+    assert history("Customer,Mon,Tue\nA,5,6\nB,4,3\nC,7,8\n").demand.tolist() == [
+        [5, 4, 7],
+        [6, 3, 8],
+    ]
 
 
 def test_a_benchmark_has_numbers_for_ids_and_needs_no_dates(save):
@@ -84,9 +129,28 @@ def test_a_pivot_table_may_have_a_column_for_each_day(load):
     assert load(turned).demand.tolist() == load(WIDE_HISTORY).demand.tolist()
 
 
-def test_a_history_in_another_unit_that_none_states_is_named(load, caplog):
-    load("date,007,Café Süd,7\n2024-01-02,1.2,0.9,0.3\n")
-    assert "--unit history.demand=t" in caplog.text
+def test_a_history_in_another_unit_that_none_states_is_asked_about(load):
+    demand = answered(load, IN_TONNES)("date,007,Café Süd,7\n2024-01-02,1.2,0.9,0.3\n").demand
+    assert demand.tolist() == [[1200, 900, 300]]
+
+
+def test_a_history_in_tonnes_is_converted(tables, history):
+    instance = tables(orders("demand (kg)", 8))
+    assert history("date,id,weight (t)\n2025-05-06,A,0.0075", instance).demand.tolist() == [[7.5]]
+
+
+def test_customers_without_demands_get_their_means_in_the_history(tables):
+    customers, days = (
+        "id,x,y\ndepot,0,0\nA,1,1\nB,2,2\n",
+        "date,A,B\n2025-05-06,2,6\n2025-05-07,4,\n",
+    )
+    assert tables(customers, history=days).demand.tolist() == [3, 3]
+    with pytest.raises(InputError, match=r'^h.csv: there is no entry for "C"'):
+        tables(customers + "C,3,3\n", history=days)
+
+
+def test_a_history_never_replaces_the_customers_own_demands(tables):
+    assert tables(history="date,A,B,C\n2025-05-06,2,6,3\n").demand.tolist() == [5, 4, 7]
 
 
 @pytest.mark.parametrize(
@@ -99,13 +163,12 @@ def test_a_history_in_another_unit_that_none_states_is_named(load, caplog):
         ("date,7,a,b\n2024-01-02,1,1,1\n", 'unknown customer "a"'),
         (WIDE_HISTORY.replace("01-15", "01-02"), "row 3: duplicate date"),
         (WIDE_HISTORY.replace("01-15", "02-30"), 'row 3: date "2024-02-30"'),
-        (WIDE_HISTORY.replace("1100", "-4"), 'row 3: the demand of "007", "-4" is negative'),
-        (WIDE_HISTORY.replace(",,250", ",250"), "row 3: there are 3 cells under 4 headings"),
+        (WIDE_HISTORY.replace("1100", "-4"), 'row 3, column "007": demand "-4" is negative'),
+        (WIDE_HISTORY.replace(",,250", ",250"), "row 3: there are fewer cells than headings"),
         (LONG_HISTORY.replace(",007,", ",07,"), 'unknown customer "07"'),
-        (LONG_HISTORY + "03/04/2024,7,5\n", "row 10: .*the day or the month"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
 def test_a_fault_is_named_with_its_row(load, text, message):
-    with pytest.raises(InputError, match=f"^history.csv.*{message}"):
+    with pytest.raises(InputError, match=f"^h.csv.*{message}"):
         load(text)

@@ -6,9 +6,8 @@ import itertools
 import numpy as np
 import pytest
 
-from rhvrp.formats import read_history
+from support.questions import trusting
 
-SEEDS = range(20)
 LABELS = ["Total", "Grand total", "Summe", "Total général", "TOTALES", "Σ", "Everything", ""]
 KILOGRAMS = {"kg": 1, "t": 1000, "lb": 0.45359237, "g": 0.001}
 KILOMETRES = {"km": 1, "m": 0.001, "mi": 1.609344}
@@ -88,7 +87,7 @@ class Company:
             for row, column in itertools.product(rows, columns):
                 row[column] = row[column] and row[column] / sizes[self.units[key]]
 
-    def facts(self, tables, save):
+    def facts(self, tables, history):
         """What is read, by name, and back in kilograms, kilometres and minutes."""
         u = self.units
         instance = tables(
@@ -126,7 +125,7 @@ class Company:
             text(f"Sum of weight ({u['history']})," + ",".join(self.ids), self.wide),
             text(f"date,customer,Weight in {u['history']}", self.long),
         ):
-            facts += [read_history(save("h.csv", days), instance).demand[:, order] * kg]
+            facts += [history(days, instance).demand[:, order] * kg]
         return np.concatenate([np.ravel(fact) for fact in facts])
 
 
@@ -134,47 +133,14 @@ def text(header, rows):
     return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
-@pytest.mark.parametrize(
-    "changes", ["shuffle", "add_totals", "change_units", "add_totals change_units shuffle"]
-)
-def test_nothing_changes_under(tables, save, changes):
-    for seed in SEEDS:
+@pytest.mark.parametrize("seed", range(20))
+def test_nothing_changes_under_any_disguise(tables, history, seed):
+    """Only a total may lead to a question, and then its guess is right."""
+    expected = Company(seed).facts(tables, history)
+    assert len(expected) > 100
+    for changes in ("shuffle", "add_totals", "change_units", "add_totals change_units shuffle"):
         company = Company(seed)
-        expected = company.facts(tables, save)
-        assert len(expected) > 100
         for change in changes.split():
             getattr(company, change)()
-        assert company.facts(tables, save) == pytest.approx(expected, rel=1e-9), seed
-
-
-@pytest.mark.parametrize(
-    ("fleet", "names"),
-    [
-        ("van,10,1,20\nbox,20,2,40\nlorry,30,3,60", "van box lorry"),
-        ("van,10,2,50\nbox,5,1,30\nFuhrpark,25,3,130", "van box"),
-        ("van,10,2,50\nbox,5,1,30\nbike,2,4,9\nAll,17,7,89", "van box bike"),
-        ("van,10,2,50\nbox,5,1,30\nTotal,99,9,999", "van box"),
-        ("van,10,2,50\nbox,5,1,30\nAverage van,7.5,1.5,40", "van box"),
-        ("van,10,2,50\nTotal tanker,25,3,90", "van Total tanker"),
-        (
-            "van,10,2,50\nbox,5,1,30\nown,15,3,\nhired,40,1,90\nsemi,50,1,99\nrest,90,2,",
-            "van box hired semi",
-        ),
-    ],
-)
-def test_a_total_of_vehicles_is_told_from_a_vehicle(tables, fleet, names):
-    fleet = tables(fleet=f"name,capacity,count,fixed_cost\n{fleet}").fleet
-    assert " ".join(vehicle.name for vehicle in fleet) == names
-
-
-def test_a_day_that_equals_the_sum_of_the_others_is_a_day(tables, save):
-    days = save(
-        "h.csv", "day,A,B,C\n2025-03-01,1,2,3\n2025-03-02,2,2,2\n2025-03-03,1,1,1\n2025-03-04,4,5,6"
-    )
-    assert len(read_history(days, tables()).days) == 4
-
-
-def test_a_total_is_known_by_its_arithmetic_alone(tables, save):
-    assert len(read_history(save("h.csv", "A,B,C\n1,2,3\n2,2,2\n1,1,1\n4,5,6"), tables()).days) == 3
-    rows = "depot,1,1,\nA,3,4,5\nB,6,8,4\nC,2,4,7\nD,1,9,2\n"
-    assert tables(f"id,x,y,demand\n{rows}Everything,13,26,18").num_customers == 4
+        readers = [trusting(each) if "totals" in changes else each for each in (tables, history)]
+        assert company.facts(*readers) == pytest.approx(expected, rel=1e-9), changes

@@ -1,13 +1,12 @@
-"""Users name their columns, units, sheets and depots, and a refusal tells them how."""
+"""Users name their columns, units, sheets and depots, in arguments or in a layout file."""
 
 import math
-import re
-import shlex
 
 import pytest
 
 from rhvrp import InputError, read
 from rhvrp.formats import read_history, read_plan
+from support.questions import answered
 from support.sample_files import workbook
 
 EXPORT = "KTO,P1,P2,NETTO,AB,BIS2,STAND_MIN\nW,0,0,,06:00,18:00,\n17,3,4,500,08:00,09:00,10\n"
@@ -65,6 +64,10 @@ def test_matrices_histories_and_plans_take_their_columns_too(tables, save):
         ({"depot": "AA"}, 'unknown depot "AA"'),
         ({"depot": "A"}, "row 3: a depot has no demand"),
         ({"depot": "yard.csv"}, "yard.csv: no such file"),
+        ({"encoding": "klingon"}, 'unknown encoding "klingon"'),
+        ({"decimal": ";"}, 'the decimal mark is ";"'),
+        ({"date_format": "dayfirst"}, 'Did you mean "day-first"'),
+        ({"where": "open"}, "must hold names and values"),
     ],
 )
 def test_a_wrong_option_is_named(tables, options, message):
@@ -82,56 +85,6 @@ def test_a_fault_in_a_layout_file_has_its_line(tables, save):
         tables(layout=save("l.yaml", "columns:\n  id: id\n  wish: x\n"))
 
 
-@pytest.mark.parametrize(
-    ("customers", "fleet"),
-    [
-        ("id,x,y,demand\nMain yard,0,0,\nA,1,1,2\n", "name,capacity\nvan,9\n"),
-        (
-            "id,x,y,Net weight,Gross weight,weight,volume\ndepot,0,0,,,,\nA,1,1,2,3,4,5\n",
-            "name,capacity\nvan,9\n",
-        ),
-        (
-            "id,x,y,demand,service,latest\ndepot,0,0,,,\nA,1,1,2,5,9:00\n",
-            "name,capacity,max_shift\nvan,9,240\n",
-        ),
-        ("id,x,y,demand\ndepot,0,0,\nA,1,1,2\n", "number,name,capacity\n1,van,9\n2,lorry,20\n"),
-    ],
-)
-def test_the_options_that_refusals_print_mend_them(tables, customers, fleet):
-    options, refusals = {"columns": {}, "units": {}, "depot": []}, 0
-    for _ in range(5):
-        try:
-            tables(customers, fleet, **options)
-            break
-        except InputError as error:
-            flag, word = re.search(
-                r"--(\w+) ((?:'[^']*'|[^\s,])+?)[.,]?(?: |$)", str(error)
-            ).groups()
-            name, _, value = shlex.split(word)[0].partition("=")
-            options["depot"] += [name] * (flag == "depot")
-            options.get(f"{flag}s", {})[name] = value
-            refusals += 1
-    assert 0 < refusals < 5
-
-
-@pytest.mark.parametrize("flags", [("True", "False"), ("1", "0"), ("ja", ""), ("x", "")])
-def test_a_column_may_say_yes_for_the_depot(tables, flags):
-    text = "id,x,y,demand,is_depot\nA,3,4,5,{1}\nYard,0,0,0,{0}\n".format(*flags)
-    assert tables(text).ids == ("Yard", "A")
-
-
-def test_depots_may_have_a_file_with_headings_of_its_own(tables, save):
-    depots = save(
-        "d.csv", "Depot,Longitude,Latitude,Opening hours\nNorth,9,51,06:00-15:00\nTotal,9,51,\n"
-    )
-    customers = "id,lat,lon,demand,latest\nA,50.5,9,1,12:00\nNORTH,51,9,,\n"
-    instance = tables(customers, "name,capacity,speed\nvan,9,50 km/h\n", depot=depots)
-    assert (instance.ids, instance.coordinates.tolist()) == (("North", "A"), [[9, 51], [9, 50.5]])
-    assert (instance.earliest.tolist(), instance.latest.tolist()) == ([360, 0], [900, 720])
-    with pytest.raises(InputError, match=r"d\.csv: a depot needs the columns x and y"):
-        tables("id,x,y,demand\nA,1,1,1\n", depot=depots)
-
-
 def test_a_layout_file_finds_the_depots_beside_it(tables, save, tmp_path):
     (tmp_path / "sub").mkdir()
     save("sub/d.csv", "x,y\n5,5\n")
@@ -145,8 +98,8 @@ def test_a_sheet_is_chosen_by_its_columns_then_its_title_or_by_name(save):
 
     days = [["date", "id", "demand"], ["2025-01-02", "A", 3], ["2025-01-03", "A", 4]]
     sheets = {"Customer history": days, "May": stops(1), "June": stops(2)}
-    book = save("b.xlsx", workbook(**sheets, Vans=[["name", "capacity"], ["van", 9]]))
-    assert read(book, fleet=book).demand.tolist() == [1]
+    book = save("b.xlsx", workbook(**sheets, Vans=[["type", "capacity"], ["van", 9]]))
+    assert answered(read, "--sheet customers=May")(book, fleet=book).demand.tolist() == [1]
     assert read(book, fleet=book, sheets={"customers": "june"}).demand.tolist() == [2]
     with pytest.raises(InputError, match=r'no sheet "July" among .*"June"'):
         read(book, fleet=book, sheets={"customers": "July"})

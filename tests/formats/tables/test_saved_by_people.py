@@ -5,14 +5,13 @@ import datetime
 import io
 import re
 import unicodedata
-import zipfile
 
-import openpyxl
 import pytest
 
-from rhvrp import InputError, read
+from rhvrp import read
 from rhvrp.formats import read_history, read_plan
 from support import sample_files as samples
+from support.questions import AT_ONCE, answered
 from support.sample_files import described, workbook
 
 
@@ -66,19 +65,28 @@ FORMS = {
 }
 
 
+# The capacities 1.500 and 4.000 have two readings, and no other number of their column tells which.
+GUESSES = {
+    ("1.234,5", "FLEET"): "--decimal fleet.capacity=,",
+    ("1,234.5", "FLEET"): "--decimal fleet.capacity=.",
+    # The detector takes the two accents of this short file for Greek.
+    ("Windows-1252", "WIDE_HISTORY"): "--encoding history=cp1252",
+}
+
+
 @pytest.fixture
 def readers(save):
     customers, fleet = save("customers.csv", samples.CUSTOMERS), save("fleet.csv", samples.FLEET)
     instance = read(customers, fleet=fleet)
 
-    def history(path):
-        days, demand = read_history(path, instance)
+    def history(path, **options):
+        days, demand = read_history(path, instance, **options)
         return days, demand.tolist()
 
     return {
         "CUSTOMERS": lambda path: described(read(path, fleet=fleet)),
         "DEGREES": lambda path: described(read(path, fleet=fleet)),
-        "FLEET": lambda path: described(read(customers, fleet=path)),
+        "FLEET": lambda path, **options: described(read(customers, fleet=path, **options)),
         "MATRIX": lambda path: described(read(customers, fleet=fleet, matrix=path)),
         "WIDE_HISTORY": history,
         "LONG_HISTORY": history,
@@ -90,7 +98,8 @@ def readers(save):
 def test_every_table_in_this_form(save, readers, form):
     for sample, reader in readers.items():
         text = getattr(samples, sample)
-        assert reader(save("b.txt", FORMS[form](text))) == reader(save("a.csv", text)), sample
+        read_form = answered(reader, GUESSES.get((form, sample), AT_ONCE))
+        assert read_form(save("b.txt", FORMS[form](text))) == reader(save("a.csv", text)), sample
 
 
 def test_usual_synonyms_and_a_row_of_totals(save, readers, caplog):
@@ -102,33 +111,7 @@ def test_usual_synonyms_and_a_row_of_totals(save, readers, caplog):
     text = "\n".join([header, *samples.FLEET.splitlines()[1:]]).replace(",,", ",unlimited,")
     assert readers["FLEET"](save("a.csv", text)) == readers["FLEET"]("fleet.csv")
     assert '"Available" as count' in caplog.text
-    assert 'not using the columns "Name"' in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("delimiter", "demands", "expected"),
-    [
-        (",", ["1.200", "950"], 1.2),
-        (",", ["1,200", "950"], 1200),
-        (";", ["1.200", "950"], 1200),
-        (";", ["1.200", "0,5"], 1200),
-        (";", ["1.200", "0.5"], 1.2),
-        (";", ["1,200", "2,375"], 1.2),
-        (";", ["1,200", "1,200,000"], 1200),
-        (";", ["1.200", "2.375"], None),
-        (";", ["1,200", "950"], None),
-        (";", ["1,200", "1.200"], None),
-        ("\t", ["1,200", "3"], None),
-    ],
-)
-def test_one_separator_before_three_digits(save, readers, delimiter, demands, expected):
-    rows = [["id", "x", "y", "demand"], ["depot", 0, 0, ""]]
-    path = save("a.csv", joined(rows + [[k, 1, 1, q] for k, q in enumerate(demands)], delimiter))
-    if expected is None:
-        with pytest.raises(InputError, match=r"row 3: demand .* is ambiguous. Write 1200"):
-            read(path, fleet="fleet.csv")
-    else:
-        assert read(path, fleet="fleet.csv").demand[0] == expected
+    assert "a.csv, row 6: skipping a total" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -155,42 +138,3 @@ def test_one_workbook_may_hold_every_table(save, readers):
     path = save("all.xlsx", workbook(**{t: cells(getattr(samples, s)) for t, s in names.items()}))
     for sample in names.values():
         assert readers[sample](path) == readers[sample](save("a.csv", getattr(samples, sample)))
-
-
-def test_a_workbook_keeps_the_zeros_that_it_shows(save, readers):
-    rows = [["id", "x", "y", "demand"], ["depot", 0, 0], [7, 1, 1, 1.125]]
-    book = openpyxl.load_workbook(io.BytesIO(workbook(a=rows)))
-    book.active["A3"].number_format = "000"
-    book.save("a.xlsx")
-    instance = read("a.xlsx", fleet="fleet.csv")
-    assert (instance.ids, instance.demand[0]) == (("depot", "007"), 1.125)
-
-
-def rewritten(content, old, new):
-    source = zipfile.ZipFile(io.BytesIO(content))
-    with zipfile.ZipFile(result := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name in source.namelist():
-            archive.writestr(name, re.sub(old, new, source.read(name)))
-    return result.getvalue()
-
-
-def test_a_formula_counts_as_its_saved_value_and_never_as_empty(save, readers):
-    content = workbook(a=[["name", "capacity", "count"], ["van", 9, "=1+1"], ["truck", 9, 1]])
-    with pytest.raises(InputError, match=r"row 2: count .*formula without a saved value"):
-        read("customers.csv", fleet=save("a.xlsx", content))
-    saved = rewritten(content, rb"<v ?/>|<v></v>", b"<v>2</v>")
-    assert read("customers.csv", fleet=save("a.xlsx", saved)).fleet[0].count == 2
-
-
-@pytest.mark.parametrize("claim", [b"A1:A1", b"A1:XFD1048576"])
-def test_the_size_that_a_sheet_claims_is_not_believed(save, readers, claim):
-    content = rewritten(workbook(a=cells(samples.FLEET)), rb'(?<=ref=")A1:E3', claim)
-    assert readers["FLEET"](save("a.xlsx", content)) == readers["FLEET"]("fleet.csv")
-
-
-def test_a_workbook_that_unpacks_to_too_much_is_refused(save, readers):
-    with zipfile.ZipFile("a.xlsx", "w") as archive:
-        archive.writestr("xl/sharedStrings.xml", "x")
-        archive.infolist()[0].file_size = 10**9
-    with pytest.raises(InputError, match="above the limit of 300 MB"):
-        readers["FLEET"]("a.xlsx")

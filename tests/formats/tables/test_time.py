@@ -1,4 +1,4 @@
-"""Windows, service times, speeds, limits, further loads and missing legs in a planner's tables."""
+"""Windows, service times and speeds."""
 
 import datetime
 import io
@@ -8,29 +8,18 @@ import openpyxl
 import pytest
 
 from rhvrp import InputError, VehicleType, read
-from support.sample_files import DAY, DAY_FLEET, TIMES, workbook
+from support.questions import AT_ONCE, answered
+from support.sample_files import DAY, DAY_FLEET, PLAIN, PLAIN_FLEET, ROADS, extended
 
-PLAIN = "id,x,y,demand\ndepot,0,0,\na,3,4,5\nb,6,8,6\n"
-PLAIN_FLEET = "name,capacity\nvan,10\ntruck,20\n"
-SPEEDS = "name,capacity,speed\nvan,10,30 km/h\ntruck,20,60 km/h\n"
-ROADS = "id,depot,a,b\ndepot,0,1,2\na,3,0,4\nb,5,6,0\n"
+SPEEDS = "type,capacity,speed\nvan,10,30 km/h\ntruck,20,60 km/h\n"
 
 
 @pytest.fixture
-def load(save):
-    def read_texts(customers=DAY, fleet=DAY_FLEET, matrix=None, times=None, **options):
-        texts = {"fleet": fleet, "matrix": matrix, "times": times}
-        files = {kind: text and save(f"{kind}.csv", text) for kind, text in texts.items()}
-        return read(save("customers.csv", customers), **files, **options)
-
-    return read_texts
-
-
-def extended(table, headings, cells):
-    """The table with more columns, which are filled in its last row alone."""
-    header, *rows, last = table.splitlines()
-    blank = "," * (headings.count(",") + 1)
-    return "\n".join([f"{header},{headings}", *(row + blank for row in rows), f"{last},{cells}"])
+def load(tables):
+    """Like `tables`, but a day with windows and its fleet stand in."""
+    return lambda customers=DAY, fleet=DAY_FLEET, *files, **options: tables(
+        customers, fleet, *files, **options
+    )
 
 
 def test_a_day_is_read_in_minutes(load, caplog):
@@ -59,12 +48,47 @@ def test_plain_numbers_stay_plain(load):
 
 
 @pytest.mark.parametrize(
-    ("headings", "cells"),
-    [("open,close", "10,20"), ("earliest,end", "10,20"), ("earliest,latest,open", "10,20,1")],
+    ("headings", "cells", "guess"),
+    [
+        ("open,close", "10,20", AT_ONCE),
+        ("earliest,end", "10,20", "--column latest=end"),
+        ("earliest,latest,open", "10,20,1", "--column customers.unused=open"),
+    ],
 )
-def test_a_vague_heading_of_plain_numbers_counts_as_the_missing_end(load, headings, cells):
-    instance = load(extended(PLAIN, headings, cells), PLAIN_FLEET)
+def test_a_vague_heading_of_plain_numbers_may_be_the_missing_end(load, headings, cells, guess):
+    instance = answered(load, guess)(extended(PLAIN, headings, cells), PLAIN_FLEET)
     assert (instance.earliest[-1], instance.latest[-1]) == (10, 20)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "guess", "window"),
+    [
+        ("from,to", "22:00,26:00", "--column earliest=from --column latest=to", (1320, 1560)),
+        (
+            "start_time,end_time",
+            "18:00,00:00",
+            "--column earliest=start_time --column latest=end_time",
+            (1080, 1440),
+        ),
+        ("window", "8-12", "--unit window=h", (480, 720)),
+        ("window", "10-12 AM", "--unit window=h", (600, 1440)),
+        (
+            "first_drop_tm,last_drop_tm",
+            "7:00,7:20",
+            "--column earliest=first_drop_tm --column latest=last_drop_tm",
+            (420, 440),
+        ),
+    ],
+)
+def test_a_window_with_vague_headings_or_no_unit_is_asked_about(
+    load, headings, cells, guess, window
+):
+    earliest, latest, _ = answered(load, guess)(extended(PLAIN, headings, cells), SPEEDS).windows()
+    assert (earliest[-1], latest[-1]) == window
+
+
+def test_a_time_may_have_a_date_if_there_is_only_one(load):
+    assert load(DAY.replace("08:30", "2025-03-31 08:30")).digest() == load().digest()
 
 
 def test_times_follow_a_depot_that_is_not_the_first_row(load):
@@ -80,8 +104,6 @@ def test_times_follow_a_depot_that_is_not_the_first_row(load):
         ("Time window (from),Time window (to)", "8:30:30,24:00", (510.5, 1440)),
         ("opens,closes", "8h30,17.30 Uhr", (510, 1050)),
         ("Opening time,Closing time", "8:00,9:00", (480, 540)),
-        ("from,to", "22:00,26:00", (1320, 1560)),
-        ("start_time,end_time", "18:00,00:00", (1080, 1440)),
         ("earliest (h),latest_hours", "8.5,12", (510, 720)),
         ("earliest_s,latest in seconds", "3600,7230", (60, 120.5)),
         ("earliest [hh:mm],latest hh:mm", "08:00,any", (480, math.inf)),
@@ -110,6 +132,8 @@ def test_spellings_of_a_window(load, headings, cells, window):
         ("ServiceTimeMinutes", "90"),
         ("Unloading time [h]", "1.5"),
         ("service_s", "5400"),
+        ("service (days)", "1h30"),
+        ("service (days)", "0.0625"),
         ("stop time in h", "1.5"),
     ],
 )
@@ -154,66 +178,8 @@ def test_a_spreadsheets_times(save, calendar):
     ],
 )
 def test_a_speed_is_in_the_unit_of_the_distances(load, corner, heading, cell, speed):
-    fleet = f"name,capacity,{heading}\nvan,20,{cell}\n"
+    fleet = f"type,capacity,volume,{heading}\nvan,20,9,{cell}\n"
     assert load(DAY, fleet, ROADS.replace("id", corner)).fleet[0].speed == pytest.approx(speed)
-
-
-@pytest.mark.parametrize(
-    ("heading", "cell", "field", "value"),
-    [
-        ("max_km", "3", "max_distance", 3000),
-        ("Range (km)", "3", "max_distance", 3000),
-        ("max distance", "3", "max_distance", 3),
-        ("max_distance", "unlimited", "max_distance", None),
-        ("max_hours", "8", "max_duration", 480),
-        ("Shift length", "8:30", "max_duration", 510),
-        ("Max. customers", "4", "max_stops", 4),
-    ],
-)
-def test_spellings_of_a_limit(load, heading, cell, field, value):
-    instance = load(PLAIN, extended(SPEEDS, heading, cell), ROADS.replace("id", "metres"))
-    assert [getattr(vehicle, field) for vehicle in instance.fleet] == [None, value]
-
-
-def test_a_route_ends_at_a_depot_by_its_id(load):
-    customers = "id,type,x,y,demand\nN,depot,0,9,\nS,depot,0,0,\na,,1,1,5\n"
-    fleet = "name,capacity,depot,end\nA,9,N,S\nB,9,S,N\nC,9,S,S\nD,9,S,\nE,9,S,None\n"
-    assert [vehicle.end for vehicle in load(customers, fleet).fleet] == [1, 0, None, None, "none"]
-
-
-@pytest.mark.parametrize(
-    ("ours", "theirs", "name"),
-    [
-        ("Pallets", "max_pallets", "pallets"),
-        ("Volume (m³)", "Max. volume [m3]", "volume"),
-        ("demand_m3", "capacity_m3", "volume"),
-        ("weight", "WeightCapacity", "weight"),
-        ("frozen", "frozen capacity", "frozen"),
-        ("demand2", "capacity2", "load 2"),
-    ],
-)
-def test_a_load_that_both_tables_have(load, ours, theirs, name):
-    customers = f"id,x,y,demand,{ours}\ndepot,0,0,,\na,3,4,5,2\n"
-    instance = load(customers, extended(PLAIN_FLEET, theirs, "7"))
-    assert (instance.demand.tolist(), instance.loads[name].tolist()) == ([5], [2])
-    assert [vehicle.max_loads for vehicle in instance.fleet] == [{}, {name: 7}]
-
-
-@pytest.mark.parametrize(
-    ("headings", "cells", "of_fleet", "values"),
-    [
-        ("service", "15 min", "speed", "50"),
-        ("service", "express", "range", "Sprinter"),
-        ("volume", "2", "pallets", "4"),
-        ("height,max_weight", "2,7", "max_height,max_weight", "3,9"),
-        ("year", "2020", "year", "2019"),
-        ("from,to,open", "12,14,yes", "shift,length", "early,5-7 m"),
-        ("due date", "2025-03-31 00:00:00", "max_trips", "1"),
-    ],
-)
-def test_columns_that_constrain_nothing_leave_the_problem(load, headings, cells, of_fleet, values):
-    instance = load(extended(PLAIN, headings, cells), extended(PLAIN_FLEET, of_fleet, values))
-    assert instance.digest() == load(PLAIN, PLAIN_FLEET).digest()
 
 
 def test_ignoring_gives_the_problem_without(load):
@@ -228,98 +194,81 @@ def test_ignoring_gives_the_problem_without(load):
 
 
 @pytest.mark.parametrize(
-    "times",
+    ("table", "old", "new", "guess"),
     [
-        TIMES,
-        "seconds,depot,a,b\ndepot,-,600,1200\na,660,-,-\nb,1260,900,-\n",
-        ",depot,a,b\ndepot,0,0:10,0:20\na,11 min,0,inf\nb,0:21:00,0:15,0\n",
-        "from,to,km,Duration (min)\ndepot,a,1,10\ndepot,b,1,20\na,depot,1,11\na,b,1,X\n"
-        "b,depot,1,21\nb,a,1,15\n",
+        ("customers", "15 min", "15", "--unit service=min"),
+        ("fleet", "30 km/h", "30", "--unit speed=km/h"),
+        ("fleet", "8 h", "8", "--unit max_duration=h"),
+        ("fleet", "type", "name", "--column count=unlimited"),
     ],
 )
-def test_a_matrix_of_times_replaces_the_speeds(load, caplog, times):
-    instance = load(times=times)
-    assert instance.times.tolist() == [[0, 10, 20], [11, 0, math.inf], [21, 15, 0]]
-    assert instance.clock
-    assert 'column "speed": not used' in caplog.text
+def test_what_a_day_leaves_unsaid_is_asked_about(load, table, old, new, guess):
+    text = {"customers": DAY, "fleet": DAY_FLEET}[table].replace(old, new)
+    assert answered(load, guess)(**{table: text}).digest() == load().digest()
 
 
-@pytest.mark.parametrize("titles", [("times", "matrix"), ("Time matrix", "Distances")])
-def test_one_workbook_may_hold_both_matrices(save, titles):
-    texts = {"customers": DAY, "fleet": PLAIN_FLEET, titles[0]: TIMES, titles[1]: ROADS}
-    sheets = {title: [row.split(",") for row in text.splitlines()] for title, text in texts.items()}
-    path = save("all.xlsx", workbook(**sheets))
-    instance = read(path, fleet=path, matrix=path, times=path)
-    assert (instance.matrix[0, 1], instance.times[0, 1]) == (1, 10)
-
-
-@pytest.mark.parametrize("mark", ["x", "inf", "Infinity", "\N{INFINITY}", "-"])
-def test_a_marked_leg_does_not_exist(load, mark):
-    instance = load(PLAIN, PLAIN_FLEET, ROADS.replace(",4", f",{mark}").replace(",0", f",{mark}"))
-    assert instance.matrix.tolist() == [[0, 1, 2], [3, 0, math.inf], [5, 6, 0]]
-
-
-def test_dashes_that_pad_a_triangle_bar_no_leg(load):
-    triangle = load(PLAIN, PLAIN_FLEET, "id,depot,a,b\ndepot,-,1,2\na,-,-,4\nb,-,-,-\n")
-    assert triangle.matrix.tolist() == [[0, 1, 2], [1, 0, 4], [2, 4, 0]]
-    ring = load(PLAIN, PLAIN_FLEET, "id,depot,a,b\ndepot,-,1,-\na,-,-,4\nb,5,-,-\n")
-    assert ring.features == ("missing_legs",)
+def test_a_service_that_may_take_hours_or_minutes_is_asked_about(load):
+    text, guess = DAY.replace("15 min", "12:30"), "--unit service=mm:ss"
+    assert answered(load, guess)(text).service.tolist() == [0, 12.5, 90]
+    assert answered(load, guess, {'service: "mm:ss"': "service: h"})(text).service[1] == 750
 
 
 @pytest.mark.parametrize(
-    ("customers", "warning"),
-    [
-        (DAY.replace("15 min", "12:30"), 'service "12:30" is read as hours and minutes'),
-        (extended(DAY, "lunch", "12:00-13:00"), 'column "lunch": these times are not used'),
-        (extended(DAY, "parking (min)", "5"), "these times are not used"),
-        (DAY.replace("demand,volume", "volume,rank"), 'column "volume": not used'),
-    ],
-    ids=lambda value: "" if "\n" in value else value,
+    ("new", "guess", "speed"),
+    [("", "--column speed='50 km/h'", 50 / 60), ("40 mph", "--unit x=km", 40 * 1.609344 / 60)],
 )
-def test_what_may_surprise_gets_a_warning(load, caplog, customers, warning):
-    load(customers)
-    assert warning in caplog.text
+def test_the_answer_about_one_speed_leaves_the_others_alone(load, new, guess, speed):
+    instance = answered(load, guess)(fleet=DAY_FLEET.replace("60 km/h", new))
+    assert [vehicle.speed for vehicle in instance.fleet] == pytest.approx([0.5, speed])
+
+
+def test_a_vehicle_may_have_a_service_time_of_its_own(load):
+    instance = load(fleet=extended(DAY_FLEET, "service (min)", "10"))
+    assert [vehicle.service for vehicle in instance.fleet] == [0, 10]
+    assert instance.service.tolist() == [0, 15, 90]
+    asked = answered(load, "--unit fleet.service=min")(fleet=extended(DAY_FLEET, "service", "10"))
+    assert asked.digest() == instance.digest() != load().digest()
+
+
+def test_a_constant_fills_only_the_empty_cells_and_not_the_depots(load):
+    customers, columns = DAY.replace("15 min", ""), {"service": "5 min"}
+    assert load(customers, columns=columns).service.tolist() == [0, 5, 90]
+    instance = load(customers, columns=columns | {"customers.unused": "service"})
+    assert instance.service.tolist() == [0, 5, 5]
+    assert [vehicle.service for vehicle in instance.fleet] == [0, 0]
 
 
 @pytest.mark.parametrize(
     ("table", "old", "new", "message"),
     [
-        ("customers", "15 min", "15", r"row 3: service 15 has no unit.*--unit service=min"),
-        ("customers", "08:30", "0.354", "row 3: earliest 0.354 has no unit"),
+        ("customers", "08:30", "0.354", r"row 3: earliest .?0.354"),
         ("customers", "08:30", "8:75", 'row 3: earliest "8:75" is not a time'),
         ("customers", "08:30", "13:30 AM", "row 3: .* is not a time"),
-        ("customers", "08:30", "8.30 h", "row 3: .* minutes or a fraction of an hour"),
-        ("customers", "08:30", "2025-03-31 08:30", "row 3: .* with no date"),
+        ("customers", "08:30", "8.30 h", "row 3: .* minutes or a fraction"),
+        ("customers", "08:30,13:00", "2025-03-31 08:30,2025-04-01 13:00", "row 3: .* no date"),
         ("customers", "08:30,13:00", "22:00,02:00", "row 3: .* over midnight, write 26:00"),
         ("customers", "08:30,13:00", "0:00,0:00", "row 3: .* For the whole day"),
         ("customers", "15 min", '"1,200 s"', "row 3: .* is not a time"),
         ("customers", "15 min", "-5", "row 3: .* is negative"),
-        ("customers", "service", "service (days)", "its unit is unknown"),
         ("customers", "18:00,", "18:00,5 min", "the depot has a service time"),
         ("customers", "1.5", "", "row 3: volume is empty"),
-        ("customers", "volume", "max_duration", "the fleet's column max_duration"),
-        ("fleet", "30 km/h", "50", "row 2: speed 50 has no unit.*50 km/h"),
-        ("fleet", "60 km/h", "", "row 3: the vehicle has no speed.*--times"),
         ("fleet", "60 km/h", "0 km/h", "row 3: speed is 0"),
-        ("fleet", "60 km/h", "9 knots", "row 3: .* unknown unit"),
-        ("fleet", "60 km/h", "40 mph", "row 3: the fleet has both kilometres and miles"),
-        ("fleet", "8 h", "8", "row 2: max_duration 8 has no unit"),
-        ("fleet", ",2,", ",2.5,", "row 2: max_stops 2.5 is not a whole number"),
-        ("fleet", "none", "home", 'row 2: end "home" is no depot'),
-        ("fleet", "none", "17:00", "a vehicle has no hours of its own"),
-        ("fleet", "max_stops", "shift_start", "list the depot once for each shift"),
+        (
+            "fleet",
+            "60 km/h",
+            "9 knots",
+            'row 3: speed "9 knots" is not a number with a known unit',
+        ),
+        ("fleet", ",2,", ",2.5,", 'row 2: max_stops "2.5" is not a whole number'),
+        ("fleet", "none", "home", 'row 2, end: unknown depot "home"'),
+        ("fleet", "none", "17:00", 'row 2, end: unknown depot "17:00"'),
+        ("fleet", "max_stops", "shift_start", "a vehicle's own hours, only its depot's"),
         ("fleet", "max_stops", "max_trips", "several trips.*--ignore several_trips"),
-        ("fleet", "max_stops", "max_volume", 'another column is the load "volume"'),
-        ("times", "time (min)", "id", r"row 2: travel time 10 has no unit.*--unit time=min"),
-        ("times", "time (min)", "km", '"km" is no time'),
-        ("times", ",x", ",", 'no time from "a" to "b". If that leg does not exist, write x'),
-        ("times", ",x", ",n/a", 'row 3: travel time "n/a" is not a time'),
-        ("times", ",x", ",12:30", "row 3: .* or minutes and seconds"),
     ],
 )
 def test_a_fault_is_named_with_its_place(load, table, old, new, message):
-    text = {"customers": DAY, "fleet": DAY_FLEET, "times": TIMES}[table].replace(old, new)
-    with pytest.raises(InputError, match=f"^{table}.csv.*{message}"):
+    text = {"customers": DAY, "fleet": DAY_FLEET}[table].replace(old, new)
+    with pytest.raises(InputError, match=f"{table[0]}.csv.*{message}"):
         load(**{table: text})
 
 
@@ -328,22 +277,11 @@ def test_a_fault_is_named_with_its_place(load, table, old, new, message):
     [
         ("window", "8:00-12:00; 14:00-17:00", "row 4: .* is not one window"),
         ("hours", "8:00-12:00 and 14:00-17:00", "row 4: .* is not one window"),
-        ("open 1,close 1,open 2,close 2", "8:00,12:00,14:00,17:00", '"open 2": a place has one'),
+        ("open 1,close 1,open 2,close 2", "8:00,12:00,14:00,17:00", '"open 2": .* a second window'),
         ("window,second window", "8:00-12:00,14:00-17:00", "--ignore time_windows"),
-        ("window", "8-12", "row 4: earliest 8 has no unit, but time has a unit in speed"),
-        ("window", "10-12 AM", "row 4: earliest 10 has no unit"),
-        ("latest (h)", "8.30", "row 4: .* minutes or a fraction of an hour"),
-        ("pickup", "3", "pickups"),
-        ("prize", "3", "optional customers"),
-        ("release time", "8:00", "release times"),
+        ("latest (h)", "8.30", "row 4: .* minutes or a fraction"),
     ],
 )
 def test_what_cannot_be_known_or_modelled_is_refused(load, headings, cells, message):
-    with pytest.raises(InputError, match=f"^customers.csv.*{message}"):
+    with pytest.raises(InputError, match=f"c.csv.*{message}"):
         load(extended(PLAIN, headings, cells), SPEEDS)
-
-
-def test_a_further_load_in_two_units_is_converted(load):
-    plain = load(DAY, DAY_FLEET).fleet[0].max_loads["volume"]
-    mixed = load(DAY.replace("volume", "volume (l)"), DAY_FLEET.replace("volume", "volume (m3)"))
-    assert mixed.fleet[0].max_loads["volume"] == 1000 * plain
