@@ -63,3 +63,9 @@ def test_only_files_that_an_earlier_release_would_damage_are_closed_to_it(
         store.tidy()
     assert versions(tmp_path) == [version] * 3
     assert Sweep(tmp_path).rows()["schema_version"].to_pylist() == [1, version]
+
+
+def test_a_copy_keeps_the_labels_in_their_order(tmp_path):
+    labels = {"name": ("Yard", "=Café"), "address": ("", "1 High St")}
+    instance = Instance([1], [VehicleType(1)], coordinates=[(0, 0), (3, 4)], labels=labels)
+    assert list(copy_of(instance, tmp_path).labels.items()) == list(labels.items())
