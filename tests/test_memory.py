@@ -37,7 +37,7 @@ def large(save):
     points = np.random.default_rng(0).integers(0, 1000, (3001, 2))
     rows = [f"{k or 'depot'},{x},{y},{min(k, 1)}" for k, (x, y) in enumerate(points)]
     customers = save("c.csv", "\n".join(["id,x,y,demand", *rows]))
-    fleet = save("f.csv", "name,capacity\nvan,20")
+    fleet = save("f.csv", "type,capacity\nvan,20")
     return f"solve {customers} --fleet {fleet} --iterations 1 --threads 8"
 
 

@@ -4,6 +4,7 @@ import io
 import random
 import re
 import zipfile
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -67,10 +68,13 @@ def is_accepted(reader, content, name):
     try:
         return reader(name) is not None
     except InputError as error:
-        message = str(error)
-    assert re.match(r"(damaged|customers|fleet)\.\w+[:,]", message), message
-    assert "\n" not in message
-    assert len(message) < 400, message
+        lines = str(error).split("\n")
+    if re.fullmatch(r"the tables leave \d+ questions? open\.", lines[0]):
+        lines = [line.strip() for line in takewhile(lambda line: line[:1] == " ", lines[1:])]
+    assert lines
+    for line in lines:
+        assert re.match(r"(damaged|customers|fleet)\.\w+[:,]", line), lines
+        assert len(line.partition(" Guess: ")[0]) < 400, lines
     return False
 
 
@@ -142,6 +146,7 @@ def test_damaged_workbooks(readers):
         with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
             for name in whole.namelist():
                 text = whole.read(name).decode().replace("<v />", "<v>0</v>")
+                text = text.replace(' fullCalcOnLoad="1"', "")  # As a spreadsheet saves it.
                 archive.writestr(name, damaged(text, rng) if name == victim else text)
         outcomes.add(is_accepted(readers["customers"], content.getvalue(), "damaged.xlsx"))
     assert outcomes == {True, False}

@@ -9,6 +9,7 @@ import pytest
 from rhvrp import InputError, Instance, Plan, Route, VehicleType, check
 from rhvrp.formats import read_plan, write_plan
 from support.late_sweeps import street
+from support.questions import answered
 
 APART = Plan([Route(1, [1]), Route(1, [2])])
 
@@ -45,13 +46,23 @@ def test_a_written_plan_holds_though_its_only_possible_departures_are_rounded(sa
         ("route;id;Abfahrt\n1;A;\n1;B;08:10:30\n", [490.5]),
         ("route,id,departure\n1,depot,8:10\n1,A,8:35\n1,B,8:50\n1,depot,\n", [490]),
         ("route,id,departure\n1,A,8:35\n1,B,8:50\n", [None]),
-        ("route,id,departure,route_departure\n1,A,8:35,8:10\n1,B,8:50,8:10\n", [490]),
         ('[{"ids": ["A"], "departure": "8:10"}, {"ids": ["B"], "departure": 485}]', [490, 485]),
         ('[{"ids": ["A", "B"], "schedule": {"departure": "8:10", "elapsed": true}}]', [490]),
     ],
 )
 def test_a_departure_may_be_written_by_hand(save, text, expected):
     assert departures(save("plan.txt", text), street()) == expected
+
+
+def test_a_second_column_of_departures_is_asked_about(save):
+    path = save("plan.txt", "route,id,departure,route_departure\n1,A,8:35,8:10\n1,B,8:50,8:10\n")
+    assert answered(departures, "--column plan.unused=departure")(path, street()) == [490]
+
+
+@pytest.mark.parametrize("times", [{}, dict.fromkeys(["earliest", "latest", "service"])])
+def test_a_departure_that_holds_no_time_is_asked_about(save, times):
+    read = answered(departures, "--column plan.unused=departure")
+    assert read(save("plan.txt", "route,id,departure\n1,A,Monday\n"), street(**times)) == [None]
 
 
 def test_a_departure_may_have_any_heading_and_a_decimal_comma(save):
@@ -68,7 +79,6 @@ def test_a_departure_may_have_any_heading_and_a_decimal_comma(save):
         ),
         ("route,id,departure\n1,A,8:20\n1,B,8:10\n", "row 3: the route leaves at 08:10"),
         ("route,id,departure\n1,A,830\n", 'row 2: the departure "830" is not a time'),
-        ("route,id,departure\n1,A,Monday\n", "or pass --column unused=departure"),
         ('[{"ids": ["A"], "departure": "soon"}]', 'route 1: the departure "soon" is not a time'),
         ('[{"ids": ["A"], "departure": -5}]', "route 1: departure is -5"),
         ('[{"ids": ["A"], "departure": 5, "schedule": {"departure": 6}}]', "disagree"),

@@ -58,7 +58,7 @@ def test_solve_starts_neither_ray_nor_mlflow(save):
         ("solve demo-tiny --capacity-scale 0", "capacity_scale is 0"),
         ("solve demo-tiny --algorithm ills", 'Did you mean "ils"?'),
         ("solve demo-tiny --bound branchcut", 'Did you mean "branch_cut"?'),
-        ("solve demo-tiny --fleet fleet.csv", "go with a table of customers"),
+        ("solve demo-tiny --fleet fleet.csv", "--fleet goes with a table of customers"),
         ("solve demo-tiny --out plan.doc", "must end in"),
         ("solve demo-tiny --out .", "folder"),
         ("solve demo-tiny --plot plan.doc", "must end in"),

@@ -9,6 +9,7 @@ import re
 from contextlib import redirect_stdout, suppress
 from dataclasses import fields, is_dataclass
 from importlib import import_module
+from typing import Unpack, get_args, get_origin
 
 import rhvrp
 from rhvrp.results import SCHEMA
@@ -52,6 +53,9 @@ def _described(name, thing):
 
 def _arguments(function):
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        if get_origin(argument.annotation) is Unpack:
+            yield from (f"{key}=None" for key in get_args(argument.annotation)[0].__annotations__)
+            continue
         position = "" if argument.kind == argument.KEYWORD_ONLY else f"{place}:"
         default = "" if argument.default is argument.empty else f"={argument.default!r}"
         yield f"{position}{argument.name}{default}"

@@ -74,7 +74,7 @@ def test_an_id_cannot_steer_the_terminal(cli, save, planner):
 
 def test_a_plan_does_not_seem_to_hold_because_a_customer_is_new(cli, save):
     save("c.csv", "id,x,y,demand\ndepot,0,0,\nold,1,1,4\nlate,2,1,4\nnew,1,2,4\n")
-    save("f.csv", "name,capacity\nvan,12\n")
+    save("f.csv", "type,capacity\nvan,12\n")
     save("p.csv", "route,id\n1,old\n1,late\n1,new\n")
     save("h.csv", "old,late\n" + "4,\n" * 30 + "4,5\n" * 10)
     code, out, err = cli("check c.csv p.csv --fleet f.csv --history h.csv")

@@ -16,7 +16,7 @@ def test_a_set_is_fitted_without_a_fleet_and_says_how_it_was_sized(cli):
     code, out, err = cli("fit customers.csv history.csv --set cardinality --out s.yaml")
     assert code == 0
     assert "cardinality set from 250 days of 40 customers" in out
-    assert "without --fleet" in err
+    assert "vehicles: any number of typical van" in err
     assert isinstance(read_set("s.yaml", read("customers.csv", fleet="fleet.csv")), Cardinality)
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from rhvrp import Plan, Route, VehicleType, check
-from rhvrp.formats import read_plan, write_plan
-from rhvrp.runners.commands import printing, problem
+from rhvrp.formats import inputs, read_plan, write_plan
+from rhvrp.runners.commands import printing
 from support.late_sweeps import METHODS, stored, street
 from support.own_code import run_here
 
@@ -25,7 +25,8 @@ def use(save, monkeypatch):
     save("mine.py", METHODS)
 
     def use(instance):
-        monkeypatch.setattr(problem, "read_instance", lambda _: instance)
+        monkeypatch.setattr(inputs, "read_instance", lambda *_: instance)
+        monkeypatch.setattr(inputs, "is_table", lambda *_: False)
         return instance
 
     return use
@@ -135,7 +136,8 @@ def test_limits_and_an_open_end_are_printed(cli, use):
 def test_check_names_a_missing_leg_and_measures_the_other_routes(cli, save, use, roads):
     instance = use(street(matrix=[roads, [10, 0, 10], [20, 10, 0]]))
     line = "check street " + save("p.sol", "Route #4: 1\nRoute #7: 2\nCost 9")
-    code, out, err = cli(f"{line} --plot plan.png --history absent.csv")
+    save("h.csv", "A,B\n4,4\n")
+    code, out, err = cli(f"{line} --plot plan.png --history h.csv")
     assert code == 1
     assert "route 4 goes from the depot to customer A, but there is no such leg" in out
     assert out.endswith(": no cost, since the plan cannot be driven\n")
@@ -154,7 +156,7 @@ def test_a_plan_without_time_says_nothing_of_it(cli, save):
 def test_a_matrix_of_times_gives_solve_and_a_sweep_the_same_problem(cli, save):
     save("mine.py", METHODS)
     save("c.csv", "id,x,y,demand,earliest,latest\ndepot,0,0,,8:00,12:00\nA,3,4,5,9:00,9:30\n")
-    save("f.csv", "name,capacity\nvan,10\n")
+    save("f.csv", "type,capacity\nvan,10\n")
     save("t.csv", "id,depot,A\ndepot,0,40 min\nA,50 min,0\n")
     files = "fleet=f.csv times=t.csv"
     (row,) = run_here(f"instances=*.csv {files} algorithms=mine.py:in_order")

@@ -21,7 +21,7 @@ TWINS = "id,x,y,demand\ndepot,0,0,\nA,3,4,5\nB,3,4,5\n"
 
 @pytest.fixture
 def twins(save):
-    return f"{save('c.csv', TWINS)} --fleet {save('f.csv', 'name,capacity' + chr(10) + 'van,10')}"
+    return f"{save('c.csv', TWINS)} --fleet {save('f.csv', 'type,capacity' + chr(10) + 'van,10')}"
 
 
 def test_each_route_is_printed_with_its_vehicle_cost_and_loads(cli, twins):

@@ -25,7 +25,7 @@ RANGES = "method.priced.x=interval(0,10) method.priced.side=choice(left,right)"
 def inputs(save):
     save("mine.py", MINE + PRICED)
     types = "".join(f"v{k},20,{100 + k},0\n" for k in range(20))
-    save("fleet.txt", f"name,capacity,fixed_cost,cost_per_distance\n{types}")
+    save("fleet.txt", f"type,capacity,fixed_cost,cost_per_distance\n{types}")
     for k, name in enumerate("abc"):
         save(f"{name}.csv", f"id,x,y,demand\ndepot,0,0,\nA,{k},4,5\nB,3,4,5\n")
 
