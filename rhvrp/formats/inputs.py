@@ -6,6 +6,7 @@ from typing import NamedTuple, Unpack
 
 from rhvrp.formats.instances import is_table, read_instance
 from rhvrp.formats.plans import PlanFile, plan_in
+from rhvrp.formats.tables.columns import COLUMNS
 from rhvrp.formats.tables.history import history_of, read_orders
 from rhvrp.formats.tables.ids import customer_labels, depot_labels
 from rhvrp.formats.tables.instance import Files
@@ -96,8 +97,8 @@ def read_inputs(
             None if files.history is None else _history(reading, files.history, instance),
             None if plan is None else plan_in(reading, Path(plan), instance, departures=departures),
         )
-        for entry in set(layout.entries) - reading.found if instance.ids else ():
-            if entry.setting in ("where", "skip") and "." not in entry.key:
+        for entry in layout.entries - reading.found.keys() if instance.ids else ():
+            if entry.setting in ("where", "skip") and entry.key.partition(".")[0] not in COLUMNS:
                 cause = f"no table has the heading {quoted(entry.key)} to choose rows by."
                 raise error_at(files.instance, f"{cause} For a history, write history.HEADING.")
         return inputs

@@ -21,8 +21,8 @@ _ENCODINGS = (
     *(f"cp{page}" for page in range(1250, 1258)),
 )
 
-# The detector knows languages, and a table's figures would drown its few words.
-_FIGURES = bytes.maketrans(b"0123456789,.;-", b" " * 14)
+# The detector knows languages, and a table's figures and marks would drown its few words.
+_FIGURES = bytes.maketrans(b"0123456789,.;-\x1a\x1b", b" " * 16)
 
 logger = logging.getLogger("rhvrp.formats")
 

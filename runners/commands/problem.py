@@ -113,8 +113,10 @@ def layout_of(arguments: argparse.Namespace) -> Layout:
     }
     for name in ("encoding", "decimal"):
         settings[name] = dict(word.rpartition("=")[::2] for word in getattr(arguments, name))
-    for name in ("depot", "date_format", "no_leg"):
-        settings[name] = getattr(arguments, name)
+    settings["no_leg"] = {}
+    for table, _, value in (word.rpartition("=") for word in arguments.no_leg):
+        settings["no_leg"].setdefault(table, []).append(value)
+    settings |= {"depot": arguments.depot, "date_format": arguments.date_format}
     return new_layout(arguments.layout, **settings)
 
 

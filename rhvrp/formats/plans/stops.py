@@ -13,7 +13,7 @@ from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, schedule_cells
 from rhvrp.formats.tables import accounting, values
 from rhvrp.formats.tables.cells import CellValue, Sheet, each
 from rhvrp.formats.tables.columns import COLUMNS
-from rhvrp.formats.tables.header import rank
+from rhvrp.formats.tables.header import WEAK, rank
 from rhvrp.formats.tables.ids import IdIndex, customer_labels, depot_labels, unified, vehicle_labels
 from rhvrp.formats.tables.measures import Clock, Field
 from rhvrp.formats.tables.questions import Reading, UnsureError
@@ -33,9 +33,9 @@ def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
     # Beside a matrix, nothing tells whether the coordinates are degrees.
     points = instance.coordinates if instance.matrix is None else None
     loads, labels = instance.loads or {}, instance.labels
-    header = [*_WRITTEN_FIRST, *(_free_heading("load", name) for name in loads)]
-    header += [*axes * (points is not None), *SCHEDULE_COLUMNS * instance.timed]
-    header += [_free_heading("label", heading) for heading in labels]
+    own = _own_headings(instance)
+    header = [*_WRITTEN_FIRST, *own[: len(loads)], *axes * (points is not None)]
+    header += [*SCHEDULE_COLUMNS * instance.timed, *own[len(loads) :]]
     rows, depots = [list[CellValue](header)], depot_labels(instance).labels
     for position, route in enumerate(report.routes, 1):
         vehicle = instance.vehicle_label(route.vehicle_type)
@@ -91,14 +91,12 @@ def read_stops(reading: Reading, path: Path, instance: Instance, *, departures: 
 def _open(reading: Reading, path: Path, instance: Instance, places: IdIndex) -> Table:
     """Open the table. The columns that `stop_rows` takes from the instance are not read back."""
     table = Table(reading, path, "plan", places)
-    written = {"x", "y", "lon", "lat", *SCHEDULE_COLUMNS, *(instance.loads or ()), *instance.labels}
-    headings = (
-        text.removeprefix("'").removeprefix("load ").removeprefix("label ")
-        for text in table.headings
-    )
+    written = {"x", "y", "lon", "lat", *SCHEDULE_COLUMNS, *_own_headings(instance)}
     if not table.has("stop"):  # The times of arrival may then be what gives the order.
         written.discard("arrival")
-    table.unused |= {k for k, heading in enumerate(headings) if heading in written}
+    table.unused |= {
+        k for k, text in enumerate(table.headings) if {text, text.removeprefix("'")} & written
+    }
     accounting.require_stated(table)
     if "vehicle" in table.columns and not accounting.may_have(table, "route"):
         table.columns.setdefault("route", table.columns["vehicle"])
@@ -124,7 +122,9 @@ def _departures(
     stated = {name: [k for k in rows if times[k] >= 0] for name, rows in rows_by_route.items()}
     ids, customers = table.texts("id"), customer_labels(instance)
     longer = [rows for rows in stated.values() if len({ids[k] for k in rows}) > 1]
-    is_vague = (rank(table.heading(table.columns[_DEPARTURE]), table.declared[_DEPARTURE]) or 0) > 1
+    is_vague = (
+        rank(table.heading(table.columns[_DEPARTURE]), table.declared[_DEPARTURE]) or 0
+    ) >= WEAK
     if is_vague and longer and all(times[rows[0]] < times[rows[-1]] for rows in longer):
         # Each stop has its own time, so only a first row for the depot speaks of the route.
         stated = {
@@ -148,14 +148,11 @@ def _times(table: Table, instance: Instance) -> list[float]:
     cells = table.texts(_DEPARTURE)
     cells = np.where(np.isin(cells, [*values.EMPTY, time_since_start(0)]), "", cells)
     times = each(values.minutes, cells).astype(float)
-    # A written schedule has decimal points, and a spreadsheet with decimal commas has semicolons.
-    reading = int(table.header.sheet.delimiter == ";")
-    for read in (
-        ()
-        if instance.clock
-        else (lambda text: values.number_readings(text)[reading], values.number)
-    ):
-        times = np.where(np.isnan(times), each(read, cells, float), times)
+    if not instance.clock:
+        # A written schedule has decimal points, and a sheet with decimal commas has semicolons.
+        point, comma = (each(lambda t: values.number_readings(t)[k], cells, float) for k in (0, 1))  # noqa: B023
+        for plain in (comma, point) if table.header.sheet.delimiter == ";" else (point, comma):
+            times = np.where(np.isnan(times), plain, times)
     if (unclear := ~(times >= 0) & (cells != "")).any():
         unused = table.entry("columns", "unused", table.headings[table.columns[_DEPARTURE]])
         remedy = (
@@ -177,6 +174,12 @@ def _require_known(vehicle: str, instance: Instance) -> None:
 
 def _is_column(heading: str, name: str) -> bool:
     return rank(heading, COLUMNS["plan"][name]) is not None
+
+
+def _own_headings(instance: Instance) -> list[str]:
+    """Return the headings of the instance's further loads, and then of its labels."""
+    loads = [_free_heading("load", name) for name in instance.loads or ()]
+    return [*loads, *(_free_heading("label", heading) for heading in instance.labels)]
 
 
 def _free_heading(prefix: str, heading: str) -> str:

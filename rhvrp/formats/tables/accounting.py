@@ -8,7 +8,7 @@ from rhvrp.formats.tables.columns import COLUMNS, LOADS, tables_with
 from rhvrp.formats.tables.header import is_label, rank, stated
 from rhvrp.formats.tables.layout import LABEL, NUMBERED, UNUSED, Entry
 from rhvrp.formats.tables.questions import Question, UnsureError, ask
-from rhvrp.formats.tables.rows import filters
+from rhvrp.formats.tables.rows import is_filtered
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import split_unit, words
 from rhvrp.formats.text import error_at, listed, quoted
@@ -17,6 +17,7 @@ _WORDS = dict.fromkeys(
     ("own_hours", "own_window", "own_times"), "a vehicle's own hours, only its depot's"
 )
 _WORDS["second_window"] = "a second window"
+_SAMPLE = 1000
 _FEW = 5  # So many different words may be codes, though none is repeated.
 _RIVALS = {"window": ("earliest", "latest"), "latest": ("window",), "earliest": ("window",)}
 _RIVALS |= {"x": ("lat", "lon"), "lat": ("x", "y")}
@@ -50,7 +51,7 @@ def require_stated(*tables: Table) -> None:
         for name in COLUMNS[table.kind]:
             entries = stated(table.reading.layout, table.kind, name)
             entries = [entry for entry in entries if entry.key == entries[0].key]
-            if not entries or table.reading.found.intersection(entries):
+            if not entries or table.reading.found.keys() & entries:
                 continue
             # Without a table's name, the heading may be meant for a history or a plan.
             home, *others = tables_with(name)
@@ -66,7 +67,6 @@ def account_for_columns(table: Table, depots: Container[str] = ()) -> list[int]:
     `depots` are the ids by which the suggester knows a column of depots.
     """
     reading, labels, unknown = table.reading, [], []
-    filtered = [k for setting in ("where", "skip") for k in filters(table, setting)]
     is_rest_unused = any(e.value == "*" for e in stated(reading.layout, table.kind, UNUSED))
     named = table.named(LABEL)
     for k in (k for k in table.spare() if table.distinct(k) and not _numbers_rows(table, k)):
@@ -74,7 +74,7 @@ def account_for_columns(table: Table, depots: Container[str] = ()) -> list[int]:
             continue
         if k in named or is_label(table.headings[k], table.kind) or _is_free_text(table, k):
             labels.append(k)
-        elif k in filtered or is_rest_unused or _is_displaced(table, k):
+        elif is_filtered(table, k) or is_rest_unused or _is_displaced(table, k):
             table.unused.add(k)
         else:
             unknown.append(k)
@@ -87,7 +87,7 @@ def account_for_columns(table: Table, depots: Container[str] = ()) -> list[int]:
                 *guesses.values(),
             }:
                 guesses[k] = "depot"
-            elif len(texts) > _FEW and not any(map(values.holds_a_value, texts)):
+            elif len(texts) > _FEW and not any(map(values.holds_a_value, texts[:_SAMPLE])):
                 guesses[k] = LABEL
         raise UnsureError(*(about_column(table, k, guesses.get(k, UNUSED)) for k in unknown))
     _report_columns(table, labels)
@@ -130,7 +130,11 @@ def _is_free_text(table: Table, index: int) -> bool:
     is_varied = len(texts) > _FEW and 2 * len(texts) > (table.cells[:, index] != "").sum()
     is_wordy = all(len(text.split()) > 3 for text in texts)
     has_figures = 2 * sum(bool(re.search(r"\d", text)) for text in texts) >= len(texts)
-    return (is_varied or is_wordy) and not has_figures and not any(map(values.holds_a_value, texts))
+    return (
+        (is_varied or is_wordy)
+        and not has_figures
+        and not any(map(values.holds_a_value, texts[:_SAMPLE]))
+    )
 
 
 def _guesses(table: Table, indices: Sequence[int], required: Sequence[str]) -> dict[int, str]:

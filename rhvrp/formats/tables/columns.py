@@ -104,7 +104,8 @@ _OF_A_PLACE = [
     ),
     _time_of_day(
         "window",
-        f"{_WINDOW} (opening|business|receiving)?hours (time)?slot oe?ffnungszeiten hora(ire|rio)s?",
+        f"{_WINDOW} (opening|business|receiving)?hours (time)?slot oe?ffnungszeiten "
+        "hora(ire|rio)s?",
         kind="window",
     ),
     _lacking(
@@ -331,8 +332,8 @@ LABELS = (
     "street house(no|number) (post(al)?|zip)(code)? city town county country contact(person)? "
     "(contact|mobile)?(tele)?phone(no|number)? tel mobile e?mail company notes? comments? remarks? "
     "description instructions ref(erence)? (order|invoice|po)(id|no|nr|number) colou?r driver make "
-    "brand weekday kundenname firma anschrift stra(ss)?e hausnummer plz ort stadt land telefon "
-    "bemerkung(en)? notiz(en)? kommentar auftrags(nummer|nr) fahrer farbe wochentag nom rue ville "
+    "brand kundenname firma anschrift stra(ss)?e hausnummer plz ort stadt land telefon "
+    "bemerkung(en)? notiz(en)? kommentar auftrags(nummer|nr) fahrer farbe nom rue ville "
     "codepostal pays remarques? commentaires? chauffeur direccion calle ciudad codigopostal pais "
     "telefono notas? observaciones comentarios? conductor"
 )

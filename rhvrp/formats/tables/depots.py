@@ -39,6 +39,9 @@ def read_places(
 ) -> Places:
     """Return the depots and the customers. `in_matrix` gives the other ids that a matrix has."""
     placed = () if in_matrix else axes(table)
+    for name, partner in (("x", "y"), ("y", "x"), ("lon", "lat"), ("lat", "lon")):
+        if not (table.has(partner) or table.is_stated(name)):  # Alone, it is like any unknown one.
+            table.columns.pop(name, None)
     stated = [] if depot_table else _stated_ids(table)
     _keep_places(table, stated)
     ids, is_depot = table.texts("id", needed=True).copy(), _depot_flags(table, stated)
@@ -52,7 +55,7 @@ def read_places(
     if not depots and not is_depot.any():
         raise _no_depot(table, in_matrix(ids) if in_matrix else [])
     groups: dict[str, list[int]] = {text: [] for text in (*depots, *ids[is_depot])}
-    table.exempt, num_depots = among(ids, groups), len(groups)
+    table.is_depot, num_depots = among(ids, groups), len(groups)
     for k, text in enumerate(ids):
         groups.setdefault(text, []).append(k)
     sizes = (
@@ -83,7 +86,7 @@ def _stated_ids(table: Table) -> list[str]:
 
 def _keep_places(table: Table, stated: list[str]) -> None:
     """Leave out the rows that are filtered, totals or ignored pickups."""
-    table.exempt = _depot_flags(table, stated)
+    table.is_depot = _depot_flags(table, stated)
     rows.select(table)
     ids, placed = table.texts("id"), [table.columns[n] for n in axes(table) if table.has(n)]
     has_place = among(ids, ids[(table.cells[:, placed] != "").all(axis=1)]) if placed else None
@@ -95,9 +98,9 @@ def _keep_places(table: Table, stated: list[str]) -> None:
         with table.reading.deferring():
             table.reading.ignored.require("pickups", table.at_cell(collected))
         table.keep(~collected)
-    kinds = dict.fromkeys(table.texts("type")[~table.exempt])
+    kinds = dict.fromkeys(table.texts("type")[~table.is_depot])
     others = [text for text in kinds if text and squeezed(text) not in _CUSTOMERS]
-    if others and table.exempt.any() and not table.is_stated("type"):
+    if others and not table.is_stated("type"):
         question = accounting.about_column(table, table.columns["type"], "type")
         cause = f"are {listed(others, 3)} kinds of customer? If not, pass --skip or --depot."
         raise UnsureError(question._replace(text=cause, choices=""))

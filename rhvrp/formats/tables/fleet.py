@@ -40,9 +40,9 @@ def read_vehicles(
     if rank(table.heading(table.columns[name]), table.declared["plate"]) is not None:
         table.columns.setdefault("plate", table.columns[name])
     names, homes = list(table.texts(name, needed=True)), _homes(table, places)
-    # A label, such as a driver, or a type that stands twice shows that a row may be one vehicle.
+    # A label, such as a driver, or a type that stands twice, shows that a row may be one vehicle.
     are_types = name == "type" and not has_labels and not table.has("id")
-    are_types &= len(set(zip(names, homes, strict=True))) == len(names)
+    are_types &= len(set(zip(map(suggest.without_number, names), homes, strict=True))) == len(names)
     plates = table.texts("plate")
     keys = [(plate, homes[k]) if plate else k for k, plate in enumerate(plates)]
     table.require_distinct("plate", keys, list(plates))
@@ -98,7 +98,8 @@ def vehicle_types(table: Table, fields: dict[str, list[Any]]) -> dict[int, Vehic
 
 
 def _counts(table: Table, names: list[str], *, are_types: bool) -> list[float | None]:
-    if not (table.has("count") or table.has("plate") or are_types):
+    lacks_some = "" in table.texts("count") and (table.has("id") or not table.has("count"))
+    if lacks_some and not (table.has("plate") or are_types):
         are_kinds = all(map(suggest.is_kind_of_vehicle, names)) and len({*names}) == len(names)
         cause = "there is no count. Is a row 1 vehicle, or a type that is unlimited?"
         raise ask(table.place, cause, Entry("columns", "count", "unlimited" if are_kinds else "1"))

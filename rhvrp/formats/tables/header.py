@@ -27,7 +27,11 @@ _TITLES = {
     "customers": "customer|client|kunde|stops|stores|sites",
     "depot": "depot|deposito|warehouse|lager",
 }
+WEAK = 2
+"""The least `rank` of a synonym that counts only if there is no better heading."""
+
 _TELLING = {"customers": ("x", "lat", "demand"), "fleet": ("capacity",), "history": ("date",)}
+_SCORED_CELLS = 16
 _MONEY = {"eur", "euro", "usd", "gbp", "chf", "ct", "cent"}
 _NOTATION = re.compile(r"(?i)h?h:mm(:ss)?|[(\[](24 ?h|units?|deg\w*|°|wgs ?84|-)[)\]]")
 
@@ -70,7 +74,8 @@ def is_label(heading: str, kind: str) -> bool:
     # A vehicle's name is a label in the fleet, but says who may serve a customer.
     idle = {*FILLERS.split()} - {"vehicle"} | {"vehicle" if kind == "fleet" else kind}
     names = "".join(plain), "".join(word for word in plain if word not in idle)
-    return any(re.fullmatch("|".join(LABELS.split()), name) for name in names)
+    patterns = [*LABELS.split(), *(("weekday", "wochentag") if kind == "history" else ())]
+    return any(re.fullmatch("|".join(patterns), name) for name in names)
 
 
 def positions(headings: Sequence[str], wanted: str) -> list[int]:
@@ -125,7 +130,11 @@ def best_header(sheet: Sheet, kind: str, layout: Layout, ids: IdIndex | None = N
     def header(position: int, cells: list[str]) -> Header:
         return Header(sheet, position, cells, [""] * len(cells), set().union(*map(names, cells)))
 
-    best = max((header(*row) for row in sheet.top), key=_likeness)
+    rows = [header(*row) for row in sheet.top]
+    best = max(rows, key=_likeness)
+    # A second table further down must not hide the rows of the first.
+    known = {name for name in best.known if isinstance(name, str)}
+    best = next((row for row in rows if len(row.known & known) >= max(2, 0.6 * len(known))), best)
     for (above, upper), (below, lower) in pairwise(sheet.top):
         has_gaps = any(low and not up for up, low in zip_longest(upper, lower))
         is_text = all(math.isnan(number(cell)) or names(cell) for cell in lower)
@@ -146,7 +155,7 @@ def best_header(sheet: Sheet, kind: str, layout: Layout, ids: IdIndex | None = N
 
 def _likeness(header: Header) -> int:
     """Score a row: a header has known names, many cells, and no numbers but ids."""
-    filled = [text for text in header.headings if text]
+    filled = [text for text in header.headings if text][:_SCORED_CELLS]
     numbers = sum(not math.isnan(number(text)) for text in filled)
     return 3 * len(header.known) + len(filled) - 2 * numbers
 
@@ -181,4 +190,4 @@ def _are_units(cells: list[str]) -> bool:
             not rest or bool(unit_named(" ".join(rest).removeprefix("per "))) or "day" in rest[1:]
         )
 
-    return all(map(is_unit, cells))
+    return any(cells[1:]) and all(map(is_unit, cells))  # Alone, an H or an M is an id.

@@ -60,10 +60,11 @@ def read_orders(
     _require_whole_dates(table, days)
     accounting.account_for_columns(table)
     (labels, when), who = _days(table, days), each(customers.position, ids, int)
-    if days.shape[1:] == (1,):
+    has_row_per_day = ids.ndim == 2 and days.shape[1] == 1
+    if has_row_per_day:
         table.require_distinct("date", when.ravel().tolist(), days.ravel().tolist())
     former = [table.headings[k] for k in sorted(table.unused - {*table.named(UNUSED)})]
-    named = [*dict.fromkeys(ids.ravel()), *(former if days.shape[1:] == (1,) else ())]
+    named = [*dict.fromkeys(ids.ravel()), *(former if has_row_per_day else ())]
     _report_former(table, named, customers, depots)
     require_size(len(labels) * len(customers), table.place)
     given, shape = (who >= 0) & ~np.isnan(amounts), (len(labels), len(customers))
@@ -105,7 +106,7 @@ def history_of(
 
 def _require_whole_dates(table: Table, days: Cells) -> None:
     """Refuse days that are numbered within months or weeks, since they would be added up."""
-    for k in table.spare():
+    for k in (*table.spare(), *table.unused):
         is_part = squeezed(table.headings[k]) in ("month", "year", "week")
         if is_part and table.distinct(k)[1:] and not values.is_date(days.flat[0]):
             raise error_at(table.at_column(k), "write each date in one cell, as in 2025-03-31.")
@@ -149,7 +150,10 @@ def _with_ids_across(table: Table, customers: IdIndex, target: Unit | None) -> _
 def _with_days_across(
     table: Table, days: list[int], customers: IdIndex, target: Unit | None
 ) -> _Parts:
-    table.block, table.columns = days, {n: k for n, k in table.columns.items() if n == "id"}
+    table.block, table.columns = (
+        days,
+        {n: k for n, k in table.columns.items() if n in ("id", "unit")},
+    )
     for k in (k for k in table.spare() if 2 * customers.share_in(table.distinct(k)) > 1):
         table.columns.setdefault("id", k)
     accounting.require(table, "id")

@@ -86,12 +86,13 @@ def read_tables(reading: Reading, files: Files) -> Instance:
 def _mean_orders(places: Places, files: Files) -> Load:
     assert files.history is not None
     customers = IdIndex("customer", places.ids[places.num_depots :])
-    orders = read_orders(places.table.reading, files.history, customers, places.depots, None)
+    unit = places.table.unit("demand")
+    orders = read_orders(places.table.reading, files.history, customers, places.depots, unit)
     if never := [customers.labels[k] for k in np.flatnonzero(np.isnan(orders.demand).all(axis=0))]:
         cause = f"there is no entry for {listed(never)}, and the customers have no column demand."
         raise error_at(orders.place, f"{cause} Add one or the other.")
     places.table.note("there is no demand, so each is its mean in the history.")
-    return np.nan_to_num(orders.demand).mean(axis=0), orders.unit
+    return np.nan_to_num(orders.demand).mean(axis=0), unit or orders.unit
 
 
 def _distances(places: Places, files: Files) -> tuple[FloatArray | None, DistanceUnit]:
@@ -162,13 +163,11 @@ def _capacities(
     capacities, own = Field.of(table, "capacity").converted(unit)
     table.refuse(np.isnan(capacities), "capacity is empty.")
     side, name = (table, "capacity") if unit else (customers, "demand")
-    if (known := unit or own) and not (unit and own) and side.has(name):
-        heading = side.heading(side.columns[name])
-        if suggest.has_other_unit(heading, known):
-            cause = (
-                f"its unit is not known. Is it {known.name}? If it is another, convert the column."
-            )
-            raise ask(side.at_column(name), cause, side.entry("units", name, known.name))
+    known = None if unit and own else unit or own
+    heading = side.heading(side.columns[name]) if side.has(name) else ""
+    if known and (side.has("unit") or suggest.has_other_unit(heading, known)):
+        cause = f"its unit is not known. Is it {known.name}? If it is another, convert the column."
+        raise ask(side.at_column(name), cause, side.entry("units", name, known.name))
     too_small = 2 * (demand > capacities.max()).sum() > len(demand)
     if not (unit and own) and (too_small or capacities.min() > _ROOMY * demand.sum() > 0):
         cause = f"the capacities are far {'below' if too_small else 'above'} the demands."

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypedDict, Unpack
 
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats.tables.columns import COLUMNS, tables_with
-from rhvrp.formats.tables.units import UNITS, unit_named
+from rhvrp.formats.tables.units import UNITS, squeezed, unit_named
 from rhvrp.formats.tables.values import DATE_ORDERS
 from rhvrp.formats.text import PathLike, located, quoted
 
@@ -32,7 +32,8 @@ class LayoutKeys(TypedDict, total=False):
         encoding: that of text files, such as `cp1250`, or one for each table.
         decimal: the decimal mark, `.` or `,`, or one for each table or column.
         date_format: `day-first`, `month-first`, `year-first`, or a pattern such as `%d.%m.%y`.
-        no_leg: the numbers in a matrix that mark a leg that does not exist.
+        no_leg: the numbers in a matrix that mark a leg that does not exist, or those
+            of each matrix.
     """
 
     columns: Names | None
@@ -44,7 +45,7 @@ class LayoutKeys(TypedDict, total=False):
     encoding: str | Mapping[str, str] | None
     decimal: str | Mapping[str, str] | None
     date_format: str | None
-    no_leg: float | str | Iterable[float | str] | None
+    no_leg: float | str | Iterable[float | str] | Names | None
 
 
 SETTINGS = tuple(LayoutKeys.__annotations__)
@@ -67,7 +68,7 @@ class Entry(NamedTuple):
     def option(self) -> str:
         """Return the option that states this, ready to paste into a shell."""
         flag = self.setting.removesuffix("s").replace("_", "-")
-        text = f"{shlex.quote(self.key)}=" if self.key else ""
+        text = f"{shlex.quote(self.key.replace('=', ' '))}=" if self.key else ""
         return f"--{flag} {text}{shlex.quote(' '.join(self.value.split()))}"
 
 
@@ -119,8 +120,18 @@ def new_layout(layout: PathLike | Layout | None = None, **settings: Unpack[Layou
     given = [entry for name, value in settings.items() for entry in _entries(name, value)]
     if not isinstance(layout, Layout):
         layout = Layout(() if layout is None else tuple(_read_layout(Path(layout))))
-    replaced = {entry[:2] for entry in given if not entry.key.endswith((UNUSED, LABEL))}
-    return Layout((*given, *(entry for entry in layout.entries if entry[:2] not in replaced)))
+    # Lists of what to leave out add up. Otherwise, an argument replaces the file's entry.
+    adding = [e for e in given if e.setting == "skip" or e.key.endswith((UNUSED, LABEL))]
+    replaced = {_subject(entry) for entry in given if entry not in adding}
+    return Layout((*given, *(entry for entry in layout.entries if _subject(entry) not in replaced)))
+
+
+def _subject(entry: Entry) -> tuple[str, str]:
+    """Return what an entry is about, however its key is spelled."""
+    table, _, name = entry.key.partition(".")
+    if table not in COLUMNS or not name:
+        return entry.setting, squeezed(entry.key)
+    return entry.setting, squeezed(name if entry.setting == "where" else column_key(table, name))
 
 
 def _entries(setting: str, given: object) -> Iterator[Entry]:
@@ -139,7 +150,7 @@ def _checked(entry: Entry) -> Entry:
     table, _, column = key.lower().rpartition(".")
     if setting not in ("columns", "units") and not table:
         table, column = column, ""
-    if key and setting in ("depot", "date_format", "no_leg"):
+    if key and setting in ("depot", "date_format"):
         raise InputError(f"{setting} takes values without names, but has {quoted(key)}.")
     if table not in ("", *COLUMNS):
         raise unknown_name("table", table[:40], COLUMNS)
@@ -176,7 +187,9 @@ def _read_layout(path: Path) -> Iterator[Entry]:
                 is_file = setting == "depot" and names_a_file(value)
                 with located(each.place):
                     yield _checked(
-                        Entry(setting, key, str(path.parent / value) if is_file else value)
+                        Entry(
+                            setting, key, str(path.absolute().parent / value) if is_file else value
+                        )
                     )
 
 

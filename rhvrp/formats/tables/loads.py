@@ -8,7 +8,7 @@ from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import split_unit, words
 
 _USUAL = re.compile(
-    "volumen?|weight|pallets|boxes|cartons|cases|crates|(roll )?cages|totes|parcels|packages|"
+    "volumen?|weight|pallets|boxes|cartons|cases|crates|(roll)?cages|totes|parcels|packages|"
     "pieces|items|units|seats|passengers|ldm|gewicht|paletten|lademeter|poids|peso|colis"
 )
 _OF_A_LIMIT = {"max", "maximum", "capacity", "cap", "limit", "kapazitat", "capacite", "capacidad"}
@@ -40,6 +40,7 @@ def pair_loads(customers: Table, fleet: Table) -> list[str]:
         for name in (name for name in LOADS if name in table.columns and name not in names):
             table.note(f"{name} has no effect, since only this table has it.")
         table.bind_known()  # A heading that had a rival may now stand alone.
+        table.drop_ignored()
     return [name for name in names if name in fleet.columns]
 
 
@@ -53,5 +54,5 @@ def _load_name(parts: tuple[str, ...]) -> str:
     (_, *rest), unit = split_unit(f"load {plain}", "load")
     if unit and not rest:
         return plain if unit.quantity == "pieces" else unit.quantity
-    name = " ".join(rest)
+    name = "".join(rest) if _USUAL.fullmatch("".join(rest)) else " ".join(rest)
     return f"load {name}" if name.isdecimal() else {"vol": "volume"}.get(name, name)

@@ -50,9 +50,14 @@ def read_matrix(
     if nodes.share_in(table.headings) and not all(map(table.has, ("from", "to", name))):
         if table.headings[0] in nodes and len(table.headings) == len(table.rows):
             table.append("from", table.headings)  # Its rows are in the order of its columns.
-        table.columns = {"from": _edge(table, nodes)}
+        table.columns = {n: k for n, k in table.columns.items() if n == "unit"}
+        table.columns["from"] = _edge(table, nodes)
         table.block = [k for k in table.spare() if table.headings[k] in nodes]
-        table.unused |= {*table.spare()}
+        # Other columns of numbers are places that the instance lacks.
+        others = (
+            k for k in table.spare() if table.distinct(k) and table.fits(k, table.declared[name])
+        )
+        table.unused |= {*others}
     elif not any(
         math.isnan(values.number(part)) for part in re.split("[,;\t|]", table.headings[-1])
     ):
@@ -74,7 +79,7 @@ def read_matrix(
     cells = table.cells[:, table.block] if table.block else table.texts(name)
     legs, unit = _legs(table, name, cells, clock)
     matrix = _completed(_spread(table, nodes, *texts, legs), table, nodes, name)
-    if "none" not in reading.layout.values("no_leg"):
+    if "none" not in reading.layout.values("no_leg", table.kind, ""):
         _ask_about_placeholder(table, name, matrix, cells, legs)
     is_turned = squeezed(table.headings[table.columns["from"]]) in ("tofrom", "toperfrom")
     return matrix.T if is_turned else matrix, unit
@@ -96,13 +101,14 @@ def _legs(
     if clock and unit and unit.dimension != "time":
         cause = f"{quoted(unit.name)} is no time. Head the times with h, min or s."
         raise error_at(table.at(), cause)
-    barred, dashes = each(lambda t: t.casefold() in _NO_LEG, cells, bool), among(cells, _DASHES)
-    if stated := table.reading.layout.values("no_leg"):
+    marks = (spell(text) for text in _NO_LEG for spell in (str, str.upper, str.title))
+    barred, dashes = among(cells, marks), among(cells, _DASHES)
+    if stated := table.reading.layout.values("no_leg", table.kind, ""):
         barred |= among(cells, stated)
         barred |= np.isin(each(values.number, cells, float), [*map(values.number, stated)])
-    if (marks := among(cells, ("-1", "-1.0")) & ~barred).any():
+    if (negative := among(cells, ("-1", "-1.0")) & ~barred).any():
         cause = f"{name} -1 is negative. Does it mark a leg that does not exist?"
-        raise ask(table.at_cell(marks), cause, Entry("no_leg", "", "-1"))
+        raise ask(table.at_cell(negative), cause, Entry("no_leg", table.kind, "-1"))
     field = Field(table, name, np.where(barred | dashes, "", cells), unit)
     legs, unit = (clock.minutes(field), unit) if clock else field.converted()
     return np.select([barred, dashes], [np.inf, -np.inf], legs), unit
@@ -112,11 +118,14 @@ def _spread(
     table: Table, nodes: IdIndex, origins: Cells, targets: Cells, legs: FloatArray
 ) -> FloatArray:
     """Return the legs as a square in the order of the nodes. Their ends broadcast to them."""
-    named = dict.fromkeys([*origins.ravel(), *targets.ravel()])
-    unknown = [text for text in named if text and text not in nodes]
-    others = f" It has the unknown ids {listed(unknown)}." if unknown else ""
-    present = set(map(nodes.position, named))
+    edges = [dict.fromkeys(edge.ravel()) for edge in (origins, targets)]
+    across = {table.headings[k]: None for k in sorted(table.unused) if table.block}
+    unknown = [text for text in edges[0] | edges[1] | across if text and text not in nodes]
+    # A triangle may lack one place along each edge, but beside unknown ids that is a slip.
+    along = [set(map(nodes.position, edge)) for edge in edges]
+    present = along[0] & along[1] if unknown and table.block else along[0] | along[1]
     if missing := [label for k, label in enumerate(nodes.labels) if k not in present]:
+        others = f" It has the unknown ids {listed(unknown)}." if unknown else ""
         raise error_at(table.place, f"it lacks {listed(missing)}.{others}")
     if unknown:
         table.note(f"skipping the unknown ids {listed(unknown)}.", WARNING)
@@ -162,7 +171,7 @@ def _ask_about_placeholder(
         text = "0" if suggest.has_false_zeros(matrix) else ""
     if text:
         cause = f"some {name}s are {text}. Does that mark a leg that does not exist, or none?"
-        raise ask(table.place, cause, Entry("no_leg", "", text))
+        raise ask(table.place, cause, Entry("no_leg", table.kind, text))
 
 
 def _is_one_way(absent: BoolArray) -> bool:

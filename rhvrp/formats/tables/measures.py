@@ -47,6 +47,13 @@ class Field:
 
     def numbers(self, wanted: str = "a number") -> FloatArray:
         """Return the plain numbers, with NaN for an empty cell or a word for no limit."""
+        if (numbers := values.plain_numbers(self.cells)) is None:
+            numbers = self._spelled_numbers(wanted)
+        self.refuse((numbers < 0) & (self.name not in ("x", "y", "lat", "lon")), "is negative.")
+        self.refuse(np.abs(numbers) > LARGEST, f"is above the limit of {LARGEST:,.15g}.")
+        return numbers
+
+    def _spelled_numbers(self, wanted: str) -> FloatArray:
         read = np.frompyfunc(lru_cache(None, typed=True)(values.number_readings), 1, 2)
         point, comma = (np.asarray(reading, float) for reading in read(self.cells))
         takes_comma = np.isnan(point)
@@ -60,12 +67,12 @@ class Field:
         unread = np.isnan(numbers)
         unread[unread] = each(lambda text: text.casefold() not in blanks, self.cells[unread], bool)
         self.refuse(unread, f"is not {wanted}.")
-        self.refuse((numbers < 0) & (self.name not in ("x", "y", "lat", "lon")), "is negative.")
-        self.refuse(np.abs(numbers) > LARGEST, f"is above the limit of {LARGEST:,.15g}.")
         return numbers
 
     def amounts(self) -> tuple[FloatArray, Cells]:
         """Return the numbers, and each one's unit or None. A unit in a cell goes first."""
+        if values.plain_numbers(self.cells) is not None:
+            return self.numbers(), self.units()
         split = np.frompyfunc(lru_cache(None, typed=True)(values.split_amount), 1, 2)
         figures, own = map(np.asarray, split(self.cells))
         is_own = each(self._is_its_unit, own, bool)
@@ -75,10 +82,10 @@ class Field:
     def units(self) -> Cells:
         """Return each cell's unit by a row or a column of units, or else that of the field."""
         table, listed = self.table, np.array("", object)
-        if self.cells.ndim == 2:
+        if table.has("unit") and self.name in ("demand", "capacity", "distance", "time"):
+            listed = table.texts("unit")[:, None] if table.block else table.texts("unit")
+        elif table.block:
             listed = np.array([table.unit_under(k) for k in table.block], object)
-        elif table.has("unit") and self.name in ("demand", "capacity", "distance", "time"):
-            listed = table.texts("unit")
         found = each(unit_named, listed)
         is_known = each(self._is_its_unit, found, bool)
         if listed.shape == self.cells.shape and is_known.any():

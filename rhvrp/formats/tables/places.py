@@ -52,7 +52,7 @@ class Places:
     @property
     def on_earth(self) -> bool:
         """Return whether the coordinates are degrees."""
-        return self.table.has("lat")
+        return self.table.has("lat") and self.table.has("lon")
 
     @cached_property
     def depots(self) -> IdIndex:
@@ -86,8 +86,10 @@ class Places:
         table = self.table
         table.require_unshared(name)
         amounts, unit = Field.of(table, name).converted()
-        table.refuse(np.isnan(amounts) & ~table.exempt, f"{name} is empty. Write 0 for none.")
-        table.refuse((amounts > 0) & table.exempt, f"a depot has no {name}. Leave it empty, or 0.")
+        table.refuse(np.isnan(amounts) & ~table.is_depot, f"{name} is empty. Write 0 for none.")
+        table.refuse(
+            (amounts > 0) & table.is_depot, f"a depot has no {name}. Leave it empty, or 0."
+        )
         return np.array([math.fsum(amounts[rows]) for rows in self.rows[self.num_depots :]]), unit
 
     def agreed(self, name: str, listed: FloatArray, own: FloatArray | None = None) -> FloatArray:
@@ -178,7 +180,8 @@ class Places:
 
 def axes(table: Table) -> tuple[str, str]:
     """Return the columns that place a row. Degrees go before x and y."""
-    in_degrees = table.has("lat") or (not table.has("x") and accounting.may_have(table, "lon"))
+    hinted = (accounting.may_have(table, name) for name in ("lat", "lon"))
+    in_degrees = all(map(table.has, ("lat", "lon"))) or (not table.has("x") and any(hinted))
     return ("lon", "lat") if in_degrees else ("x", "y")
 
 

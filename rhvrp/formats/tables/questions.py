@@ -12,7 +12,7 @@ from rhvrp.errors import InputError
 from rhvrp.formats.tables.cells import Sheet
 from rhvrp.formats.tables.layout import Entry, Layout
 from rhvrp.formats.tables.sheets import read_sheets
-from rhvrp.formats.text import FileError, logger
+from rhvrp.formats.text import FileError, error_at, logger
 from rhvrp.formats.unsupported import Ignored
 from rhvrp.wording import counted
 
@@ -67,7 +67,7 @@ class Reading:
     Attributes:
         notes: what to tell the user if the attempt succeeds, each with its level of logging.
         faults: what is wrong and cannot be mended by a layout, but let the attempt go on.
-        found: the entries of the layout that some table has had a heading for.
+        found: for each entry of the layout, the table that has its heading.
     """
 
     layout: Layout
@@ -75,7 +75,7 @@ class Reading:
     sheets: Callable[[Path, str], list[Sheet]]
     notes: dict[str, int] = field(default_factory=dict)
     faults: dict[str, InputError] = field(default_factory=dict)
-    found: set[Entry] = field(default_factory=set)
+    found: dict[Entry, str] = field(default_factory=dict)
 
     def note(self, text: str, level: int = INFO) -> None:
         """Keep a line for the user."""
@@ -98,7 +98,8 @@ def settle(
     """Return what `read` gives under the user's layout, or raise all its questions at once.
 
     After a question, the tables are read again with its guess. So the refusal has every question
-    that the guesses lead to, and its layout is known to work. No result of a guess is returned.
+    that the guesses lead to, and says so if its layout does not work. No result of a guess is ever
+    returned.
     """
     sheets, ignored, asked = cache(read_sheets), ignored or Ignored(), list[Question]()
     while True:
@@ -110,8 +111,10 @@ def settle(
                 result = read(reading)
             break
         except UnsureError as unsure:
-            new = {q.guess: q for q in unsure.questions if not guesses.keys() >= {*q.guess}}
-            if not new:
+            new = {q.guess: q for q in unsure.questions if not entries.keys() >= {*q.guess}}
+            if not new:  # Its guess is in the layout already, and has not helped.
+                with reading.deferring():
+                    raise error_at(unsure.questions[0].place, unsure.questions[0].text) from None
                 break
             asked += new.values()
     if asked:

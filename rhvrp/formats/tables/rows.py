@@ -1,7 +1,7 @@
 """Which rows of a table count: the user's filters, and rows that are totals."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from logging import WARNING
 
 import numpy as np
@@ -35,8 +35,12 @@ FilterColumn = int | str
 """A column's position, or `(row)`, `(hidden)` or `(repeated)`, which every table has."""
 
 
-def filters(table: Table, setting: str) -> dict[FilterColumn, set[str]]:
-    """Return the values of `where` or `skip` for each column here that they name."""
+def _filters(table: Table, setting: str) -> dict[FilterColumn, set[str]]:
+    """Return the values of `where` or `skip` for each column here that they name.
+
+    A `where` without a table's name that the customers have used leaves a history, a plan and
+    the depots alone, and also a fleet in which no row matches.
+    """
     found: dict[FilterColumn, set[str]] = {}
     for entry in (entry for entry in table.reading.layout.entries if entry.setting == setting):
         kind, _, heading = entry.key.partition(".")
@@ -45,26 +49,41 @@ def filters(table: Table, setting: str) -> dict[FilterColumn, set[str]]:
         is_virtual = heading in ("(row)", "(hidden)", "(repeated)")
         column = heading if is_virtual else next(iter(positions(table.headings, heading)), None)
         if column is not None and kind in ("", table.kind):
-            found.setdefault(column, set()).add(values.folded(entry.value))
-            table.reading.found.add(entry)
+            value, owner = (
+                values.folded(entry.value),
+                table.reading.found.setdefault(entry, table.kind),
+            )
+            is_shared = table.kind == "fleet" and value in each(
+                values.folded, _cells(table, column)
+            )
+            if setting == "skip" or owner == table.kind or is_shared:
+                found.setdefault(column, set()).add(value)
         elif kind == table.kind:
             raise error_at(table.at(), f"there is no heading {quoted(heading)} to choose rows by.")
     return found
 
 
+def is_filtered(table: Table, index: int) -> bool:
+    """Return whether a filter settles this column. A `skip` that leaves a `cancelled` does not."""
+    skipped = _filters(table, "skip").get(index)
+    if skipped is None or _KEEP_ALL in skipped:
+        return bool(skipped) or index in _filters(table, "where")
+    setting, left = suggest.row_filter(table.headings[index], table.distinct(index))
+    return setting == "where" or not left
+
+
 def select(table: Table) -> None:
-    """Keep the rows that `where` and `skip` ask for. `where` leaves the exempt ones alone."""
+    """Keep the rows that `where` and `skip` ask for. `where` leaves the depots alone."""
     for setting in ("where", "skip"):
-        for column, wanted in filters(table, setting).items():
+        for column, wanted in _filters(table, setting).items():
             matches = among(each(values.folded, _cells(table, column)), wanted)
             heading = quoted(_heading(table, column))
             if setting == "where" and not matches.any():
                 cause = f"no row has {listed(sorted(wanted))} under {heading}."
                 raise error_at(table.place, f"{cause} For one table, write TABLE.HEADING=VALUE.")
-            kept = ~matches if setting == "skip" else matches | table.exempt
+            kept = ~matches if setting == "skip" else matches | table.is_depot
             if not kept.all():
-                left = counted((~kept).sum(), "row")
-                table.note(f"leaving out {left} by {heading}.")
+                table.note(f"leaving out {counted((~kept).sum(), 'row')} by {heading}.")
                 table.keep(kept)
     ask_if_flagged(table, "(hidden)", "is hidden")
 
@@ -89,48 +108,71 @@ def skip_totals(
         is_real: flags the rows that have what a true row has, such as a place or a date.
         summed: the positions of the figures that a total would sum up.
     """
-    ids, edge = table.ids, [table.columns[key] for key in keys]
-    mentions = each(lambda t: mentions_total(t) and not (ids and t in ids), table.cells, bool)
-    is_total = np.zeros_like(mentions)
-    is_total[mentions] = each(_is_total, table.cells[mentions], bool)
-    others = re.compile(_OTHER_TOTALS.get(table.kind, "(?!)"), re.IGNORECASE)
-    names = table.cells[:, edge]
-    is_total[:, edge] |= each(lambda t: others.fullmatch(t) and not (ids and t in ids), names, bool)
-    # Where all ids are known, a name that merely mentions a total is none of them either.
-    is_named = (is_total | (mentions & bool(ids)))[:, edge].any(axis=1)
-    is_nameless = (names == "").any(axis=1)
-    if table.kind == "fleet":  # A total stands under the vehicles, but `average` may be a size.
-        is_named &= np.logical_and.accumulate((is_named | is_nameless)[::-1])[::-1]
-    elif table.kind == "customers":  # A spreadsheet's subtotal is named as in `Bakery Total`.
-        own = {text.casefold() for text in names[:, 0]} - {""}
-        is_named |= mentions[:, edge[0]] & among(each(_without_total, names[:, 0]), own)
+    edge = [table.columns[key] for key in keys]
+    is_nameless = (table.cells[:, edge] == "").any(axis=1)
+    is_named = _are_named_as_totals(table, edge, is_nameless)
     is_real = (~is_named if is_real is None else is_real) & ~is_nameless
-    kept = is_real | ~(is_named | (is_nameless & mentions.any(axis=1)))
+    kept = is_real | ~is_named
     if not kept.all():
-        first, count = table.at(kept.argmin()), counted((~kept).sum(), "row")
+        first, count = table.at_cell(~kept), counted((~kept).sum(), "row")
         table.reading.note(f"{first}: skipping a total ({count} in all).", WARNING)
         table.keep(kept)
-    is_real, is_total, mentions = is_real[kept], is_total[kept], mentions[kept]
     counts = table.texts("count") if table.kind == "fleet" else None
-    is_sum = suggest.sums(table.cells[:, list(summed)], counts, is_real)
-    for k in edge[:1]:
-        # A customer that only lacks its place is an error, which is named later.
-        is_stray = (table.cells[:, k] == "") | ((table.cells != "").sum(axis=1) == 1)
-        is_stray = ~is_real & (is_stray | mentions[:, k] | (keys[0] == "date"))
-        is_odd = is_total[:, k] | (mentions[:, k] & (table.kind == "fleet"))
-        guess = is_sum & ~each(suggest.is_kind_of_vehicle, table.cells[:, k], bool)
-        guess |= is_stray | (is_total[:, k] & (table.kind == "fleet"))
-        # Among a few customers, one may well lie at the sum of the others by chance.
-        is_odd |= is_sum & (~is_real | (table.kind != "customers" or len(is_sum) > _FEW))
-        _ask_to_skip(table, k, is_odd | is_stray, "may be a total or a note", guess)
-    _ask_to_skip(table, "(row)", is_sum & (not edge), "sums up the others", True)
-    for k in set(range(len(table.headings))) - {*edge[:1]} if table.kind != "plan" else ():
-        if (flags := is_total[:, k]).any():
-            is_order = bool(edge) and table.has("demand")
-            is_subtotal = not is_order or suggest.subtotals(
-                table.cells[:, edge], table.texts("demand"), flags
-            )
-            _ask_to_skip(table, k, flags, "may be a total", is_subtotal)
+    is_sum = suggest.sums(table.cells[:, list(summed)], counts, is_real[kept])
+    if edge:
+        _ask_about_names(table, keys[0], is_real[kept], is_sum)
+    else:
+        _ask_to_skip(table, "(row)", is_sum, "sums up the others", True)
+    # A subtotal may repeat its customer, and say Total in another column.
+    for k in (k for k in range(len(table.headings)) if k not in (*edge[:1], *table.block)):
+        if table.kind != "plan" and (flags := _flag(table, k, _is_total)).any():
+            demand = table.texts("demand") if edge and table.has("demand") else None
+            guess = demand is None or suggest.subtotals(table.cells[:, edge], demand, flags)
+            _ask_to_skip(table, k, flags, "may be a total", guess)
+
+
+def _are_named_as_totals(table: Table, edge: list[int], is_nameless: BoolArray) -> BoolArray:
+    """Flag the rows whose name says total, or that have no name and say so elsewhere."""
+    own = (
+        {text.casefold() for text in table.texts("id") if text} if table.kind == "customers" else ()
+    )
+    others = re.compile(_OTHER_TOTALS.get(table.kind, "(?!)"), re.IGNORECASE)
+
+    def says_total(text: str) -> bool:
+        # `Bakery Total` is a subtotal if Bakery is a customer, or if all true ids are known.
+        is_subtotal = mentions_total(text) and (bool(table.ids) or _without_total(text) in own)
+        return _is_total(text) or is_subtotal or bool(others.fullmatch(text))
+
+    found = np.zeros(len(table.rows), bool)
+    found[is_nameless] = each(mentions_total, table.cells[is_nameless], bool).any(axis=1)
+    for k in edge:
+        found |= _flag(table, k, says_total)
+    if table.kind == "fleet":  # A total stands under the vehicles, but `average` may be a size.
+        found &= np.logical_and.accumulate((found | is_nameless)[::-1])[::-1]
+    return found
+
+
+def _ask_about_names(table: Table, key: str, is_real: BoolArray, is_sum: BoolArray) -> None:
+    """Ask about the rows that lack a name, have nothing else, or look like a total all the same."""
+    k, is_fleet = table.columns[key], table.kind == "fleet"
+    mentions, is_total = _flag(table, k, mentions_total), _flag(table, k, _is_total)
+    # A customer that only lacks its place is an error, which is named later.
+    is_lone = (table.cells != "").sum(axis=1) == 1
+    is_stray = ~is_real & (is_lone | mentions | (table.cells[:, k] == "") | (key == "date"))
+    # Among a few customers, one may well lie at the sum of the others by chance.
+    adds_up = is_sum & (~is_real | (table.kind != "customers" or len(is_sum) > _FEW))
+    is_vehicle = each(suggest.is_kind_of_vehicle, table.cells[:, k], bool)
+    guess = is_stray | ((is_sum | (mentions & is_fleet)) & ~is_vehicle)
+    flags = is_stray | adds_up | is_total | (mentions & is_fleet)
+    _ask_to_skip(table, k, flags, "may be a total or a note", guess)
+
+
+def _flag(table: Table, index: int, test: Callable[[str], bool]) -> BoolArray:
+    """Flag the cells of a column that pass the test, and are not the id of a place."""
+    passing = (
+        text for text in table.distinct(index) if test(text) and text not in (table.ids or ())
+    )
+    return among(table.cells[:, index], passing)
 
 
 def _without_total(text: str) -> str:
@@ -138,14 +180,14 @@ def _without_total(text: str) -> str:
 
 
 def _is_total(text: str) -> bool:
-    return not words(_BESIDE_TOTAL.sub("", _without_total(text)))
+    return mentions_total(text) and not words(_BESIDE_TOTAL.sub("", _without_total(text)))
 
 
 def _ask_to_skip(
     table: Table, column: FilterColumn, flags: BoolArray, doubt: str, guess: BoolArray | bool
 ) -> None:
     """Ask whether to leave out the flagged rows, by their cells in a column. `guess` says yes."""
-    if flags.any() and _KEEP_ALL not in filters(table, "skip").get(column, ()):
+    if flags.any() and _KEEP_ALL not in _filters(table, "skip").get(column, ()):
         cells, key = _cells(table, column), f"{table.kind}.{_heading(table, column)}"
         answers = dict.fromkeys(np.where(guess, cells, _KEEP_ALL)[flags])
         more = f", and so for {counted(flags.sum() - 1, 'other')}" if flags.sum() > 1 else ""

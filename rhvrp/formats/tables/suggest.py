@@ -21,8 +21,8 @@ _OUT_OF_USE = re.compile(
 )
 _IN_USE = re.compile(r"\b(active?|aktiv|actif|activo|in service|enabled|available|confirmed)\b")
 _KIND_OF_VEHICLE = re.compile(
-    r"(?i)(.*(van|truck|lorry|bike|semi|trailer|lkw|camion|fourgon|furg|sprinter|\dt\b)\D*"
-    r"|small|medium|mid|large|big|box|s|m|x*l)(?<![ -][a-z])"
+    r"(?i)(?!average )(.*(van|truck|lorry|bike|semi|trailer|lkw|camion|fourgon|furg|tanker|\dt\b)"
+    r"\D*|small|medium|mid|large|big|box|s|m|x*l)(?<![ -][a-z])"
 )
 _LONGEST_RUN = 20  # Vehicles under one subtotal.
 _ROUNDING = 0.002  # Of a sum of figures that are each shown rounded.
@@ -118,7 +118,7 @@ def time_unit(column: str, largest: float, texts: Iterable[str]) -> str:
 
 def load_units(ratio: float, one: Unit | None, other: Unit | None) -> tuple[str, str]:
     """Guess the units of two loads, of which the first has `ratio` times the other's figures."""
-    step = 1 if ratio > 30 else -1 if ratio < 0.2 else 0
+    step = 1 if ratio > 30 else -1 if ratio < 0.03 else 0
     known = one or other or Unit("t" if step < 0 else "kg", "weight")
     ladder = ["l", "m3"] if known.quantity == "volume" else ["g", "kg", "t"]
     index = ladder.index(known.name) + (-step if other else step) if known.name in ladder else -1
@@ -135,6 +135,11 @@ def has_other_unit(heading: str, unit: Unit) -> bool:
 def is_kind_of_vehicle(name: str) -> bool:
     """Return whether a name such as `van` or `7.5t` is more likely a type's than one vehicle's."""
     return bool(_KIND_OF_VEHICLE.fullmatch(name[:200]))
+
+
+def without_number(name: str) -> str:
+    """Return a name such as `Van 2` or `Truck B` without what may number its vehicle."""
+    return re.sub(r"(?<=\D)\d+$|(?<=[ _-])[A-Z]$", "", name[:200])
 
 
 def are_serial(texts: Collection[str], *, is_first: bool) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from rhvrp.formats.tables import suggest, values
 from rhvrp.formats.tables.cells import UNCOMPUTED, Cells, StoredNumber, among, each
 from rhvrp.formats.tables.columns import COLUMNS, LOADS, Column, tables_with
-from rhvrp.formats.tables.header import find_header, positions, rank, stated
+from rhvrp.formats.tables.header import WEAK, find_header, positions, rank, stated
 from rhvrp.formats.tables.ids import IdIndex
 from rhvrp.formats.tables.layout import LABEL, NUMBERED, UNUSED, Entry, column_key
 from rhvrp.formats.tables.questions import Reading, ask
@@ -39,7 +39,7 @@ class Table:
         block: the positions of the values in a square matrix or a wide history.
         unused: the positions of the columns that are known to change no plan.
         constants: what the user has said that the empty cells of a column stand for.
-        exempt: flags the depots' rows, which no constant fills and no `where` leaves out.
+        is_depot: flags the depots' rows, which no constant fills and no `where` leaves out.
         widths: the number of cells that each row has in the file.
         merged: flags the cells that share their value with others.
     """
@@ -49,7 +49,7 @@ class Table:
     rows: IntArray
     widths: IntArray
     merged: BoolArray
-    exempt: BoolArray
+    is_depot: BoolArray
 
     def __init__(
         self, reading: Reading, path: PathLike, kind: str, ids: IdIndex | None = None
@@ -68,6 +68,7 @@ class Table:
         self.unused = {*self.named(UNUSED)}
         self._bind_stated()
         self.bind_known()
+        self.drop_ignored()
 
     def at(self, row: int | np.integer | None = None) -> str:
         """Return the place of the row at this index, or else that of the header."""
@@ -167,7 +168,7 @@ class Table:
         for is_exact, column in product((True, False), wanted):
             ranks = {
                 # No weak synonym goes before another where the choice changes figures.
-                k: min(level, 2) if column.kind == "number" else level
+                k: min(level, WEAK) if column.kind == "number" else level
                 for k in self.spare()
                 if (level := rank(self.heading(k), column)) is not None and k not in labels
                 if (level == 0) == is_exact
@@ -177,6 +178,9 @@ class Table:
             best = [k for k in best if self.headings[k].casefold() == column.name] or best
             if len(best) == 1:
                 self.columns.setdefault(column.name, best[0])
+
+    def drop_ignored(self) -> None:
+        """Declare the columns unused whose features the user asks to leave out."""
         for name, column in self.declared.items():
             is_optional = column.feature and self.has(name)
             if is_optional and self.reading.ignored.drops(column.feature, self.at_column(name)):
@@ -187,7 +191,7 @@ class Table:
     def keep(self, flags: BoolArray) -> None:
         """Keep only the flagged rows."""
         self.cells, self.rows, self.widths = self.cells[flags], self.rows[flags], self.widths[flags]
-        self.merged, self.exempt = self.merged[flags], self.exempt[flags]
+        self.merged, self.is_depot = self.merged[flags], self.is_depot[flags]
         if not len(self.rows):
             raise error_at(self.place, "no row is left to read.")
 
@@ -215,11 +219,11 @@ class Table:
             self.refuse_cells(among(cells, faults), name, cells, cause)
         if name in self.constants:
             constant = np.array(self.constants[name], object)
-            return np.where(among(cells, values.EMPTY) & ~self.exempt, constant, cells)
+            return np.where(among(cells, values.EMPTY) & ~self.is_depot, constant, cells)
         if needed:
             self.refuse(cells == "", f"{name} is empty.")
         is_suspect = index is not None and column.empty and self.header.sheet.hides_faults
-        if is_suspect and (empty := (cells == "") & ~self.exempt).any():
+        if is_suspect and (empty := (cells == "") & ~self.is_depot).any():
             cause = f"{name} is empty, as a faulty formula may be in this format."
             raise ask(self.at_cell(empty), cause, self.entry("columns", name, column.empty))
         return cells
@@ -244,6 +248,8 @@ class Table:
             raise error_at(
                 self.at_column(name), f"{cause} If it is a usual one, state it with --unit."
             )
+        if name in ("distance", "time"):  # A matrix's sheet is named like a heading.
+            unit = unit or split_unit(self.header.sheet.title, dimension)[1]
         is_main = name in ("demand", "capacity", "distance", "time")
         return unit or (unit_in_titles([heading, *self.titles], dimension) if is_main else None)
 
@@ -264,13 +270,13 @@ class Table:
                     self.append(NUMBERED, [str(k + 1) for k in range(len(self.rows))])
                 if found := positions(self.headings, entry.value):
                     self.columns.setdefault(name, found[0])
-                    self.reading.found.add(entry)
+                    self.reading.found[entry] = self.kind
                 elif column.empty and is_own and values.is_of_kind(entry.value, column.kind):
                     is_plain = re.fullmatch(r"\d+\.\d+", entry.value)  # Its point is a point.
                     self.constants.setdefault(
                         name, (StoredNumber if is_plain else str)(entry.value)
                     )
-                    self.reading.found.add(entry)
+                    self.reading.found[entry] = self.kind
 
     def _take_body(self) -> None:
         """Take the rows under the header, but no comments, repeated headers or closing notes."""
@@ -279,9 +285,14 @@ class Table:
             raise error_at(self.at(), "there are no rows under the header.")
         written = [*header.headings, *[""] * (self.cells.shape[1] - len(header.headings))]
         self.headings = [text or f"column {k}" for k, text in enumerate(written, 1)]
-        self.exempt, self.merged = np.zeros(len(self.rows), bool), np.zeros(self.cells.shape, bool)
+        self.is_depot, self.merged = (
+            np.zeros(len(self.rows), bool),
+            np.zeros(self.cells.shape, bool),
+        )
         is_lone = (self.cells[:, 1:] == "").all(axis=1) & (len(header.headings) > 1)
-        is_aside = is_lone & each(lambda text: text.startswith("#"), self.cells[:, 0], bool)
+        is_aside = is_lone & each(
+            lambda text: text.startswith(("# ", "##")), self.cells[:, 0], bool
+        )
         if any(math.isnan(values.number(text)) for text in header.headings if text):
             is_aside |= (self.cells == np.array(written, object)).all(axis=1)
         for k in takewhile(is_lone.__getitem__, range(len(self.rows) - 1, 0, -1)):

@@ -110,8 +110,8 @@ def split_unit(heading: str, dimension: str) -> tuple[tuple[str, ...], Unit | No
 
 def unit_in_titles(titles: Sequence[str], dimension: str) -> Unit | None:
     """Return the unit of a title such as `Loads in tonnes`, `Distances (m) in May` or `seconds`."""
-    pattern = r"(?:\b[ie]n |\()(\w+)(?=[).,]|$)|(?<!\d )\b(\w{2,})$"
-    named = (unit_named("".join(m)) for title in titles for m in re.findall(pattern, title[:200]))
+    pattern = r"(?:\b[ie]n |\(|^(?=\w{2,}$))(\w+)(?=[).,]|$)"
+    named = (unit_named(m) for title in titles for m in re.findall(pattern, title[:200]))
     found = {unit for unit in named if unit and unit.dimension == dimension}
     return found.pop() if len(found) == 1 else None
 

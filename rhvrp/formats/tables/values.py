@@ -8,11 +8,13 @@ from datetime import date, datetime, timedelta
 from functools import cache
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
 from babel import Locale
 from babel.numbers import parse_decimal
 
-from rhvrp.formats.tables.cells import StoredNumber
+from rhvrp.formats.tables.cells import Cells, StoredNumber
 from rhvrp.formats.tables.units import Unit, unit_named, words
+from rhvrp.model.arrays import FloatArray
 
 if TYPE_CHECKING:
     from dateutil.parser import parserinfo
@@ -64,6 +66,16 @@ def number_readings(text: str) -> tuple[float, float]:
     if math.isnan(point) or _MAY_BE_THOUSANDS.search(digits):
         return point, _number(digits, ",")
     return point, math.nan if "." in digits or "," in digits else point
+
+
+def plain_numbers(cells: Cells) -> FloatArray | None:
+    """Return the numbers at once if each cell is empty or as Python writes it, with one reading."""
+    text = "\n".join(cells.ravel()) + "\n"
+    if re.search(r"[^0-9.\n-]", text) or ("." in text and not re.search(r"\.(?!\d{3}\n)", text)):
+        return None
+    with suppress(ValueError):
+        return np.where(cells == "", "nan", cells).astype(float)
+    return None
 
 
 def number(text: str) -> float:

@@ -34,6 +34,7 @@ from rhvrp.formats.tables.cells import (
 from rhvrp.formats.tables.units import unit_named
 from rhvrp.formats.text import FileError, error_at, plain
 
+_NOT_IN_XML = re.compile(f"{ILLEGAL_CHARACTERS_RE.pattern}|[\ufffe\uffff]")
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _LAST_ROW = 1_048_576
 _MERGE = re.compile(r"""<(?:\w+:)?mergeCell\s[^<>]*ref=["']([^"']+)""")
@@ -63,7 +64,7 @@ def workbook_bytes(rows: Sequence[Sequence[CellValue]]) -> bytes:
             if not isinstance(value, str):
                 sheet.cell(row_number, column, value)
             elif value:
-                cell = sheet.cell(row_number, column, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                cell = sheet.cell(row_number, column, _NOT_IN_XML.sub(" ", value))
                 cell.data_type, cell.quotePrefix = "s", True
     sheet.freeze_panes = "A2"
     book.save(content := io.BytesIO())

@@ -298,3 +298,18 @@ def test_a_column_of_values_under_an_unknown_heading_never_passes_in_silence(
         except QuestionsError as refusal:
             said = " ".join(guessed_words(str(refusal)))
         assert heading in said, rows
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "guess"),
+    [
+        ("long", "7", "--column customers.unused=long"),
+        ("Vehicle name", "van", "--column allowed='Vehicle name'"),
+        ("Depot name", "depot", "--column depot='Depot name'"),
+    ],
+)
+def test_a_heading_that_only_resembles_a_place_or_a_label_is_asked_about(
+    tables, heading, cell, guess
+):
+    text = f"id,x,y,demand,{heading}\ndepot,0,0,,\nA,3,4,5,{cell}\n"
+    assert answered(tables, guess)(text).demand.tolist() == [5]

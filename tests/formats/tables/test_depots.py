@@ -112,3 +112,8 @@ def test_a_row_of_type_pickup_is_refused_by_its_name(tables):
     with pytest.raises(InputError, match=r"^c.csv, row 3: .*--ignore pickups"):
         tables(text)
     assert tables(text, ignore="pickups").ids == ("W", "Q")
+
+
+def test_a_first_id_that_spells_a_unit_is_no_row_of_units(tables):
+    instance = tables("id,demand\nM,\nA,5\n", matrix="from,to,km\nM,A,3\n", depot="M")
+    assert instance.ids == ("M", "A")

@@ -58,8 +58,19 @@ def test_one_heading_tells_windows_1252_and_other_pages_are_stated(page, heading
     assert decode(text.encode(page), Path("a.csv"), "" if page == "cp1252" else page) == text
 
 
-@pytest.mark.parametrize("names", [*WESTERN.split("|"), WESTERN])
-def test_windows_1252_stays_however_short_or_mixed(names):
+TOO_SHORT = ("Cost £", "äöü", "Forlì", "é")  # Alone, these do not tell their code page.
+
+
+@pytest.mark.parametrize("name", TOO_SHORT)
+def test_a_doubtful_code_page_is_named_and_can_be_stated(tables, caplog, name):
+    content = table([name]).encode("cp1252")
+    assert tables(content).demand.tolist() == [5]
+    assert "c.csv: text in Windows-125" in caplog.text
+    assert tables(content, encoding="cp1252").ids[1] == name
+
+
+@pytest.mark.parametrize("names", [*(n for n in WESTERN.split("|") if n not in TOO_SHORT), WESTERN])
+def test_a_word_or_two_tell_windows_1252(names):
     text = "id,demand\n" + "".join(f"{name},5\n" for name in names.split("|"))
     assert decode(text.encode("cp1252"), Path("a.csv")) == text
 

@@ -204,3 +204,15 @@ def test_a_second_limit_on_one_load_is_asked_about(tables):
 def test_a_fault_is_named_with_its_row(tables, fleet, message):
     with pytest.raises(InputError, match=f"^f.csv, {message}"):
         tables(CUSTOMERS, fleet)
+
+
+@pytest.mark.parametrize(
+    ("fleet", "counts"),
+    [
+        ("type,capacity\nVan 1,10\nVan 2,10\n", [1, 1]),
+        ("type,capacity\nTruck A,10\nTruck B,12\n", [1, 1]),
+        ("id,capacity,count\nV1,10,\nV2,10,2\n", [1, 2]),
+    ],
+)
+def test_rows_that_may_be_single_vehicles_are_never_taken_to_be_unlimited(tables, fleet, counts):
+    assert [v.count for v in answered(tables, "--column count=1")(fleet=fleet).fleet] == counts

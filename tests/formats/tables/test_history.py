@@ -172,3 +172,14 @@ def test_a_history_never_replaces_the_customers_own_demands(tables):
 def test_a_fault_is_named_with_its_row(load, text, message):
     with pytest.raises(InputError, match=f"^h.csv.*{message}"):
         load(text)
+
+
+def test_an_id_in_two_spellings_is_no_former_customer(tables, history):
+    instance = tables("id,x,y,demand\ndepot,0,0,\n007,3,4,5\n")
+    with pytest.raises(InputError, match=r'row 3: unknown customer "7"\. Did you mean "007"'):
+        history("date,id,demand\n2025-03-03,007,4\n2025-03-04,7,5\n", instance)
+
+
+def test_days_that_are_numbered_within_months_are_not_added_up(history):
+    with pytest.raises(InputError, match="each date in one cell"):
+        history("month,day,A,B,C\n3,1,5,4,7\n4,2,6,3,8\n")

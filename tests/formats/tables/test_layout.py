@@ -103,3 +103,21 @@ def test_a_sheet_is_chosen_by_its_columns_then_its_title_or_by_name(save):
     assert read(book, fleet=book, sheets={"customers": "june"}).demand.tolist() == [2]
     with pytest.raises(InputError, match=r'no sheet "July" among .*"June"'):
         read(book, fleet=book, sheets={"customers": "July"})
+
+
+def test_an_option_replaces_the_layouts_entry_however_its_key_is_spelled(tables, save):
+    text = "id,x,y,A,B,DAY\ndepot,0,0,,,\nP,3,4,1,2,Mon\nQ,6,8,3,4,Tue\n"
+    lines = "columns: {customers.demand: A, unused: A}\nwhere: {customers.DAY: Mon}"
+    instance = tables(
+        text, layout=save("l.yaml", lines), columns={"demand": "B"}, where={"day": "Tue"}
+    )
+    assert instance.demand.tolist() == [4]
+
+
+def test_a_printed_layout_finds_its_depots_from_any_folder(tables, save, tmp_path):
+    (tmp_path / "sub").mkdir()
+    save("sub/d.csv", "x,y\n5,5\n")
+    text, layout = "id,x,y,NETTO\nA,1,1,1\n", save("sub/l.yaml", "depot: d.csv")
+    with pytest.raises(InputError) as refusal:
+        tables(text, layout=layout)
+    assert tables(text, layout=save("sub/l.yaml", refusal.value.layout)).num_depots == 1

@@ -73,16 +73,16 @@ def test_dashes_that_pad_a_triangle_bar_no_leg(tables):
     ],
 )
 def test_a_number_that_may_mark_no_leg_is_asked_about(tables, text, mark, leg):
-    guess = f"--no-leg {mark}"
+    guess = f"--no-leg matrix={mark}"
     assert answered(tables, guess)(matrix=text).matrix[leg] == math.inf
     assert (
-        answered(tables, guess, {f"no_leg: {mark}": "no_leg: none"})(matrix=text).matrix[leg]
+        answered(tables, guess, {f"matrix: {mark}": "matrix: none"})(matrix=text).matrix[leg]
         == mark
     )
 
 
 def test_a_distance_of_minus_1_is_asked_about(tables):
-    instance = answered(tables, "--no-leg -1")(CUSTOMERS, FLEET, MATRIX.replace("5.5", "-1"))
+    instance = answered(tables, "--no-leg matrix=-1")(CUSTOMERS, FLEET, MATRIX.replace("5.5", "-1"))
     assert instance.matrix[1].tolist() == [4, 0, math.inf, 6]
 
 

@@ -160,3 +160,32 @@ def test_a_matrix_that_seems_to_be_in_metres_is_asked_about(tables):
     read = answered(tables, "--unit distance=m")
     instance = read(customers, PER_KM, "from,to,distance\ndepot,A,14000")
     assert instance.fleet[0].cost_per_distance == 0.002
+
+
+@pytest.mark.parametrize("title", ["Orders of Meier GmbH & Co. KG", "Deliveries Nashville TN"])
+def test_the_last_word_of_a_title_is_no_unit(tables, title):
+    instance = tables(
+        f"{title}\nid,x,y,demand\ndepot,0,0,\nA,3,4,5\n", "type,capacity (t)\nvan,10\n"
+    )
+    assert (instance.load_unit, instance.fleet[0].capacity) == ("t", 10)
+
+
+def test_the_stated_unit_of_demands_holds_for_those_from_a_history(tables):
+    texts = "id,x,y\ndepot,0,0\nA,3,4\n", "type,capacity (t)\nvan,1\n"
+    instance = tables(*texts, history="date,A\n2025-01-02,500\n", units={"demand": "kg"})
+    assert (instance.demand.tolist(), instance.fleet[0].capacity) == ([500], 1000)
+
+
+@pytest.mark.parametrize(("headings", "cells"), [("demand,unit", "5,PAL"), ("weight,name", "5,a")])
+def test_a_load_that_hints_at_another_unit_than_the_capacitys_is_asked_about(
+    tables, headings, cells
+):
+    with pytest.raises(InputError, match=r"its unit is not known\. Is it m3"):
+        tables(f"id,x,y,{headings}\ndepot,0,0,,\nA,3,4,{cells}\n", "type,capacity (m3)\nvan,10\n")
+
+
+@pytest.mark.parametrize("heading", ["service (min/pallet)", "service (x1000 s)"])
+def test_a_time_on_another_basis_is_refused_also_if_it_is_named(tables, heading):
+    text = f"id,x,y,demand,latest,{heading}\ndepot,0,0,,,\nA,3,4,5,90,2\n"
+    with pytest.raises(InputError, match="does not know this as a unit of service"):
+        tables(text, columns={"service": heading})

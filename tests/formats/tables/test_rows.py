@@ -11,6 +11,9 @@ DAYS = "day,A,B,C\nMon,5,4,7\nTue,6,3,8\nWed,4,5,6\n"
 KEEP = "--skip fleet.type=none"
 
 
+HASHED = "from,to,km\nD,#1,1\nD,#2,2\n#1,#2,2\n"
+
+
 @pytest.mark.parametrize(
     ("fleet", "guess"),
     [
@@ -194,3 +197,31 @@ def test_rows_are_chosen_in_every_table_or_in_one(tables, options, demand, vehic
 def test_a_filter_that_matches_nothing_is_refused(tables, options, message):
     with pytest.raises(InputError, match=message):
         tables(orders("demand,state", "1,open"), columns={"unused": "*"}, **options)
+
+
+def test_a_skip_that_leaves_a_cancelled_order_does_not_settle_its_column(tables):
+    text = "id,x,y,demand,status\ndepot,0,0,,\nA,3,4,5,open\nB,6,8,4,cancelled\n"
+    read = answered(tables, "--skip customers.status=cancelled")
+    assert read(text, skip={"status": "canceled"}).ids == ("depot", "A")
+
+
+def test_a_filter_for_a_table_that_does_not_exist_is_refused(tables):
+    with pytest.raises(InputError, match=r'no table has the heading "customer\.id"'):
+        tables(where={"customer.id": "A"})
+
+
+def test_a_day_of_orders_leaves_the_history_whole(tables):
+    orders = "id,x,y,date\ndepot,0,0,\nA,3,4,2025-01-02\nB,6,8,2025-01-03\n"
+    days = "date,id,demand\n2025-01-02,A,2\n2025-01-03,A,4\n"
+    assert tables(orders, history=days, where={"date": "2025-01-02"}).demand.tolist() == [3]
+
+
+def test_a_second_header_does_not_hide_the_rows_above_it(tables):
+    with pytest.raises(InputError, match=r"f\.csv, row 3"):
+        tables(fleet="type,capacity\nvan,10\ntype,capacity,fixed_cost\nhired,20,90\n")
+
+
+def test_an_id_may_start_like_a_comment(tables):
+    days = "date,#1,#2\n2025-01-02,2,3\n"
+    instance = tables("id,type\nD,depot\n#1,\n# a remark\n#2,\n", matrix=HASHED, history=days)
+    assert instance.ids == ("D", "#1", "#2")

@@ -106,3 +106,20 @@ def test_no_label_changes_the_plan_that_is_read_back(tables, ending, heading, te
     instance.labels = {heading: ("", text, text, "")}
     write_plan(f"plan.{ending}", instance, plan)
     assert read_plan(f"plan.{ending}", instance) == plan
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    ("heading", "text"), [("load bay", "7"), ("'q", "3"), ("notes", "a;" * 60), ("name", "\ufffe")]
+)
+def test_a_plan_is_read_back_whatever_its_labels_hold(tables, ending, heading, text):
+    customers = f"id,x,y,demand,{heading}\ndepot,0,0,,\nA,3,4,5,{text}\nB,6,8,4,{text}\n"
+    instance, plan = tables(customers, columns={"label": heading}), Plan([Route(1, [2, 1])])
+    write_plan(f"p.{ending}", instance, plan)
+    assert read_plan(f"p.{ending}", instance) == plan
+
+
+@pytest.mark.parametrize(("heading", "cells"), [("order", "2 1 1"), ("arrival", "9:30 8:10 8:00")])
+def test_a_column_that_may_give_the_order_of_the_stops_is_asked_about(routes, heading, cells):
+    text = "route,id,{}\n1,B,{}\n1,A,{}\n2,C,{}\n".format(heading, *cells.split())
+    assert answered(routes, f"--column stop={heading}")(text) == [[1, 2], [3]]
