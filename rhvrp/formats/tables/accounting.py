@@ -13,9 +13,8 @@ from rhvrp.formats.tables.table import Table
 from rhvrp.formats.tables.units import split_unit, words
 from rhvrp.formats.text import error_at, listed, quoted
 
-_WORDS = dict.fromkeys(
-    ("own_hours", "own_window", "own_times"), "a vehicle's own hours, only its depot's"
-)
+_OWN_HOURS = "a vehicle's own hours, only its depot's"
+_WORDS = dict.fromkeys(("own_hours", "own_window", "own_times"), _OWN_HOURS)
 _WORDS["second_window"] = "a second window"
 _SAMPLE = 1000
 _FEW = 5  # So many different words may be codes, though none is repeated.
@@ -26,9 +25,8 @@ _RIVALS |= {"x": ("lat", "lon"), "lat": ("x", "y")}
 def require(table: Table, *names: str) -> None:
     """Ask for the columns that a table cannot do without."""
     if missing := [name for name in names if not table.has(name)]:
-        guesses = _guesses(
-            table, [k for k in table.spare() if not _is_unmodelled(table, k)], missing
-        )
+        spare = [k for k in table.spare() if not _is_unmodelled(table, k)]
+        guesses = _guesses(table, spare, missing)
         if questions := [about_column(table, k, n) for k, n in guesses.items() if n in missing]:
             raise UnsureError(*questions)
         if (table.kind, missing[0]) in (("customers", "id"), ("fleet", "name")):
@@ -79,17 +77,8 @@ def account_for_columns(table: Table, depots: Container[str] = ()) -> list[int]:
         else:
             unknown.append(k)
     if unknown:
-        guesses = _guesses(table, unknown, ())
-        for k in (k for k in unknown if k not in guesses):
-            texts = table.distinct(k)
-            if all(text in depots for text in texts) and "depot" not in {
-                *table.columns,
-                *guesses.values(),
-            }:
-                guesses[k] = "depot"
-            elif len(texts) > _FEW and not any(map(values.holds_a_value, texts[:_SAMPLE])):
-                guesses[k] = LABEL
-        raise UnsureError(*(about_column(table, k, guesses.get(k, UNUSED)) for k in unknown))
+        guesses = _guesses(table, unknown, (), depots)
+        raise UnsureError(*(about_column(table, k, guesses[k]) for k in unknown))
     _report_columns(table, labels)
     return labels
 
@@ -125,30 +114,35 @@ def _is_free_text(table: Table, index: int) -> bool:
     """Return whether a column holds no values or codes, under a heading that hints at no column."""
     texts, heading = table.distinct(index), table.heading(index)
     columns = [c for c in table.declared.values() if c.kind != "number" and c.name != "id"]
-    if any(suggest.is_hinted(c, [heading]) or rank(heading, c) is not None for c in columns):
+    is_hinted = any(
+        suggest.is_hinted(c, [heading]) or rank(heading, c) is not None for c in columns
+    )
+    has_figures = 2 * sum(bool(re.search(r"\d", text)) for text in texts) >= len(texts)
+    if is_hinted or has_figures or re.search("(?i)stat[ue]|estado", heading):
         return False
     is_varied = len(texts) > _FEW and 2 * len(texts) > (table.cells[:, index] != "").sum()
     is_wordy = all(len(text.split()) > 3 for text in texts)
-    has_figures = 2 * sum(bool(re.search(r"\d", text)) for text in texts) >= len(texts)
-    return (
-        (is_varied or is_wordy)
-        and not has_figures
-        and not any(map(values.holds_a_value, texts[:_SAMPLE]))
-    )
+    return (is_varied or is_wordy) and not any(map(values.holds_a_value, texts[:_SAMPLE]))
 
 
-def _guesses(table: Table, indices: Sequence[int], required: Sequence[str]) -> dict[int, str]:
-    """Return the suggester's name for some of the columns at these positions."""
+def _guesses(
+    table: Table, indices: Sequence[int], required: Sequence[str], depots: Container[str] = ()
+) -> dict[int, str]:
+    """Return the suggester's name for each of the columns at these positions that has any cell."""
     taken = {*table.columns, *LOADS, *(n for name in table.columns for n in _RIVALS.get(name, ()))}
     headings = {k: table.heading(k) for k in indices if table.distinct(k)}
-    if table.is_vague("demand") and not table.unit("demand"):
+    if table.is_vague("demand") and not table.unit("demand"):  # A bare quantity may count pieces.
         taken -= {"demand" for text in headings.values() if split_unit(text, "load")[1]}
     free = [c for c in COLUMNS[table.kind].values() if c.is_modelled and c.name not in taken]
     found = suggest.columns(headings, free, required, table.fits)
-    for k, heading in headings.items() if table.kind == "fleet" else ():
-        is_number = suggest.is_hinted(table.declared["count"], [heading])
-        if is_number and suggest.are_serial(table.cells[:, k], is_first=k == 0):
-            found[k] = UNUSED if "plate" in (*taken, *found.values()) else "plate"
+    for k, heading in headings.items():
+        texts, taken = table.distinct(k)[:_SAMPLE], taken | {*found.values()}
+        is_count = table.kind == "fleet" and suggest.is_hinted(table.declared["count"], [heading])
+        if is_count and suggest.are_serial(table.cells[:, k], is_first=k == 0):
+            found[k] = UNUSED if "plate" in taken else "plate"
+        elif "depot" not in taken and all(text in depots for text in texts):
+            found.setdefault(k, "depot")
+        found.setdefault(k, LABEL if suggest.is_text(heading, texts) else UNUSED)
     return found
 
 
@@ -161,9 +155,8 @@ def about_column(table: Table, index: int, name: str) -> Question:
         guess = tuple(Entry(setting, f"{table.kind}.{heading}", text) for text in chosen)
     names = [n for n, c in COLUMNS[table.kind].items() if c.is_modelled and n not in table.columns]
     choices = f"{table.kind}: {', '.join([*names, LABEL, UNUSED])}"
-    return Question(
-        table.at_column(index), f"what is it? It holds {listed(texts, 3)}.", guess, choices
-    )
+    text = f"what is it? It holds {listed(texts, 3)}."
+    return Question(table.at_column(index), text, guess, choices)
 
 
 def _report_columns(table: Table, labels: Sequence[int]) -> None:

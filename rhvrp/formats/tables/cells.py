@@ -93,7 +93,9 @@ def each(function: Callable[[Any], Any], cells: Cells, dtype: type = object) -> 
 
 def among(cells: Cells, texts: Iterable[str]) -> BoolArray:
     """Flag the cells that hold one of these texts."""
-    return np.asarray(np.frompyfunc(set(texts).__contains__, 1, 1)(cells), bool)
+    if not (wanted := set(texts)):
+        return np.zeros(cells.shape, bool)
+    return np.asarray(np.frompyfunc(wanted.__contains__, 1, 1)(cells), bool)
 
 
 def require_size(cells: int, place: str) -> None:

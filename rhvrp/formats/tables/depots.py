@@ -58,11 +58,8 @@ def read_places(
     table.is_depot, num_depots = among(ids, groups), len(groups)
     for k, text in enumerate(ids):
         groups.setdefault(text, []).append(k)
-    sizes = (
-        (len(groups) - num_depots, "customers", MAX_CUSTOMERS),
-        (num_depots, "depots", MAX_DEPOTS),
-    )
-    for count, what, limit in sizes:
+    counts = {"customers": len(groups) - num_depots, "depots": num_depots}
+    for (what, count), limit in zip(counts.items(), (MAX_CUSTOMERS, MAX_DEPOTS), strict=True):
         if not 1 <= count <= limit:
             cause = f"there are {count:,} {what}, but there must be between 1 and {limit:,}."
             raise error_at(table.place, cause)
@@ -127,9 +124,8 @@ def _depot_flags(table: Table, stated: list[str]) -> BoolArray:
 
 
 def _has_demand(table: Table) -> BoolArray:
-    return (
-        each(lambda t: values.number(values.split_amount(t)[0]), table.texts("demand"), float) > 0
-    )
+    figures = each(lambda text: values.split_amount(text)[0], table.texts("demand"))
+    return each(values.number, figures, float) > 0
 
 
 def _own_depots(

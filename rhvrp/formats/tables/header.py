@@ -81,9 +81,8 @@ def is_label(heading: str, kind: str) -> bool:
 def positions(headings: Sequence[str], wanted: str) -> list[int]:
     """Return where the user's text is: to the letter, or else but for case, spaces or brackets."""
     for spelled in (str, squeezed, lambda text: squeezed(re.sub(r"[(\[].*", "", text))):
-        if found := [
-            k for k, text in enumerate(headings) if spelled(text) == spelled(wanted) != ""
-        ]:
+        found = [k for k, text in enumerate(headings) if spelled(text) == spelled(wanted) != ""]
+        if found:
             return found
     return []
 
@@ -186,8 +185,7 @@ def _grouped(upper: list[str], lower: list[str]) -> Iterator[tuple[str, str]]:
 def _are_units(cells: list[str]) -> bool:
     def is_unit(text: str) -> bool:
         rest = [word for word in words(_NOTATION.sub("", f"({text})")) if word not in _MONEY]
-        return (
-            not rest or bool(unit_named(" ".join(rest).removeprefix("per "))) or "day" in rest[1:]
-        )
+        name = " ".join(rest).removeprefix("per ")
+        return name in ("", "day") or bool(unit_named(name))
 
     return any(cells[1:]) and all(map(is_unit, cells))  # Alone, an H or an M is an id.

@@ -150,10 +150,8 @@ def _with_ids_across(table: Table, customers: IdIndex, target: Unit | None) -> _
 def _with_days_across(
     table: Table, days: list[int], customers: IdIndex, target: Unit | None
 ) -> _Parts:
-    table.block, table.columns = (
-        days,
-        {n: k for n, k in table.columns.items() if n in ("id", "unit")},
-    )
+    table.block = days
+    table.columns = {name: k for name, k in table.columns.items() if name in ("id", "unit")}
     for k in (k for k in table.spare() if 2 * customers.share_in(table.distinct(k)) > 1):
         table.columns.setdefault("id", k)
     accounting.require(table, "id")
@@ -223,8 +221,7 @@ def _report_former(table: Table, ids: list[str], customers: IdIndex, depots: IdI
     if table.block and lacks_most:
         raise error_at(table.at(), f"the customers {listed(absent)} are missing.")
     if unknown:
-        cause = f"skipping the unknown customers {listed(unknown)}."
-        table.note(f"{cause}", WARNING)
+        table.note(f"skipping the unknown customers {listed(unknown)}.", WARNING)
 
 
 def _stem(label: str) -> str:

@@ -32,8 +32,7 @@ class LayoutKeys(TypedDict, total=False):
         encoding: that of text files, such as `cp1250`, or one for each table.
         decimal: the decimal mark, `.` or `,`, or one for each table or column.
         date_format: `day-first`, `month-first`, `year-first`, or a pattern such as `%d.%m.%y`.
-        no_leg: the numbers in a matrix that mark a leg that does not exist, or those
-            of each matrix.
+        no_leg: the numbers in a matrix that mark a leg that does not exist.
     """
 
     columns: Names | None
@@ -115,8 +114,8 @@ def names_a_file(depot: str) -> bool:
 
 def new_layout(layout: PathLike | Layout | None = None, **settings: Unpack[LayoutKeys]) -> Layout:
     """Load a layout file, and let the other arguments override its entries."""
-    for name in settings.keys() - {*SETTINGS}:
-        raise TypeError(f"unexpected keyword argument {name!r}")
+    if unknown := settings.keys() - {*SETTINGS}:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     given = [entry for name, value in settings.items() for entry in _entries(name, value)]
     if not isinstance(layout, Layout):
         layout = Layout(() if layout is None else tuple(_read_layout(Path(layout))))
@@ -184,13 +183,11 @@ def _read_layout(path: Path) -> Iterator[Entry]:
         for key, listed in node.entries(setting).items() if is_keyed else [("", node)]:
             for each in listed.value if isinstance(listed.value, list) else [listed]:
                 value = each.text(key or setting)
-                is_file = setting == "depot" and names_a_file(value)
+                if setting == "depot" and names_a_file(value):
+                    value = str(path.absolute().parent / value)
                 with located(each.place):
-                    yield _checked(
-                        Entry(
-                            setting, key, str(path.absolute().parent / value) if is_file else value
-                        )
-                    )
+                    entry = _checked(Entry(setting, key, value))
+                yield entry
 
 
 def _scalar(text: str) -> str:

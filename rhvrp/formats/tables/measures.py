@@ -49,6 +49,9 @@ class Field:
         """Return the plain numbers, with NaN for an empty cell or a word for no limit."""
         if (numbers := values.plain_numbers(self.cells)) is None:
             numbers = self._spelled_numbers(wanted)
+        return self._in_range(numbers)
+
+    def _in_range(self, numbers: FloatArray) -> FloatArray:
         self.refuse((numbers < 0) & (self.name not in ("x", "y", "lat", "lon")), "is negative.")
         self.refuse(np.abs(numbers) > LARGEST, f"is above the limit of {LARGEST:,.15g}.")
         return numbers
@@ -71,8 +74,8 @@ class Field:
 
     def amounts(self) -> tuple[FloatArray, Cells]:
         """Return the numbers, and each one's unit or None. A unit in a cell goes first."""
-        if values.plain_numbers(self.cells) is not None:
-            return self.numbers(), self.units()
+        if (numbers := values.plain_numbers(self.cells)) is not None:
+            return self._in_range(numbers), self.units()
         split = np.frompyfunc(lru_cache(None, typed=True)(values.split_amount), 1, 2)
         figures, own = map(np.asarray, split(self.cells))
         is_own = each(self._is_its_unit, own, bool)

@@ -49,14 +49,10 @@ def _filters(table: Table, setting: str) -> dict[FilterColumn, set[str]]:
         is_virtual = heading in ("(row)", "(hidden)", "(repeated)")
         column = heading if is_virtual else next(iter(positions(table.headings, heading)), None)
         if column is not None and kind in ("", table.kind):
-            value, owner = (
-                values.folded(entry.value),
-                table.reading.found.setdefault(entry, table.kind),
-            )
-            is_shared = table.kind == "fleet" and value in each(
-                values.folded, _cells(table, column)
-            )
-            if setting == "skip" or owner == table.kind or is_shared:
+            value, cells = values.folded(entry.value), _cells(table, column)
+            is_first = table.reading.found.setdefault(entry, table.kind) == table.kind
+            is_shared = table.kind == "fleet" and value in map(values.folded, cells)
+            if setting == "skip" or is_first or is_shared:
                 found.setdefault(column, set()).add(value)
         elif kind == table.kind:
             raise error_at(table.at(), f"there is no heading {quoted(heading)} to choose rows by.")
@@ -76,8 +72,9 @@ def select(table: Table) -> None:
     """Keep the rows that `where` and `skip` ask for. `where` leaves the depots alone."""
     for setting in ("where", "skip"):
         for column, wanted in _filters(table, setting).items():
-            matches = among(each(values.folded, _cells(table, column)), wanted)
-            heading = quoted(_heading(table, column))
+            heading, cells = quoted(_heading(table, column)), _cells(table, column)
+            table.require_computed(heading, cells)
+            matches = among(each(values.folded, cells), wanted)
             if setting == "where" and not matches.any():
                 cause = f"no row has {listed(sorted(wanted))} under {heading}."
                 raise error_at(table.place, f"{cause} For one table, write TABLE.HEADING=VALUE.")
@@ -133,9 +130,8 @@ def skip_totals(
 
 def _are_named_as_totals(table: Table, edge: list[int], is_nameless: BoolArray) -> BoolArray:
     """Flag the rows whose name says total, or that have no name and say so elsewhere."""
-    own = (
-        {text.casefold() for text in table.texts("id") if text} if table.kind == "customers" else ()
-    )
+    is_of_places = table.kind == "customers"
+    own = {text.casefold() for text in table.texts("id") if text} if is_of_places else set()
     others = re.compile(_OTHER_TOTALS.get(table.kind, "(?!)"), re.IGNORECASE)
 
     def says_total(text: str) -> bool:
@@ -170,7 +166,7 @@ def _ask_about_names(table: Table, key: str, is_real: BoolArray, is_sum: BoolArr
 def _flag(table: Table, index: int, test: Callable[[str], bool]) -> BoolArray:
     """Flag the cells of a column that pass the test, and are not the id of a place."""
     passing = (
-        text for text in table.distinct(index) if test(text) and text not in (table.ids or ())
+        text for text in filter(test, table.distinct(index)) if text not in (table.ids or ())
     )
     return among(table.cells[:, index], passing)
 
@@ -207,7 +203,5 @@ def _cells(table: Table, column: FilterColumn) -> Cells:
     flags = np.isin(table.rows, table.header.sheet.arrangement().hidden_rows)
     if column == "(repeated)":
         first: dict[tuple[str, ...], int] = {}
-        flags = np.array(
-            [first.setdefault(tuple(row), k) != k for k, row in enumerate(table.cells)]
-        )
+        flags[:] = [first.setdefault(tuple(row), k) != k for k, row in enumerate(table.cells)]
     return np.where(flags, "yes", "no").astype(object)

@@ -52,7 +52,7 @@ def _escape_formula(cell: CellValue) -> CellValue:
 
 
 def _text_rows(text: str, path: Path, delimiter: str) -> Iterator[Row]:
-    tight = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text)
+    tight = re.sub(rf'" +(?=[{delimiter}\n]|\Z)', '"', text) if '" ' in text else text
     reader = csv.reader(io.StringIO(tight), delimiter=delimiter, skipinitialspace=True, strict=True)
     clean = _unwrapped if '="' in text else str.strip
     position = 1

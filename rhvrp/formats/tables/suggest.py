@@ -15,15 +15,17 @@ from rhvrp.formats.tables.units import Unit, split_unit, words
 from rhvrp.model.arrays import BoolArray, FloatArray
 
 _OUT_OF_USE = re.compile(
-    r"cancel|storn|ann?ul|void|inact|inakt|repair|repara|maint|manten|werkstatt|workshop|"
-    r"defe[ck]t|panne|averi|out of|hors|sold|retired|hold|gesperrt|delet|closed|reject|"
-    r"return|retour"
+    r"\b(cancel|storn|ann?ul|void|inact|inakt|repair|repara|maint|manten|werkstatt|workshop|panne|"
+    r"defe[ck]t|averi|out of|hors\b|sold\b|retired|(on )?hold\b|gesperrt|delet|closed|reject|"
+    r"return|retour)"
 )
 _IN_USE = re.compile(r"\b(active?|aktiv|actif|activo|in service|enabled|available|confirmed)\b")
 _KIND_OF_VEHICLE = re.compile(
     r"(?i)(?!average )(.*(van|truck|lorry|bike|semi|trailer|lkw|camion|fourgon|furg|tanker|\dt\b)"
     r"\D*|small|medium|mid|large|big|box|s|m|x*l)(?<![ -][a-z])"
 )
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
+_LIKE_A_CLOCK = re.compile(r"0\d{3}|(1[5-9]|2[0-3])[0-5]\d|\d+\.(15|30|45)")
 _LONGEST_RUN = 20  # Vehicles under one subtotal.
 _ROUNDING = 0.002  # Of a sum of figures that are each shown rounded.
 
@@ -63,6 +65,12 @@ def _precedence(heading: str) -> tuple[bool, ...]:
     return unit is not None and unit.quantity == "weight", "weight" in parts, "order" not in parts
 
 
+def is_text(heading: str, texts: Sequence[str]) -> bool:
+    """Return whether a column is more likely a label than a few codes, values or a status."""
+    is_status = bool(row_filter(heading, texts)[1])
+    return len(texts) > 5 and not is_status and not any(map(values.holds_a_value, texts))
+
+
 def row_filter(heading: str, texts: Sequence[str]) -> tuple[str, list[str]]:
     """Guess the rows that a status or a day of delivery keeps (`where`) or leaves out (`skip`)."""
     name = " ".join(words(heading))
@@ -86,9 +94,7 @@ def decimal_mark(texts: Collection[str], doubtful: str, delimiter: str) -> str:
 def code_page(ids: Iterable[str], texts: Collection[str], detected: str) -> str | None:
     """Return the code page in which a table has an id that it lacks as it was decoded."""
     lacking = [text for text in ids if not text.isascii() and text not in texts]
-    for page, text in product(
-        ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"), lacking
-    ):
+    for page, text in product(_CODE_PAGES, lacking):
         if text.encode(page, "replace").decode(detected, "replace") in texts:
             return page
     return None
@@ -108,10 +114,7 @@ def time_unit(column: str, largest: float, texts: Iterable[str]) -> str:
         return "s" if largest > (200 if column == "service" else 600) else "min"
     if largest < 1:  # A spreadsheet keeps a time as a fraction of a day.
         return "days"
-    is_clock = (
-        re.fullmatch(r"0\d{3}|1[5-9][0-5]\d|2[0-3][0-5]\d|\d+\.(30|15|45)", t) for t in texts
-    )
-    if column != "max_duration" and any(is_clock):
+    if column != "max_duration" and any(map(_LIKE_A_CLOCK.fullmatch, texts)):
         return "hhmm"
     return "h" if largest <= 30 else "min" if largest <= 1800 else "s"
 
@@ -158,9 +161,8 @@ def sums(cells: Cells, counts: Cells | None, is_real: BoolArray) -> BoolArray:
     figures = np.nan_to_num(each(values.number, cells, float)).clip(-1e99, 1e99)
     weights = [1.0] if counts is None else np.nan_to_num([values.number(c) for c in counts], nan=1)
     both = np.stack([figures, figures * np.clip(weights, 0, 1e99)[:, None]])
-    totals = (
-        [both.sum(axis=1, keepdims=True) - both] if figures[:, -1:].any(axis=1).sum() > 2 else []
-    )
+    has_enough = figures[:, -1:].any(axis=1).sum() > 2
+    totals = [both.sum(axis=1, keepdims=True) - both] if has_enough else []
     for length in range(2, min(len(figures), _LONGEST_RUN)) if counts is not None else ():
         totals.append(np.zeros_like(both))
         totals[-1][:, length:] = sliding_window_view(both[:, :-1], length, axis=1).sum(axis=-1)

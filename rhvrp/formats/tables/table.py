@@ -82,9 +82,8 @@ class Table:
     def at_cell(self, flags: BoolArray) -> str:
         """Return the place of the first flagged cell of a column, or of the block."""
         row, *across = np.argwhere(flags)[0]
-        return self.at(row) + "".join(
-            f", column {quoted(self.headings[self.block[k]])}" for k in across
-        )
+        headings = (quoted(self.headings[self.block[k]]) for k in across)
+        return ", column ".join([self.at(row), *headings])
 
     def note(self, text: str, level: int = INFO) -> None:
         """Keep a line about this table for the user."""
@@ -198,10 +197,8 @@ class Table:
     def append(self, heading: str, texts: Sequence[str]) -> None:
         """Add a column that the file lacks."""
         self.cells = np.column_stack([self.cells, np.array(texts, object)])
-        self.headings, self.merged = (
-            [*self.headings, heading],
-            np.pad(self.merged, [(0, 0), (0, 1)]),
-        )
+        self.merged = np.pad(self.merged, [(0, 0), (0, 1)])
+        self.headings.append(heading)
 
     def fill_down(self, name: str) -> None:
         """Fill a column as a pivot table means it, which writes each value in one row only."""
@@ -214,9 +211,7 @@ class Table:
         """Return a column's cells, with its constant in the empty ones. An absent one is empty."""
         index, column = self.columns.get(name), self.declared[name]
         cells = np.full(len(self.rows), "", object) if index is None else self.cells[:, index]
-        if faults := _FORMULA_FAULTS.intersection(cells):
-            cause = "is a formula's fault. Open the workbook, have it computed, and save it again."
-            self.refuse_cells(among(cells, faults), name, cells, cause)
+        self.require_computed(name, cells)
         if name in self.constants:
             constant = np.array(self.constants[name], object)
             return np.where(among(cells, values.EMPTY) & ~self.is_depot, constant, cells)
@@ -227,6 +222,11 @@ class Table:
             cause = f"{name} is empty, as a faulty formula may be in this format."
             raise ask(self.at_cell(empty), cause, self.entry("columns", name, column.empty))
         return cells
+
+    def require_computed(self, name: str, cells: Cells) -> None:
+        """Refuse a formula that has an error or no value."""
+        cause = "is a formula's fault. Open the workbook, have it computed, and save it again."
+        self.refuse_cells(among(cells, _FORMULA_FAULTS.intersection(cells)), name, cells, cause)
 
     def flags(self, name: str, *, empty: bool) -> BoolArray:
         """Return what a column of yes and no says. An empty cell says `empty`."""
@@ -245,9 +245,7 @@ class Table:
         rest, unit = split_unit(heading, dimension := self.declared[name].dimension)
         if dimension and name in self.columns and _OTHER_BASIS.search(" ".join(rest)):
             cause = f"the model does not know this as a unit of {name}. Convert the column."
-            raise error_at(
-                self.at_column(name), f"{cause} If it is a usual one, state it with --unit."
-            )
+            raise error_at(self.at_column(name), f"{cause} Or state a usual one with --unit.")
         if name in ("distance", "time"):  # A matrix's sheet is named like a heading.
             unit = unit or split_unit(self.header.sheet.title, dimension)[1]
         is_main = name in ("demand", "capacity", "distance", "time")
@@ -272,10 +270,8 @@ class Table:
                     self.columns.setdefault(name, found[0])
                     self.reading.found[entry] = self.kind
                 elif column.empty and is_own and values.is_of_kind(entry.value, column.kind):
-                    is_plain = re.fullmatch(r"\d+\.\d+", entry.value)  # Its point is a point.
-                    self.constants.setdefault(
-                        name, (StoredNumber if is_plain else str)(entry.value)
-                    )
+                    kind = StoredNumber if re.fullmatch(r"\d+\.\d+", entry.value) else str
+                    self.constants.setdefault(name, kind(entry.value))
                     self.reading.found[entry] = self.kind
 
     def _take_body(self) -> None:
@@ -285,14 +281,11 @@ class Table:
             raise error_at(self.at(), "there are no rows under the header.")
         written = [*header.headings, *[""] * (self.cells.shape[1] - len(header.headings))]
         self.headings = [text or f"column {k}" for k, text in enumerate(written, 1)]
-        self.is_depot, self.merged = (
-            np.zeros(len(self.rows), bool),
-            np.zeros(self.cells.shape, bool),
-        )
+        self.is_depot = np.zeros(len(self.rows), bool)
+        self.merged = np.zeros(self.cells.shape, bool)
         is_lone = (self.cells[:, 1:] == "").all(axis=1) & (len(header.headings) > 1)
-        is_aside = is_lone & each(
-            lambda text: text.startswith(("# ", "##")), self.cells[:, 0], bool
-        )
+        is_aside = is_lone.copy()
+        is_aside[is_lone] = [text.startswith(("# ", "##")) for text in self.cells[is_lone, 0]]
         if any(math.isnan(values.number(text)) for text in header.headings if text):
             is_aside |= (self.cells == np.array(written, object)).all(axis=1)
         for k in takewhile(is_lone.__getitem__, range(len(self.rows) - 1, 0, -1)):

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -168,8 +168,6 @@ def is_date(text: str) -> bool:
 
 def day(text: str, order: str = "day-first") -> date | None:
     """Return the date in a cell, or None. `order` is one of `DATE_ORDERS`, or as in `%d.%m.%Y`."""
-    from dateutil.parser import parse
-
     text = folded(text)
     if re.fullmatch(r"[34]\d{4}([.,]\d+)?", text):
         return _SPREADSHEET_EPOCH + timedelta(days=int(text[:5]))
@@ -178,20 +176,27 @@ def day(text: str, order: str = "day-first") -> date | None:
             return datetime.strptime(text, re.sub("[T ]%[HI].*", "", order)).date()
     if len(words(text)) < 3 and not re.fullmatch(r"\d{8}|\d\d?[a-z]{3}\d+", text):
         return None
-    is_unclear = _SHORT_FIRST.match(text)
+    if not (is_unclear := _SHORT_FIRST.match(text)):
+        return _parsed(text, "")
+    # The parser turns to another order where the wanted one gives no date.
+    found, first = _parsed(text, order), order.partition("-")[0]
+    return found if getattr(found, first, -1) % 100 == int(is_unclear[1]) else None
+
+
+@lru_cache(2**14)
+def _parsed(text: str, order: str) -> date | None:
+    """Parse a date. The parser fills what it lacks from a default, so two defaults must agree."""
+    from dateutil.parser import parse
+
+    read = partial(parse, dayfirst=order == "day-first", yearfirst=order == "year-first")
     try:
-        first = {f"{part}first": bool(is_unclear) and part in order for part in ("day", "year")}
-        # The parser fills what a text lacks from a default, so two defaults must agree.
         found, again = (
-            parse(text, _calendar_names(), default=default, ignoretz=True, **first).date()  # type: ignore[call-overload]
+            read(text, _calendar_names(), default=default, ignoretz=True).date()
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
     except (ValueError, ArithmeticError):
         return None
-    # The parser turns to another order where the wanted one gives no date.
-    leading = getattr(found, order.partition("-")[0], 0) % 100
-    is_in_order = not is_unclear or int(is_unclear[1]) == leading
-    return found if found == again and is_in_order and found.year in _YEARS else None
+    return found if found == again and found.year in _YEARS else None
 
 
 @cache

@@ -35,6 +35,8 @@ from rhvrp.formats.tables.units import unit_named
 from rhvrp.formats.text import FileError, error_at, plain
 
 _NOT_IN_XML = re.compile(f"{ILLEGAL_CHARACTERS_RE.pattern}|[\ufffe\uffff]")
+# By the year of a workbook's epoch. That of 1899 is a day early, as Excel has a 29 February 1900.
+_DAY_ZERO = {1899: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _LAST_ROW = 1_048_576
 _MERGE = re.compile(r"""<(?:\w+:)?mergeCell\s[^<>]*ref=["']([^"']+)""")
@@ -178,19 +180,13 @@ def _text(value: object, number_format: str = "", epoch: int = 1899) -> str:
         case CellError():
             return value.value
         case datetime.datetime() if value.year < 1905:  # 24:00 and later are stored as such days.
-            # The calendar of 1900 starts a day early, since Excel has a 29 February in that year.
-            start = (
-                datetime.datetime(1904, 1, 1) if epoch == 1904 else datetime.datetime(1899, 12, 31)
-            )
-            return _text(value - start)
+            return _text(value - _DAY_ZERO[epoch])
         case datetime.datetime():
             return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
         case datetime.date():
             return _text(datetime.datetime.combine(value, datetime.time()))
         case datetime.time():
-            return _text(
-                datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-            )
+            return _text(datetime.datetime.combine(_DAY_ZERO[epoch], value), epoch=epoch)
         case datetime.timedelta():  # To the second, since it is stored as a fraction of a day.
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -225,3 +225,15 @@ def test_an_id_may_start_like_a_comment(tables):
     days = "date,#1,#2\n2025-01-02,2,3\n"
     instance = tables("id,type\nD,depot\n#1,\n# a remark\n#2,\n", matrix=HASHED, history=days)
     assert instance.ids == ("D", "#1", "#2")
+
+
+def test_a_status_is_no_label_however_many_values_it_has(tables):
+    states = ["open", "new", "picked", "packed", "ready", "cancelled"]
+    rows = "".join(f"C{k},{k},1,2,{state}\n" for k, state in enumerate(states))
+    read = answered(tables, "--skip customers.status=cancelled")
+    assert read(f"id,x,y,demand,status\ndepot,0,0,,\n{rows}").num_customers == 5
+
+
+def test_rows_are_not_chosen_by_a_formula_that_has_an_error(tables):
+    with pytest.raises(InputError, match=r"row 3: .* is a formula's fault"):
+        tables("id,x,y,demand,status\ndepot,0,0,,\nA,3,4,5,#N/A\n", skip={"status": "cancelled"})
