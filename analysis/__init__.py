@@ -1,7 +1,8 @@
 """Sweeps as data frames, and the report on them. See docs/report.md.
 
-`study` loads sweeps and adds `labels` and `published` costs. `tables` and `figures` work on it, and
-`report` puts them on a page. `convergence` and `colours` also serve MLflow's dashboard.
+The `scoreboard` verifies rows, and computes the `gaps` of runs and the means of `solvers`, also for
+the terminal and MLflow. `study` loads sweeps with those figures, `labels` and `published` costs.
+`tables` and `figures` work on it, and `report` puts them on a page.
 `proposal` writes the page of `rhvrp plan`.
 """
 

@@ -1,11 +1,12 @@
 """Names that say just what tells a study's settings, solvers and instances apart."""
 
-import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from rhvrp.analysis import solvers
+from rhvrp.analysis.solvers import Solver, assignments, varying
 from rhvrp.results.cell import LATE_LEGS
 
 SET_ORDER = (
@@ -16,7 +17,6 @@ METHOD_ORDER = ("ils", "amp", "hybrid", "branch_cut", "branch_price")
 
 _OF_SET = ("alpha", "beta", "set_seed")
 _SETTING = ("set", "capacity_scale", *_OF_SET, *LATE_LEGS)
-_SOLVER = ("method", "sweep", "parameters", "time_limit", "iteration_limit", "solver_hash")
 
 Fields = dict[str, Any]
 
@@ -26,12 +26,12 @@ def setting_labels(runs: pd.DataFrame) -> pd.Series:
     group, settings = _distinct(runs, _SETTING)
     scales = {setting["capacity_scale"] for setting in settings}
     late = [setting for setting in settings if setting["travel_gamma"]]
-    travel = _varying(late, LATE_LEGS) or _varying(settings, LATE_LEGS)
+    travel = varying(late, LATE_LEGS) or varying(settings, LATE_LEGS)
     labels = []
     for setting in settings:
         siblings = [other for other in settings if other["set"] == setting["set"]]
-        shown = _varying(siblings, _OF_SET) + ["capacity_scale"] * (len(scales) > 1) + travel
-        labels.append(" ".join([setting["set"], *_assignments(setting, shown)]))
+        shown = varying(siblings, _OF_SET) + ["capacity_scale"] * (len(scales) > 1) + travel
+        labels.append(" ".join([setting["set"], *assignments(setting, shown)]))
     order = [(_rank(s["set"], SET_ORDER), *(s[k] or 0 for k in _SETTING[1:])) for s in settings]
     return _categories(group, labels, order)
 
@@ -49,23 +49,11 @@ def describe_settings(runs: pd.DataFrame) -> str:
 
 def solver_labels(runs: pd.DataFrame) -> pd.Series:
     """`amp`, or `amp (time_limit=5)` among runs where `amp` has several time limits."""
-    group, solvers = _distinct(runs, _SOLVER)
-    for solver in solvers:
-        for name, value in json.loads(solver.pop("parameters") or "{}").items():
-            solver[f"{solver['method']}.{name}" if name in _SOLVER else name] = value
-    labels = []
-    for solver in solvers:
-        siblings = [other for other in solvers if other["method"] == solver["method"]]
-        shown = _varying(siblings, dict.fromkeys(name for other in siblings for name in other))
-        if "sweep" in shown:  # the folder's name stands for all that differs between folders
-            same_folder = [other for other in siblings if other["sweep"] == solver["sweep"]]
-            words = [solver["sweep"], *_assignments(solver, _varying(same_folder, shown))]
-        else:
-            words = _assignments(solver, shown)
-        labels.append(f"{solver['method']} ({', '.join(words)})" if words else solver["method"])
-    folders = list(runs["sweep"].unique())
-    order = [(_rank(s["method"], METHOD_ORDER), folders.index(s["sweep"])) for s in solvers]
-    return _categories(group, labels, order)
+    group, fields = _distinct(runs, Solver._fields)
+    each = [Solver(**solver) for solver in fields]
+    labels, folders = solvers.solver_labels(each), list(runs["sweep"].unique())
+    order = [(_rank(s.method, METHOD_ORDER), folders.index(s.sweep)) for s in each]
+    return _categories(group, [labels[solver] for solver in each], order)
 
 
 def instance_labels(runs: pd.DataFrame) -> pd.Series:
@@ -94,15 +82,6 @@ def _distinct(runs: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.Series, li
         {name: None if pd.isna(value) else value for name, value in zip(columns, row, strict=True)}
         for row in firsts.itertuples(index=False)
     ]
-
-
-def _varying(records: Sequence[Fields], names: Iterable[str]) -> list[str]:
-    return [name for name in names if len({repr(record.get(name)) for record in records}) > 1]
-
-
-def _assignments(record: Mapping[str, Any], names: Iterable[str]) -> list[str]:
-    values = {name: record[name] for name in names if record.get(name) is not None}
-    return [f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()]
 
 
 def _rank(name: str, order: Sequence[str]) -> tuple[int, str]:

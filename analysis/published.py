@@ -71,10 +71,6 @@ def paper_instances(variant: str) -> set[str]:
     return {name for name in table("paper_costs") if name.startswith(prefix)}
 
 
-def gap_percent(cost: float | None, published: float | None) -> float | None:
-    return None if cost is None or not published else 100 * (cost / published - 1)
-
-
 @cache
 def table(name: str) -> dict[str, dict[str, str]]:
     """The rows of a file in `data/`, by their first column."""

@@ -11,22 +11,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rhvrp.analysis import labels, published
+from rhvrp.analysis.scoreboard import CellId, RunGaps, Scoreboard
+from rhvrp.analysis.solvers import Solver
 from rhvrp.analysis.variants import UNKNOWN, VARIANTS, variant_of
 from rhvrp.model import Instance, RouteReport
-from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results import Cell, Sweep
 from rhvrp.results.cell import LATE_LEGS
 from rhvrp.results.edits import edit_notices
 from rhvrp.results.rows import routes_of
 from rhvrp.results.schema import CELL_SCHEMA
-from rhvrp.results.sweep import named_folders
+from rhvrp.results.sweep import has_key, named_folders
 from rhvrp.results.tuning import MEASURED, TuningOutcome, tuning_records
-from rhvrp.results.verification import verify
 
 Folder = str | os.PathLike[str]
 
 MISSING = "missing"
 """The status of a planned cell that has no row."""
+
+_OF_PROBLEM = {
+    "best_cost": "best_cost",
+    "best_bound": "best_bound",
+    "best_known_cost": "best_known",
+}
+_OF_RUN = ["gap_percent", "gap_to_published_percent", "proven_gap_percent"]
 
 
 @dataclass(frozen=True)
@@ -45,21 +52,23 @@ class SweepNotes:
 class Study:
     """`runs` has a line per cell, missing ones too. Its index is `run` in `curves`.
 
-    With `verified`, the rows are re-checked, and those that the `verdict` finds wrong are left out.
+    With `verified`, the rows that the `verdict` finds wrong are left out.
     So are the trials of `tunings`, which would crowd a comparison and flatter the tuned method,
-    and the plans of failed runs. Only their least cost on each problem is kept, in `best_left_out`.
+    and the plans of failed runs. The gaps are those of the `scoreboard` in either case.
     """
 
     def __init__(self, folders: Sequence[Folder], *, verified: bool = False) -> None:
         self.sources: list[SweepNotes] = []
         self.instances: dict[str, Instance] = {}
         self.tunings: list[TuningOutcome] = []
-        self.best_left_out: dict[str, float] = {}
         self.failed_with_plan = 0
         self._verified = verified
         sweeps = {name: Sweep(folder) for name, folder in named_folders(folders).items()}
         stored = [(sweep, sweep.rows()) for sweep in sweeps.values()]
-        self.verdict = verify(stored if verified else [])
+        self.scoreboard = Scoreboard()
+        for name, (sweep, rows) in zip(sweeps, stored, strict=True):
+            self.scoreboard.add(name, sweep, [rows])
+        self.verdict = self.scoreboard.verdict()
         tables = [self._read(name, *each) for name, each in zip(sweeps, stored, strict=True)]
         self._table = pa.concat_tables(tables, promote_options="default")
         self.runs: pd.DataFrame = self._table.drop_columns(["routes", "curve"]).to_pandas()
@@ -85,6 +94,13 @@ class Study:
         return entries
 
     @cached_property
+    def solver_labels(self) -> dict[Solver, str]:
+        """The label in `runs` of each solver of the scoreboard that has a run there."""
+        firsts = self.runs[self.runs["status"] != MISSING].drop_duplicates("solver")
+        lines = zip(firsts["sweep"], firsts["key"], firsts["solver"], strict=True)
+        return {self.scoreboard.runs[CellId(*cell)].solver: label for *cell, label in lines}
+
+    @cached_property
     def curves(self) -> pd.DataFrame:
         return self.flattened("curve")
 
@@ -92,11 +108,8 @@ class Study:
         damaged = [path.name for path in sweep.damaged]
         # Not `sweep.missing()`: a cell that ends between the two readings would be in neither.
         missing = sweep.planned.filter(pc.invert(pc.is_in(sweep.planned["key"], rows["key"])))
-        wrong = [row.key for row in self.verdict.wrong if row.sweep == len(self.sources)]
-        sound = rows.filter(pc.invert(pc.is_in(rows["key"], pa.array(wrong, pa.string()))))
-        if self._verified:
-            sound = self._without_failed_plans(self._without_trials(sweep, sound))
-        table = pa.concat_tables([sound, missing], promote_options="default")
+        kept = self._for_report(name, sweep, rows) if self._verified else rows
+        table = pa.concat_tables([kept, missing], promote_options="default")
         outdated = len(sweep.outdated(["key"]))
         warnings = list(_warnings_about_sets(sweep, table))
         absent, edits = sweep.absent_instances, edit_notices(sweep.folder, rows)
@@ -108,29 +121,19 @@ class Study:
                 self.instances[digest] = instance
         return table.add_column(0, "sweep", pa.array([name] * len(table), pa.string()))
 
-    def _without_trials(self, sweep: Sweep, rows: pa.Table) -> pa.Table:
-        records = tuning_records(sweep.folder)
-        for record in records:
+    def _for_report(self, name: str, sweep: Sweep, rows: pa.Table) -> pa.Table:
+        wrong = [row.key for row in self.verdict.wrong if row.sweep == len(self.sources)]
+        rows = rows.filter(~has_key(wrong))
+        for record in tuning_records(sweep.folder):
             keys = {key for _, *pair in (*record.tuned_on, *record.held_out) for key in pair}
-            compared = rows.filter(pc.is_in(rows["key"], pa.array(keys, pa.string())))
-            self.tunings.append(TuningOutcome.of(record, compared.select(MEASURED).to_pylist()))
-        trials = {key for record in records for key in record.trial_keys}
-        trials -= set(sweep.planned["key"].to_pylist() if records else ())
-        is_trial = pc.is_in(rows["key"], pa.array(trials, pa.string()))
-        self._leave_out(rows.filter(is_trial))
-        return rows.filter(pc.invert(is_trial))
-
-    def _without_failed_plans(self, rows: pa.Table) -> pa.Table:
+            compared = rows.filter(has_key(keys)).select(MEASURED)
+            self.tunings.append(TuningOutcome.of(record, compared.to_pylist()))
+        runs = self.scoreboard.runs.items()
+        rows = rows.filter(~has_key(c.key for c, run in runs if run.is_trial and c.sweep == name))
         has_failed_plan = (pc.field("status") == "error") & pc.field("cost").is_valid()
-        self._leave_out(failed := rows.filter(has_failed_plan))
+        failed = rows.filter(has_failed_plan).drop_columns(["cost", "routes", "curve"])
         self.failed_with_plan += len(failed)
-        bare = failed.drop_columns(["cost", "routes", "curve"])
-        return pa.concat_tables([rows.filter(~has_failed_plan), bare], promote_options="default")
-
-    def _leave_out(self, rows: pa.Table) -> None:
-        for row in rows.select(["problem", "cost"]).drop_null().to_pylist():
-            least = self.best_left_out.setdefault(row["problem"], row["cost"])
-            self.best_left_out[row["problem"]] = min(least, row["cost"])
+        return pa.concat_tables([rows.filter(~has_failed_plan), failed], promote_options="default")
 
     def _add_labels(self) -> None:
         runs = self.runs
@@ -149,13 +152,16 @@ class Study:
         problems = runs.drop_duplicates("problem").set_index("problem")
         costs = {key: published.published_cost(row) for key, row in plain_rows(problems).items()}
         runs["published_cost"] = runs["problem"].map(costs).astype(float)
-        runs["gap_to_published_percent"] = percent_above(runs["cost"], runs["published_cost"])
-        runs["best_cost"] = runs.groupby("problem")["cost"].transform("min")
-        refuted = runs["lower_bound"] > runs["best_cost"] * (1 + OPTIMALITY_TOLERANCE)
-        standing = runs["lower_bound"].mask(refuted)
-        runs["best_bound"] = standing.groupby(runs["problem"]).transform("max")
-        bound = standing.where(runs["kind"] == "bound", runs["best_bound"])
-        runs["proven_gap_percent"] = proven_gap(runs["cost"], bound)
+        scores = self.scoreboard.problems
+        for column, figure in _OF_PROBLEM.items():
+            figures = {key: getattr(score, figure) for key, score in scores.items()}
+            runs[column] = runs["problem"].map(figures).astype(float)
+        cells = [CellId(*cell) for cell in zip(runs["sweep"], runs["key"], strict=True)]
+        gaps = {cell: score.gaps_of(cell) for score in scores.values() for cell in score.runs}
+        figures_of_runs = np.array([gaps.get(cell, RunGaps()) for cell in cells], float)
+        runs[_OF_RUN] = figures_of_runs.reshape(-1, len(_OF_RUN))
+        wrong = {cell: cause for score in scores.values() for cell, cause in score.wrong.items()}
+        runs["wrong"] = pd.Series([wrong.get(cell) for cell in cells], dtype="string")
         at_final = self.seconds_to_reach(runs["cost"] * (1 + published.SAME_COST))
         runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())
 
@@ -169,11 +175,6 @@ class Study:
 def percent_above(cost: pd.Series, reference: pd.Series) -> pd.Series:
     """NaN where either is unknown, or where a cost is above a reference of zero."""
     return (100 * (cost / reference.where(reference > 0) - 1)).mask(cost == reference, 0.0)
-
-
-def proven_gap(cost: pd.Series, bound: pd.Series) -> pd.Series:
-    """The paper's guaranteed gap in percent: (cost - bound) / cost."""
-    return (-percent_above(bound, cost)).clip(lower=0.0) + 0.0
 
 
 def plain_rows(frame: pd.DataFrame) -> dict[object, published.Columns]:

@@ -15,7 +15,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from rhvrp.analysis.published import PRINTED, gap_percent, published_cost
+from rhvrp.analysis.gaps import gap
+from rhvrp.analysis.published import PRINTED, published_cost
 from rhvrp.methods import DEFAULT_SEARCH
 from rhvrp.results import Row, Sweep
 
@@ -62,7 +63,7 @@ def _comparison(sweep: Sweep) -> Table:
     for rows in (rows for rows in problems.values() if len(rows) == len(methods)):
         costs, first = [rows[method]["cost"] for method in methods], rows[methods[0]]
         best = published_cost(first) or min(filter(None, costs), default=0.0)
-        gaps.append([100.0 if c is None else gap_percent(c, best) or 0.0 for c in costs])
+        gaps.append([100.0 if c is None else gap(c, best) or 0.0 for c in costs])
         for column, cost in enumerate(costs):
             reached[column] += cost is not None and cost <= best + PRINTED
         shown = [

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rhvrp.analysis.convergence import Gaps
 from rhvrp.analysis.figures.style import (
     INK,
     WIDTH,
@@ -18,12 +17,13 @@ from rhvrp.analysis.figures.style import (
     plain_numbers,
     wrapped,
 )
+from rhvrp.analysis.gaps import GapCurve
 from rhvrp.analysis.tables.comparison import TARGET_PERCENT, TIE_PERCENT
 
 MOST_PAIRS = 30
 
 
-def gaps(curves: Mapping[str, Mapping[str, Gaps]], palette: Palette) -> Figure:
+def gaps(curves: Mapping[str, Mapping[str, GapCurve]], palette: Palette) -> Figure:
     """A panel per title, with each solver's primal gap over time."""
     figure, grid = panels(list(curves), height=3.8 if len(curves) == 1 else 2.1)
     for axes, solvers in zip(grid, curves.values(), strict=True):

@@ -55,7 +55,7 @@ def methods(material: Material) -> Section | Needs:
 
 
 def _mean_curves(material: Material) -> Chart:
-    means = {solver: mean.gaps for solver, mean in material.means.items()}
+    means = {solver: mean.curve for solver, mean in material.means.items()}
     count = counted(material.totals["problems"].iloc[0], "problem")
     caption = f"Mean gap over time, on the {count} that all these searches have run."
     return Chart("mean_gap", caption, partial(figures.gaps, {"": means}, material.palette))

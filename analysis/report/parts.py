@@ -7,10 +7,10 @@ from functools import cached_property
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rhvrp.analysis.convergence import SolverMean
 from rhvrp.analysis.figures.style import Look, Palette
 from rhvrp.analysis.labels import describe_settings
 from rhvrp.analysis.report.export import Text
+from rhvrp.analysis.scoreboard import Mean
 from rhvrp.analysis.study import Study
 from rhvrp.analysis.tables import standings
 from rhvrp.analysis.tables.selection import main_settings
@@ -84,11 +84,11 @@ class Material:
 
     @cached_property
     def gaps_by_problem(self) -> BySolver:
-        return standings.gaps_by_problem(self.study, self.tried)
+        return standings.gaps_by_problem(self.study)
 
     @cached_property
-    def means(self) -> dict[str, SolverMean]:
-        return standings.common_means(self.gaps_by_problem)
+    def means(self) -> dict[str, Mean]:
+        return standings.common_means(self.study)
 
     @cached_property
     def totals(self) -> pd.DataFrame:

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from rhvrp.analysis.study import percent_above, proven_gap
+from rhvrp.analysis.gaps import proven_gap
+from rhvrp.analysis.study import percent_above
 from rhvrp.analysis.tables.selection import (
     CONDITIONS,
     best_runs,
@@ -19,7 +20,7 @@ def problems(runs: pd.DataFrame) -> pd.DataFrame:
     best = in_instance_order(best_runs(runs))
     best = best.assign(
         lower_bound=best["best_bound"],
-        proven_gap_percent=proven_gap(best["cost"], best["best_bound"]),
+        proven_gap_percent=best["cost"].combine(best["best_bound"], proven_gap).astype(float),
         found_by=best["solver"].where(best["cost"].notna()),
     )
     problem = ["instance", "variant", "set", "alpha", "beta", "set_seed", *CONDITIONS]

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from rhvrp.analysis import published
-from rhvrp.analysis.study import proven_gap
 from rhvrp.analysis.tables.selection import (
     are_the_papers_instances,
     ended,
@@ -32,8 +31,7 @@ def proven_gaps(runs: pd.DataFrame) -> pd.DataFrame:
     bounds, and problems without a plan, are counted as `left_out`.
     """
     bounds = relabelled(runs[runs["kind"] == "bound"])
-    gaps = proven_gap(bounds["best_cost"], bounds["lower_bound"].fillna(0.0))
-    bounds = with_total(bounds.assign(gap=gaps.where(bounds.index.isin(ended(bounds).index))))
+    bounds = with_total(bounds.assign(gap=bounds["proven_gap_percent"]))
     lines = []
     for (solver, variant, setting), group in bounds.groupby(
         ["solver", "variant", "setting"], observed=True

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -61,6 +61,19 @@ class Sweep:
         renamed = pa.array(names.values(), pa.string()).take(places)
         table = table.set_column(table.column_names.index("instance"), "instance", renamed)
         return table.select(columns or SCHEMA.names)
+
+    def whole_rows(self, index: pa.Table) -> Iterator[pa.Table]:
+        """Yield the rows of an index with all their columns, reading as few files as it takes.
+
+        The index is a part of `rows` with the columns `key`, `started_at` and `instance`.
+        """
+        wanted = {(row["key"], row["started_at"]): row["instance"] for row in index.to_pylist()}
+        tables = self._read_files(SCHEMA.names)
+        while wanted and (table := next(tables, None)) is not None:
+            attempts = zip(table["key"].to_pylist(), table["started_at"].to_pylist(), strict=True)
+            names = pa.array([wanted.pop(attempt, None) for attempt in attempts], pa.string())
+            renamed = table.set_column(SCHEMA.names.index("instance"), "instance", names)
+            yield renamed.filter(names.is_valid())
 
     def outdated(self, columns: Sequence[str] | None = None) -> pa.Table:
         """The rows that `rows` leaves out, of earlier versions of an instance or a set."""
@@ -129,26 +142,26 @@ class Sweep:
             if name not in SCHEMA.names:
                 raise unknown_name("column", name, SCHEMA.names)
         names = list(dict.fromkeys([*(columns or SCHEMA.names), *RANKING, *_INPUTS]))
-        tables = self._read_files(names)
+        tables = reversed(list(self._read_files(names)))
         table = pa.concat_tables([SCHEMA.empty_table().select(names), *tables])
         return table.filter(rows_that_count(table))
 
-    def _read_files(self, columns: Sequence[str]) -> list[pa.Table]:
-        """Compaction writes the merged file first, so a file that vanishes has a successor."""
-        self.damaged = []
-        tables, seen = [], set[Path]()
-        while True:
+    def _read_files(self, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """Yield each file's rows, the newest file first.
+
+        Compaction writes the merged file first, so a file that vanishes has a successor.
+        """
+        self.damaged, seen, vanished = [], set[Path](), True
+        while vanished:
             vanished = False
-            for path in sorted(set(parquet_files(self.folder / "runs")) - seen):
+            for path in sorted(set(parquet_files(self.folder / "runs")) - seen, reverse=True):
                 seen.add(path)
                 try:
-                    tables.append(read_table(path, SCHEMA, columns))
+                    yield read_table(path, SCHEMA, columns)
                 except FileNotFoundError:
                     vanished = True
                 except DamagedFileError:
-                    self.damaged.append(path)
-            if not vanished:
-                return tables
+                    self.damaged.insert(0, path)
 
     def _versions(self, table: pa.Table) -> tuple[BoolArray, dict[str, str]]:
         """Which rows are current, and the name of each current instance digest.

@@ -5,9 +5,10 @@ No solver runs here, so a bound is shown wrong only by a plan that beats it.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -50,12 +51,17 @@ class Verdict:
     unchecked: list[Finding] = field(default_factory=list)
 
 
-class _Claim(NamedTuple):
-    """What a sound row says of its problem's optimum: at least `lowest`, and at most `cost`."""
+class Claim(NamedTuple):
+    """What a row says of its problem's optimum: it is at least `lowest`, and at most `cost`.
+
+    A row that is not `sound` is wrong by itself, for the cause in its finding.
+    """
 
     finding: Finding
+    problem: str
+    sound: bool
     lowest: float
-    cost: float
+    cost: float | None
 
 
 class _Setting(NamedTuple):
@@ -68,34 +74,50 @@ class _Setting(NamedTuple):
 
 def verify(sweeps: Sequence[tuple[Sweep, pa.Table]]) -> Verdict:
     """Check these rows of each sweep. Bounds are held against the plans of all the sweeps."""
-    verdict, claims = Verdict(), defaultdict[str, list[_Claim]](list)
-    for place, (sweep, table) in enumerate(sweeps):
-        for row, cell, setting in _with_settings(sweep, table):
-            verdict.rows += 1
-            fault = next(_faults(row, cell, setting), None)
-            finding = Finding(place, row["key"], str(cell), fault or setting.lacking)
-            if fault:
-                verdict.wrong.append(finding)
-            else:
-                cost = math.inf if row["cost"] is None else row["cost"]
-                claims[row["problem"]].append(_Claim(finding, _lowest(row), cost))
-    for of_problem in claims.values():
+    return judge(
+        claim
+        for place, (sweep, table) in enumerate(sweeps)
+        for _, claim in claims_of(place, sweep, [table])
+    )
+
+
+def claims_of(place: int, sweep: Sweep, tables: Iterable[pa.Table]) -> Iterator[tuple[Row, Claim]]:
+    """Check each row by itself, and yield it with its claim. `place` numbers the sweep."""
+    for row, cell, setting in _with_settings(sweep, tables):
+        fault = next(_faults(row, cell, setting), None)
+        finding = Finding(place, row["key"], str(cell), fault or setting.lacking)
+        yield row, Claim(finding, row["problem"], not fault, _lowest(row), row["cost"])
+
+
+def judge(claims: Iterable[Claim]) -> Verdict:
+    """Hold the claims on each problem against its cheapest sound plan."""
+    verdict, sound = Verdict(), defaultdict[str, list[Claim]](list)
+    for claim in claims:
+        verdict.rows += 1
+        if claim.sound:
+            sound[claim.problem].append(claim)
+        else:
+            verdict.wrong.append(claim.finding)
+    for of_problem in sound.values():
         _compare(of_problem, verdict)
     return verdict
 
 
-def _compare(claims: list[_Claim], verdict: Verdict) -> None:
-    best = min(claims, key=lambda claim: claim.cost)
-    for finding, lowest, _ in claims:
-        if lowest > best.cost * (1 + _SAME):
+def _compare(claims: list[Claim], verdict: Verdict) -> None:
+    plans = [(claim.cost, claim.finding.cell) for claim in claims if claim.cost is not None]
+    cost, cell = min(plans, key=itemgetter(0), default=(math.inf, ""))
+    for finding, _, _, lowest, _ in claims:
+        if lowest > cost * (1 + _SAME):
             said = "no plan exists" if lowest == math.inf else f"no plan is below {lowest:.12g}"
-            cause = f"it says that {said}, but {best.finding.cell} has one of {best.cost:.12g}"
+            cause = f"it says that {said}, but {cell} has one of {cost:.12g}"
             verdict.wrong.append(finding._replace(cause=cause))
         elif finding.cause:
             verdict.unchecked.append(finding)
 
 
-def _with_settings(sweep: Sweep, table: pa.Table) -> Iterator[tuple[Row, Cell, _Setting]]:
+def _with_settings(
+    sweep: Sweep, tables: Iterable[pa.Table]
+) -> Iterator[tuple[Row, Cell, _Setting]]:
     """In the order of the problems, so that one instance and one set are in memory at a time."""
     instance_of = lru_cache(maxsize=1)(sweep.instance)
 
@@ -103,8 +125,8 @@ def _with_settings(sweep: Sweep, table: pa.Table) -> Iterator[tuple[Row, Cell, _
     def setting_of(problem: Problem) -> _Setting:
         return _setting(sweep, problem, instance_of(problem.instance_digest))
 
-    ordered = table.sort_by([("instance_digest", "ascending"), ("problem", "ascending")])
-    for batch in ordered.to_batches(_ROWS_AT_ONCE):
+    order = [("instance_digest", "ascending"), ("problem", "ascending")]
+    for batch in (b for table in tables for b in table.sort_by(order).to_batches(_ROWS_AT_ONCE)):
         for row in batch.to_pylist():
             cell, has_claim = Cell.of(row), _has_plan(row) or row["status"] == "infeasible"
             usable = has_claim and cell.problem.key == row["problem"]
