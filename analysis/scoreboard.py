@@ -17,10 +17,11 @@ from rhvrp.analysis import gaps
 from rhvrp.analysis.gaps import CostCurve, GapCurve
 from rhvrp.analysis.published import Columns, published_cost
 from rhvrp.analysis.solvers import Solver
-from rhvrp.results import Sweep
+from rhvrp.results import Cell, Problem, Sweep
 from rhvrp.results.sweep import RANKING
 from rhvrp.results.tuning import tuning_records
 from rhvrp.results.verification import Claim, Verdict, claims_of, judge
+from rhvrp.wording import counted
 
 
 class CellId(NamedTuple):
@@ -37,6 +38,7 @@ class Run(NamedTuple):
     solver: Solver
     seed: int | None
     status: str
+    reason: str | None
     started_at: datetime
     seconds: float
     cost: float | None
@@ -78,11 +80,22 @@ class Mean:
     curve: GapCurve
     compares: bool = True
 
+    def caveats(self, total: int) -> list[str]:
+        """Return what a reader of the mean must know, if solvers have run `total` problems."""
+        notes = []
+        if len(self.problems) < total or not self.compares:
+            whose = "on" if self.compares else "not comparable: on its own"
+            notes.append(f"{whose} {len(self.problems):,} of {counted(total, 'problem')}")
+        if self.runs_without_plan:
+            notes.append(f"{counted(self.runs_without_plan, 'run')} without a plan")
+        return notes
+
 
 @dataclass
 class ProblemScore:
     """All runs on one problem. Its figures are cached, so it is replaced when a run changes."""
 
+    definition: Problem
     published: float | None
     runs: dict[CellId, Run] = field(default_factory=dict)
 
@@ -157,7 +170,7 @@ class Scoreboard:
         for row, claim in claims_of(place, sweep, tables):
             cell, problem = CellId(name, row["key"]), row["problem"]
             if problem not in self.problems:
-                self.problems[problem] = ProblemScore(published_cost(row))
+                self.problems[problem] = ProblemScore(Cell.of(row).problem, published_cost(row))
             run = _run_of(name, row, claim, row["key"] in trials)
             self.runs[cell] = self.problems[problem].runs[cell] = run
             changed.add(problem)
@@ -250,6 +263,7 @@ def _run_of(sweep: str, row: Columns, claim: Claim, is_trial: bool) -> Run:
         solver=Solver.of(sweep, row),
         seed=row["seed"],
         status=row["status"],
+        reason=row["reason"],
         started_at=row["started_at"],
         seconds=seconds,
         cost=cost,

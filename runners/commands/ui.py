@@ -33,8 +33,8 @@ def _serve(folders: list[Path], wanted_port: int | None) -> int:
     from rhvrp.results import Sweep
     from rhvrp.runners.tracking import Tracker, sync
     from rhvrp.runners.tracking.destination import DATABASE, Destination
-    from rhvrp.runners.tracking.messages import Assignment
     from rhvrp.runners.tracking.server import ServerError, free_port, serving
+    from rhvrp.runners.tracking.tracker import Assignment
 
     distinct = {Sweep(folder).folder.resolve() for folder in folders}
     port = free_port(wanted_port)

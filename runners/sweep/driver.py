@@ -44,7 +44,7 @@ class Driver:
     def __post_init__(self) -> None:
         self._schedule = Schedule(self.backlog.cells, self.backlog.duration)
         self._batches = Batches(self._schedule)
-        self._outbox = Outbox(self.store, self.tracker.log)
+        self._outbox = Outbox(self.store)
 
     def run(self, should_stop: Callable[[], object] = lambda: False) -> None:
         """Return when every cell has its row, or when asked to stop."""

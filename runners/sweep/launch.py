@@ -17,7 +17,6 @@ from rhvrp.methods import find_method
 from rhvrp.results import Cell
 from rhvrp.results.edits import record_versions
 from rhvrp.results.store import Store
-from rhvrp.results.sweep import stored_rows
 from rhvrp.runners.cli import fail
 from rhvrp.runners.planning.grid import Design
 from rhvrp.runners.planning.history import record_configs
@@ -110,7 +109,7 @@ def run(launch: Launch, signals: StopSignals) -> bool:
                     _drive(launch, backlog, store, tracker, progress, signals, tuners)
             with suppress(OSError):  # Every row is stored, and the next run tidies again.
                 store.tidy()
-            summary.print_summary(cells, stored_rows(folder, summary.COLUMNS))
+            summary.print_summary(cells, folder)
             for tuner in tuners:
                 tuner.save()
                 summary.print_tuning(tuner.record, folder)

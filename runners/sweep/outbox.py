@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from rhvrp.results import Row
@@ -20,15 +19,15 @@ TRIFLE_SECONDS = 0.5
 
 
 class Outbox:
-    """`on_stored` hears of each row once it is on the disk, in the caller's thread.
+    """Gathers rows, and has them written in batches.
 
     Attributes:
         error: why the last write failed. Its rows are kept, and tried again.
     """
 
-    def __init__(self, store: Store, on_stored: Callable[[Row], None]) -> None:
+    def __init__(self, store: Store) -> None:
         self.error: OSError | None = None
-        self._store, self._on_stored = store, on_stored
+        self._store = store
         self._waiting: list[Row] = []
         self._seconds = self._next_write = 0.0
         self._thread = ThreadPoolExecutor(1)
@@ -72,5 +71,3 @@ class Outbox:
             self._waiting[:0] = rows
         else:
             self.error = None
-            for row in rows:
-                self._on_stored(row)

@@ -1,9 +1,9 @@
-"""Mirrors sweeps' Parquet rows into MLflow. Only the writer's process imports MLflow.
+"""Mirrors sweeps' Parquet rows into MLflow, and serves its dashboard.
 
-The driver's `tracker` sends `messages` to the `writer`. Its `mirror` notes rows in a `ledger`,
-gives them `names` and `metrics`, and writes them as `runs` over a `connection` to the
-`destination`. `live` extends running curves, and `means` keeps a run per solver. `views` and
-`server` are what `rhvrp ui` shows.
+The driver's `tracker` starts the `writer` in a process of its own. Its `mirror` reads the rows into
+the analysis's scoreboard, gives them `names` and `metrics`, and writes them as `runs` over a
+`connection` to the `destination`. `means` keeps a run per solver. `views` and `server` are what
+`rhvrp ui` shows.
 """
 
 from rhvrp.runners.tracking.credentials import redact

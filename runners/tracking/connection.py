@@ -1,11 +1,14 @@
 """Opening a tracking store. Someone else's database is never migrated."""
 
 import os
+import sqlite3
 import time
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple, TypeVar
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import requests
 import sqlalchemy
@@ -33,11 +36,25 @@ _HTTP_DEFAULTS = {
 }
 _PAUSES = (1, 2, 4, 8, 16, 32)
 _SERVER_FAULTS = ("INTERNAL_ERROR", "TEMPORARILY_UNAVAILABLE", "DEADLINE_EXCEEDED")
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+
+_LEFT = (
+    "MLflow, and was left as it is. Give the http:// address of the server that it belongs to, or"
+)
+_REFUSALS = {
+    "older": f"it has the schema of an older {_LEFT} back it up and run `mlflow db upgrade` on it",
+    "newer": f"it has the schema of a newer {_LEFT} install that MLflow here",
+    "foreign": "it holds other tables than MLflow's. Give MLflow a database of its own",
+    "damaged": "it is damaged, or no database",
+}
 
 
 class Connection(NamedTuple):
-    """`artifacts` is where a new experiment keeps its files; None leaves that to the server."""
+    """An open store, which is our `own` or the user's.
+
+    `artifacts` is where a new experiment keeps its files. None leaves that to the server.
+    """
 
     client: MlflowClient
     artifacts: str | None
@@ -57,18 +74,21 @@ class Connection(NamedTuple):
 
 
 def connect(destination: Destination, warn: Callable[[str], None]) -> Connection:
-    """For a store of our own, this enters its folder."""
+    """Open the destination's store. For a store of our own, this enters its folder."""
     if (uri := destination.uri) is None:
         os.chdir(destination.home)
-        local_store.prepare(_migrations().get_current_head(), warn)
+        local_store.prepare(_schema_of, warn)
         return Connection(MlflowClient(local_store.uri()), local_store.artifact_root(), own=True)
     scheme = uri.partition(":")[0].partition("+")[0]
     if scheme == "postgres":
         raise InputError("write postgresql:// in place of postgres://")
     if scheme in _DATABASES:
-        url = sqlalchemy.make_url(uri)
-        _require_our_schema(url)
-        return Connection(MlflowClient(uri), _artifacts_beside(url).as_uri())
+        # MLflow's client would upgrade a database that lacks a table, and shut out its owner.
+        if refusal := _REFUSALS.get(_schema_of(uri)):
+            raise InputError(refusal)
+        file = _file_of(sqlalchemy.make_url(uri))
+        beside = file.resolve().parent if file else user_data_path("rhvrp")
+        return Connection(MlflowClient(uri), local_store.artifact_root(beside))
     for name, value in _HTTP_DEFAULTS.items():
         os.environ.setdefault(name, value)
     client = MlflowClient(uri)
@@ -88,45 +108,34 @@ def _require_answer(client: MlflowClient) -> None:
         os.environ[RETRIES] = retries
 
 
-def _require_our_schema(url: sqlalchemy.URL) -> None:
-    """MLflow's client upgrades a database that lacks a table, and its owner then cannot open it."""
+def _schema_of(uri: str) -> str:
+    """Tell whether a database is `empty`, `ours`, `older`, `newer`, `foreign` or `damaged`."""
     try:
-        engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+        engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
     except ModuleNotFoundError as error:
         remedy = 'rhvrp with its extra "postgres"' if error.name == "psycopg" else error.name
         raise InputError(f"this database's driver is not installed. Install {remedy}") from None
-    if (file := _file_of(url)) and not file.exists():
-        return
-    with engine.connect() as database:
-        tables = set(sqlalchemy.inspect(database).get_table_names()) - {"alembic_version"}
-        revision = MigrationContext.configure(database).get_current_revision()
-    migrations = _migrations()
-    if not tables or revision == migrations.get_current_head():
-        return
+    if (file := _file_of(engine.url)) and not file.exists():
+        return "empty"
+    try:
+        with engine.connect() as database:
+            tables = set(sqlalchemy.inspect(database).get_table_names()) - {"alembic_version"}
+            revision = MigrationContext.configure(database).get_current_revision()
+    except sqlalchemy.exc.DatabaseError as error:
+        if getattr(error.orig, "sqlite_errorcode", None) in _DAMAGE:
+            return "damaged"
+        raise
     if not {"experiments", "runs"} <= tables:
-        raise InputError("it holds other tables than MLflow's. Give MLflow a database of its own")
-    if revision is None or any(revision == each.revision for each in migrations.walk_revisions()):
-        age, remedy = "an older", "back it up and run `mlflow db upgrade` on it"
-    else:
-        age, remedy = "a newer", "install that MLflow here"
-    raise InputError(
-        f"it has the schema of {age} MLflow, and was left as it is. Give the http:// address of "
-        f"the server that it belongs to, or {remedy}"
-    )
-
-
-def _migrations() -> ScriptDirectory:
-    return ScriptDirectory(str(files("mlflow.store.db_migrations")))
-
-
-def _artifacts_beside(url: sqlalchemy.URL) -> Path:
-    """A database holds no files. Left to MLflow, they would land in the working directory."""
-    file = _file_of(url)
-    return (file.resolve().parent if file else user_data_path("rhvrp")) / local_store.ARTIFACTS
+        return "foreign" if tables else "empty"
+    migrations = ScriptDirectory(str(files("mlflow.store.db_migrations")))
+    if revision == migrations.get_current_head():
+        return "ours"
+    known = (None, *(each.revision for each in migrations.walk_revisions()))
+    return "older" if revision in known else "newer"
 
 
 def _file_of(url: sqlalchemy.URL) -> Path | None:
-    """SQLite also takes its file as a URI of its own."""
+    """Return the file of an SQLite database, which may be given as a URI of its own."""
     if url.get_backend_name() != "sqlite" or not url.database:
         return None
-    return local_store.path_of(url.database) if "uri" in url.query else Path(url.database)
+    return Path(url2pathname(urlsplit(url.database).path) if "uri" in url.query else url.database)

@@ -1,56 +1,102 @@
-"""A run per search solver, with its mean primal gap over time.
+"""A run per search solver, with its mean gap over time.
 
-MLflow can group runs by itself, but averages only the hundred that its page has loaded, and colours
-a group by chance.
+MLflow can group runs by itself, but averages only the hundred that its page has loaded. It cannot
+redraw a curve either, so a mean whose curve has moved gets a new run, and the old one is outdated.
 """
 
 import time
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 
-from rhvrp.analysis.convergence import Gaps, solver_means
-from rhvrp.runners.tracking import metrics, names
-from rhvrp.runners.tracking.ledger import Ledger, Slot
-from rhvrp.runners.tracking.names import Solver
-from rhvrp.runners.tracking.runs import DONE_TAG, Batch, Runs
+import numpy as np
+from mlflow.exceptions import MlflowException
 
-MOST_SOLVERS = 20
-"""Only the best are shown, since more lines cannot be told apart."""
+from rhvrp.analysis.scoreboard import CellId, Mean, Scoreboard, solver_means
+from rhvrp.runners.tracking import metrics, names, views
+from rhvrp.runners.tracking.connection import Connection
+from rhvrp.runners.tracking.destination import SweepIdentity
+from rhvrp.runners.tracking.metrics import Point
+from rhvrp.runners.tracking.runs import MEAN_TAG, OUTDATED, Runs, TrackedRun, stamped
 
-# An open page still asks for the means that were just replaced, so the newest stay in the bin.
-_BIN_FULL, _BIN_KEPT = 300, 100
-
-
-def write_means(runs: Runs, ledger: Ledger, *, shared: bool) -> None:
-    """Replace the means that have changed. In a `shared` experiment they name their sweep."""
-    now, current = metrics.milliseconds(time.time()), set()
-    for solver, batch in _means(ledger, shared):
-        current.add(slot := Slot(solver.sweep, batch.tags["solver"]))
-        fingerprint = f"{zlib.crc32(repr(batch).encode()):08x}"
-        if slot not in runs.by_slot or runs.by_slot[slot].done != fingerprint:
-            run = runs.start(slot, now, batch.tags | {DONE_TAG: fingerprint})
-            runs.log(run, Batch(batch.points), at_ms=now)
-            runs.finish(slot, run, fingerprint, now)
-    for slot in set(runs.by_slot) - current:
-        runs.delete(runs.by_slot.pop(slot).run_id)
-    if len(runs.binned) >= _BIN_FULL:
-        runs.empty_bin(keep=_BIN_KEPT)
+VISIBLE_CHANGE = 0.05
+"""While a sweep runs, a curve is redrawn once a point has moved by this share: a few pixels."""
 
 
-def _means(ledger: Ledger, shared: bool) -> Iterator[tuple[Solver, Batch]]:
-    by_solver: dict[Solver, dict[str, Gaps]] = defaultdict(dict)
-    runs: dict[tuple[Solver, str], int] = {}
-    for solver, problem, gaps, count in ledger.gaps():
-        by_solver[solver][problem], runs[solver, problem] = gaps, count
-    means = solver_means(by_solver)
-    ranked = sorted(means, key=lambda s: (not means[s].common, means[s].gaps.final))
-    for solver in ranked[:MOST_SOLVERS]:
-        name, (gaps, problems, common) = ledger.names.solvers[solver], means[solver]
-        title = "other problems: " * (not common) + name + f" in {solver.sweep}" * shared
-        tags = {"kind": "mean", "solver": name, "method": solver.method}
-        tags |= {names.NAME_TAG: names.shortened(title)}
-        tags |= {names.COLOUR_TAG: ledger.names.colour(solver)}
-        counts = {"problems": len(problems), "runs": sum(runs[solver, key] for key in problems)}
-        points = [*metrics.gap_metrics(gaps), *metrics.known(counts)]
-        yield solver, Batch(points, tags=names.texts(tags))
+class Means:
+    """The means of a sweep. Their experiment is made when there is a first one."""
+
+    def __init__(self, store: Connection, identity: SweepIdentity, sole_sweep: str | None) -> None:
+        self._store, self._identity, self._sole_sweep = store, identity, sole_sweep
+        self._curves: dict[str, list[Point]] = {}
+
+    @cached_property
+    def _runs(self) -> Runs:
+        name, sweep_id = self._identity.means_experiment, self._identity.sweep_id
+        runs = Runs(self._store, name, sweep_id, self._sole_sweep, MEAN_TAG)
+        runs.save_views(views.means_views())
+        return runs
+
+    def write(self, board: Scoreboard, named: names.Names, *, exactly: bool) -> None:
+        """Bring every figure up to date, and each curve either `exactly` or visibly so."""
+        if not any(solver.kind == "search" for solver in named.solvers):
+            return
+        means, current = solver_means(by_solver := board.by_solver()), set()
+        total = len({problem for own in by_solver.values() for problem in own})
+        for rank, (solver, mean) in enumerate(means.items(), 1):
+            name = named.solvers[solver]
+            current.add(cell := CellId(solver.sweep, name))
+            title = name if self._store.own else f"{name} in {solver.sweep}"
+            labels = {"kind": "mean", "solver": name, "method": solver.method}
+            labels[names.NAME_TAG] = names.shortened(", ".join([title, *mean.caveats(total)]))
+            labels[names.COLOUR_TAG] = named.colours[name]
+            run = self._run_with(cell, metrics.gap_curve(mean.curve), exactly)
+            self._runs.log(run, metrics.changes(_figures(mean, rank), run.latest))
+            self._retire(cell, keep=run)
+            self._runs.relabel(run, names.texts(labels))
+        for cell in self._runs.by_cell.keys() - current:
+            self._retire(cell)
+
+    def _run_with(self, cell: CellId, curve: list[Point], exactly: bool) -> TrackedRun:
+        """Return a run that has this curve. A new one is in no view until it has its labels."""
+        for run in self._runs.by_cell[cell]:
+            if run.tags.get("kind") == "mean" and _is_close(self._curve_of(run), curve, exactly):
+                return run
+        draft = stamped({"kind": "draft", names.NAME_TAG: "draft"})
+        run = self._runs.create(cell, metrics.milliseconds(time.time()), draft)
+        self._runs.log(run, curve)
+        self._runs.set_status(run, "FINISHED")
+        self._curves[run.run_id] = curve
+        return run
+
+    def _curve_of(self, run: TrackedRun) -> list[Point]:
+        if run.run_id not in self._curves:
+            history = self._runs.client.get_metric_history(run.run_id, metrics.PRIMAL_GAP)
+            points = (Point(metric.key, metric.value, metric.step) for metric in history)
+            self._curves[run.run_id] = sorted(points, key=lambda point: point.step)
+        return self._curves[run.run_id]
+
+    def _retire(self, cell: CellId, keep: TrackedRun | None = None) -> None:
+        """Outdate a solver's other means, and move them to the bin where the user may."""
+        for run in self._runs.by_cell.pop(cell):
+            if run is not keep and run.tags.get("kind") != OUTDATED:
+                self._runs.outdate(run)
+                self._curves.pop(run.run_id, None)
+                with suppress(MlflowException):
+                    self._runs.client.delete_run(run.run_id)
+        if keep is not None:
+            self._runs.by_cell[cell].append(keep)
+
+
+def _figures(mean: Mean, rank: int) -> metrics.Figures:
+    gaps = {
+        metrics.FINAL_GAP: mean.gaps.to_best_known,
+        metrics.PRIMAL_INTEGRAL: mean.curve.integral,
+    }
+    counts = {"runs": mean.runs, "runs_without_plan": mean.runs_without_plan}
+    return {**gaps, **counts, "problems": len(mean.problems), "rank": rank}
+
+
+def _is_close(old: list[Point], new: list[Point], exactly: bool) -> bool:
+    if exactly or [point.step for point in old] != [point.step for point in new]:
+        return old == new
+    return np.allclose([p.value for p in old], [p.value for p in new], VISIBLE_CHANGE, 0.0)

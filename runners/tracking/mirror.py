@@ -1,36 +1,51 @@
-"""Makes MLflow agree with the sweeps' Parquet rows. Every step can be repeated without harm."""
+"""Makes MLflow agree with the sweeps' Parquet rows. Every step can be repeated without harm.
 
-import time
+A cell's run is written once, and is never deleted. Only its labels and figures change afterwards.
+"""
+
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from mlflow.exceptions import MlflowException
 
 from rhvrp.analysis.published import Columns
+from rhvrp.analysis.scoreboard import CellId, Run
+from rhvrp.errors import InputError
 from rhvrp.model import CurvePoint
 from rhvrp.results import to_json
 from rhvrp.results.sweep import named_folders
-from rhvrp.runners.tracking import metrics, names
+from rhvrp.runners.tracking import local_store, metrics, names, views
 from rhvrp.runners.tracking.connection import connect
 from rhvrp.runners.tracking.destination import Destination, remember_identity
-from rhvrp.runners.tracking.ledger import Entry, Ledger, Slot, Standing
-from rhvrp.runners.tracking.live import LiveCurves
-from rhvrp.runners.tracking.overview import Overview
-from rhvrp.runners.tracking.runs import (
-    DONE_TAG,
-    FILES_TAG,
-    LABELS_TAG,
-    Batch,
-    Runs,
-    TrackedRun,
-    stamped,
-)
+from rhvrp.runners.tracking.ledger import Ledger
+from rhvrp.runners.tracking.means import Means
+from rhvrp.runners.tracking.metrics import Point
+from rhvrp.runners.tracking.runs import FILES_TAG, KEY_TAG, ROW_TAG, Runs, TrackedRun, stamped
+from rhvrp.runners.tracking.tracker import LivePoints
 
 SUMMARY_KEY = "summary"
 
-ROWS_HELD = 1000
-"""Of the rows that wait to be written. The others are read from Parquet in their turn."""
+LIVE_SECONDS = 3.0
+"""How often a running cell is written. A shorter cell is written only when it has ended."""
 
-_OUTDATED = stamped({"problem": "outdated", "solver": "outdated"})
+_ROWS_AT_ONCE = 1000
+_REFUSALS = ("PERMISSION_DENIED", "INVALID_PARAMETER_VALUE")  # An older server takes shorter tags.
+
+
+@dataclass
+class _LiveCell:
+    """An attempt whose clock `began` at that time, with the points that MLflow lacks."""
+
+    columns: Columns
+    began: float
+    written_at: float
+    heard_at: float = 0.0
+    seconds: float = 0.0
+    points: list[CurvePoint] = field(default_factory=list)
 
 
 class Mirror:
@@ -41,192 +56,232 @@ class Mirror:
     """
 
     def __init__(self, destination: Destination, warn: Callable[..., None]) -> None:
-        self.written = 0
         self._home, self._warn = destination.home.resolve(), warn
-        self._folders = named_folders(destination.joined or [self._home])
-        self._sole = None if destination.joined else self._home.name
+        self._ledger = Ledger(named_folders(destination.joined or [self._home]))
+        sole = None if destination.joined else self._home.name
         identity = remember_identity(self._home, destination.experiment)
-        connection = connect(destination, warn)
-        self._runs = Runs(connection, identity.experiment, identity.sweep_id, self._sole)
-        self._overview = Overview(connection, identity, self._sole, self._runs, warn)
-        self._live = LiveCurves(self._runs, self._tags)
-        self._ledger = Ledger({})
-        self._due: OrderedDict[Slot, None] = OrderedDict()
-        self._rows: dict[Slot, Columns] = {}
-        self._ended = self._files_failed = False
+        self._store = connect(destination, warn)
+        self._runs = Runs(self._store, identity.experiment, identity.sweep_id, sole, KEY_TAG)
+        self._means = Means(self._store, identity, sole)
+        self._unsettled: set[str] = set()
+        self._live: dict[CellId, _LiveCell] = {}
+        self._due: OrderedDict[CellId, None] = OrderedDict()
+        self._rows: dict[CellId, Columns] = {}
+        self._files_failed = self._overview_refused = False
 
     @property
     def waiting(self) -> int:
+        """The number of cells whose runs may be behind."""
         return len(self._due)
 
     def read(self, *, ended: bool) -> None:
-        """Find what MLflow lacks. Once the sweep has `ended`, no cell is waited for."""
-        self._ledger, self._ended = Ledger(self._folders, self._ledger), ended
-        self._overview.outdate()
-        self._rows.clear()
-        self._due.clear()
-        self._check(self._ledger.entries)
-        for slot, run in self._runs.by_slot.items():
-            gone = slot not in self._ledger.entries and slot.key != SUMMARY_KEY
-            if gone and run.labels != _OUTDATED[LABELS_TAG]:  # its problem or method was edited
-                self._runs.log(run, Batch(tags=_OUTDATED))
+        """Find the cells to write, and write the means. Once `ended`, no cell is waited for."""
+        ledger, earlier_names, unsettled = self._ledger, self._ledger.names, self._unsettled
+        changed = ledger.refresh()
+        self._unsettled = set() if ended else {problem for _, problem in ledger.awaited.values()}
+        if ended or ledger.names != earlier_names:
+            changed = set(ledger.board.problems)
+        for problem in sorted((changed | (unsettled - self._unsettled)) & {*ledger.board.problems}):
+            self._due |= dict.fromkeys(ledger.board.problems[problem].runs)
+        if changed or ended or ledger.names != earlier_names:
+            self._close_runs_without_rows(ended)
+            self._write_overview(exactly=not self._unsettled)
 
-    def note(self, row: Columns) -> None:
-        """A new row of the sweep. While there is room to hold it, it goes ahead of the others."""
-        ledger, slot, problem = self._ledger, self._slot(row), row["problem"]
-        standing, before = ledger.standing(problem), ledger.names
-        ledger.note(slot, row)
-        self._overview.outdate()
-        if not ledger.names.agrees_with(before):
-            self._check(ledger.entries)
-        elif ledger.standing(problem) != standing:
-            self._check(ledger.slots_of(problem))
-        if len(self._rows) < ROWS_HELD:
-            self._rows[slot] = row
-        self._due[slot] = None
-        self._due.move_to_end(slot, last=slot not in self._rows)
+    def write_next(self) -> bool:
+        """Bring the next cell's run up to date, and return whether its row was written now."""
+        cell, written = next(iter(self._due)), False
+        if (run := self._ledger.board.runs.get(cell)) is not None:
+            tracked = self._run_for(cell, run)
+            if tracked is None or not _is_complete(tracked, run):
+                written = self._write_run(cell, run, tracked)
+            else:
+                self._update_run(cell, run, tracked)
+        del self._due[cell]
+        return written
 
-    def extend(self, cell: Columns, points: Sequence[CurvePoint], at: float) -> None:
-        """News of a running cell. It may be older than a row that was read meanwhile."""
-        entry = self._ledger.entries.get(slot := self._slot(cell))
-        if entry is None or entry.failed:
-            self._live.extend(slot, cell, points, at)
+    def note(self, news: LivePoints) -> None:
+        """Keep what a running cell has found until `write_live`."""
+        live = self._live.get(cell := CellId(self._home.name, news.cell["key"]))
+        if news.points and (live is None or news.points[0].seconds < live.seconds):
+            began = news.at - news.points[-1].seconds
+            live = self._live[cell] = _LiveCell(news.cell, began, written_at=began)
+        if live is not None:
+            live.points += news.points
+            live.heard_at = news.at
+            live.seconds = news.points[-1].seconds if news.points else live.seconds
 
-    def work(self) -> None:
-        """Write the next run that waits, and whatever else is due by now."""
-        self._live.flush()
-        self._overview.refresh(self._ledger)
-        if self._due:
-            self._update(slot := next(iter(self._due)))
-            del self._due[slot]
-            self._rows.pop(slot, None)
-
-    def finish(self) -> None:
-        self._runs.delete_unfinished()
-        self._overview.refresh(self._ledger, now=True)
-
-    def empty_bin(self) -> None:
-        self._runs.empty_bin()
+    def write_live(self) -> None:
+        """Extend the live curves. They have names of their own, since an attempt may be lost."""
+        for cell, live in self._live.items():
+            if live.points and live.heard_at >= live.written_at + LIVE_SECONDS:
+                began_ms = metrics.milliseconds(live.began)
+                if tracked := self._live_run(cell, live.columns, began_ms):
+                    points = metrics.live_curves(live.points, began_ms - tracked.start_ms)
+                    self._runs.log(tracked, points, params=names.parameters(live.columns))
+                live.points, live.written_at = [], live.heard_at
 
     def write_summary(self) -> None:
-        """A run that holds the folder's report, if there is one."""
-        page, slot = self._home / "report" / "index.html", Slot(self._home.name, SUMMARY_KEY)
+        """Give the folder's report, if there is one, to the sweep's summary run."""
+        page, cell = self._home / "report" / "index.html", CellId(self._home.name, SUMMARY_KEY)
         if not page.is_file():
             return
         made_ms = page.stat().st_mtime_ns // 1_000_000
-        earlier = self._runs.by_slot.get(slot)
-        if earlier is None or earlier.done != str(made_ms):
-            name = names.shortened(f"summary of {self._home.name}")
-            tags = {"kind": "summary", names.NAME_TAG: name, DONE_TAG: str(made_ms)}
-            earlier = self._runs.start(slot, made_ms, tags | {FILES_TAG: "lacking"})
-            earlier.lacks_files = True
-            self._runs.finish(slot, earlier, str(made_ms), made_ms)
-        if earlier.lacks_files:
-            run_id = earlier.run_id
-            self._attach(earlier, lambda: self._runs.client.log_artifacts(run_id, str(page.parent)))
-
-    def _slot(self, cell: Columns) -> Slot:
-        return Slot(self._home.name, cell["key"])
-
-    def _check(self, slots: Iterable[Slot]) -> None:
-        self._due.update((slot, None) for slot in slots if self._is_behind(slot))
-
-    def _is_behind(self, slot: Slot) -> bool:
-        if self._needs_row(slot):
-            return True
-        additions = self._additions(self._ledger.entries[slot], self._runs.by_slot[slot])
-        return bool(additions.points or additions.tags)
-
-    def _needs_row(self, slot: Slot) -> bool:
-        return self._is_stale(slot) or (
-            self._runs.by_slot[slot].lacks_files and not self._files_failed
+        tags = {"kind": "summary", names.NAME_TAG: names.shortened(f"summary of {cell.sweep}")}
+        tracked = next(iter(self._runs.by_cell[cell]), None) or self._runs.create(
+            cell, made_ms, tags
         )
+        if tracked.tags.get(ROW_TAG) != str(made_ms) or _lacks_files(tracked):
+            self._attach(tracked, page.parent)
+            self._runs.set_status(tracked, "FINISHED", 0.0)
+            self._runs.log(tracked, tags={ROW_TAG: str(made_ms)})
 
-    def _is_stale(self, slot: Slot) -> bool:
-        """Whether the slot lacks a run, or has one that shows what no longer holds."""
-        entry, run = self._ledger.entries[slot], self._runs.by_slot.get(slot)
-        if run is None or run.done != entry.fingerprint:
-            return True
-        best, bound, settled = self._standing(entry)
-        refuted = entry.solver.kind == "search" and run.lower_bound is not None and bound is None
-        return refuted or (settled and run.best_known not in (None, metrics.rounded_cost(best)))
+    def _run_for(self, cell: CellId, run: Run) -> TrackedRun | None:
+        """Return the cell's run that has this row or can take it, and outdate any other."""
+        of_cell = self._runs.by_cell[cell]
+        fitting = [tracked for tracked in of_cell if _has_row(tracked, run) or tracked.is_blank]
+        chosen = max(fitting, key=lambda tracked: _has_row(tracked, run), default=None)
+        for tracked in of_cell:
+            if tracked is not chosen:
+                self._runs.outdate(tracked)
+        return chosen
 
-    def _standing(self, entry: Entry) -> Standing:
-        standing = self._ledger.standing(entry.problem)
-        return standing._replace(settled=True) if self._ended else standing
-
-    def _additions(self, entry: Entry, run: TrackedRun) -> Batch:
-        """What the run lacks of all that depends on other runs."""
-        batch, (best, bound, settled) = Batch(), self._standing(entry)
-        labels = stamped(self._ledger.names.labels(entry.solver, entry.problem, entry.seed))
-        if run.labels != labels[LABELS_TAG]:
-            batch.tags |= labels
-        if entry.failed:
-            return batch
-        if settled and best is not None and run.best_known is None:
-            batch.points += metrics.gap_metrics(entry.trace.gaps(best))
-            batch.points += metrics.known({metrics.BEST_KNOWN: best})
-        shared = entry.solver.kind == "search" and run.lower_bound != metrics.rounded_cost(bound)
-        if shared and bound is not None:
-            batch.points += metrics.bound_metrics(float(entry.trace.costs[-1]), bound)
-        return batch
-
-    def _update(self, slot: Slot) -> None:
-        if self._needs_row(slot) and slot not in self._rows:
-            self._fetch_rows()
-        row = self._rows.get(slot)
-        if self._is_stale(slot):
-            if row is not None:  # else the row went meanwhile, and the next reading knows
-                self._write_run(slot, row)
-            return
-        run = self._runs.by_slot[slot]
-        if (batch := self._additions(self._ledger.entries[slot], run)).points or batch.tags:
-            # Among points of one step MLflow shows the latest, so these are dated now.
-            self._runs.log(run, batch, at_ms=metrics.milliseconds(time.time()))
-        if run.lacks_files and row is not None:
-            self._attach_plan(run, row)
-
-    def _fetch_rows(self) -> None:
-        lacking = (slot for slot in self._due if slot not in self._rows and self._needs_row(slot))
-        self._rows |= self._ledger.whole_rows(list(islice(lacking, ROWS_HELD)))
-
-    def _tags(self, slot: Slot, cell: Columns) -> dict[str, str]:
-        solver = self._ledger.introduce(slot.sweep, cell)
-        labels = stamped(self._ledger.names.labels(solver, cell["problem"], cell["seed"]))
-        variant = self._ledger.variant(slot.sweep, cell["instance_digest"])
-        return names.row_tags(cell) | labels | {"variant": variant}
-
-    def _write_run(self, slot: Slot, row: Columns) -> None:
-        entry = self._ledger.entries[slot]
-        tags = self._tags(slot, row) | {DONE_TAG: entry.fingerprint}
-        points = metrics.own_metrics(row, entry.trace.steps)
-        if live := self._live.conclude(slot, points):
-            run, points = live[0], [point for point in points if point not in live[1]]
+    def _write_run(self, cell: CellId, run: Run, tracked: TrackedRun | None) -> bool:
+        if (row := self._take_row(cell)) is None:
+            return False
+        tags = self._tags(cell, row) | {ROW_TAG: _attempt_of(run)}
+        if tracked is None:
+            start_ms = metrics.milliseconds(run.started_at.timestamp())
+            tracked = self._runs.create(cell, start_ms, tags | stamped(self._labels(cell, run)))
         else:
-            start_ms = metrics.milliseconds(row["started_at"].timestamp())
-            run, tags = self._runs.start(slot, start_ms, tags), {}
-        points += self._additions(entry, run).points
-        self._runs.log(run, Batch(points, names.parameters(row), tags))
-        self._attach_plan(run, row)
-        end_ms = run.start_ms + metrics.milliseconds(row["seconds"])
-        self._runs.finish(slot, run, entry.fingerprint, end_ms, failed=entry.failed)
-        self.written += 1
+            self._runs.log(tracked, tags=tags)
+            self._runs.relabel(tracked, self._labels(cell, run))
+        points = []
+        if run.status != "error" and metrics.SECONDS not in tracked.latest:
+            points = [*metrics.facts(row, run, self._ledger.board.problems[run.problem].published)]
+            tracked.latest |= {point.name: point for point in points}
+        points += self._additions(cell, run, tracked)
+        self._runs.log(tracked, points, params=names.parameters(row))
+        self._attach_plan(tracked, row)
+        self._runs.set_status(tracked, _status_of(run), run.seconds)
+        self._live.pop(cell, None)
+        return True
 
-    def _attach_plan(self, run: TrackedRun, row: Columns) -> None:
+    def _update_run(self, cell: CellId, run: Run, tracked: TrackedRun) -> None:
+        self._runs.relabel(tracked, self._labels(cell, run))
+        self._runs.log(tracked, self._additions(cell, run, tracked))
+        if _lacks_files(tracked) and not self._files_failed and (row := self._take_row(cell)):
+            self._attach_plan(tracked, row)
+
+    def _additions(self, cell: CellId, run: Run, tracked: TrackedRun) -> list[Point]:
+        """Return what a run lacks of all that depends on other runs.
+
+        Its gap curve waits for the problem's planned cells, so that their curves compare.
+        """
+        if run.status == "error":
+            return []
+        figures = metrics.figures(self._ledger.board.problems[run.problem], cell)
+        points, best = [*metrics.changes(figures, tracked.latest)], figures[metrics.BEST_KNOWN]
+        if best and run.problem not in self._unsettled and metrics.PRIMAL_GAP not in tracked.latest:
+            points += metrics.gap_curve(run.curve.gaps(best))
+            points += metrics.points({metrics.REFERENCE: best})
+        return points
+
+    def _labels(self, cell: CellId, run: Run) -> dict[str, str]:
+        fault = self._ledger.board.problems[run.problem].wrong.get(cell)
+        outcome = {"status": "wrong" if fault else run.status, "reason": fault or run.reason}
+        return self._ledger.names.labels(run.solver, run.problem, run.seed) | names.texts(outcome)
+
+    def _tags(self, cell: CellId, columns: Columns) -> dict[str, str]:
+        variant = self._ledger.variant(cell.sweep, columns["instance_digest"])
+        return names.row_tags(columns) | {"variant": variant}
+
+    def _take_row(self, cell: CellId) -> Columns | None:
+        """Return a cell's row, having read it together with those of the cells that come next."""
+        runs = self._ledger.board.runs
+        if cell not in self._rows or self._rows[cell]["started_at"] != runs[cell].started_at:
+            self._rows = self._ledger.whole_rows(
+                [*islice(filter(runs.get, self._due), _ROWS_AT_ONCE)]
+            )
+        return self._rows.pop(cell, None)
+
+    def _live_run(self, cell: CellId, columns: Columns, began_ms: int) -> TrackedRun | None:
+        """Return the run for a running cell's points. A trial has none until it ends."""
+        tracked = next((each for each in self._runs.by_cell[cell] if each.is_blank), None)
+        if cell in self._ledger.awaited:
+            labels = self._ledger.names.labels(*self._ledger.awaited[cell], columns["seed"])
+            labels["status"] = "running"
+            if tracked is None:
+                return self._runs.create(
+                    cell, began_ms, self._tags(cell, columns) | stamped(labels)
+                )
+            self._runs.relabel(tracked, labels)
+            if tracked.status != "RUNNING":
+                self._runs.log(tracked, tags={"status": "running", ROW_TAG: ""})
+                self._runs.set_status(tracked, "RUNNING")
+        return tracked
+
+    def _close_runs_without_rows(self, ended: bool) -> None:
+        """Outdate the runs whose rows no longer count, and end those of interrupted cells."""
+        for cell in self._runs.by_cell.keys() - self._ledger.board.runs.keys():
+            for tracked in self._runs.by_cell[cell] if cell.key != SUMMARY_KEY else ():
+                if tracked.tags.get(ROW_TAG) or not tracked.is_blank:
+                    self._runs.outdate(tracked)
+                elif ended and tracked.status == "RUNNING":
+                    self._runs.log(tracked, tags={"status": "interrupted"})
+                    self._runs.set_status(tracked, "KILLED")
+
+    def _write_overview(self, *, exactly: bool) -> None:
+        """Write the views and the means. A store that refuses them still gets its runs."""
+        if self._overview_refused:
+            return
+        named = self._ledger.names
+        try:
+            self._runs.save_views(
+                views.run_views({k: " ".join(n) for k, n in named.problems.items()})
+            )
+            self._means.write(self._ledger.board, named, exactly=exactly)
+        except (MlflowException, InputError) as error:
+            if isinstance(error, MlflowException) and error.error_code not in _REFUSALS:
+                raise
+            self._overview_refused = True
+            self._warn("the store refuses the means or the saved views", error)
+
+    def _attach_plan(self, tracked: TrackedRun, row: Columns) -> None:
         if row["routes"]:
             plan = to_json({name: value for name, value in row.items() if name != "curve"})
-            self._attach(run, lambda: self._runs.log_plan(run, plan))
+            with TemporaryDirectory() as folder:
+                Path(folder, "plan.json").write_text(plan, encoding="utf-8")
+                self._attach(tracked, Path(folder))
 
-    def _attach(self, run: TrackedRun, upload: Callable[[], None]) -> None:
-        """After one failure, runs go without their files until the next connection."""
-        if not self._files_failed:
-            try:
-                upload()
-            except Exception as error:  # each kind of artifact store has errors of its own
-                self._files_failed = True
-                self._warn("the runs lack their files until a later `rhvrp sync`", error)
-        if self._files_failed and not run.lacks_files:
-            self._runs.client.set_tag(run.run_id, FILES_TAG, "lacking")
-        elif run.lacks_files and not self._files_failed:
-            self._runs.client.set_tag(run.run_id, FILES_TAG, "stored")
-        run.lacks_files = self._files_failed
+    def _attach(self, tracked: TrackedRun, folder: Path) -> None:
+        """Give a run a folder's files. After one failure, runs go without until the next sync."""
+        try:
+            if self._store.own and not self._files_failed:
+                local_store.copy_artifacts(folder, self._home, tracked.run_id)
+            elif not self._files_failed:
+                self._store.client.log_artifacts(tracked.run_id, str(folder))
+        except Exception as error:  # Each kind of artifact store has errors of its own.
+            self._files_failed = True
+            self._warn("the runs lack their files until a later `rhvrp sync`", error)
+        if self._files_failed != _lacks_files(tracked):
+            self._runs.log(tracked, tags={FILES_TAG: "lacking" if self._files_failed else "stored"})
+
+
+def _attempt_of(run: Run) -> str:
+    return f"{run.status} {metrics.milliseconds(run.started_at.timestamp())}"
+
+
+def _status_of(run: Run) -> str:
+    return "FAILED" if run.status == "error" else "FINISHED"
+
+
+def _has_row(tracked: TrackedRun, run: Run) -> bool:
+    return tracked.tags.get(ROW_TAG, "").split()[:2] == _attempt_of(run).split()
+
+
+def _is_complete(tracked: TrackedRun, run: Run) -> bool:
+    return _has_row(tracked, run) and tracked.status == _status_of(run)
+
+
+def _lacks_files(tracked: TrackedRun) -> bool:
+    return tracked.tags.get(FILES_TAG) == "lacking"

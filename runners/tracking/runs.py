@@ -1,63 +1,63 @@
-"""Our runs in an MLflow experiment, at most one per slot."""
+"""One sweep's runs in an MLflow experiment. Nothing here needs the right to delete."""
 
-import tempfile
+import time
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
-from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from mlflow.entities import Metric, Param, Run, RunTag
 
+from rhvrp.analysis.scoreboard import CellId
 from rhvrp.errors import InputError
-from rhvrp.runners.tracking import local_store, metrics, names
+from rhvrp.runners.tracking import metrics
 from rhvrp.runners.tracking.connection import Connection
-from rhvrp.runners.tracking.ledger import Slot
 from rhvrp.runners.tracking.metrics import Point
+from rhvrp.runners.tracking.names import COLOUR_TAG, NAME_TAG
 
 KEY_TAG, MEAN_TAG = "rhvrp.key", "rhvrp.mean_of"
-"""The key of a run's slot: a row's own, or for a mean its solver's name."""
+"""What a run stands for: a row's key, or the name of the solver whose mean it is."""
 
 SWEEP_TAG = "rhvrp.sweep_id"
-DONE_TAG = "rhvrp.row"
-"""A fingerprint of what the run shows. It counts once the run has ended."""
+ROW_TAG = "rhvrp.row"
+"""The status and the start of the run's row, which tell it from another attempt at its cell."""
 
 LABELS_TAG = "rhvrp.labels"
-"""A hash of each label that we gave it, by which a name or a colour of the user's is told."""
+"""A hash of each label that we gave a run, which tells our name and colour from the user's."""
 
 FILES_TAG = "rhvrp.files"
-"""`lacking` while its artifacts could not be written."""
+"""It is `lacking` while a run's artifacts could not be written."""
 
-_BATCH = 800  # a server takes 1,000 entries at once, parameters and tags included
-_PLAN = "plan.json"
-_NOTE_TAG = "mlflow.note.content"
-_KIND = {"mlflow.experimentKind": "custom_model_development"}  # not the pages for language models
+OUTDATED = "outdated"
+
+_KEPT_TAGS = (ROW_TAG, LABELS_TAG, FILES_TAG, "kind")
+_KIND = {"mlflow.experimentKind": "custom_model_development"}  # Not the pages for language models.
 
 
 @dataclass(slots=True)
 class TrackedRun:
-    """A run, with those of its tags and metrics that can fall behind."""
+    """What the store has of a run: its state, a few tags, and each metric's latest point."""
 
     run_id: str
     start_ms: int
-    artifact_uri: str
-    done: str | None = None
-    labels: str | None = None
-    best_known: float | None = None
-    lower_bound: float | None = None
-    lacks_files: bool = False
+    status: str
+    has_params: bool
+    tags: dict[str, str]
+    latest: dict[str, Point]
 
+    @classmethod
+    def of(cls, run: Run) -> "TrackedRun":
+        """Keep the little that is needed of a run which MLflow returned."""
+        info, data = run.info, run.data.to_proto()
+        tags = {tag.key: tag.value for tag in data.tags if tag.key in _KEPT_TAGS}
+        latest = {m.key: Point(m.key, m.value, m.step) for m in data.metrics}
+        has_params = "method" in run.data.params
+        return cls(info.run_id, info.start_time, info.status, has_params, tags, latest)
 
-@dataclass
-class Batch:
-    """What one request adds to a run."""
-
-    points: list[Point] = field(default_factory=list)
-    params: Mapping[str, str] = field(default_factory=dict)
-    tags: dict[str, str] = field(default_factory=dict)
-
-
-def stamped(labels: Mapping[str, str]) -> dict[str, str]:
-    return {**labels, LABELS_TAG: " ".join(_hashed(*label) for label in sorted(labels.items()))}
+    @property
+    def is_blank(self) -> bool:
+        """Whether it holds no result, as after a failure, so that any attempt may complete it."""
+        return self.latest.keys().isdisjoint((metrics.SECONDS, metrics.COST, metrics.PROVEN_GAP))
 
 
 class Runs:
@@ -65,168 +65,108 @@ class Runs:
 
     Args:
         sole_sweep: the name of the one sweep, whatever its runs call it; None among several.
-        key_tag: the tag that holds a slot's key. A run without it is the user's.
+        key_tag: the tag that holds a run's key. A run without it is the user's.
     """
 
     def __init__(
+        self, store: Connection, name: str, sweep_id: str, sole_sweep: str | None, key_tag: str
+    ) -> None:
+        self.client, self._store = store.client, store
+        self._sweep_id, self._key_tag = sweep_id, key_tag
+        self._experiment_id, self._experiment_tags = store.patiently(lambda: self._open(name))
+        self.by_cell: dict[CellId, list[TrackedRun]] = defaultdict(list)
+        for run in self._search():
+            cell = CellId(sole_sweep or run.data.tags.get("sweep", ""), run.data.tags[key_tag])
+            self.by_cell[cell].append(TrackedRun.of(run))
+
+    def create(self, cell: CellId, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
+        """Start a run, and only one, even if the server fails after it has made it."""
+        tags = {**tags, self._key_tag: cell.key, SWEEP_TAG: self._sweep_id, "sweep": cell.sweep}
+        known, tries = {run.run_id for run in self.by_cell[cell]}, iter([False])
+
+        def request() -> Run:
+            is_repeat = next(tries, True)
+            for run in self._search(f"attributes.start_time = {start_ms}") if is_repeat else ():
+                if run.data.tags[self._key_tag] == cell.key and run.info.run_id not in known:
+                    return run
+            return self.client.create_run(self._experiment_id, start_ms, tags)
+
+        self.by_cell[cell].append(run := TrackedRun.of(self._store.patiently(request)))
+        return run
+
+    def log(
         self,
-        connection: Connection,
-        experiment: str,
-        sweep_id: str,
-        sole_sweep: str | None,
-        key_tag: str = KEY_TAG,
+        run: TrackedRun,
+        points: Iterable[Point] = (),
+        tags: Mapping[str, str] | None = None,
+        params: Mapping[str, str] | None = None,
     ) -> None:
-        self.client, self._artifacts, self._own = connection
-        self._patiently = connection.patiently
-        self._sweep_id, self._sole_sweep, self._key_tag = sweep_id, sole_sweep, key_tag
-        self.by_slot: dict[Slot, TrackedRun] = {}
-        self._files_in_reach = True
-        self.binned: list[str] = []
-        self._experiment_id, self._experiment_tags = self._patiently(lambda: self._open(experiment))
-        self._read_index()
+        """Add to a run in one request, or in none if there is nothing to add."""
+        points, tags, params = list(points), tags or {}, {} if run.has_params else params or {}
+        if points or tags or params:
+            self.client.log_batch(
+                run.run_id,
+                [Metric(name, value, run.start_ms + step, step) for name, value, step in points],
+                [Param(*item) for item in params.items()],
+                [RunTag(*item) for item in tags.items()],
+                synchronous=True,
+            )
+        run.has_params |= bool(params)
+        run.tags |= {name: tags[name] for name in _KEPT_TAGS if name in tags}
+        run.latest |= {point.name: point for point in points}
 
-    def start(self, slot: Slot, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
-        """A new run. The slot's earlier one stays until this one is finished."""
-        own = {self._key_tag: slot.key, SWEEP_TAG: self._sweep_id, "sweep": slot.sweep}
-        create = partial(self.client.create_run, self._experiment_id, start_ms, {**tags, **own})
-        info = self._patiently(create).info
-        return TrackedRun(info.run_id, start_ms, info.artifact_uri, labels=tags.get(LABELS_TAG))
+    def relabel(self, run: TrackedRun, labels: Mapping[str, str]) -> None:
+        """Bring a run's labels up to date, but for a name or a colour that the user gave it."""
+        if (tags := stamped(labels))[LABELS_TAG] != run.tags.get(LABELS_TAG):
+            present = self.client.get_run(run.run_id).data.tags
+            for name in present.keys() & {NAME_TAG, COLOUR_TAG}:
+                if _hashed(name, present[name]) not in present.get(LABELS_TAG, ""):
+                    tags.pop(name, None)
+            self.log(run, tags=dict.fromkeys(present.keys() & {"reason"}, "") | tags)
 
-    def log(self, run: TrackedRun, batch: Batch, at_ms: int | None = None) -> None:
-        """Write in as few requests as possible. Points are dated by their step, or `at_ms`."""
-        points = [Metric(n, v, at_ms or run.start_ms + step, step) for n, v, step in batch.points]
-        while len(points) > _BATCH:
-            self.client.log_batch(run.run_id, points[:_BATCH], synchronous=True)
-            del points[:_BATCH]
-        params = [Param(*item) for item in batch.params.items()]
-        tags = [RunTag(*item) for item in batch.tags.items()]
-        self.client.log_batch(run.run_id, points, params, tags, synchronous=True)
-        values = {point.name: point.value for point in batch.points}
-        run.labels = batch.tags.get(LABELS_TAG, run.labels)
-        run.best_known = values.get(metrics.BEST_KNOWN, run.best_known)
-        run.lower_bound = values.get(metrics.LOWER_BOUND, run.lower_bound)
+    def outdate(self, run: TrackedRun) -> None:
+        """Take a run out of the views, since it no longer counts. All that it holds stays."""
+        if run.tags.get("kind") != OUTDATED:
+            tags = dict.fromkeys(("kind", "problem", "solver"), OUTDATED)
+            self.log(run, tags=tags | {LABELS_TAG: f"{run.tags.get(LABELS_TAG, '')} {OUTDATED}"})
+        if run.status == "RUNNING":
+            self.set_status(run, "KILLED")
 
-    def log_plan(self, run: TrackedRun, text: str) -> None:
-        """The client would first read the run back, which takes a seventh of a run's writing."""
-        if self._own and run.artifact_uri.startswith("file:"):
-            folder = local_store.path_of(run.artifact_uri)
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / _PLAN).write_text(text, encoding="utf-8")
-        else:
-            self.client.log_text(run.run_id, text, _PLAN)
-
-    def finish(
-        self, slot: Slot, run: TrackedRun, fingerprint: str, end_ms: int, *, failed: bool = False
-    ) -> None:
-        """End the run, in place of the slot's earlier one: metrics cannot be taken back.
-
-        Until then it counts as partial, and the next writer deletes it.
-        """
-        earlier = self.by_slot.get(slot)
-        handed_over = earlier is None or self._hand_over(earlier, run)
-        self.client.set_terminated(run.run_id, "FAILED" if failed else "FINISHED", end_ms)
-        run.done, self.by_slot[slot] = fingerprint, run
-        if earlier is not None:
-            self.delete(earlier.run_id, purge=handed_over)
-
-    def delete(self, run_id: str, *, purge: bool = True) -> None:
-        """Move the run to MLflow's bin. With `purge`, `empty_bin` may then remove it."""
-        self.client.delete_run(run_id)
-        self.binned += [run_id] * (purge and self._own)
-
-    def delete_unfinished(self) -> None:
-        """Those of cells that never got a row, and the twins that a repeated request makes."""
-        for found in list(self._search("attributes.status = 'RUNNING'")):
-            self.delete(found.info.run_id)
-
-    def read_bin(self) -> None:
-        if self._own:
-            self.binned = [run.info.run_id for run in self._search(view=ViewType.DELETED_ONLY)]
-
-    def empty_bin(self, keep: int = 0) -> None:
-        """In a store of our own, remove what we deleted, but for the last few."""
-        if count := max(0, len(self.binned) - keep):
-            if not self.client.search_experiments(ViewType.DELETED_ONLY, max_results=1):
-                local_store.purge(self.binned[:count])  # it would take deleted experiments too
-            del self.binned[:count]
+    def set_status(self, run: TrackedRun, status: str, seconds: float | None = None) -> None:
+        """Give a run one of MLflow's states, after so many seconds or else now."""
+        end = time.time() if seconds is None else run.start_ms / 1000 + seconds
+        self.client.set_terminated(run.run_id, status, metrics.milliseconds(end))
+        run.status = status
 
     def save_views(self, views: Mapping[str, str]) -> None:
-        """One that a user has saved over, which MLflow marks with the time, is left alone."""
+        """Save views, but for those that a user saved over, which MLflow marks with the time."""
         for tag, view in views.items():
             if (saved := self._experiment_tags.get(tag, "")) != view and '"updatedAt"' not in saved:
                 self.client.set_experiment_tag(self._experiment_id, tag, view)
                 self._experiment_tags[tag] = view
 
-    def _hand_over(self, old: TrackedRun, new: TrackedRun) -> bool:
-        """Copy what a user added, but for metrics. Return whether that was all."""
-        data = self.client.get_run(old.run_id).data
-        tags = {name: value for name, value in data.tags.items() if _is_users(name, data.tags)}
-        added = {k: v for k, v in data.params.items() if k not in names.PARAMS}
-        params = {name: value for name, value in added.items() if not name.startswith("method.")}
-        if tags or params:
-            self.log(new, Batch(params=params, tags=tags))
-        if data.tags.get("kind") in ("search", "bound") and self._files_in_reach:
-            try:
-                self._copy_added_files(old, new)
-            except Exception:  # each kind of artifact store has errors of its own
-                self._files_in_reach = False
-        return self._files_in_reach and set(data.metrics) <= set(metrics.NAMES)
-
-    def _copy_added_files(self, old: TrackedRun, new: TrackedRun) -> None:
-        if added := {file.path for file in self.client.list_artifacts(old.run_id)} - {_PLAN}:
-            with tempfile.TemporaryDirectory() as folder:
-                for path in added:
-                    self.client.download_artifacts(old.run_id, path, folder)
-                self.client.log_artifacts(new.run_id, folder)
-
     def _open(self, name: str) -> tuple[str, dict[str, str]]:
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
-            return self.client.create_experiment(name, self._artifacts, _KIND), {}
+            return self.client.create_experiment(name, self._store.artifacts, _KIND), {}
         if experiment.lifecycle_stage != "active":
             raise InputError(f'the experiment "{name}" is deleted. Restore it, or name another')
         return str(experiment.experiment_id), dict(experiment.tags)
 
-    def _read_index(self) -> None:
-        surplus = []
-        for found in self._search():
-            tags, values = found.data.tags, found.data.metrics
-            run = TrackedRun(
-                found.info.run_id,
-                found.info.start_time,
-                found.info.artifact_uri,
-                tags.get(DONE_TAG) if found.info.status in ("FINISHED", "FAILED") else None,
-                tags.get(LABELS_TAG),
-                values.get(metrics.BEST_KNOWN),
-                values.get(metrics.LOWER_BOUND),
-                tags.get(FILES_TAG) == "lacking",
-            )
-            slot = Slot(self._sole_sweep or tags.get("sweep", ""), tags[self._key_tag])
-            if run.done is None or self.by_slot.setdefault(slot, run) is not run:
-                surplus.append(run.run_id)
-        for run_id in surplus:
-            self.delete(run_id)
-
-    def _search(self, *conditions: str, view: int = ViewType.ACTIVE_ONLY) -> Iterator[Run]:
-        ours: Sequence[str] = [] if self._own else [f"tags.`{SWEEP_TAG}` = '{self._sweep_id}'"]
+    def _search(self, *conditions: str) -> Iterator[Run]:
+        ours = [] if self._store.own else [f"tags.`{SWEEP_TAG}` = '{self._sweep_id}'"]
         query, token = " and ".join([*ours, *conditions]), None
         while True:
-            page = self.client.search_runs([self._experiment_id], query, view, page_token=token)
+            page = self.client.search_runs([self._experiment_id], query, page_token=token)
             yield from (run for run in page if self._key_tag in run.data.tags)
             if not (token := page.token):
                 return
 
 
+def stamped(labels: Mapping[str, str]) -> dict[str, str]:
+    """Return the labels together with their `LABELS_TAG`."""
+    return {**labels, LABELS_TAG: " ".join(_hashed(*label) for label in sorted(labels.items()))}
+
+
 def _hashed(tag: str, value: str) -> str:
     return f"{zlib.crc32(f'{tag}={value}'.encode(errors='replace')):08x}"
-
-
-def _is_users(tag: str, tags: Mapping[str, str]) -> bool:
-    if tag not in (names.NAME_TAG, names.COLOUR_TAG):
-        return tag == _NOTE_TAG or not (tag in names.TAGS or tag.startswith(("rhvrp.", "mlflow.")))
-    if tags.get("kind") not in ("search", "bound") or tags.get("problem") == "outdated":
-        return False
-    if LABELS_TAG in tags:
-        return _hashed(tag, tags[tag]) not in tags[LABELS_TAG]
-    # The first release gave no colours, and began a name like this.
-    return not tags[tag].startswith(f"{tags.get('instance')} {tags.get('method')} ")

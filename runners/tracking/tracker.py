@@ -1,9 +1,8 @@
-"""The driver's side of tracking: a bounded queue in front of the writer's process."""
+"""The driver's side of tracking: it starts the writer's process, and hears how that fares."""
 
 import contextlib
 import json
 import logging
-import os
 import pickle
 import queue
 import subprocess
@@ -13,22 +12,37 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import TracebackType
-from typing import Any, Self
+from typing import IO, Any, NamedTuple, Self
+
+import psutil
 
 from rhvrp.model import CurvePoint
 from rhvrp.runners.tracking.destination import Destination
-from rhvrp.runners.tracking.messages import Assignment, Finish, Message, NewPoints, StoredRow
-
-QUEUE_LENGTH = 256
-"""Messages beyond this are dropped, and the writer reads their rows from Parquet instead."""
 
 PATIENCE = 180.0
-"""Seconds without a sign of life, after which a closing tracker gives its writer up."""
+"""Seconds for which a writer may use no processor time, before a closing tracker gives it up."""
 
+_QUEUE_LENGTH = 4096
 _ANNOUNCE_AFTER = 3.0
 
 logger = logging.getLogger("rhvrp")
+
+
+class Assignment(NamedTuple):
+    """The writer's job. In the `background` it yields to the solvers and outwaits failures."""
+
+    destination: Destination
+    background: bool = False
+    runs: bool = True
+    report: bool = False
+
+
+class LivePoints(NamedTuple):
+    """What a running cell has found up to the time `at`, which may be nothing new."""
+
+    cell: dict[str, Any]
+    points: list[CurvePoint]
+    at: float
 
 
 @dataclass(frozen=True)
@@ -49,12 +63,12 @@ class Outcome:
 
     @property
     def failure(self) -> str | None:
-        """Why MLflow may lack some rows; None once it has them all."""
+        """Why MLflow may lack some rows, or None once it has them all."""
         return None if self.complete else (self.error or "its writer ended early").rstrip(".")
 
 
 class Tracker:
-    """Hands rows and curves to a writer in another process. No method raises or waits for it.
+    """Runs a writer, which follows the Parquet files by itself. No method raises or waits for it.
 
     Leaving the `with` block waits for the backlog, unless it is left by an exception.
     """
@@ -62,45 +76,42 @@ class Tracker:
     def __init__(self, job: Assignment | None) -> None:
         self.outcome = Outcome(complete=job is None)
         self._job = job
-        self._queue: queue.Queue[Message] = queue.Queue(QUEUE_LENGTH)
-        self._dropped = 0
+        self._queue = queue.SimpleQueue[Assignment | LivePoints | None]()
         self._closing = False
-        self._last_heard = time.monotonic()
         self._writer: subprocess.Popen[bytes] | None = None
-        self._listener = threading.Thread(target=self._listen, daemon=True)
 
     def __enter__(self) -> Self:
-        if self._job is not None:
-            try:
-                self._writer = _start_writer()
-            except OSError as error:
-                self.outcome = Outcome(error=f"the writer did not start: {error}")
-            else:
-                self._listener.start()
-                threading.Thread(target=self._feed, daemon=True).start()
+        if self._job is None:
+            return self
+        try:
+            self._writer = _start_writer()
+        except OSError as error:
+            self.outcome = Outcome(error=f"the writer did not start: {error}")
+            return self
+        self._queue.put(self._job)
+        threading.Thread(target=self._feed, args=[self._writer.stdin], daemon=True).start()
+        self._listener = threading.Thread(target=self._listen, args=[self._writer.stdout])
+        self._listener.daemon = True
+        self._listener.start()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._writer is None:
+            return
         self._closing = True
-        try:
-            if kind is None:
-                self._wait()
-        finally:
-            self.abandon()
-            if self._writer is not None:
-                self._writer.wait()
+        self._queue.put(None)
+        with contextlib.suppress(BrokenPipeError, psutil.NoSuchProcess), self._writer:
+            try:
+                if kind is None:
+                    self._wait(psutil.Process(self._writer.pid))
+            finally:
+                self.abandon()
                 self._listener.join()
 
-    def log(self, row: Mapping[str, Any]) -> None:
-        """Track a row that is already in the store."""
-        if not self._offer(StoredRow(dict(row))):
-            self._dropped += 1
-
     def progress(self, cell_fields: Mapping[str, Any], points: Sequence[CurvePoint]) -> None:
-        """Extend the curve of a running cell up to now."""
-        self._offer(NewPoints(dict(cell_fields), list(points), time.time()))
+        """Extend the curve of a running cell up to now, unless the writer is far behind."""
+        if self._writer is not None and self._queue.qsize() < _QUEUE_LENGTH:
+            self._queue.put(LivePoints(dict(cell_fields), list(points), time.time()))
 
     def abandon(self) -> None:
         """Stop at once, and leave what is unwritten to `rhvrp sync`. Safe in a signal handler."""
@@ -117,66 +128,49 @@ class Tracker:
             f"catch up with: {self._job.destination.sync_command()}"
         )
 
-    def _offer(self, message: Message) -> bool:
-        if self._writer is None:
-            return False
-        try:
-            self._queue.put_nowait(message)
-        except queue.Full:
-            return False
-        return True
-
-    def _feed(self) -> None:
-        assert self._writer is not None
-        assert self._writer.stdin is not None
-        with contextlib.suppress(OSError), self._writer.stdin as pipe:
-            pickle.dump(self._job, pipe)
+    def _feed(self, pipe: IO[bytes]) -> None:
+        """Send the messages, of which None is the last. The writer ends when the pipe closes."""
+        with contextlib.suppress(OSError, ValueError):
             while True:
+                pickle.dump(message := self._queue.get(), pipe)
                 pipe.flush()
-                closing = self._closing
-                try:
-                    pickle.dump((self._queue.get(timeout=0.1), self._dropped), pipe)
-                except queue.Empty:
-                    if closing:
-                        pickle.dump((Finish(), self._dropped), pipe)
-                        return
+                if message is None:
+                    return
 
-    def _listen(self) -> None:
-        assert self._writer is not None
-        assert self._writer.stdout is not None
+    def _listen(self, pipe: IO[bytes]) -> None:
         warned = False
-        with self._writer.stdout as pipe:
-            for line in pipe:
-                self._last_heard = time.monotonic()
-                with contextlib.suppress(ValueError, TypeError):
-                    news = json.loads(line)
-                    written = self.outcome.written + news.pop("wrote", 0)
-                    self.outcome = replace(self.outcome, written=written, **news)
-                if self.outcome.error and not (self._closing or warned):
-                    warned = True
-                    logger.warning(
-                        "the sweep goes on without MLflow for now: %s.", self.outcome.failure
-                    )
+        for line in pipe:
+            with contextlib.suppress(ValueError, TypeError):
+                news = json.loads(line)
+                written = self.outcome.written + news.pop("wrote", 0)
+                self.outcome = replace(self.outcome, written=written, **news)
+            if self.outcome.error and not (self._closing or warned):
+                warned = True
+                failure = self.outcome.failure
+                logger.warning("the sweep goes on without MLflow for now: %s.", failure)
 
-    def _wait(self) -> None:
-        started = self._last_heard = time.monotonic()
-        announced = False
+    def _wait(self, writer: psutil.Process) -> None:
+        started = worked_at = time.monotonic()
+        used, announced = 0.0, False
         while self._listener.is_alive():
             self._listener.join(0.1)
             now = time.monotonic()
-            if now - self._last_heard > PATIENCE:
+            with contextlib.suppress(psutil.Error):
+                if (total := writer.cpu_times().user) > used:
+                    used, worked_at = total, now
+            if now - worked_at > PATIENCE:
                 self.outcome = replace(self.outcome, error="the store does not answer")
                 return
             if not announced and now - started > _ANNOUNCE_AFTER and self.outcome.waiting > 50:
                 announced = True
                 logger.info(
-                    "Writing %s more runs to MLflow. Ctrl-C leaves them to `rhvrp sync`.",
+                    "Updating %s more runs in MLflow. Ctrl-C leaves them to `rhvrp sync`.",
                     f"{self.outcome.waiting:,}",
                 )
 
 
 def open_tracker(sweep_dir: Path, tracking_config: Mapping[str, Any]) -> Tracker:
-    """The tracker for a `tracking` config. It also writes the folder's earlier rows."""
+    """Return the tracker for a `tracking` config. It also writes the folder's earlier rows."""
     if not tracking_config.get("enabled", True):
         return Tracker(None)
     uri, experiment = tracking_config.get("uri"), tracking_config.get("experiment")
@@ -194,7 +188,7 @@ def _start_writer() -> subprocess.Popen[bytes]:
     # MLflow's own output may quote the URI, so none of it is shown. In a process group of its
     # own, the writer does not get the terminal's Ctrl-C.
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "rhvrp.runners.tracking.writer", str(os.getpid())],
+        [sys.executable, "-P", "-m", "rhvrp.runners.tracking.writer"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

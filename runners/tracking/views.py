@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rhvrp.runners.tracking import metrics
-from rhvrp.runners.tracking.names import PROBLEM_TAG, ProblemName
+from rhvrp.runners.tracking.names import PROBLEM_TAG
 from rhvrp.wording import natural_order
 
 PREFIX = "mlflow.sharedViewState."
@@ -34,7 +34,7 @@ def means_views() -> dict[str, str]:
     return _saved(MEANS, "Mean gap over time", state)
 
 
-def run_views(problems: Mapping[str, ProblemName]) -> dict[str, str]:
+def run_views(problems: Mapping[str, str]) -> dict[str, str]:
     """`problems` has the names by key."""
     results = [metrics.COST, metrics.FINAL_GAP, metrics.PUBLISHED_GAP, metrics.PROVEN_GAP]
     table = _table([*results, "seconds_to_best"], ["solver", "variant", "status"])
