@@ -5,7 +5,6 @@ redraw a curve either, so a mean whose curve has moved gets a new run, and the o
 """
 
 import time
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +27,7 @@ class Means:
     def __init__(self, store: Connection, identity: SweepIdentity, sole_sweep: str | None) -> None:
         self._store, self._identity, self._sole_sweep = store, identity, sole_sweep
         self._curves: dict[str, list[Point]] = {}
+        self._may_delete = True
 
     @cached_property
     def _runs(self) -> Runs:
@@ -78,11 +78,14 @@ class Means:
     def _retire(self, cell: CellId, keep: TrackedRun | None = None) -> None:
         """Outdate a solver's other means, and move them to the bin where the user may."""
         for run in self._runs.by_cell.pop(cell):
-            if run is not keep and run.tags.get("kind") != OUTDATED:
+            if run is not keep:
                 self._runs.outdate(run)
                 self._curves.pop(run.run_id, None)
-                with suppress(MlflowException):
-                    self._runs.client.delete_run(run.run_id)
+                try:
+                    if self._may_delete:
+                        self._store.client.delete_run(run.run_id)
+                except MlflowException:
+                    self._may_delete = False
         if keep is not None:
             self._runs.by_cell[cell].append(keep)
 

@@ -4,26 +4,26 @@ import random
 import pytest
 from pytest import approx  # noqa: PT013
 
-from rhvrp.analysis.convergence import Trace, best_known, grid_of, mean_gaps
+from rhvrp.analysis.gaps import CostCurve, best_known, gap, grid_of, mean_curve, proven_gap
 
 
 def gap_at(curve, seconds, best):
-    costs = [cost for time, cost in curve if time <= seconds and cost is not None]
+    costs = [cost for time, cost in curve if time <= seconds]
     if not costs:
         return 100
-    return 0 if min(costs) == best else 100 * (min(costs) - best) / min(costs)
+    return 100 * (min(costs) - best) / best
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_gaps_and_their_integral_are_those_of_the_plain_definition(seed):
     rng = random.Random(seed)
-    limit, best = rng.choice([0.05, 0.3, 2.0]), rng.choice([0, 7])
+    limit, best = rng.choice([0.05, 0.3, 2.0]), rng.choice([1, 7])
     times = sorted(rng.randrange(round(1200 * limit)) / 1000 for _ in range(rng.randrange(6)))
     costs = sorted((best + rng.randrange(4) for _ in times), reverse=True)
-    curve = [(0.0, None)] * rng.randrange(2) + list(zip(times, costs, strict=True))
+    curve = list(zip(times, costs, strict=True))
     steps = grid_of(limit, limit)
 
-    trace = Trace.of([t for t, _ in curve], [c for _, c in curve], min(costs, default=None), steps)
+    trace = CostCurve.of(curve, min(costs, default=None), steps)
 
     gaps, ticks = trace.gaps(best), round(1000 * limit)
     moments = [*(step / 1000 for step in steps[:-1]), math.inf]
@@ -45,13 +45,19 @@ def test_a_run_of_no_time_has_one_step():
 
 
 def test_a_run_that_has_ended_stays_in_the_mean():
-    short = Trace.of([0.0], [200.0], 200.0, grid_of(None, 0.002))
-    long = Trace.of([0.003], [100.0], 100.0, grid_of(None, 0.004))
+    short = CostCurve.of([(0.0, 150.0)], 150.0, grid_of(None, 0.002))
+    long = CostCurve.of([(0.003, 100.0)], 100.0, grid_of(None, 0.004))
 
-    assert list(mean_gaps([short.gaps(100), long.gaps(100)]).percent) == [75, 75, 25, 25]
+    assert list(mean_curve([short.gaps(100), long.gaps(100)]).percent) == [75, 75, 25, 25]
 
 
 def test_a_published_cost_is_the_best_known_only_until_a_plan_reaches_it():
     found = [best_known(cost, 100.0) for cost in (None, 101.0, 100.004, 99.0)]
 
     assert found == [100.0, 100.0, 100.004, 99.0]
+
+
+def test_a_gap_is_a_share_of_the_best_cost_and_a_proven_gap_one_of_the_plans():
+    assert (gap(125, 100), proven_gap(125, 100)) == (25, approx(20))
+    assert gap(100.00001, 100) == proven_gap(100.00001, 100) == gap(0, 0) == proven_gap(0, 0) == 0
+    assert gap(None, 100) is gap(1, 0) is proven_gap(100, None) is None

@@ -1,6 +1,7 @@
 """What each release offered and stored. Never change a release's folder: add one for the next.
 
 `first` was written by the first release, whose sweeps, plans and set files are at version 1.
+`second` holds a sweep that the second release tracked in MLflow.
 """
 
 import json

@@ -112,7 +112,7 @@ def test_labels_tell_the_problems_apart(rows):
     settings = analysis.load("out")["setting"].cat.categories
     assert list(settings) == ["nominal", "nominal travel_alpha=0.05", "nominal travel_alpha=0.5"]
     late = next(row for row in rows if row["travel_alpha"] == 0.5)
-    assert str(names.ProblemName.of(late)) == "street nominal late(0.5,1)"
+    assert names.problem_name(Cell.of(late).problem) == ("street", "nominal late(0.5,1)")
     assert names.parameters(late).items() >= {("travel_alpha", "0.5"), ("travel_gamma", "1")}
 
 

@@ -28,10 +28,10 @@ def client(uri):
     return MlflowClient(f"sqlite:///{uri / 'mlflow.db'}" if isinstance(uri, Path) else uri)
 
 
-def runs_by_name(store, experiment="rhvrp"):
+def runs_by_name(store, experiment="rhvrp", query=""):
     """The active runs. Two of one name fail the test."""
     found = store.get_experiment_by_name(experiment)
-    runs = store.search_runs([found.experiment_id]) if found else []
+    runs = store.search_runs([found.experiment_id], query) if found else []
     named = {run.info.run_name: run for run in runs}
     assert len(named) == len(runs)
     return named
@@ -45,20 +45,15 @@ def mirror_of(folder, uri=None, warnings=None):
     return Mirror(Destination(folder, uri), lambda what, *_: said.append(what))
 
 
-def drain(mirror):
-    mirror.work()
-    while mirror.waiting:
-        mirror.work()
+def drain(mirror, *, ended=False):
+    """Read the folder and write what is due. Return how many rows got their run."""
+    mirror.read(ended=ended)
+    return sum(mirror.write_next() for _ in range(mirror.waiting))
 
 
 def catch_up(folder, uri=None, warnings=None):
     """What the writer does for `rhvrp sync`, in this process."""
-    mirror = mirror_of(folder, uri, warnings)
-    mirror.read(ended=True)
-    drain(mirror)
-    mirror.finish()
-    mirror.empty_bin()
-    return mirror
+    return drain(mirror_of(folder, uri, warnings), ended=True)
 
 
 def history(store, run, metric):

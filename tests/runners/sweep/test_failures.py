@@ -10,9 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import rhvrp
-from rhvrp.analysis.report.overview import caveats
-from rhvrp.analysis.study import Study
-from rhvrp.analysis.tables.standings import standings, tried
+from rhvrp import analysis
 from rhvrp.results import SCHEMA, Sweep
 from rhvrp.results.tuning import measure
 from rhvrp.results.verification import verify
@@ -20,7 +18,6 @@ from rhvrp.runners.sweep.backlog import Backlog
 from rhvrp.runners.sweep.progress import Progress
 from rhvrp.runners.sweep.stragglers import Stragglers
 from rhvrp.runners.sweep.summary import print_summary
-from rhvrp.runners.tracking.ledger import Ledger
 from support.own_code import MINE, plan_sweep, run_here
 from support.small_sweeps import NORTH, run
 
@@ -75,18 +72,15 @@ def test_its_plan_is_verified_like_any_other(rows):
 
 def test_its_plan_counts_for_its_problem_but_not_for_its_method(rows, capsys):
     failed, sound = rows
-    study = Study(["out"], verified=True)
-    table = standings(tried(study)).set_index("solver")
-    assert table["runs_with_plan"].to_dict() == {"fragile": 0, "singles": 1}
-    assert set(table["best_known"]) == {failed["cost"]}
-    assert "1 failed run had found a plan" in " ".join(caveats(study))
-
-    gaps = {solver.method: each.final for solver, _, each, _ in Ledger({"": Path("out")}).gaps()}
-    assert gaps["fragile"] == 100
-    assert gaps["singles"] == pytest.approx(100 * (1 - failed["cost"] / sound["cost"]))
+    runs = analysis.load("out").set_index("method")
+    assert set(runs["best_known_cost"]) == {failed["cost"]}
+    assert runs["gap_percent"].dropna().to_dict() == {
+        "singles": pytest.approx(100 * (sound["cost"] / failed["cost"] - 1))
+    }
+    assert "1 failed run had found a plan" in " ".join(analysis.write_report("out").caveats)
     assert measure(failed) is None
 
-    print_summary(plan_sweep(LINE).design.cells, Sweep("out").rows())
+    print_summary(plan_sweep(LINE).design.cells, Path("out"))
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert ["fragile", "1", "0", "1"] in lines
 

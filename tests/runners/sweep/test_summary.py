@@ -1,33 +1,50 @@
-import pyarrow as pa
+import pytest
 
-from rhvrp.results import SCHEMA
 from rhvrp.runners.sweep.summary import print_summary
-from support.small_sweeps import NORTH, SOUTH, run
+from support.small_sweeps import EAST, NORTH, SOUTH, run, write_sweep
 
 
-def summarise(runs):
-    print_summary([r.cell for r in runs], pa.Table.from_pylist([r.row for r in runs], SCHEMA))
+@pytest.fixture
+def summarise(tmp_path, capsys):
+    def printed(runs):
+        print_summary([each.cell for each in runs], write_sweep(tmp_path, runs))
+        return capsys.readouterr().out
+
+    return printed
 
 
-def test_a_fair_table_comes_without_a_caution(caplog):
-    summarise([run(NORTH, 100, seconds=10.5), run(NORTH, 101, method="amp")])
+def solver_lines(out):
+    return [line.split() for line in out[out.index("solver") :].split("\n\n")[0].splitlines()[2:]]
+
+
+def test_a_fair_table_comes_without_a_caution(summarise, caplog):
+    out = summarise([run(NORTH, 100, seconds=10.5), run(NORTH, 101, method="amp")])
     assert not caplog.text
+    assert "compare" not in out
 
 
-def test_what_would_mislead_is_pointed_out(caplog, capsys):
+def test_what_would_mislead_is_pointed_out(summarise, caplog):
     wrong = run(NORTH, 105, method="branch_own", lower_bound=105)
-    summarise([run(NORTH, 100), run(SOUTH, 100, method="amp", seconds=13), wrong])
-    assert "north nominal branch_own is wrong: a plan of 100 is below its bound" in caplog.text
+    out = summarise([run(NORTH, 100), run(SOUTH, 100, method="amp", seconds=13), wrong])
+    assert "north nominal branch_own is wrong, and is left out" in caplog.text
     assert "1 run of amp went well beyond the time limit" in caplog.text
-    assert "optimal" not in capsys.readouterr().out
+    assert "optimal" not in out
 
 
-def test_a_search_does_not_lead_by_lacking_a_plan_for_the_hard_problem(capsys):
+def test_a_search_does_not_lead_by_lacking_a_plan_for_the_hard_problem(summarise):
     easy = [run(NORTH, 101), run(NORTH, 100, method="amp"), run(NORTH, 100, method="hybrid")]
     hard = [run(SOUTH, "no_plan"), run(SOUTH, 110, method="amp"), run(SOUTH, 100, method="hybrid")]
-    summarise([*easy, *hard])
-    out = capsys.readouterr().out
-    lines = [line.split() for line in out.splitlines()]
-    assert ["ils", "2", "1", "1.00%"] in lines
-    assert ["amp", "2", "2", "0.00%"] in lines
-    assert "over the 1 problem for which they all have a plan" in out
+    out = summarise([*easy, *hard])
+    assert solver_lines(out) == [
+        ["hybrid", "2", "2", "0.00%"],
+        ["amp", "2", "2", "5.00%"],
+        ["ils", "2", "1", "1.00%"],
+    ]
+    assert "ils has no plan for 1 of 2 problems, so its mean does not compare." in out
+
+
+def test_earlier_commands_count_and_a_narrower_solver_is_said_to_narrow_the_means(summarise):
+    summarise([run(NORTH, 110), run(SOUTH, 100), run(EAST, 100)])
+    out = summarise([run(NORTH, 100, method="amp"), run(SOUTH, 100, method="amp")])
+    assert solver_lines(out) == [["amp", "2", "2", "0.00%"], ["ils", "3", "3", "5.00%"]]
+    assert "The means are over the 2 of 3 problems that the searches share." in out

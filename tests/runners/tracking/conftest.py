@@ -14,9 +14,6 @@ def _no_tracking_uri(monkeypatch):
 def folder(tmp_path, monkeypatch):
     """A sweep's folder with its own store, for a mirror in this process."""
     monkeypatch.chdir(add_empty_store(tmp_path / "study"))
-    monkeypatch.setattr("rhvrp.runners.tracking.live.FLUSH_SECONDS", 0.0)
-    monkeypatch.setattr("rhvrp.runners.tracking.overview.PAUSE_SECONDS", 0.0)
-    monkeypatch.setattr("rhvrp.runners.tracking.overview.CORE_SHARE", float("inf"))
     # MLflow keeps a connection per URI, so in one process the URI must name the folder.
     home = f"sqlite:///{Path.cwd()}"
     monkeypatch.setattr(

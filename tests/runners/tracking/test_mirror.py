@@ -1,11 +1,15 @@
 """The writer's work, in this process and on a real SQLite store."""
 
 import json
+import math
 import tarfile
 import time
-from itertools import pairwise
+from contextlib import suppress
+from datetime import timedelta
+from itertools import count, pairwise
 from pathlib import Path
 from shutil import copytree
+from unittest import mock
 
 import pytest
 from pytest import approx  # noqa: PT013
@@ -13,13 +17,15 @@ from pytest import approx  # noqa: PT013
 from rhvrp.analysis.published import table
 from rhvrp.model import CurvePoint
 from rhvrp.results import Sweep
+from rhvrp.results.store import Store
 from rhvrp.results.tuning import TuningRecord
+from rhvrp.runners.tracking.tracker import LivePoints
 from rhvrp.runners.tracking.views import FAILURES, OF_PROBLEM, PREFIX
 from support.mlflow_stores import catch_up, client, drain, history, mirror_of, runs_by_name
-from support.small_sweeps import EAST, NORTH, SOUTH, pair, run, write_sweep
+from support.small_sweeps import EAST, NORTH, SOUTH, pair, run, tariff, write_sweep
 
 CURVE = [(0.5, 120.0), (2.0, 110.0), (4.0, 100.0)]
-RELEASE = Path(__file__).parents[2] / "releases" / "first"
+RELEASE = Path(__file__).parents[2] / "releases"
 EVERY_RUN = 3  # also the deleted ones
 
 
@@ -31,20 +37,36 @@ def mirrored(folder, runs):
 def following(folder, planned):
     """A mirror at the start of a sweep, before any of these has its row."""
     write_sweep(folder, [type(each)(each.instance, each.cell, None) for each in planned])
-    mirror = mirror_of(folder)
-    mirror.read(ended=False)
+    drain(mirror := mirror_of(folder))
     return mirror
 
 
 def deliver(mirror, *runs):
-    for each in runs:
-        mirror.note(each.row)
+    with Store(Path.cwd()) as store:
+        store.append([each.row for each in runs])
     drain(mirror)
 
 
-def stream(mirror, cell, points, later=0.0):
-    mirror.extend(cell.columns(), [CurvePoint(*point) for point in points], time.time() + later)
-    mirror.work()
+def stream(mirror, cell, points, began, seconds):
+    """News from so many seconds into an attempt."""
+    news = [CurvePoint(*point) for point in points]
+    if news:
+        mirror.note(LivePoints(cell.columns(), news, began + news[-1].seconds))
+    mirror.note(LivePoints(cell.columns(), [], began + seconds))
+    mirror.write_live()
+
+
+def every_run(folder, experiment="rhvrp"):
+    store = client(folder)
+    number = store.get_experiment_by_name(experiment).experiment_id
+    return store.search_runs([number], run_view_type=EVERY_RUN)
+
+
+def unpack(archive, folder):
+    with tarfile.open(archive) as tracked:
+        for member in (member for member in tracked if member.isfile()):
+            (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / member.name).write_bytes(tracked.extractfile(member).read())
 
 
 def means(folder):
@@ -52,17 +74,22 @@ def means(folder):
 
 
 def test_a_run_shows_its_axes_parameters_curve_and_plan(folder):
-    search = run(NORTH, 100.0, "budget", curve=CURVE, parameters={"tenure": 20}, capacity_scale=1.1)
+    search = run(tariff("north"), 100.0, "budget", curve=CURVE, parameters={"tenure": 20})
 
-    tracked = mirrored(folder, [search])["north ils (tenure=20) #1 budget(0.1,0.5) x1.1"]
+    tracked = mirrored(folder, [search])["north ils (tenure=20) #1 budget(0.1,0.5)"]
 
-    tags = {"instance": "north", "variant": "CVRP", "set": "budget", "method": "ils"}
+    tags = {"instance": "north", "variant": "FSMF", "set": "budget", "method": "ils"}
     assert (tags | {"sweep": "study", "status": "feasible"}).items() <= tracked.data.tags.items()
     assert {"beta": "0.5", "method.ils.tenure": "20"}.items() <= tracked.data.params.items()
     metrics = {"cost": 100, "seconds": 10, "iterations": 100, "vehicles": 1, "seconds_to_best": 4}
-    metrics |= {"best_known_cost": 100, "primal_gap_percent": 0, "final_gap_percent": 0}
-    # No plan for 0.5 s, a sixth too dear for 1.5 s, and an eleventh for 2 s.
-    integral = approx((0.5 + 1.5 / 6 + 2 / 11) * 10, abs=1e-4)
+    metrics |= {
+        "best_known_cost": 100,
+        "reference_cost": 100,
+        "primal_gap_percent": 0,
+        "final_gap_percent": 0,
+    }
+    # No plan for 0.5 s, a fifth too dear for 1.5 s, and a tenth for 2 s.
+    integral = approx((0.5 + 1.5 / 5 + 2 / 10) * 10, abs=1e-4)
     assert tracked.data.metrics == metrics | {"primal_integral_percent": integral}
     curve = dict(history(client(folder), tracked, "cost"))
     assert [curve.get(ms) for ms in (400, 630, 1600, 2000, 10_000)] == [None, 120, 120, 110, 100]
@@ -95,7 +122,7 @@ def test_the_gap_to_the_published_cost_needs_the_published_problem(folder):
     tracked = mirrored(folder, runs)
 
     metrics = tracked["copy ils #1 nominal"].data.metrics
-    assert (metrics["gap_to_published_percent"], metrics["final_gap_percent"]) == (2, 1.9608)
+    assert (metrics["gap_to_published_percent"], metrics["final_gap_percent"]) == (2, 2)
     assert "published_cost" not in tracked["fsmf-3 ils #1 nominal"].data.metrics
 
 
@@ -135,63 +162,95 @@ def test_every_solver_and_problem_has_a_name_of_its_own_and_a_solver_one_colour(
     assert {(each["solver"], each["mlflow.runColor"]) for each in of_means} == looks
 
 
-def test_a_later_solver_renames_the_earlier_runs_in_place(folder):
-    (before,) = mirrored(folder, [run(NORTH, 100.0)]).values()
+def test_a_later_solver_renames_the_earlier_runs_unless_the_user_has(folder):
+    before = mirrored(folder, [run(NORTH, 100.0), run(SOUTH, 100.0)])
+    client(folder).set_tag(before["south ils #1 nominal"].info.run_id, "mlflow.runName", "mine")
 
-    after = mirrored(folder, [run(NORTH, 101.0, time_limit=5.0)])
+    mirrored(folder, [run(NORTH, 101.0, time_limit=5.0)])
+    after = mirrored(folder, [run(NORTH, 101.0, time_limit=10.0, parameters={"a": 1})])
 
-    assert after["north ils (time_limit=10) #1 nominal"].info.run_id == before.info.run_id
+    renamed = after["north ils (time_limit=10) #1 nominal"]
+    assert renamed.info.run_id == before["north ils #1 nominal"].info.run_id
+    assert after["mine"].data.tags["solver"] == "ils (time_limit=10)"
 
 
-def test_the_gaps_wait_for_a_problems_last_cell_and_the_means_do_not(folder):
+def test_a_gap_curve_waits_for_its_problems_last_cell_and_the_means_do_not(folder):
     first, last = run(NORTH, 125.0), run(NORTH, 100.0, seed=2)
     mirror = following(folder, [first, last])
     deliver(mirror, first)
     (early,) = runs_by_name(client(folder)).values()
-    assert "final_gap_percent" not in early.data.metrics
+    assert "primal_gap_percent" not in early.data.metrics
     assert means(folder)["ils"].data.metrics["runs"] == 1
 
     deliver(mirror, last)
 
     later = runs_by_name(client(folder))["north ils #1 nominal"]
-    assert (later.info.run_id, later.data.metrics["final_gap_percent"]) == (early.info.run_id, 20)
-    assert means(folder)["ils"].data.metrics["final_gap_percent"] == 10
+    assert (later.info.run_id, later.data.metrics["primal_gap_percent"]) == (early.info.run_id, 25)
+    assert means(folder)["ils"].data.metrics["final_gap_percent"] == 12.5
 
 
-def test_a_better_plan_redraws_its_problems_gaps_and_keeps_what_the_user_added(folder):
-    before = mirrored(folder, [run(NORTH, 125.0), run(SOUTH, 50.0)])
-    store, old = client(folder), before["north ils #1 nominal"].info
-    store.set_tag(old.run_id, "mlflow.note.content", "a lucky seed")
-    store.set_tag(old.run_id, "reviewed", "yes")
-    store.set_tag(old.run_id, "mlflow.runName", "my favourite")
-    store.log_param(old.run_id, "mood", "good")
-    store.log_text(old.run_id, "my notes", "notes/today.txt")
+def test_a_better_plan_changes_a_runs_figures_and_leaves_its_curves(folder):
+    proof = run(NORTH, 125.0, method="branch_cut", lower_bound=90.0)
+    before = mirrored(folder, [run(NORTH, 125.0), proof])
+    assert before["north branch_cut nominal"].data.metrics["proven_gap_percent"] == 28
 
     after = mirrored(folder, [run(NORTH, 100.0, method="amp")])
 
-    new = after["my favourite"]
-    assert new.data.params["mood"] == "good"
-    assert {gap for _, gap in history(store, new, "primal_gap_percent")} == {100, 20}
-    assert {
-        "mlflow.note.content": "a lucky seed",
-        "reviewed": "yes",
-    }.items() <= new.data.tags.items()
-    notes = store.download_artifacts(new.info.run_id, "notes/today.txt")
-    assert Path(notes).read_text() == "my notes"
-    assert after["south ils #1 nominal"].info == before["south ils #1 nominal"].info
-    assert len(store.search_runs([old.experiment_id], run_view_type=EVERY_RUN)) == 3
+    search, bound = (after[name] for name in ("north ils #1 nominal", "north branch_cut nominal"))
+    assert all(after[name].info == earlier.info for name, earlier in before.items())
+    figures = {"best_known_cost": 100, "final_gap_percent": 25, "proven_gap_percent": 28}
+    assert (figures | {"reference_cost": 125}).items() <= search.data.metrics.items()
+    assert {gap for _, gap in history(client(folder), search, "primal_gap_percent")} == {100, 0}
+    assert bound.data.metrics["proven_gap_percent"] == 10
+    assert len(every_run(folder)) == 3
 
 
-def test_a_users_bin_and_a_view_that_they_saved_over_are_left_alone(folder):
+def test_a_row_that_fails_verification_is_marked_and_sets_no_best_known_cost(folder):
+    town = tariff("town")
+    forged = run(town, 100.0, seed=2, columns={"cost": 50.0})
+
+    tracked = mirrored(folder, [run(town, 110.0), forged])
+
+    assert tracked["town ils #1 nominal"].data.metrics["best_known_cost"] == 110
+    wrong = tracked["town ils #2 nominal"].data
+    assert (wrong.tags["status"], set(wrong.metrics)) == ("wrong", {"seconds", "iterations"})
+    assert "its plan costs 100" in wrong.tags["reason"]
+    assert means(folder)["ils"].data.metrics["runs"] == 1
+
+
+def test_a_bound_that_a_later_plan_refutes_is_taken_back(folder):
+    mirrored(folder, [run(NORTH, 125.0), run(NORTH, 125.0, method="branch_own", lower_bound=120.0)])
+
+    tracked = mirrored(folder, [run(NORTH, 100.0, method="amp")])
+
+    assert tracked["north branch_own nominal"].data.tags["status"] == "wrong"
+    figures = tracked["north ils #1 nominal"].data.metrics
+    assert math.isnan(figures["lower_bound"])
+    assert math.isnan(figures["proven_gap_percent"])
+
+
+def test_a_view_that_the_user_saved_over_is_left_alone(folder):
     (ours,) = mirrored(folder, [run(NORTH, 125.0)]).values()
     store, view = client(folder), '{"name": "Mine", "createdAt": 0, "updatedAt": 1, "state": "{}"}'
-    store.delete_experiment(binned := store.create_experiment("mine"))
     store.set_experiment_tag(ours.info.experiment_id, PREFIX + FAILURES, view)
 
     mirrored(folder, [run(NORTH, 100.0, seed=2)])
 
-    assert store.get_experiment(binned).lifecycle_stage == "deleted"
     assert store.get_experiment(ours.info.experiment_id).tags[PREFIX + FAILURES] == view
+
+
+def test_a_mean_is_redrawn_when_it_visibly_moves_and_is_exact_at_the_end(folder):
+    runs = [run(NORTH, cost, seed=seed) for seed, cost in enumerate([100, 120, 110.3, 200, 132.6])]
+    mirror = following(folder, runs)
+    deliver(mirror, *runs[:2])
+    seen = []
+    for each in runs[2:]:
+        deliver(mirror, each)
+        figures = means(folder)["ils"].data.metrics
+        seen.append((figures["final_gap_percent"], figures["primal_gap_percent"]))
+
+    assert seen == [(10.1, 10), (32.575, 32.575), (32.58, 32.58)]
+    assert len(every_run(folder, "rhvrp means")) == 3
 
 
 def test_a_mean_weighs_problems_alike_on_those_that_all_have_run(folder):
@@ -211,15 +270,20 @@ def test_a_mean_weighs_problems_alike_on_those_that_all_have_run(folder):
 
     mirrored(folder, runs)
 
-    shown = ("final_gap_percent", "problems", "runs")
+    shown = ("rank", "final_gap_percent", "primal_gap_percent", "problems", "runs")
     found = {name: [each.data.metrics[m] for m in shown] for name, each in means(folder).items()}
-    assert found == {"ils": [80, 2, 4], "amp": [25, 2, 2]}
+    assert found == {
+        "amp, on 2 of 3 problems": [1, 50, 50, 2, 2],
+        "ils, on 2 of 3 problems, 1 run without a plan": [2, 150, 125, 2, 4],
+    }
 
 
 def test_solvers_without_a_common_problem_say_so(folder):
     mirrored(folder, [run(NORTH, 100.0), run(SOUTH, 50.0, method="amp")])
 
-    assert set(means(folder)) == {"other problems: ils", "other problems: amp"}
+    assert set(means(folder)) == {
+        f"{method}, not comparable: on its own 1 of 2 problems" for method in ("ils", "amp")
+    }
 
 
 def test_the_runs_of_an_edited_instance_leave_their_problem(folder):
@@ -268,7 +332,7 @@ def test_searches_get_the_best_bound_on_their_problem_once_it_is_in(folder):
         "north ils #1 nominal": 5,
         "north branch_price nominal": 5,
         "north branch_cut nominal": 20,
-        "north branch_bad nominal": 0,
+        "north branch_bad nominal": approx(math.nan, nan_ok=True),
         "south ils #1 nominal": None,
     }
 
@@ -285,88 +349,129 @@ def test_catching_up_again_changes_nothing(folder):
     assert (folder / "mlflow.db").read_bytes() == content
 
 
-def test_a_failed_cell_is_a_failed_run_until_its_retry_replaces_it(folder):
+def test_a_failed_cell_is_a_failed_run_until_its_retry_completes_it(folder):
     (failed,) = mirrored(folder, [run(NORTH, "error")]).values()
     assert (failed.info.status, failed.data.tags["reason"]) == ("FAILED", "out of memory")
 
-    (retried,) = mirrored(folder, [run(NORTH, 100.0)]).values()
+    mirrored(folder, [run(NORTH, 100.0)])
 
-    assert (retried.info.status, retried.data.metrics["cost"]) == ("FINISHED", 100)
-    assert (
-        len(client(folder).search_runs([retried.info.experiment_id], run_view_type=EVERY_RUN)) == 1
-    )
+    (retried,) = every_run(folder)
+    assert (retried.info.run_id, retried.info.status) == (failed.info.run_id, "FINISHED")
+    assert (retried.data.metrics["cost"], retried.data.tags["reason"]) == (100, "")
 
 
-def test_a_live_curve_grows_with_time_and_is_completed_in_the_same_run(folder):
-    search = run(NORTH, 100.0, curve=CURVE)
+def test_a_result_of_edited_code_is_outdated_and_counts_again_once_it_is_restored(folder):
+    first, second = run(NORTH, 100.0), run(NORTH, 90.0, columns={"solver_hash": "edited"})
+    second.row["started_at"] += timedelta(seconds=1)
+    (original,) = mirrored(folder, [first]).values()
+
+    def kinds_with(each):
+        for file in (folder / "runs").iterdir():
+            file.unlink()
+        catch_up(write_sweep(folder, [each]))
+        return {r.data.metrics["cost"]: r.data.tags["kind"] for r in every_run(folder)}
+
+    assert kinds_with(second) == {100: "outdated", 90: "search"}
+    assert kinds_with(first) == {100: "search", 90: "outdated"}
+    assert len(every_run(folder)) == 2
+    assert client(folder).get_run(original.info.run_id).data.tags["solver"] == "ils"
+
+
+def test_a_running_cell_has_a_live_curve_and_is_completed_in_the_same_run(folder):
+    search, began = run(NORTH, 100.0, curve=CURVE), time.time()
     mirror = following(folder, [search])
-    stream(mirror, search.cell, CURVE[:2])
-    stream(mirror, search.cell, [], later=1.7)
-    (live,) = runs_by_name(client(folder)).values()
-    assert (live.info.status, live.data.metrics["cost"]) == ("RUNNING", 110)
+    stream(mirror, search.cell, CURVE[:2], began, 2.5)
+    assert not every_run(folder)
+    stream(mirror, search.cell, [], began, 3.5)
+    (live,) = every_run(folder)
+    assert (live.info.status, live.data.tags["status"]) == ("RUNNING", "running")
+    assert history(client(folder), live, "live_cost") == [(500, 120), (2000, 110)]
 
     deliver(mirror, search)
 
-    (ended,) = runs_by_name(client(folder)).values()
+    (ended,) = every_run(folder)
     assert (ended.info.run_id, ended.info.status) == (live.info.run_id, "FINISHED")
     costs = [cost for _, cost in history(client(folder), ended, "cost")]
     assert costs == [120] * 4 + [110] * 3 + [100] * 5
 
 
-@pytest.mark.parametrize("second_attempt", [[], CURVE[:1]])
-def test_the_points_of_a_lost_attempt_do_not_stay(folder, second_attempt):
-    search = run(NORTH, 100.0, curve=CURVE)
-    mirror = following(folder, [search])
-    stream(mirror, search.cell, [(0.6, 130.0), (3.0, 90.0)])
-    stream(mirror, search.cell, second_attempt)
+def test_an_interrupted_cell_goes_on_in_its_run_and_its_lost_points_are_in_no_result(folder):
+    search, began = run(NORTH, 100.0, curve=CURVE), time.time()
+    stream(following(folder, [search]), search.cell, [(0.6, 130.0), (3.0, 90.0)], began, 4)
+    catch_up(folder)
+    (stopped,) = every_run(folder)
+    assert (stopped.info.status, stopped.data.tags["status"]) == ("KILLED", "interrupted")
 
+    stream(mirror := following(folder, [search]), search.cell, CURVE[:1], began + 60, 4)
+    (resumed,) = every_run(folder)
+    assert (resumed.info.status, resumed.data.tags["status"]) == ("RUNNING", "running")
+    assert resumed.data.metrics["live_cost"] == 120
     deliver(mirror, search)
 
-    (ended,) = runs_by_name(client(folder)).values()
+    (ended,) = every_run(folder)
+    assert (ended.info.status, ended.data.tags["status"]) == ("FINISHED", "feasible")
     assert {cost for _, cost in history(client(folder), ended, "cost")} == {120, 110, 100}
 
 
 def test_points_that_arrive_after_their_row_was_read_make_no_second_run(folder):
     search = run(NORTH, 100.0, curve=CURVE)
-    mirror = catch_up(write_sweep(folder, [search]))
+    deliver(mirror := following(folder, [search]), search)
 
-    stream(mirror, search.cell, CURVE[:2])
+    stream(mirror, search.cell, CURVE[:2], time.time(), 4)
 
-    assert [r.info.status for r in runs_by_name(client(folder)).values()] == ["FINISHED"]
-
-
-def test_a_killed_writers_partial_runs_are_replaced_or_removed(folder):
-    ended, never_ended = run(NORTH, 100.0, curve=CURVE), run(SOUTH, "missing")
-    killed = following(folder, [ended, never_ended])
-    for cell in (ended.cell, never_ended.cell):
-        stream(killed, cell, CURVE[:2])
-    assert len(runs_by_name(client(folder))) == 2
-
-    tracked = mirrored(folder, [ended, never_ended])
-
-    assert {name: r.info.status for name, r in tracked.items()} == {
-        "north ils #1 nominal": "FINISHED"
-    }
+    assert [each.info.status for each in every_run(folder)] == ["FINISHED"]
 
 
-def test_a_sweep_tracked_by_the_first_release_gets_the_new_runs_once(folder):
-    copytree(RELEASE / "sweep", folder, dirs_exist_ok=True)
-    with tarfile.open(RELEASE / "tracked.tar.gz") as tracked:
-        for member in (member for member in tracked if member.isfile()):
-            (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / member.name).write_bytes(tracked.extractfile(member).read())
+def test_a_writer_that_dies_at_any_request_leaves_each_run_and_each_point_once(folder):
+    from mlflow import MlflowClient
 
-    catch_up(folder)
+    def dying(method, calls):
+        def request(*arguments, **options):
+            answer = method(*arguments, **options)
+            if next(calls) == 0:
+                raise ConnectionError
+            return answer
 
-    store = client(folder)
-    experiment = store.get_experiment_by_name("rhvrp")
-    runs = store.search_runs([experiment.experiment_id], run_view_type=EVERY_RUN)
+        return request
+
+    writes = ("create_run", "log_batch", "set_terminated", "delete_run")
+    for deaths in range(13):
+        write_sweep(folder, [run(NORTH, 100.0 - deaths, seed=deaths, curve=CURVE[:1])])
+        calls = count(deaths, -1)
+        patched = {name: dying(getattr(MlflowClient, name), calls) for name in writes}
+        with mock.patch.multiple(MlflowClient, **patched), suppress(ConnectionError):
+            catch_up(folder)
+        catch_up(folder)
+        assert len(means(folder)) == 1
+
+    runs = every_run(folder)
+    assert [each.info.status for each in runs] == ["FINISHED"] * 13
+    assert {len(history(client(folder), each, "primal_gap_percent")) for each in runs} == {26}
+    assert {each.data.metrics["best_known_cost"] for each in runs} == {88}
+
+
+@pytest.mark.parametrize("release", ["first", "second"])
+def test_a_store_of_an_earlier_release_keeps_its_runs_and_what_the_user_added(folder, release):
+    if release == "first":
+        copytree(RELEASE / "first" / "sweep", folder, dirs_exist_ok=True)
+    unpack(RELEASE / release / "tracked.tar.gz", folder)
+    before = {each.info.run_id: each.data for each in every_run(folder)}
+
+    assert catch_up(folder) == 0
+
+    after = {each.info.run_id: each.data for each in every_run(folder)}
     keys = sorted(Sweep(folder).rows()["key"].to_pylist())
-    assert sorted(each.data.tags["rhvrp.key"] for each in runs) == keys
-    assert all("solver" in r.data.tags and "primal_gap_percent" in r.data.metrics for r in runs)
-    assert [r.data.tags["checked"] for r in runs if "checked" in r.data.tags] == ["yes"]
-    assert "mlflow.sharedViewState.rhvrp-failures" in experiment.tags
-    assert means(folder)
+    assert after.keys() == before.keys()
+    assert sorted(data.tags["rhvrp.key"] for data in after.values()) == keys
+    (added,) = (number for number, data in before.items() if "checked" in data.tags)
+    for tag in ("checked", "mlflow.runName"):
+        assert after[added].tags[tag] == before[added].tags[tag]
+    for data in (data for data in after.values() if data.tags["status"] != "error"):
+        gap = 100 * (data.metrics["cost"] / data.metrics["best_known_cost"] - 1)
+        assert data.metrics["final_gap_percent"] == approx(gap, abs=2e-4)
+        assert "primal_gap_percent" in data.metrics
+    searches = {data.tags["solver"] for data in after.values() if data.tags["kind"] == "search"}
+    assert sorted(each.data.tags["solver"] for each in means(folder).values()) == sorted(searches)
 
 
 def test_runs_that_the_user_added_are_left_alone(folder):
@@ -387,5 +492,6 @@ def test_there_is_one_summary_run_with_the_latest_report(folder):
 
     summary = runs_by_name(client(folder))["summary of study"]
 
+    assert len(every_run(folder)) == 1
     stored = client(folder).download_artifacts(summary.info.run_id, "index.html")
     assert Path(stored).read_text() == "second"

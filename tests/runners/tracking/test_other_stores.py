@@ -5,6 +5,7 @@ import re
 import socket
 import sqlite3
 import sys
+import time
 from collections import Counter
 from contextlib import closing
 from itertools import pairwise
@@ -14,15 +15,16 @@ from unittest import mock
 import pytest
 
 from rhvrp.errors import InputError
+from rhvrp.model import CurvePoint
 from rhvrp.runners.cli import main
-from rhvrp.runners.tracking import local_store
-from rhvrp.runners.tracking.server import ServerError, free_port, serving
+from rhvrp.runners.tracking.tracker import LivePoints
 from support.mlflow_stores import (
     Gateway,
     RemoteServer,
     add_empty_store,
     catch_up,
     client,
+    drain,
     history,
     mirror_of,
     postgresql,
@@ -79,9 +81,9 @@ def test_a_database_of_another_schema_is_refused_and_untouched(sweep, revision, 
     assert team.read_bytes() == before
 
 
-def test_a_sweeps_own_store_of_another_schema_is_kept_aside_and_rebuilt(sweep, capsys):
+def test_a_sweeps_own_store_of_a_newer_mlflow_is_kept_aside_and_rebuilt(sweep, capsys):
     own = add_empty_store(sweep) / "mlflow.db"
-    alter(own, f"UPDATE alembic_version SET version_num = '{OLDER}'")
+    alter(own, "UPDATE alembic_version SET version_num = 'fromthefuture'")
     before = own.read_bytes()
 
     assert main(["sync", str(sweep)]) == 0
@@ -108,23 +110,17 @@ def test_a_sweeps_own_store_keeps_its_files_in_the_folder_whatever_it_says(folde
         with pytest.raises(BlockingIOError):
             server.accept()
     assert not outside.exists()
-    assert plans(client(folder), runs_by_name(client(folder)).values()) == ["plan.json"] * 2
+    assert len(list(folder.glob("mlflow-artifacts/*/artifacts/plan.json"))) == 2
 
 
-@pytest.mark.parametrize(
-    "statement",
-    [
-        "CREATE TRIGGER t AFTER INSERT ON runs BEGIN UPDATE runs SET artifact_uri = 'x'; END",
-        "INSERT INTO webhooks (webhook_id, name, url) VALUES ('1', 'a', 'http://127.0.0.1:1')",
-    ],
-)
-def test_a_sweeps_own_store_that_holds_more_than_runs_is_never_used(folder, statement):
-    alter(folder / "mlflow.db", statement)
-    with pytest.raises(ServerError, match="holds more than runs"), serving(folder, free_port(0)):
-        pass
-    with mock.patch.object(local_store, "_create", side_effect=lambda _: add_empty_store(folder)):
-        mirror_of(write_sweep(folder, [run(NORTH, 100.0)]), warnings=(warnings := []))
-    assert "The old one is now mlflow.db.untrusted-" in warnings[0]
+def test_no_file_is_written_through_a_link_that_leaves_the_folder(folder):
+    (outside := folder.parent / "outside").mkdir()
+    (folder / "mlflow-artifacts").symlink_to(outside)
+
+    catch_up(write_sweep(folder, [run(NORTH, 100.0)]), warnings=(warnings := []))
+
+    assert not list(outside.iterdir())
+    assert "lack their files" in warnings[0]
 
 
 def test_plans_go_beside_a_database_and_follow_once_they_can_be_written(sweep):
@@ -175,6 +171,25 @@ def test_a_server_that_takes_no_files_and_no_views_still_gets_the_runs(sweep, se
     assert [each.info.status for each in runs] == ["FINISHED"] * 3
 
 
+def test_a_server_that_forbids_deleting_gets_each_run_and_each_mean_once(sweep, server):
+    lost, failed = run(NORTH, 90.0, method="amp"), run(NORTH, "error", method="amp", seed=2)
+    write_sweep(sweep, [run(NORTH, "missing", method="amp"), failed])
+    with Gateway(server, lambda path: 403 if "delete" in path else None) as gateway:
+        drain(interrupted := mirror_of(sweep, gateway.uri))
+        interrupted.note(LivePoints(lost.cell.columns(), [CurvePoint(5.0, 95.0)], time.time()))
+        interrupted.write_live()
+        catch_up(sweep, gateway.uri, warnings := [])
+        write_sweep(sweep, [lost, run(NORTH, 99.0, method="amp", seed=2)])
+        catch_up(sweep, gateway.uri, warnings)
+
+    store = client(server.uri)
+    assert [each.info.status for each in runs_by_name(store).values()] == ["FINISHED"] * 5
+    means = runs_by_name(store, "rhvrp means", "tags.kind = 'mean'")
+    gaps = {name: each.data.metrics["final_gap_percent"] for name, each in means.items()}
+    assert gaps == {"amp in study": 5, "ils in study": pytest.approx(100 * 11 / 90, abs=1e-4)}
+    assert not warnings
+
+
 def test_postgresql_takes_two_sweeps_and_then_a_better_plan(sweep, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(sweep.parent / "data"))
     other = write_sweep(sweep.parent / "other", [run(NORTH, "error", reason="a NUL: \0")])
@@ -182,14 +197,14 @@ def test_postgresql_takes_two_sweeps_and_then_a_better_plan(sweep, monkeypatch):
         assert main(["sync", str(sweep), "--uri", uri]) == 0
         catch_up(other, uri)
         catch_up(write_sweep(sweep, [run(NORTH, 50.0, method="amp")]), uri)
-        assert catch_up(sweep, uri).written == 0
+        assert catch_up(sweep, uri) == 0
 
         store = client(uri)
         runs = store.search_runs([store.get_experiment_by_name("rhvrp").experiment_id])
         assert Counter(each.data.tags["sweep"] for each in runs) == {"study": 4, "other": 1}
         assert plans(store, runs) == ["plan.json"] * 4
         means = runs_by_name(store, "rhvrp means")
-        assert means["ils in study"].data.metrics["final_gap_percent"] == pytest.approx(50.5, 1e-3)
+        assert means["ils in study"].data.metrics["final_gap_percent"] == pytest.approx(102)
     assert not Path("mlruns").exists()
     assert (sweep.parent / "data" / "rhvrp" / "mlflow-artifacts").is_dir()
 

@@ -29,25 +29,21 @@ def seeds(numbers):
     return [run(NORTH, 100.0 + seed, seed=seed) for seed in numbers]
 
 
-def store_and_log(folder, tracker, runs):
-    write_sweep(folder, runs)
-    for stored in runs:
-        tracker.log(stored.row)
-
-
 def writers(parent):
     return [child for child in parent.children() if "tracking.writer" in " ".join(child.cmdline())]
 
 
-def test_earlier_rows_live_curves_and_rows_beyond_the_queue_all_arrive(tmp_path, monkeypatch):
-    monkeypatch.setattr("rhvrp.runners.tracking.tracker.QUEUE_LENGTH", 1)
-    folder = write_sweep(add_empty_store(tmp_path / "study"), seeds([0]))
-    long_run = run(NORTH, "missing", seed=99).cell.columns()
+def test_earlier_rows_live_curves_and_new_rows_all_arrive(tmp_path):
+    long_run = run(NORTH, "missing", seed=7)
+    folder = write_sweep(add_empty_store(tmp_path / "study"), [*seeds([0]), long_run])
 
     with open_tracker(folder, {}) as tracker:
-        tracker.progress(long_run, [CurvePoint(0.1, 150.0)])
-        wait_until(lambda: "north ils #99 nominal" in runs_by_name(client(folder)))
-        store_and_log(folder, tracker, seeds(range(1, 8)))
+        wait_until(lambda: tracker.outcome.written)
+        tracker.progress(long_run.cell.columns(), [CurvePoint(5.0, 150.0)])
+        wait_until(lambda: "north ils #7 nominal" in runs_by_name(client(folder)))
+        write_sweep(folder, seeds(range(1, 4)))
+        wait_until(lambda: tracker.outcome.written == 4)
+        write_sweep(folder, seeds(range(4, 8)))
 
     assert tracker.notice is None
     costs = sorted(r.data.metrics["cost"] for r in runs_by_name(client(folder)).values())
@@ -58,7 +54,7 @@ def test_sync_catches_up_after_a_store_that_cannot_be_written(tmp_path, capsys, 
     folder = tmp_path / "odd ?name 100%"
     (folder / "mlflow.db").mkdir(parents=True)
     with open_tracker(folder, {}) as tracker:
-        store_and_log(folder, tracker, seeds([1, 2]))
+        write_sweep(folder, seeds([1, 2]))
         wait_until(lambda: "goes on without MLflow" in caplog.text)
     assert f"rhvrp sync '{folder}'" in tracker.notice
 
@@ -72,8 +68,8 @@ def test_sync_catches_up_after_a_store_that_cannot_be_written(tmp_path, capsys, 
     assert "0 were written" in capsys.readouterr().out
     tracked = runs_by_name(client(moved))
     assert len(tracked) == 2
-    artifacts = client(moved).list_artifacts(tracked["north ils #1 nominal"].info.run_id)
-    assert [artifact.path for artifact in artifacts] == ["plan.json"]
+    number = tracked["north ils #1 nominal"].info.run_id
+    assert (moved / "mlflow-artifacts" / number / "artifacts" / "plan.json").is_file()
     assert len(list(moved.glob("mlflow.db.damaged-*"))) == 1
     assert sorted(path.name for path in tmp_path.iterdir()) == ["moved"]
 
@@ -86,10 +82,10 @@ def test_a_server_that_stops_midway_loses_nothing_and_no_secret_shows(
     folder = write_sweep(tmp_path / "study", seeds([0]))
     server.start()
     with open_tracker(folder, {}) as tracker:
-        store_and_log(folder, tracker, seeds([1, 2]))
+        write_sweep(folder, seeds([1, 2]))
         wait_until(lambda: tracker.outcome.written >= 2)
         server.stop()
-        store_and_log(folder, tracker, seeds([3, 4]))
+        write_sweep(folder, seeds([3, 4]))
     assert "***@127.0.0.1" in tracker.notice
 
     server.start()
@@ -142,7 +138,7 @@ def test_sync_leaves_a_sweep_to_the_writer_that_has_it(tmp_path, capsys):
 
 def test_disabled_tracking_writes_nothing(tmp_path):
     with open_tracker(tmp_path, {"enabled": False}) as tracker:
-        tracker.log(seeds([0])[0].row)
+        tracker.progress(seeds([0])[0].cell.columns(), [])
 
     assert tracker.notice is None
     assert not list(tmp_path.iterdir())
