@@ -10,7 +10,7 @@ import rhvrp
 from rhvrp import Instance, VehicleType
 
 PLAIN = {"demand": [1, 2], "fleet": [VehicleType(5)], "coordinates": [(0, 0), (1, 0), (2, 0)]}
-LABELS = {"name", "names", "ids", "regions", "clock", "load_unit"}
+LABELS = {"name", "names", "ids", "regions", "labels", "clock", "load_unit"}
 
 # For each class, its arguments and another value for each. A new argument must be added here.
 ARGUMENTS = {

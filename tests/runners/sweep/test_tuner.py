@@ -24,8 +24,8 @@ RANGES = "method.priced.x=interval(0,10) method.priced.side=choice(left,right)"
 @pytest.fixture(autouse=True)
 def inputs(save):
     save("mine.py", MINE + PRICED)
-    types = "".join(f"v{k},20,{100 + k},0\n" for k in range(20))
-    save("fleet.txt", f"type,capacity,fixed_cost,cost_per_distance\n{types}")
+    types = "".join(f"v{k},20,{100 + k},0,2\n" for k in range(20))
+    save("fleet.txt", f"type,capacity,fixed_cost,cost_per_distance,count\n{types}")
     for k, name in enumerate("abc"):
         save(f"{name}.csv", f"id,x,y,demand\ndepot,0,0,\nA,{k},4,5\nB,3,4,5\n")
 
