@@ -93,6 +93,22 @@ def test_a_sweeps_own_store_of_a_newer_mlflow_is_kept_aside_and_rebuilt(sweep, c
     assert len(runs_by_name(client(sweep))) == 3
 
 
+def test_a_sweeps_own_store_of_an_older_mlflow_is_upgraded_with_what_it_holds(folder):
+    from alembic.command import downgrade
+    from mlflow.store.db.utils import _get_alembic_config
+
+    client(folder).create_experiment("mine")
+    downgrade(_get_alembic_config(f"sqlite:///{folder}/mlflow.db"), "-1")
+    write_sweep(folder, [run(NORTH, 100.0)])
+
+    assert main(["sync", str(folder)]) == 0
+
+    (upgraded := folder / "copy").mkdir()  # this process still has the old file open
+    (folder / "mlflow.db").rename(upgraded / "mlflow.db")
+    assert client(upgraded).get_experiment_by_name("mine")
+    assert len(runs_by_name(client(upgraded))) == len(list(folder.glob("*.other-schema-*"))) == 1
+
+
 @pytest.mark.parametrize("elsewhere", ["{server}/x", "{outside}", "{outside}/mlflow-artifacts/.."])
 def test_a_sweeps_own_store_keeps_its_files_in_the_folder_whatever_it_says(folder, elsewhere):
     catch_up(write_sweep(folder, [run(NORTH, 100.0)]))
