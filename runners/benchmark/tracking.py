@@ -2,12 +2,14 @@
 
 import subprocess
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
 import psutil
 
+from rhvrp.analysis.scoreboard import Scoreboard, solver_means
 from rhvrp.cores import usable_cores
 from rhvrp.results import Sweep
 from rhvrp.runners.benchmark.sweeps import RHVRP, fill, start, timeline_of
@@ -18,7 +20,7 @@ _LOOK_SECONDS = 2.0  # a look costs the solvers about a hundredth of a core
 
 
 class _Watcher:
-    """Notes when each finished run is first seen, and when the means were made."""
+    """Notes when each finished run is first seen, and how many runs are in hybrid's mean."""
 
     def __init__(self, out: Path) -> None:
         stay_offline()
@@ -40,8 +42,9 @@ class _Watcher:
         means = client.get_experiment_by_name(
             SweepIdentity("", DEFAULT_EXPERIMENT).means_experiment
         )
-        for newest in client.search_runs([means.experiment_id], max_results=1) if means else ():
-            self.means_seen.append((time.time(), newest.info.start_time / 1000))
+        query = "tags.kind = 'mean' and tags.solver = 'hybrid'"
+        for mean in client.search_runs([means.experiment_id], query) if means else ():
+            self.means_seen.append((time.time(), mean.data.metrics["runs"]))
 
     def _earliest_unseen(self) -> int:
         rows = Sweep(self._out).rows(["key", "started_at"]).to_pylist()
@@ -65,12 +68,16 @@ def busy(out: Path) -> None:
     during = [sample for sample in samples if timeline.first <= sample[0] <= timeline.last - 2]
     (began, before), (ended, after) = during[0], during[-1]
     running, computing = timeline.solving / timeline.seconds, (after - before) / (ended - began)
-    age = max(seen - made for seen, made in watcher.means_seen if seen <= timeline.last)
+    growth = list(_runs_in_hybrids_mean(out))
+    lag = max(
+        seen - next((ended for ended, runs in growth if runs > shown), seen)
+        for seen, shown in watcher.means_seen
+    )
     print(
         f"busy: {len(rows)} cells of 1 s ran for {running / cores:.1%} of {cores} cores' time, "
         f"and their workers had {computing / cores:.1%} of it as CPU time; a run was seen in "
         f"MLflow {median(delays):.1f} s after its end, and at most {max(delays):.1f} s; "
-        f"the means were at most {age:.1f} s old"
+        f"the means were at most {lag:.1f} s behind"
     )
 
 
@@ -82,6 +89,16 @@ def tracking(out: Path) -> None:
     without_work = _sync(out)
     cells = fill(out, [*grid, "seeds=range(100,400)"])
     print(f"tracking: {cells / (_sync(out) - without_work):.0f} runs/s over {cells} runs")
+
+
+def _runs_in_hybrids_mean(out: Path) -> Iterator[tuple[float, int]]:
+    """Replay the sweep, and yield each row's end with the number of runs then in that mean."""
+    board, rows = Scoreboard(), Sweep(out).rows().sort_by("started_at")
+    for place, row in enumerate(rows.select(["started_at", "seconds"]).to_pylist()):
+        board.add(out.name, Sweep(out), [rows.slice(place, 1)])
+        for solver, mean in solver_means(board.by_solver()).items():
+            if solver.method == "hybrid":
+                yield row["started_at"].timestamp() + row["seconds"], mean.runs
 
 
 def _sync(out: Path) -> float:
