@@ -15,7 +15,7 @@ from rhvrp.runners.tracking import metrics, names, views
 from rhvrp.runners.tracking.connection import Connection
 from rhvrp.runners.tracking.destination import SweepIdentity
 from rhvrp.runners.tracking.metrics import Point
-from rhvrp.runners.tracking.runs import MEAN_TAG, OUTDATED, Runs, TrackedRun, stamped
+from rhvrp.runners.tracking.runs import MEAN_TAG, Runs, TrackedRun, stamped
 
 VISIBLE_CHANGE = 0.05
 """While a sweep runs, a curve is redrawn once a point has moved by this share: a few pixels."""
