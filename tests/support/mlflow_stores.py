@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -10,16 +11,29 @@ import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from functools import cache
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
 
 from rhvrp.runners.offline import stay_offline
-from rhvrp.runners.tracking.server import HOST, _answers, free_port
 
 stay_offline()
+
+HOST = "127.0.0.1"
+
+
+def free_port():
+    with socket.create_server((HOST, 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def _answers(port):
+    with suppress(OSError, HTTPException), closing(HTTPConnection(HOST, port, 5)) as connection:
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    return False
 
 
 def client(uri):
@@ -92,7 +106,7 @@ class RemoteServer:
 
     def __init__(self, folder):
         self.folder = add_empty_store(folder)
-        self.port = free_port(0)
+        self.port = free_port()
         self.uri = f"http://{HOST}:{self.port}"
         self._process = None
 
@@ -166,7 +180,7 @@ def postgresql():
     programs = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
     if not programs:
         pytest.skip("there is no PostgreSQL: install Debian's package postgresql")
-    user, port = "postgres" if os.geteuid() == 0 else None, free_port(0)  # it refuses root
+    user, port = "postgres" if os.geteuid() == 0 else None, free_port()  # it refuses root
     quietly = {"user": user, "cwd": "/", "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with tempfile.TemporaryDirectory(dir="/tmp") as data:
         if user:

@@ -16,7 +16,6 @@ import pytest
 from rhvrp.errors import InputError
 from rhvrp.runners.cli import main
 from rhvrp.runners.tracking import local_store
-from rhvrp.runners.tracking.server import ServerError, free_port, serving
 from support.mlflow_stores import (
     Gateway,
     RemoteServer,
@@ -120,8 +119,6 @@ def test_a_sweeps_own_store_keeps_its_files_in_the_folder_whatever_it_says(folde
 )
 def test_a_sweeps_own_store_that_holds_more_than_runs_is_never_used(folder, statement):
     alter(folder / "mlflow.db", statement)
-    with pytest.raises(ServerError, match="holds more than runs"), serving(folder, free_port(0)):
-        pass
     with mock.patch.object(local_store, "_create", side_effect=lambda _: add_empty_store(folder)):
         mirror_of(write_sweep(folder, [run(NORTH, 100.0)]), warnings=(warnings := []))
     assert "The old one is now mlflow.db.untrusted-" in warnings[0]
