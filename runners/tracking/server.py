@@ -1,110 +1,182 @@
-"""MLflow's web interface for a store of our own, on loopback."""
+"""Serves MLflow's pages for a sweep's store, on loopback and only to holders of a token.
 
-import json
+The store may be someone else's, and MLflow follows the locations and hosts that a store names. So
+MLflow gets only the requests that stay within the database, and files are served from here.
+"""
+
 import os
-import signal
+import re
+import secrets
 import socket
-import sqlite3
-import subprocess
-import sys
 import tempfile
-import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from http.client import HTTPConnection, HTTPException
+from functools import partial
+from importlib.resources import files
 from pathlib import Path
-from urllib.parse import urlencode
+from urllib.parse import urlsplit
 
-from rhvrp.errors import InputError
-from rhvrp.runners.offline import QUIET
-from rhvrp.runners.tracking import local_store, tethered
-from rhvrp.runners.tracking.destination import DATABASE
+import flask
+from flask import Response, request
+from flask.typing import ResponseReturnValue
+from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
+
+from rhvrp.errors import HaltError, InputError
+from rhvrp.runners.offline import stay_offline
+from rhvrp.runners.tracking import local_store, views
+from rhvrp.runners.tracking.destination import DATABASE, remember_identity
 
 HOST = "127.0.0.1"
 _USUAL_PORTS = range(5000, 5020)
-_LINK = "the-sweep"  # No module can have this name.
+
+_API_PREFIX = re.compile(r"^/((ajax-)?api/[23]\.0/mlflow/)?")
+_PASSED_ON = re.compile(
+    r"static-files/.+|health|version|server-info|ui-telemetry|metrics/get-history[-\w]*"
+    r"|experiments/(get|get-by-name|search|search-datasets|update|(set|delete)-experiment-tag)"
+    r"|runs/(get|search|update|delete|restore|set-tag|delete-tag)"
+)
+_GRAPHQL_PASSED_ON = {"mlflowGetExperiment", "mlflowGetRun", "mlflowSearchRuns"}
+# The pages of runs ask for these too, and would show a refusal as an error.
+_ANSWERED_EMPTY = re.compile(
+    r"gateway-proxy|(logged-models|model-versions|registered-models)/search"
+)
+_HEADERS = {
+    "X-Content-Type-Options": "nosniff",
+    # A run's description or report could make the browser load from another host.
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "frame-ancestors 'self'",
+}
 
 
-class ServerError(Exception):
-    """MLflow's server cannot start, or has ended by itself with the message as its last line."""
-
-
-def free_port(wanted: int | None) -> int:
-    """The wanted port, or else the first free one from MLflow's usual 5000 on."""
+def listen(wanted: int | None) -> socket.socket:
+    """Listen on the wanted port, or else on the first free one from MLflow's usual 5000 on."""
     for port in (*_USUAL_PORTS, 0) if wanted is None else (wanted,):
-        with suppress(OSError, OverflowError), socket.create_server((HOST, port)) as probe:
-            return int(probe.getsockname()[1])
+        with suppress(OSError, OverflowError):
+            return socket.create_server((HOST, port))
     raise InputError(f"port {wanted} is taken or not allowed. Choose another, or leave --port out.")
 
 
 @contextmanager
-def serving(home: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
-    """Start the server and wait until it answers. All its processes end with the block."""
-    try:
-        local_store.confine(home)
-    except sqlite3.DatabaseError as error:
-        raise ServerError(f"{home / DATABASE} cannot be used: {error}") from None
-    command = [sys.executable, "-P", "-m", tethered.__name__, "server", "--workers", "1"]
-    command += ["--host", HOST, "--port", str(port), "--no-serve-artifacts"]
-    command += ["--default-artifact-root", local_store.artifact_root(home)]
-    # A user's MLFLOW_* settings describe some other server.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("MLFLOW_")} | QUIET
-    with tempfile.TemporaryFile() as log, tempfile.TemporaryDirectory() as empty:
-        # The server imports from its working folder first, so that must not be the sweep's.
-        Path(empty, _LINK).symlink_to(home.resolve())
-        command += ["--backend-store-uri", local_store.uri(Path(_LINK, DATABASE), Path(empty))]
-        server = subprocess.Popen(
-            command,
-            cwd=empty,
-            env=environment,
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            process_group=0,
-        )
+def dashboard(
+    home: Path, listener: socket.socket, address: str, token: str
+) -> Iterator[ThreadedWSGIServer]:
+    """Yield a server for the store in `home`, which browsers reach at `address`.
+
+    It takes over MLflow's settings and global application, so a process can make only one.
+    """
+    for name in [name for name in os.environ if name.lstrip("_").startswith("MLFLOW_")]:
+        del os.environ[name]  # The user's settings describe some other server.
+    stay_offline()
+    # MLflow's own guard refuses proxies, and lets every port of localhost in.
+    os.environ["MLFLOW_SERVER_DISABLE_SECURITY_MIDDLEWARE"] = "true"
+    os.environ["MLFLOW_ENABLE_AI_GATEWAY"] = "false"
+    warnings.filterwarnings("ignore", module="mlflow")
+    from mlflow.server import app, handlers
+
+    home = home.resolve()
+    with tempfile.TemporaryDirectory() as plain:
+        Path(plain, "sweep").symlink_to(home)  # MLflow misreads a path that holds "?" or "%".
+        uri = local_store.uri(Path(plain, "sweep", DATABASE), Path(plain))
         try:
-            while server.poll() is None and not _answers(port):
-                time.sleep(0.2)
-            if server.poll() is None:
-                yield server
-            if server.poll() is not None:
-                log.seek(0)
-                lines = log.read().decode(errors="replace").strip().splitlines()
-                raise ServerError(lines[-1] if lines else f"exit code {server.returncode}")
-        finally:
-            _stop(server)
+            handlers.initialize_backend_stores(uri, uri, local_store.artifact_root(home))
+        except Exception as error:  # SQLite, SQLAlchemy, Alembic and MLflow each have their own.
+            reason = str(error).partition("\n")[0]
+            raise HaltError(f"{home / DATABASE} cannot be used: {reason}") from None
+        ours = [partial(_guard, address, token), partial(_route, home, uri)]
+        app.before_request_funcs[None][:0] = ours  # The first to give an answer ends the request.
+        app.after_request(_protect)
+        yield ThreadedWSGIServer(HOST, 0, app, _Unlogged, fd=listener.fileno())
 
 
-def find_experiment(port: int, name: str) -> tuple[str, dict[str, str]] | None:
-    """The id and the tags of one of the server's experiments."""
-    query = urlencode({"experiment_name": name})
-    if (answer := _get(port, f"/api/2.0/mlflow/experiments/get-by-name?{query}", 60)) is None:
+class _Unlogged(WSGIRequestHandler):
+    def log(self, *_: object) -> None:
+        """Log nothing, since a request's line may hold the token."""
+
+
+def _guard(address: str, token: str) -> ResponseReturnValue | None:
+    """Refuse a stranger, or trade the link's token for a cookie. Return None to go on."""
+    # Browsers share cookies among ports, so the name has the port that the browser sees.
+    cookie = "rhvrp-" + re.sub(r"\W", "-", request.host, flags=re.ASCII)
+    bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+    offered = [request.args.get("token", ""), bearer, *request.cookies.getlist(cookie)]
+    if not any(secrets.compare_digest(each.encode(), token.encode()) for each in offered):
+        return _refusal(
+            "Open the link that `rhvrp ui` printed, or put its token in MLFLOW_TRACKING_TOKEN."
+        )
+    own = (request.host, urlsplit(address).netloc)
+    if request.origin is not None and request.origin.partition("://")[2] not in own:
+        return _refusal(
+            "Use the dashboard's own page, or give `rhvrp ui` your proxy's address as --host."
+        )
+    if request.path == "/" and "token" in request.args:
+        # With a relative address and no path for the cookie, a proxy's prefix stays in both.
+        response, secure = flask.redirect("./"), address.startswith("https:")
+        response.set_cookie(cookie, token, path=None, secure=secure, httponly=True, samesite="Lax")
+        return response
+    return None
+
+
+def _route(home: Path, uri: str) -> ResponseReturnValue | None:
+    """Answer or refuse the request. Return None to pass it on to MLflow."""
+    name = _API_PREFIX.sub("", request.path)
+    if name == "":
+        return _page(home, uri)
+    if name in ("get-artifact", "artifacts/list"):
+        return _artifact(home, listing=name == "artifacts/list")
+    if name == "graphql" and isinstance(body := request.get_json(), dict):
+        fields = re.findall(r"mlflow[A-Z]\w*", str(body.get("query")))
+        if _GRAPHQL_PASSED_ON.issuperset(fields):
+            return None
+    if _PASSED_ON.fullmatch(name):
         return None
-    found = json.loads(answer)["experiment"]
-    return found["experiment_id"], {tag["key"]: tag["value"] for tag in found.get("tags", ())}
+    if _ANSWERED_EMPTY.fullmatch(name):
+        return {}
+    # On a 404 the pages do without a feature, as they do on an older server.
+    return _refusal("`rhvrp ui` serves only a sweep's runs, so use `mlflow server` for this.", 404)
 
 
-def _answers(port: int) -> bool:
-    return _get(port, "/health", 5) is not None
+def _page(home: Path, uri: str) -> str:
+    """Return MLflow's page with our bar of views and problems in it."""
+    from mlflow import MlflowClient
+
+    identity, client = remember_identity(home, None), MlflowClient(uri)
+    found = map(client.get_experiment_by_name, (identity.means_experiment, identity.experiment))
+    links, problems = views.links({each.experiment_id: each.tags for each in found if each})
+    template = files(__package__).joinpath("bar.html.j2").read_text(encoding="utf-8")
+    bar = flask.render_template_string(
+        template, links=links, problems=problems, charted=views.CHARTED
+    )
+    page = Path(flask.current_app.static_folder or "", "index.html").read_text(encoding="utf-8")
+    return page.replace("<body>", f"<body>{bar}", 1)
 
 
-def _get(port: int, path: str, timeout: float) -> bytes | None:
-    connection = HTTPConnection(HOST, port, timeout=timeout)
-    try:
-        connection.request("GET", path)
-        response = connection.getresponse()
-        return response.read() if response.status == 200 else None
-    except (OSError, HTTPException):
-        return None
-    finally:
-        connection.close()
+def _artifact(home: Path, *, listing: bool) -> ResponseReturnValue:
+    """List a folder or send a file of a run, from where the writer puts them."""
+    run = request.args.get("run_id") or request.args.get("run_uuid", "")
+    root = home / local_store.ARTIFACTS / run / "artifacts"
+    path = root / request.args.get("path", "")
+    # A path that differs from its real one has a symbolic link or ".." in it.
+    direct = "\0" not in str(path) and os.path.realpath(path) == str(path)
+    if not (run.isalnum() and direct and path.is_relative_to(root)):
+        return _refusal("Ask for a path within the run's own folder, without symbolic links.")
+    if not listing:
+        return flask.send_from_directory(root, path.relative_to(root), as_attachment=True)
+    found = [each for each in sorted(path.glob("*")) if not each.is_symlink()]
+    entries = [
+        {"path": str(p.relative_to(root)), "is_dir": p.is_dir(), "file_size": p.stat().st_size}
+        for p in found
+    ]
+    return {"root_uri": root.as_uri(), "files": entries}
 
 
-def _stop(server: subprocess.Popen[bytes]) -> None:
-    for request in (signal.SIGTERM, signal.SIGKILL):
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(server.pid, request)
-        with suppress(subprocess.TimeoutExpired):
-            server.wait(3)
-    if server.stdin is not None:
-        server.stdin.close()
+def _refusal(advice: str, status: int = 403) -> ResponseReturnValue:
+    """Return a refusal that reads well in a browser's window, and as an error of the API."""
+    if "text/html" in request.headers.get("Accept", ""):
+        return Response(advice, status, mimetype="text/plain")
+    return {"error_code": "PERMISSION_DENIED", "message": advice}, status
+
+
+def _protect(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response

@@ -2,97 +2,119 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import count, takewhile
 from typing import Any
+from urllib.parse import quote
 
 from rhvrp.runners.tracking import metrics
-from rhvrp.runners.tracking.names import PROBLEM_TAG, ProblemName
+from rhvrp.runners.tracking.names import PROBLEM_TAG
 from rhvrp.wording import natural_order
 
 PREFIX = "mlflow.sharedViewState."
 MEANS, RUNS, PROVEN_GAPS, FAILURES = "rhvrp-means", "rhvrp", "rhvrp-proven-gaps", "rhvrp-failures"
-OF_PROBLEM = "rhvrp-problem-"
-
-MOST_PROBLEMS = 12
-"""So many get a view each. For another, edit the filter of one of those."""
+PROBLEM = "rhvrp-problem"
+CHARTED = (MEANS, PROBLEM, PROVEN_GAPS)
+"""These views open as charts, and the others as tables."""
 
 State = dict[str, Any]
+Link = tuple[str, str]
 
+_TITLES = {
+    MEANS: "Mean gap over time",
+    PROVEN_GAPS: "Proven gaps",
+    FAILURES: "Failures",
+    RUNS: "All runs",
+    PROBLEM: "One problem",
+}
+_PROBLEM_LIST = "mlflow.rhvrp.problems."  # MLflow's pages hide the tags that start with "mlflow.".
+_PROBLEMS_PER_TAG, _LONGEST_NAME = 16, 200  # An older server takes 5,000 characters in a tag.
+_METRICS = (
+    *metrics.NAMES,
+    "live_cost",
+    "live_lower_bound",
+    "reference_cost",
+    "runs_without_plan",
+    "rank",
+)
 _RUN_NAME = "attributes.`Run Name`"
-_BY_TIME = "by time (ms)"
 
 
 def means_views() -> dict[str, str]:
+    """Return the tags that give the experiment of the solvers' means its view."""
+    bars = [metrics.FINAL_GAP, metrics.PRIMAL_INTEGRAL]
     charts = {
-        f"Mean gap {_BY_TIME}": [_line(metrics.PRIMAL_GAP, "log")],
-        "At the limit, and over all time": [
-            _bar(metrics.FINAL_GAP),
-            _bar(metrics.PRIMAL_INTEGRAL),
-        ],
+        "Mean gap by time (ms)": [_line(metrics.PRIMAL_GAP, "log")],
+        "At the limit, and over all time": [_bar(metric) for metric in bars],
     }
-    state = _table([metrics.FINAL_GAP, metrics.PRIMAL_INTEGRAL, "problems", "runs"], ["sweep"])
-    state |= _charts(charts) | _ordered(metrics.FINAL_GAP)
-    return _saved(MEANS, "Mean gap over time", state)
+    table = _table([*bars, "problems", "runs", "runs_without_plan"], ["sweep"])
+    return _saved(MEANS, table | _charts(charts) | _ordered("rank"), "tags.kind = 'mean'")
 
 
-def run_views(problems: Mapping[str, ProblemName]) -> dict[str, str]:
-    """`problems` has the names by key."""
+def run_views(problems: Mapping[str, object]) -> dict[str, str]:
+    """Return the tags with the views of the cells' runs, and with the problems' names by key."""
     results = [metrics.COST, metrics.FINAL_GAP, metrics.PUBLISHED_GAP, metrics.PROVEN_GAP]
     table = _table([*results, "seconds_to_best"], ["solver", "variant", "status"])
-    failures = _table([], ["status", "reason", "host"])
-    without_plan = "tags.status != 'optimal' and tags.status != 'feasible'"
-    views = _saved(RUNS, "All runs", table)
-    views |= _saved(PROVEN_GAPS, "Proven gaps", _proven_gaps(), "tags.kind = 'bound'")
-    views |= _saved(FAILURES, "Failures", failures, without_plan)
-    curves = table | _ordered(metrics.COST) | _curves_of_a_problem()
-    first = sorted(problems.items(), key=lambda item: natural_order(str(item[1])))[:MOST_PROBLEMS]
-    for key, name in first:
-        query = f"{_problem_filter(key, str(name))} and tags.kind = 'search'"
-        views |= _saved(OF_PROBLEM + key, str(name)[:200], curves, query)
-    return views
+    sound = ("optimal", "feasible", "running", "interrupted")
+    failed = " and ".join([*(f"tags.status != '{s}'" for s in sound), "tags.kind != 'outdated'"])
+    tags = _saved(RUNS, table, "") | _saved(PROVEN_GAPS, _proven_gaps(), "tags.kind = 'bound'")
+    tags |= _saved(FAILURES, _table([], ["status", "reason", "host"]), failed)
+    keys = sorted(problems, key=lambda key: natural_order(str(problems[key])))
+    if keys:
+        charts = {
+            "Gap by time (ms)": [_line(metrics.PRIMAL_GAP, "log")],
+            "Cost at the end, and while running": [
+                _line(metrics.COST, "linear"),
+                _line("live_cost", "linear"),
+            ],
+        }
+        tags |= _saved(
+            PROBLEM,
+            table | _ordered(metrics.COST) | _charts(charts),
+            _searches_on(keys[0], str(problems[keys[0]])),
+        )
+    # The last tag is empty, which ends the list even where a longer one was saved before.
+    for number, start in enumerate(range(0, len(keys) + _PROBLEMS_PER_TAG, _PROBLEMS_PER_TAG)):
+        part = {
+            key: str(problems[key])[:_LONGEST_NAME]
+            for key in keys[start : start + _PROBLEMS_PER_TAG]
+        }
+        tags[f"{_PROBLEM_LIST}{number}"] = json.dumps(part, ensure_ascii=False)
+    return tags
 
 
-def titles(experiment_tags: Mapping[str, str]) -> dict[str, str]:
-    """Of an experiment's views that are ours, those to link to: of the problems', the first."""
-    ours = [
-        key.removeprefix(PREFIX) for key in experiment_tags if key.startswith(f"{PREFIX}rhvrp-")
-    ]
-    named = {key: str(json.loads(experiment_tags[PREFIX + key])["name"]) for key in ours}
-    problems = sorted((natural_order(named[k]), k) for k in named if k.startswith(OF_PROBLEM))
-    found = {key: f"One problem, {named[key]}" for _, key in problems[:1]}
-    found |= {key: named[key] for key in (MEANS, PROVEN_GAPS, FAILURES) if key in named}
-    return found | ({RUNS: "All runs"} if PREFIX + RUNS in experiment_tags else {})
-
-
-def page_of(experiment_id: str, view: str) -> str:
-    """The part of the address after the server's. A view cannot say that it shows charts."""
-    page = f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
-    charts = "" if view in (RUNS, FAILURES) else "&compareRunsMode=CHART"
-    return f"{page}{charts}&viewStateShareKey={view}"
+def links(experiments: Mapping[str, Mapping[str, str]]) -> tuple[list[Link], list[Link]]:
+    """Return the titles and addresses of the views and of the problems, from tags by experiment."""
+    pages, problems = [], []
+    for experiment, tags in experiments.items():
+        start = f"#/experiments/{experiment}/runs?viewStateShareKey="
+        saved = [view for view in _TITLES if PREFIX + view in tags and view != PROBLEM]
+        pages += [(_TITLES[view], start + view) for view in saved]
+        parts = (json.loads(tags.get(f"{_PROBLEM_LIST}{number}", "{}")) for number in count())
+        for key, name in (item for part in takewhile(bool, parts) for item in part.items()):
+            query = quote(_searches_on(key, name), safe="")
+            problems.append((name, f"{start}{PROBLEM}&searchFilter={query}"))
+    return pages, problems
 
 
 def _proven_gaps() -> State:
     charts = {
-        f"Proven gap {_BY_TIME}": [_line(metrics.PROVEN_GAP, "log")],
+        "Proven gap by time (ms)": [_line(metrics.PROVEN_GAP, "log")],
         "At the limit": [_bar(metrics.PROVEN_GAP)],
     }
     table = _table([metrics.PROVEN_GAP, metrics.COST, metrics.LOWER_BOUND, "seconds"], ["status"])
     return table | _charts(charts) | _ordered(metrics.PROVEN_GAP, ascending=False)
 
 
-def _curves_of_a_problem() -> State:
-    gap, cost = _line(metrics.PRIMAL_GAP, "log"), _line(metrics.COST, "linear")
-    return _charts({f"Gap {_BY_TIME}": [gap], "Cost": [cost]})
+def _searches_on(key: str, name: str) -> str:
+    """MLflow's filters have no escapes, so a name that cannot be quoted gives way to the key."""
+    quotable = name.isprintable() and not set(name) & set("'\"\\`") and len(name) < _LONGEST_NAME
+    problem = f"tags.problem = '{name}'" if quotable else f"tags.`{PROBLEM_TAG}` = '{key}'"
+    return f"{problem} and tags.kind = 'search'"
 
 
-def _problem_filter(key: str, name: str) -> str:
-    """MLflow's filters have no escapes."""
-    quotable = name.isprintable() and not set(name) & set("'\"\\`") and len(name) <= 200
-    return f"tags.problem = '{name}'" if quotable else f"tags.`{PROBLEM_TAG}` = '{key}'"
-
-
-def _saved(key: str, name: str, state: State, query: str = "") -> dict[str, str]:
+def _saved(view: str, state: State, query: str) -> dict[str, str]:
     text = json.dumps(state | {"searchFilter": query}, separators=(",", ":"))
-    return {PREFIX + key: json.dumps({"name": name, "createdAt": 0, "state": text})}
+    return {PREFIX + view: json.dumps({"name": _TITLES[view], "createdAt": 0, "state": text})}
 
 
 def _table(numbers: Sequence[str], tags: Sequence[str]) -> State:
@@ -113,7 +135,7 @@ def _charts(sections: Mapping[str, Sequence[State]]) -> State:
     """A row of charts under each title. MLflow adds one for any metric that has none deleted."""
     rows = {f"s{number}": title for number, title in enumerate(sections)}
     cards = [card | {"metricSectionId": row} for row in rows for card in sections[rows[row]]]
-    unused = [name for name in metrics.NAMES if all(card["metricKey"] != name for card in cards)]
+    unused = [name for name in _METRICS if all(card["metricKey"] != name for card in cards)]
     cards += [{"metricKey": name, "deleted": True} for name in unused]
     return {
         "compareRunCharts": [card | {"uuid": f"c{number}"} for number, card in enumerate(cards)],

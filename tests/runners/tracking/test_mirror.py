@@ -6,6 +6,7 @@ import time
 from itertools import pairwise
 from pathlib import Path
 from shutil import copytree
+from urllib.parse import unquote
 
 import pytest
 from pytest import approx  # noqa: PT013
@@ -14,7 +15,7 @@ from rhvrp.analysis.published import table
 from rhvrp.model import CurvePoint
 from rhvrp.results import Sweep
 from rhvrp.results.tuning import TuningRecord
-from rhvrp.runners.tracking.views import FAILURES, OF_PROBLEM, PREFIX
+from rhvrp.runners.tracking.views import FAILURES, PREFIX, links
 from support.mlflow_stores import catch_up, client, drain, history, mirror_of, runs_by_name
 from support.small_sweeps import EAST, NORTH, SOUTH, pair, run, write_sweep
 
@@ -239,11 +240,10 @@ def test_a_problems_view_selects_its_searches_whatever_its_name(folder, name):
     mirrored(folder, [run(own, 1.0), run(own, 2.0, method="amp"), *others])
 
     experiment = client(folder).get_experiment_by_name("rhvrp")
-    view = json.loads(experiment.tags[PREFIX + OF_PROBLEM + run(own, 1.0).cell.problem.key])
+    _, problems = links({experiment.experiment_id: experiment.tags})
 
-    query = json.loads(view["state"])["searchFilter"]
+    query = unquote(dict(problems)[f"{name} nominal"].partition("searchFilter=")[2])
     found = client(folder).search_runs([experiment.experiment_id], query)
-    assert view["name"] == f"{name} nominal"
     assert sorted(each.data.metrics["cost"] for each in found) == [1, 2]
 
 
