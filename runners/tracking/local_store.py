@@ -4,6 +4,7 @@ The folder may have been moved, or be someone else's. So a run's files are alway
 under the run's id, and no location that the store names is ever followed.
 """
 
+import os
 import shutil
 import time
 from collections.abc import Callable
@@ -32,10 +33,12 @@ def artifact_root(home: Path = Path()) -> str:
 
 
 def artifact_path(home: Path, run_id: str, name: str = "") -> Path:
-    """Return the place of a run's file. One that a link or a `..` leads away from is refused."""
-    root = home.resolve() / ARTIFACTS
-    if not (path := (root / run_id / "artifacts" / name).resolve()).is_relative_to(root):
-        raise InputError(f"{path} is outside {root}")
+    """Return the place of a run's file. One with a symbolic link or `..` in it is refused."""
+    root = home.resolve() / ARTIFACTS / run_id / "artifacts"
+    path = root / name
+    direct = "\0" not in str(path) and os.path.realpath(path) == str(path)
+    if not (run_id.isalnum() and direct and path.is_relative_to(root)):
+        raise InputError("a run's files must lie in its own folder, without symbolic links")
     return path
 
 
