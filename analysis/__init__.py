@@ -2,8 +2,8 @@
 
 The `scoreboard` verifies rows, and computes the `gaps` of runs and the means of `solvers`, also for
 the terminal and MLflow. `study` loads sweeps with those figures, `labels` and `published` costs.
-`tables` and `figures` work on it, and `report` puts them on a page.
-`proposal` writes the page of `rhvrp plan`.
+`report` has a module for each section of its page. `figures` has the style of all figures, and the
+maps and timelines of plans. `proposal` writes the page of `rhvrp plan`.
 """
 
 from importlib import import_module

@@ -96,7 +96,7 @@ class Study:
     @cached_property
     def solver_labels(self) -> dict[Solver, str]:
         """The label in `runs` of each solver of the scoreboard that has a run there."""
-        firsts = self.runs[self.runs["status"] != MISSING].drop_duplicates("solver")
+        firsts = self.runs[self.runs["status"] != MISSING].drop_duplicates(list(Solver._fields))
         lines = zip(firsts["sweep"], firsts["key"], firsts["solver"], strict=True)
         return {self.scoreboard.runs[CellId(*cell)].solver: label for *cell, label in lines}
 

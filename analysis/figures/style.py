@@ -1,9 +1,10 @@
 """One look for all figures: a colour per set and per method, safe for colour-blind readers."""
 
+import colorsys
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Literal, NamedTuple
@@ -13,6 +14,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -21,7 +23,6 @@ from rhvrp.analysis.colours import SPARE_COLOURS, solver_colours
 from rhvrp.wording import natural_order
 
 WIDTH = 9.0
-MOST_PANELS = 12
 INK, GREY = "#222222", "#999999"
 
 Dashes = Literal["-", "--", ":", "-."]
@@ -46,7 +47,7 @@ SETS = {
     "discrete": Look("#CC79A7", "P"),
     "box": Look("#000000", "s"),
 }
-_MARKERS = {"ils": "o", "amp": "s", "hybrid": "D"}
+_MARKERS = "osD^vP*X<>ph"
 _DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
 
 _RC = {
@@ -82,25 +83,31 @@ class Palette:
         colours = solver_colours(dict(sorted(methods.items(), key=lambda s: natural_order(s[0]))))
         places = searches.groupby("method").cumcount()
         self.solvers: dict[str, Look] = {
-            solver: Look(colours[solver], _MARKERS.get(method, "^"), _DASHES[place % len(_DASHES)])
-            for (solver, method), place in zip(methods.items(), places, strict=True)
+            solver: Look(colours[solver], marker, _DASHES[place % len(_DASHES)])
+            for solver, place, marker in zip(methods, places, cycle(_MARKERS), strict=False)
         }
 
     def settings(self, runs: pd.DataFrame) -> dict[str, Look]:
-        """The look of each setting among the runs: its set's, with dashes of its own."""
+        """Return each setting's look. Those of one set differ in shade, marker and dashes."""
+        looks = {}
         settings = runs.drop_duplicates("setting").sort_values("setting")
-        places = settings.groupby("set").cumcount()
-        return {
-            setting: self.sets[name]._replace(dashes=_DASHES[place % len(_DASHES)])
-            for setting, name, place in zip(
-                settings["setting"], settings["set"], places, strict=True
-            )
-        }
+        for name, own in settings.groupby("set", sort=False)["setting"]:
+            colour, first, _ = self.sets[str(name)]
+            markers = cycle(dict.fromkeys(first + _MARKERS))
+            for place, (setting, dashes) in enumerate(zip(own, cycle(_DASHES), strict=False)):
+                shade = _shade(colour, place / (len(own) - 1)) if len(own) > 1 else colour
+                looks[setting] = Look(shade, next(markers), dashes)
+        return looks
+
+
+def _shade(colour: str, darkness: float) -> str:
+    hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    return to_hex(colorsys.hls_to_rgb(hue, 0.66 - 0.46 * darkness, saturation))
 
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """The style, whatever the user's own matplotlib settings are. Save figures inside it too."""
+    """Apply the style in place of the user's matplotlib settings. Save figures inside it too."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_RC)  # type: ignore[arg-type]
@@ -108,23 +115,30 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def panels(titles: Sequence[str], height: float, columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """A titled panel each, on shared axes, for the first `MOST_PANELS` titles."""
-    titles = titles[:MOST_PANELS]
+def panels(titles: Collection[str], height: float, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a panel for each title, on shared axes."""
     columns = 2 if len(titles) == 4 else min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = Figure(figsize=(WIDTH, rows * height + 0.5), layout="constrained")
     grid = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(wrapped(title, 84 // columns))
+        axes.set_title(wrapped(title, (84, 36, 22)[columns - 1]))
     for place in range(len(titles), len(grid)):
         grid[place].remove()
         grid[place - columns].tick_params(labelbottom=True)
     return figure, grid[: len(titles)]
 
 
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Give the axes a row for each name, from the top down."""
+    axes.set_yticks(range(len(names)), [wrapped(name, 36) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(visible=False, axis="y")
+    axes.tick_params(axis="y", length=0, labelcolor=INK)
+
+
 def label_axes(figure: Figure, across: str, up: str = "") -> None:
-    """One label for the panels' shared axes."""
+    """Put one label on the panels' shared axes."""
     if len(figure.axes) == 1:
         figure.axes[0].set(xlabel=across, ylabel=up)
         return
@@ -133,7 +147,7 @@ def label_axes(figure: Figure, across: str, up: str = "") -> None:
         figure.supylabel(up, fontsize="medium")
 
 
-def legend(figure: Figure, looks: dict[str, Look], *extra: tuple[Artist, str]) -> None:
+def legend(figure: Figure, looks: Mapping[str, Look], *extra: tuple[Artist, str]) -> None:
     handles = [
         Line2D([], [], color=look.colour, marker=look.marker, linestyle=look.dashes)
         for look in looks.values()
@@ -145,8 +159,13 @@ def legend(figure: Figure, looks: dict[str, Look], *extra: tuple[Artist, str]) -
     )
 
 
-def plain_numbers(axis: Axis) -> None:
-    """0.1 and 10 on a log axis, instead of powers of ten."""
+def log_scale(axis: Axis, above: float | None = None) -> None:
+    """Make an axis logarithmic, or only its part `above` a value, with ticks such as 0.1 and 10."""
+    set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
+    if above is None:
+        set_scale("log")
+    else:
+        set_scale("symlog", linthresh=above, linscale=0.6)
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -1,12 +1,12 @@
 """The report on a study: one HTML page, with its tables and figures as files beside it.
 
-`SECTIONS` lists the sections. Each is a function of the `parts`, in a module named for its
-question.
+`SECTIONS` lists the sections. Each has a module with its tables, figures and sentences, which it
+builds from the `parts` and a `selection` of the runs. `export` and `latex` write the tables.
 """
 
 import base64
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -16,44 +16,49 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from rhvrp.analysis.figures.style import drawing
+from rhvrp.analysis.labels import describe_settings
 from rhvrp.analysis.report import (
-    behaviour,
-    contest,
-    export,
-    lateness,
-    latex,
-    overview,
-    quality,
-    robustness,
+    cells,
+    comparison,
+    detailed_costs,
+    iteration_time,
+    late_legs,
+    overflow_risk,
+    paired_tests,
+    price_of_robustness,
+    profiles,
+    progress,
+    proven_gaps,
+    published_costs,
+    results,
+    route_maps,
+    seed_spread,
     tuning,
 )
-from rhvrp.analysis.report.parts import (
-    Chart,
-    Material,
-    Needs,
-    ReportTable,
-    Section,
-    listed,
-)
+from rhvrp.analysis.report.export import Table, as_csv
+from rhvrp.analysis.report.latex import as_latex
+from rhvrp.analysis.report.parts import Chart, MissingData, ReportData, Section, listed
 from rhvrp.analysis.study import MISSING, Folder, Study
 from rhvrp.errors import InputError
 from rhvrp.wording import counted
 
-SECTIONS: dict[str, Callable[[Material], Section | Needs]] = {
-    "Methods compared": contest.methods,
-    "Price of robustness": robustness.price_of_robustness,
-    "What robustness buys": robustness.overflow_risk,
-    "Price of late legs": lateness.price_of_late_legs,
-    "Tuning": tuning.tuning,
-    "Gaps to the paper's costs": quality.appendix,
-    "Gaps to best known": quality.best_known,
-    "Proven gaps": quality.proven_gaps,
-    "Time per iteration": behaviour.iteration_time,
-    "Progress": behaviour.progress,
-    "Spread over seeds": behaviour.seed_spread,
-    "Detailed costs": overview.detailed_costs,
-    "Route maps": overview.route_maps,
-    "Cells": overview.cells,
+SECTIONS: dict[str, Callable[[ReportData], Section | MissingData]] = {
+    "Methods compared": comparison.section,
+    "Paired tests": paired_tests.section,
+    "Results by problem": results.section,
+    "Performance profiles": profiles.section,
+    "Price of robustness": price_of_robustness.section,
+    "What robustness buys": overflow_risk.section,
+    "Price of late legs": late_legs.section,
+    "Tuning": tuning.section,
+    "Gaps to published costs": published_costs.section,
+    "Proven gaps": proven_gaps.section,
+    "Time per iteration": iteration_time.section,
+    "Progress": progress.section,
+    "Spread over seeds": seed_spread.section,
+    "Detailed costs": detailed_costs.section,
+    "Route maps": route_maps.section,
+    "Cells": cells.section,
 }
 
 MOST_ROWS_SHOWN = 250
@@ -64,7 +69,7 @@ _OWN_FILE = re.compile(r'href="((?:tables|figures)/\w+\.(?:csv|tex|pdf|png))"')
 
 @dataclass(frozen=True)
 class Report:
-    """The page's path, and the sentences that it leads with."""
+    """The page's path, and the sentences that sum it up."""
 
     page: Path
     caveats: list[str]
@@ -72,7 +77,11 @@ class Report:
 
 
 def write_report(
-    *folders: Folder, out: Folder | None = None, maps: Sequence[str] | None = None
+    *folders: Folder,
+    out: Folder | None = None,
+    maps: Sequence[str] | None = None,
+    baseline: str | None = None,
+    methods: Sequence[str] | None = None,
 ) -> Report:
     """Write the report on one sweep, or the comparison of several.
 
@@ -81,6 +90,9 @@ def write_report(
     Args:
         out: its folder; by default `report` in the first sweep's.
         maps: names or globs of the instances to draw; by default a few of different variants.
+        baseline: the search to test the others against; by default every pair is tested.
+        methods: the solvers to show, by method or by label; by default all. The best known costs
+            still come from all runs.
     """
     study = Study(folders, verified=True)
     if study.runs.empty:
@@ -92,33 +104,37 @@ def write_report(
         raise InputError(f"{listed([str(f) for f in folders])}: {why}.")
     page = (Path(folders[0]) / "report" if out is None else Path(out)) / "index.html"
     earlier_files = _files_of(page)
-    material = Material(study, None if maps is None else list(maps))
-    parts = {title: build(material) for title, build in SECTIONS.items()}
+    data = ReportData(study, maps, baseline, methods)
+    parts = {title: build(data) for title, build in SECTIONS.items()}
     sections = {title: part for title, part in parts.items() if isinstance(part, Section)}
+    # The page leads with the first section that has both a finding and a figure.
+    lead = min(sections, key=lambda t: not (sections[t].findings and sections[t].charts))
+    sections = {lead: sections[lead]} | sections
+    charts = [chart for section in sections.values() for chart in section.charts]
+    tables = [t for section in sections.values() for t in section.tables if len(t.frame)]
     if out is not None:
-        _require_free_names(page.parent, sections.values(), earlier_files)
-    caveats = overview.caveats(study)
+        _require_free_names(page.parent, charts, tables, earlier_files)
+    for table in tables:
+        _save_table(table, page.parent)
+    caveats = cells.caveats(data)
     html = _render(
         title=listed([source.name for source in study.sources]),
-        extent=_extent(study),
+        extent=_extent(data),
         caveats=caveats,
         sections=sections,
-        left_out={title: part.what for title, part in parts.items() if isinstance(part, Needs)},
-        images={
-            c.name: _save_chart(c, page.parent) for s in sections.values() for c in s.all_charts
-        },
-        texts={t.name: _save_table(t, page.parent) for s in sections.values() for t in s.tables},
+        left_out={title: p.what for title, p in parts.items() if isinstance(p, MissingData)},
+        images={chart.name: _save_chart(chart, page.parent) for chart in charts},
     )
     draft = page.with_name(".index.html.tmp")
     draft.write_text(html, encoding="utf-8")
     draft.replace(page)
     for stale in earlier_files - set(_OWN_FILE.findall(html)):
         (page.parent / stale).unlink(missing_ok=True)
-    return Report(page, caveats, [text for s in sections.values() for text in s.findings])
+    return Report(page, caveats, [text for s in sections.values() for text in s.all_findings])
 
 
 def _files_of(page: Path) -> set[str]:
-    """The files of the report that is about to be replaced."""
+    """Return the files of the report that is about to be replaced."""
     if not page.is_file():
         return set()
     html = page.read_text(encoding="utf-8", errors="replace")
@@ -127,21 +143,20 @@ def _files_of(page: Path) -> set[str]:
     return set(_OWN_FILE.findall(html))
 
 
-def _require_free_names(folder: Path, sections: Iterable[Section], own: set[str]) -> None:
+def _require_free_names(
+    folder: Path, charts: list[Chart], tables: list[Table], own: set[str]
+) -> None:
     """Refuse to replace a table or a figure that no earlier report in this folder has written."""
-    for section in sections:
-        names = [f"figures/{c.name}.{end}" for c in section.all_charts for end in ("png", "pdf")]
-        names += [f"tables/{t.name}.{end}" for t in section.tables for end in ("csv", "tex")]
-        for name in names:
-            if name not in own and (folder / name).exists():
-                raise InputError(
-                    f"{folder / name} is no part of a report of rhvrp. "
-                    "Move it, or choose another --out."
-                )
+    names = [f"figures/{chart.name}.{end}" for chart in charts for end in ("png", "pdf")]
+    names += [f"tables/{table.name}.{end}" for table in tables for end in ("csv", "tex")]
+    for name in names:
+        if name not in own and (folder / name).exists():
+            advice = "Move it, or choose another --out."
+            raise InputError(f"{folder / name} is no part of a report of rhvrp. {advice}")
 
 
-def _extent(study: Study) -> str:
-    runs = study.runs
+def _extent(data: ReportData) -> str:
+    runs = data.runs
     counts = {
         "run": (runs["status"] != MISSING).sum(),
         "instance": runs["instance"].nunique(),
@@ -149,7 +164,8 @@ def _extent(study: Study) -> str:
     }
     seconds = runs["seconds"].sum()
     time = f"{seconds / 3600:,.1f} hours" if seconds >= 7200 else f"{seconds / 60:.1f} minutes"
-    return f"{', '.join(counted(n, noun) for noun, n in counts.items())}, {time} of solving"
+    extent = f"{', '.join(counted(n, noun) for noun, n in counts.items())}, {time} of solving."
+    return f"{extent} Main settings: {describe_settings(data.main)}."
 
 
 def _save_chart(chart: Chart, folder: Path) -> str:
@@ -164,13 +180,11 @@ def _save_chart(chart: Chart, folder: Path) -> str:
     return base64.b64encode(path.read_bytes()).decode()
 
 
-def _save_table(table: ReportTable, folder: Path) -> export.Text:
+def _save_table(table: Table, folder: Path) -> None:
     path = folder / "tables" / f"{table.name}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
-    text = table.shown or export.as_text(table.frame)
-    path.write_text(export.as_csv(table.frame), encoding="utf-8", newline="")
-    path.with_suffix(".tex").write_text(latex.as_latex(text), encoding="utf-8")
-    return text
+    path.write_text(as_csv(table.frame), encoding="utf-8", newline="")
+    path.with_suffix(".tex").write_text(as_latex(table), encoding="utf-8")
 
 
 def _render(**content: object) -> str:

@@ -1,9 +1,12 @@
-"""Tables as text to read, and as CSV. A user's names stay text in a spreadsheet."""
+"""Tables as CSV, and as text to read. A user's names stay text in a spreadsheet."""
 
 import csv
 import io
 import math
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 
 import pandas as pd
@@ -12,13 +15,14 @@ from rhvrp.results.cell import LATE_LEGS
 
 _HEADINGS = {
     "p_value": "p",
+    "compares": "same problems",
     "low_percent": "95% from",
     "high_percent": "to",
     "seconds": "time (s)",
     "seconds_to_best": "time to best (s)",
     "paper_seconds_to_best": "paper: time to best (s)",
     "ms_per_iteration": "per iteration (ms)",
-    "at_best_percent": "at the best plan",
+    "at_best_percent": "at the best known cost",
     "within_0.1_percent": "within 0.1%",
     "within_1_percent": "within 1%",
     "within_5_percent": "within 5%",
@@ -29,10 +33,12 @@ _SHORT_NUMBERS = {
 }
 _AS_TYPED = ("ellipsoid_axis", "capacity_scale", "set_seed", *LATE_LEGS)
 _SIGNIFICANT = {"p_value", "seconds", "seconds_to_best", "ms_per_iteration"}
-_FINE = {  # good searches differ in the third decimal
-    *("mean_gap_percent", "best_run_gap_percent", "primal_integral_percent"),
-    *("difference_percent", "low_percent", "high_percent"),
-}
+# Good searches differ in the third decimal of these.
+_FINE = ("mean_gap", "best_run_gap", "primal_integral", "difference", "low_", "high_")
+
+# Widths are in digits. The texts that name a line share theirs, which leaves room for its values.
+_NAMES_WIDTH, _TEXT_WIDTH, _PADDING = 44, 26, 1.2
+_BROAD, _NARROW = re.compile(r"[A-Zmw%#&@<>+=]|[^ -~]"), re.compile(r"[ .,:fijlrt()-]")
 
 
 @dataclass(frozen=True)
@@ -40,37 +46,101 @@ class Text:
     """A table's cells as they are shown.
 
     Attributes:
+        keys: how many of the first columns name a line.
         groups: the title above each column's heading, or none at all.
         bold: cells by row and column.
-        totals: how many of the last rows sum up the others.
     """
 
     headings: list[str]
     numeric: list[bool]
     rows: list[tuple[str, ...]]
+    keys: int
     groups: list[str] = field(default_factory=list)
     bold: set[tuple[int, int]] = field(default_factory=set)
-    totals: int = 0
 
-    @property
-    def spans(self) -> list[tuple[str, int]]:
-        """Each group's title, and its number of columns."""
-        return [(_one_line(title), len(list(same))) for title, same in groupby(self.groups)]
+    @cached_property
+    def widths(self) -> list[float]:
+        """The room that each column needs. A longer text or heading takes several lines."""
+        with_bold = {column for _, column in self.bold}
+        words = [max(map(width_of, heading.split()), default=1) for heading in self.headings]
+        cells = [
+            max(width_of(row[column]) for row in self.rows) * (1.1 if column in with_bold else 1)
+            for column in range(len(self.headings))
+        ]
+        names, limit = cells[: self.keys], _TEXT_WIDTH
+        while sum(min(width, limit) for width in names) > _NAMES_WIDTH:
+            limit -= 1
+        limits = [limit] * self.keys + [_TEXT_WIDTH] * (len(cells) - self.keys)
+        return [
+            max(min(word, _TEXT_WIDTH), cell if numeric else min(cell, limit))
+            for word, cell, numeric, limit in zip(words, cells, self.numeric, limits, strict=True)
+        ]
+
+    def width(self, columns: Iterable[int]) -> float:
+        return sum(self.widths[column] + _PADDING for column in columns)
+
+    def spans(self, columns: Sequence[int]) -> list[tuple[str, list[int]]]:
+        """Return the title and the columns of each group. One without a title stands alone."""
+        titles = self.groups or [""] * len(self.headings)
+        grouped = [list(same) for _, same in groupby(columns, lambda c: titles[c] or c)]
+        return [(titles[same[0]], same) for same in grouped]
+
+    def parts(self, page_width: float) -> list[list[int]]:
+        """Deal the columns out to tables that fit the page. Each repeats the `keys`."""
+        parts = [keys := list(range(self.keys))]
+        for _, columns in self.spans(range(self.keys, len(self.headings))):
+            if self.width([*parts[-1], *columns]) > page_width and parts[-1] != keys:
+                parts.append(keys)
+            parts[-1] = [*parts[-1], *columns]
+        return parts
 
 
-def as_text(frame: pd.DataFrame) -> Text:
-    """Rounded for reading, and without the columns that are empty."""
-    columns = [(str(name), _values(column)) for name, column in frame.items()]
-    columns = [(name, values) for name, values in columns if any(v is not None for v in values)]
-    return Text(
-        [_heading(name) for name, _ in columns],
-        [any(isinstance(v, int | float) for v in values) for _, values in columns],
-        list(zip(*([cell_text(name, v) for v in values] for name, values in columns), strict=True)),
-    )
+@dataclass(frozen=True)
+class Table:
+    """A table of the report, whose `name` names its files.
+
+    Attributes:
+        keys: how many of the first shown columns name a line.
+        folded: whether it starts closed on the screen.
+        csv_only: the columns that the page and LaTeX do without.
+        shown: what those have instead of the rounded `frame`.
+        narrow: what LaTeX has instead, if the table is too wide for a page.
+    """
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    keys: int = 1
+    folded: bool = False
+    csv_only: Sequence[str] = ()
+    shown: Text | None = None
+    narrow: Text | None = None
+
+    @cached_property
+    def text(self) -> Text:
+        """The table rounded for reading, and without the columns that are empty."""
+        if self.shown:
+            return self.shown
+        frame = self.frame.drop(columns=list(self.csv_only))
+        columns = [(str(name), _values(column)) for name, column in frame.items()]
+        keys = sum(any(v is not None for v in values) for _, values in columns[: self.keys])
+        columns = [(name, values) for name, values in columns if any(v is not None for v in values)]
+        cells = ([cell_text(name, value) for value in values] for name, values in columns)
+        return Text(
+            [_heading(name) for name, _ in columns],
+            [any(isinstance(v, int | float) for v in values) for _, values in columns],
+            list(zip(*cells, strict=True)),
+            keys,
+        )
+
+
+def width_of(text: str) -> float:
+    """Estimate a text's width in digits, by counting its broad and its narrow letters."""
+    return len(text) + 0.8 * len(_BROAD.findall(text)) - 0.3 * len(_NARROW.findall(text))
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """At full precision. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Return the table at full precision. Text that looks like a formula gets an apostrophe."""
     unused = [name for name in LATE_LEGS if name in frame and frame[name].isna().to_numpy().all()]
     frame = frame.drop(columns=unused)
     rows = zip(*(_values(column) for _, column in frame.items()), strict=True)
@@ -97,11 +167,11 @@ def _heading(name: str) -> str:
 
 
 def cell_text(name: str, value: object) -> str:
-    """A value of the column `name`, rounded for reading."""
+    """Return a value of the column `name`, rounded for reading."""
     if value is None:
         return ""
     if isinstance(value, bool):
-        return "yes" if value else ""
+        return "yes" if value else "no"
     if isinstance(value, int):
         return f"{value:,}" if "seed" not in name else str(value)
     if not isinstance(value, float):
@@ -110,9 +180,8 @@ def cell_text(name: str, value: object) -> str:
         return f"{value:g}"
     if name in _SIGNIFICANT and 0 < value < 1:
         return f"{value:#.2g}"
-    if name in _FINE:
-        return f"{value:z,.3f}" if math.isfinite(value) else ""
-    return f"{value:z,.2f}" if math.isfinite(value) else ""
+    decimals = 3 if name.startswith(_FINE) else 2
+    return f"{value:z,.{decimals}f}" if math.isfinite(value) else ""
 
 
 def _one_line(text: str) -> str:

@@ -1,41 +1,47 @@
-"""What a report is made of."""
+"""What a section is made of, and the data that all sections start from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Self, TypeVar
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rhvrp.analysis.figures.style import Look, Palette
-from rhvrp.analysis.labels import describe_settings
-from rhvrp.analysis.report.export import Text
-from rhvrp.analysis.scoreboard import Mean
+from rhvrp.analysis.figures.style import Palette
+from rhvrp.analysis.report import selection
+from rhvrp.analysis.report.export import Table
+from rhvrp.analysis.scoreboard import Mean, solver_means
 from rhvrp.analysis.study import Study
-from rhvrp.analysis.tables import standings
-from rhvrp.analysis.tables.selection import main_settings
-from rhvrp.analysis.tables.standings import BySolver
+from rhvrp.errors import InputError
 
+MOST_NAMED = 8
+MOST_PANELS = 12
 
-@dataclass(frozen=True)
-class ReportTable:
-    """`name` names its files. A `folded` table starts closed on the page.
-
-    The page and LaTeX have the `frame` rounded, or else what is `shown`.
-    """
-
-    name: str
-    caption: str
-    frame: pd.DataFrame
-    folded: bool = False
-    shown: Text | None = None
+Panel = TypeVar("Panel")
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A figure, whose `name` names its files. Its `findings` are told in its caption."""
+
     name: str
     caption: str
     draw: Callable[[], Figure]
+    findings: Sequence[str] = ()
+
+    @classmethod
+    def of_panels(
+        cls,
+        name: str,
+        caption: str,
+        draw: Callable[[dict[str, Panel]], Figure],
+        panels: dict[str, Panel],
+    ) -> Self:
+        """Return a figure of as many titled panels as fit a page. Its caption counts the rest."""
+        if len(panels) > MOST_PANELS:
+            caption += f" These are {MOST_PANELS} of {len(panels):,} panels; the tables have all."
+        return cls(name, caption, partial(draw, dict(list(panels.items())[:MOST_PANELS])))
 
 
 @dataclass(frozen=True)
@@ -45,66 +51,129 @@ class Section:
     findings: list[str]
     method: str
     charts: list[Chart] = field(default_factory=list)
-    tables: list[ReportTable] = field(default_factory=list)
-    later_charts: list[Chart] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    tables_first: bool = False
 
     @property
-    def all_charts(self) -> list[Chart]:
-        """Those above the tables, and those below."""
-        return [*self.charts, *self.later_charts]
+    def all_findings(self) -> list[str]:
+        """Its own findings, and then those in its captions."""
+        return [*self.findings, *(text for chart in self.charts for text in chart.findings)]
 
 
 @dataclass(frozen=True)
-class Needs:
+class MissingData:
     """What the study lacks for a section."""
 
     what: str
 
 
-class Material:
-    """A study, and what several sections derive from it. `maps` are globs of instance names."""
+class ReportData:
+    """A study and what the user asked of it, which are the arguments of `write_report`.
 
-    def __init__(self, study: Study, maps: list[str] | None = None) -> None:
-        self.study = study
-        self.runs = study.runs
-        self.maps = maps
-        self.palette = Palette(study.runs)
+    Attributes:
+        runs: those of the chosen solvers. Their gaps still rest on all the study's runs.
+        baseline: the label of the search that the others are tested against, if there is one.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        maps: Sequence[str] | None = None,
+        baseline: str | None = None,
+        methods: Sequence[str] | None = None,
+    ) -> None:
+        self.study, self.maps, self.palette = study, maps, Palette(study.runs)
+        runs = study.runs
+        chosen = selection.solvers_of(runs) if methods is None else _chosen(methods, runs)
+        self.baseline = None if baseline is None else _baseline(baseline, runs, chosen)
+        self.runs = runs[runs["solver"].isin([*chosen, self.baseline])]
 
     @cached_property
     def main(self) -> pd.DataFrame:
-        return main_settings(self.runs)
+        """The runs at each set's most studied settings."""
+        return selection.main_settings(self.runs)
 
     @cached_property
-    def tried(self) -> pd.DataFrame:
-        return standings.tried(self.study)
-
-    @cached_property
-    def standings(self) -> pd.DataFrame:
-        return standings.standings(self.tried)
-
-    @cached_property
-    def gaps_by_problem(self) -> BySolver:
-        return standings.gaps_by_problem(self.study)
+    def by_solver(self) -> dict[str, dict[str, Mean]]:
+        """Each search's mean on each of its problems, the best search first."""
+        found = self.study.scoreboard.by_solver()
+        labelled = {self.study.solver_labels[solver]: own for solver, own in found.items()}
+        return {label: labelled[label] for label in self.means}
 
     @cached_property
     def means(self) -> dict[str, Mean]:
-        return standings.common_means(self.study)
+        """Each search's mean over the shared problems, the best search first."""
+        labels, chosen = self.study.solver_labels, set(self.runs["solver"])
+        found = self.study.scoreboard.by_solver().items()
+        means = solver_means({solver: own for solver, own in found if labels[solver] in chosen})
+        return {labels[solver]: mean for solver, mean in means.items()}
 
     @cached_property
-    def totals(self) -> pd.DataFrame:
-        return standings.totals(self.standings, self.means)
+    def results(self) -> pd.DataFrame:
+        """A line per problem and search, with its costs and whether it wins."""
+        return selection.results_by_problem(self.runs, self.by_solver)
 
-    @property
-    def main_looks(self) -> dict[str, Look]:
-        return self.palette.settings(self.main)
+    def searches_without(self, what: str, shown: Iterable[str]) -> list[str]:
+        """Return a sentence that names the searches which are not shown, if there are any."""
+        present = set(shown)
+        absent = [
+            s for s in selection.solvers_of(selection.searches(self.runs)) if s not in present
+        ]
+        return [f"Left out here, for lack of {what}: {listed(absent)}."] if absent else []
 
-    @property
-    def main_note(self) -> str:
-        return f"Settings: {describe_settings(self.main)}."
 
-
-def listed(items: list[str], most: int = 8) -> str:
-    """`a, b and c`, or `a, b and 5 more`."""
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+def listed(items: Sequence[str], table: str | None = None) -> str:
+    """Return `a, b and c`. If a table has them all, a long list ends by counting the rest."""
+    if table and len(items) > MOST_NAMED + 1:
+        items = [*items[:MOST_NAMED], f"{len(items) - MOST_NAMED:,} more in {table}.csv"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def first_findings(findings: list[str], table: str) -> list[str]:
+    """Return the findings, or the first of too many and a sentence that counts the rest."""
+    if len(findings) <= MOST_NAMED + 1:
+        return findings
+    return [
+        *findings[:MOST_NAMED],
+        f"{len(findings) - MOST_NAMED:,} more cases are in {table}.csv.",
+    ]
+
+
+def percent_text(value: float) -> str:
+    """Return two decimals, or as many as it takes for a small value not to read as zero."""
+    if value >= 0.095 or value <= 0:
+        return f"{value:z.2f}"
+    return f"{float(f'{value:.2g}'):.10f}".rstrip("0")
+
+
+def _named(name: str, runs: pd.DataFrame) -> list[str]:
+    """Return the solver that has this label, or else all solvers of the method of this name."""
+    labelled = runs[runs["solver"] == name]
+    return selection.solvers_of(labelled if len(labelled) else runs[runs["method"] == name])
+
+
+def _choices(runs: pd.DataFrame) -> str:
+    names = dict.fromkeys([*runs.sort_values("solver")["method"], *selection.solvers_of(runs)])
+    quoted = ", ".join(f'"{name}"' for name in names)
+    return f"Choose from {quoted}." if names else "There is none."
+
+
+def _chosen(names: Sequence[str], runs: pd.DataFrame) -> list[str]:
+    chosen = []
+    for name in names or [""]:
+        if not (found := _named(name, runs)):
+            raise InputError(f'--methods: no solver is called "{name}". {_choices(runs)}')
+        chosen += found
+    return chosen
+
+
+def _baseline(name: str, runs: pd.DataFrame, chosen: list[str]) -> str:
+    searches = selection.searches(runs)
+    found = _named(name, searches)
+    found = [solver for solver in found if solver in chosen] or found
+    if not found:
+        raise InputError(f'--baseline: no search is called "{name}". {_choices(searches)}')
+    if len(found) > 1:
+        labels = ", ".join(f'"{solver}"' for solver in found)
+        raise InputError(f'--baseline: "{name}" has several solvers. Choose from {labels}.')
+    return found[0]

@@ -1,89 +1,115 @@
-"""The table of results as papers have it: a line per problem, and a group of columns per solver."""
+"""The section on each problem: the table of results as papers have it, and the searches' curves."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-import pandas as pd
+from matplotlib.figure import Figure
 
-from rhvrp.analysis.report.export import Text, cell_text
-from rhvrp.analysis.report.parts import ReportTable
+from rhvrp.analysis.figures.style import Palette, label_axes, legend, panels
+from rhvrp.analysis.gaps import GapCurve
+from rhvrp.analysis.report.comparison import GAP_AXIS, draw_curves
+from rhvrp.analysis.report.export import Table, Text, cell_text
+from rhvrp.analysis.report.parts import MOST_PANELS, Chart, MissingData, ReportData, Section
 
-_GROUP = ["best", "mean", "time"]
+_MOST_CURVES = 3 * MOST_PANELS
+_GROUP = {"best": "best", "mean": "mean", "seconds_to_best": "time"}
 
-_Cells = list[tuple[str, bool]]
-"""Texts, and whether each is bold."""
-
-
-def results_table(standings: pd.DataFrame, totals: pd.DataFrame) -> ReportTable:
-    """Its CSV file has a line per problem and solver."""
-    solvers = [str(name) for name in standings["solver"].drop_duplicates().sort_values()]
-    published = bool(standings["published_cost"].notna().any())
-    keys = ["instance", "setting", *["published"] * published]
-    rows = list(_problem_rows(standings, solvers, published))
-    sums = list(_total_rows(totals, solvers, len(keys))) if len(solvers) > 1 else []
-    cells = [*rows, *sums]
-    text = Text(
-        [*keys, *_GROUP * len(solvers)],
-        [index >= 2 for index in range(len(keys) + len(_GROUP) * len(solvers))],
-        [tuple(text for text, _ in row) for row in cells],
-        groups=[""] * len(keys) + [solver for solver in solvers for _ in _GROUP],
-        bold={
-            (line, column)
-            for line, row in enumerate(cells)
-            for column, (_, bold) in enumerate(row)
-            if bold
-        },
-        totals=len(sums),
-    )
-    caption = "Results by problem: best and mean cost, and mean seconds to a run's best plan"
-    return ReportTable("results", caption, standings.drop(columns="problem"), shown=text)
+_Line = dict[Any, Any]
+_Problems = dict[str, dict[str, _Line]]
 
 
-def _problem_rows(standings: pd.DataFrame, solvers: list[str], published: bool) -> Iterator[_Cells]:
-    problems: dict[str, dict[str, dict[Any, Any]]] = {}
-    for line in standings.to_dict("records"):
+def section(data: ReportData) -> Section | MissingData:
+    if not data.means:
+        return MissingData("a search on a problem that has a plan")
+    problems: _Problems = {}
+    for line in data.results.to_dict("records"):
         problems.setdefault(line["problem"], {})[line["solver"]] = line
+    table = Table(
+        "results",
+        "Best and mean cost by problem, and mean seconds to a run's best plan",
+        data.results.drop(columns="problem"),
+        shown=_side_by_side(problems, list(data.means)),
+        narrow=_one_under_another(problems, list(data.means)),
+    )
+    method = "Where searches compete, the lowest best cost and the winner's mean are bold."
+    return Section([], method, list(_charts(data)), [table], tables_first=True)
+
+
+def _side_by_side(problems: _Problems, solvers: list[str]) -> Text:
+    """Lay out a line per problem, with a group of columns for each solver."""
+    published = any(_about(lines)[-1] for lines in problems.values())
+    about = ["instance", "setting", *(["published"] if published else [])]
+    rows: list[tuple[str, ...]] = []
+    bold = set()
     for lines in problems.values():
-        first = next(iter(lines.values()))
-        keys = ["instance", "setting", *["published_cost"] * published]
-        row = [(cell_text(name, first[name]), False) for name in keys]
+        row = _about(lines)[: len(about)]
         for solver in solvers:
-            row += _result(lines[solver], len(lines) > 1) if solver in lines else [("", False)] * 3
-        yield row
+            bold |= {(len(rows), len(row) + place) for place in _leads(lines, solver)}
+            row += _cells(lines.get(solver))
+        rows.append(tuple(row))
+    headings = [*about, *list(_GROUP.values()) * len(solvers)]
+    groups = [""] * len(about) + [cell_text("solver", s) for s in solvers for _ in _GROUP]
+    return Text(headings, [c >= 2 for c in range(len(headings))], rows, 2, groups, bold)
 
 
-def _result(line: dict[Any, Any], contested: bool) -> _Cells:
-    if not line["runs_with_plan"]:
-        return [("no plan", False), ("", False), ("", False)]
-    best, mean, time = (cell_text(name, line[name]) for name in ("best", "mean", "seconds_to_best"))
+def _one_under_another(problems: _Problems, solvers: list[str]) -> Text:
+    """Lay out a line per problem and solver, which fits a page with any number of solvers."""
+    headings = ["instance", "setting", "solver", *_GROUP.values()]
+    rows: list[tuple[str, ...]] = []
+    bold = set()
+    for lines in problems.values():
+        *names, cost = _about(lines)
+        own = [(solver, _cells(lines[solver])) for solver in solvers if solver in lines]
+        for solver, cells in [*own, *([("published", [cost, "", ""])] if cost else [])]:
+            bold |= {(len(rows), 3 + place) for place in _leads(lines, solver)}
+            rows.append((*names, cell_text("solver", solver), *cells))
+            names = ["", ""]
+    return Text(headings, [c >= 3 for c in range(len(headings))], rows, 3, bold=bold)
+
+
+def _about(lines: dict[str, _Line]) -> list[str]:
+    first = next(iter(lines.values()))
+    return [cell_text(name, first[name]) for name in ("instance", "setting", "published_cost")]
+
+
+def _leads(lines: dict[str, _Line], solver: str) -> list[int]:
+    """Return the places among a solver's cells in which it leads its rivals, if it has any."""
+    own = lines.get(solver) if len(lines) > 1 else None
+    return [place for place, name in enumerate(("has_best", "winner")) if own and own[name]]
+
+
+def _cells(line: _Line | None) -> list[str]:
+    if line is None or not line["runs_with_plan"]:
+        return ["no plan" if line else "", "", ""]
+    best, mean, time = (cell_text(name, line[name]) for name in _GROUP)
     if line["runs_with_plan"] < line["runs"]:
         mean += f" ({line['runs_with_plan']} of {line['runs']})"
-    return [
-        (best, contested and line["has_best"]),
-        (mean, contested and line["winner"]),
-        (time, False),
-    ]
+    return [best, mean, time]
 
 
-def _total_rows(totals: pd.DataFrame, solvers: list[str], keys: int) -> Iterator[_Cells]:
-    if totals.empty:
+def _charts(data: ReportData) -> Iterator[Chart]:
+    """Yield the curves of the first problems, unless they would repeat or compare nothing."""
+    problems = data.results.drop_duplicates("problem")[["problem", "instance", "setting"]]
+    if len(problems) == 1 or len(data.means) == 1:
         return
-    lines, scope = totals.set_index("solver"), f"(of {totals['problems'].iloc[0]:,})"
-    columns = {
-        "Gap (%)": ("best_run_gap_percent", "mean_gap_percent", None),
-        "Mean time": (None, None, "seconds_to_best"),
-        "Best on": ("has_the_best_run", "has_the_best_mean", None),
-    }
-    for title, names in columns.items():
-        row = [(title, False), (scope, False), *[("", False)] * (keys - 2)]
-        row += [_total(lines, solver, name) for solver in solvers for name in names]
-        yield row
+    curves = [
+        (f"{name}, {setting}", {s: own[k].curve for s, own in data.by_solver.items() if k in own})
+        for k, name, setting in problems.to_numpy()[:_MOST_CURVES]
+    ]
+    for number, first in enumerate(range(0, len(curves), MOST_PANELS), 1):
+        shown = dict(curves[first : first + MOST_PANELS])
+        last = first + len(shown)
+        caption = f"Mean gap over time on problems {first + 1} to {last} of {len(problems):,}."
+        if last == len(curves) < len(problems):
+            caption += " The table has the others' results, and `rhvrp ui` their curves."
+        yield Chart(f"gaps_by_problem_{number}", caption, partial(_draw, shown, data.palette))
 
 
-def _total(lines: pd.DataFrame, solver: str, name: str | None) -> tuple[str, bool]:
-    if name is None or solver not in lines.index:
-        return "", False
-    values = lines[name].round(6).to_dict()
-    leading = (max if name.startswith("has_") else min)(values.values())
-    contested = name != "seconds_to_best" and bool(lines["has_the_best_run"].any())
-    return cell_text(name, values[solver]), contested and values[solver] == leading
+def _draw(curves: dict[str, dict[str, GapCurve]], palette: Palette) -> Figure:
+    figure, grid = panels(curves, height=2.1)
+    for axes, solvers in zip(grid, curves.values(), strict=True):
+        draw_curves(axes, solvers, palette)
+    label_axes(figure, "Search time (s)", GAP_AXIS)
+    legend(figure, {s: palette.solvers[s] for solvers in curves.values() for s in solvers})
+    return figure

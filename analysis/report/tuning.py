@@ -2,13 +2,15 @@
 
 import pandas as pd
 
-from rhvrp.analysis.report.parts import Material, Needs, ReportTable, Section
+from rhvrp.analysis.report.export import Table
+from rhvrp.analysis.report.parts import MissingData, ReportData, Section
 
 
-def tuning(material: Material) -> Section | Needs:
-    outcomes = material.study.tunings
+def section(data: ReportData) -> Section | MissingData:
+    methods = set(data.runs["method"])
+    outcomes = [each for each in data.study.tunings if each.record.method in methods]
     if not outcomes:
-        return Needs("trials=N, and a range for a parameter")
+        return MissingData("trials=N, and a range for a parameter")
     lines = [
         (" ".join(outcome.record.overrides), instance, role, percent)
         for outcome in outcomes
@@ -23,5 +25,6 @@ def tuning(material: Material) -> Section | Needs:
         "it on those alone, and leave the trials out."
     )
     findings = [sentence for outcome in outcomes for sentence in outcome.sentences()]
-    tables = [ReportTable("tuning", "The winner against the defaults", frame)] if lines else []
-    return Section(findings, method, tables=tables)
+    return Section(
+        findings, method, tables=[Table("tuning", "The winner against the defaults", frame, 2)]
+    )

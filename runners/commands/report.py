@@ -23,11 +23,23 @@ def main(argv: list[str]) -> int:
     parser.add_argument(
         "--maps", metavar="NAME", nargs="+", help="instances to draw, by name or glob (default: 4)"
     )
+    parser.add_argument(
+        "--baseline", metavar="NAME", help="test the other searches against this one, not all pairs"
+    )
+    parser.add_argument(
+        "--methods", metavar="NAME", nargs="+", help="the solvers to show, by method or by label"
+    )
     arguments = parser.parse(argv)
 
     from rhvrp.analysis import write_report
 
-    report = write_report(*arguments.folders, out=arguments.out, maps=arguments.maps)
+    report = write_report(
+        *arguments.folders,
+        out=arguments.out,
+        maps=arguments.maps,
+        baseline=arguments.baseline,
+        methods=arguments.methods,
+    )
     width = min(100, shutil.get_terminal_size().columns)
     for sentence in (*report.caveats, *report.findings):
         print(

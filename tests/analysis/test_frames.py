@@ -4,26 +4,37 @@ import sys
 import pytest
 
 from rhvrp import analysis
-from support.small_sweeps import NORTH, SOUTH, pair, run, write_sweep
+from support.small_sweeps import NORTH, SOUTH, pair, run, tariff, write_sweep
 
 
 def test_a_sweep_loads_as_runs_curves_and_routes(tmp_path):
+    north = tariff("north")
     runs = [
         run(SOUTH, "no_plan"),
-        run(NORTH, 100.0, "budget", curve=[(1, 120.0), (4, 100.0)], tours=[[1], [2]]),
-        run(NORTH, "no_plan", "budget", "branch_cut", lower_bound=90.0),
+        run(north, 100.0, "budget", curve=[(1, 120.0), (4, 100.0)]),
+        run(north, "no_plan", "budget", "branch_cut", lower_bound=90.0),
         run(SOUTH, "missing", seed=2),
     ]
     folder = write_sweep(tmp_path / "study", runs)
 
     search = analysis.load(folder).iloc[1]
 
-    assert (search["sweep"], search["variant"], search["solver"]) == ("study", "CVRP", "ils")
+    assert (search["sweep"], search["variant"], search["solver"]) == ("study", "FSMF", "ils")
     assert (search["seconds_to_best"], search["proven_gap_percent"]) == (4, pytest.approx(10))
     assert (len(analysis.load(folder)), len(analysis.load(folder, missing=True))) == (3, 4)
     curves = analysis.load_curves(folder)[["instance", "seconds", "cost"]]
     assert curves.to_numpy().tolist() == [["north", 1, 120], ["north", 4, 100]]
-    assert [list(stops) for stops in analysis.load_routes(folder)["customers"]] == [[1], [2]]
+    assert [list(stops) for stops in analysis.load_routes(folder)["customers"]] == [[1, 2]]
+
+
+def test_a_wrong_row_is_loaded_but_has_no_gap_and_sets_no_best_known_cost(tmp_path):
+    costs = {1: 100.0, 2: 110.0, 3: 50.0}  # no plan costs 50
+    folder = write_sweep(tmp_path, [run(tariff("north"), c, seed=k) for k, c in costs.items()])
+
+    runs = analysis.load(folder).set_index("seed").sort_index()
+
+    assert list(runs["wrong"].notna()) == list(runs["gap_percent"].isna()) == [False, False, True]
+    assert (runs["best_known_cost"][3], runs["gap_percent"][2]) == (100, pytest.approx(10))
 
 
 def test_solvers_are_named_by_what_tells_them_apart(tmp_path):

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from rhvrp import Route, analysis
+from rhvrp.analysis.report import late_legs, overflow_risk, selection
+from rhvrp.analysis.report.detailed_costs import detailed_costs
+from rhvrp.analysis.report.iteration_time import iteration_time
+from rhvrp.analysis.report.price_of_robustness import mean_prices
 from rhvrp.analysis.study import Study
-from rhvrp.analysis.tables import costs, lateness, risk, searches, selection
 from rhvrp.model import schedule_of
 from support import timed_problems
 from support.late_sweeps import stored, street
@@ -33,7 +36,7 @@ def test_a_simulated_day_agrees_with_driving_the_route_leg_by_leg(seed):
     nodes, departure = instance.nodes_of(route), schedule_of(instance, route).departure
     legs = instance.leg_times(nodes[:-1], nodes[1:], 1)
     first, second = (customer - 1 for customer in route.customers)
-    stops, broken = lateness.drive(instance, route, delays)
+    stops, broken = late_legs.drive(instance, route, delays)
     for day in range(10):
         factors = delays[[0, 0, 1], [first, second, second], day][: len(legs)]
         arrivals, end = timed_problems.drive(instance, route, legs * factors, departure)
@@ -44,9 +47,9 @@ def test_a_simulated_day_agrees_with_driving_the_route_leg_by_leg(seed):
 
 def test_the_certain_plan_is_late_whenever_a_leg_before_its_tight_stop_is():
     study = study_of(street(), NORTH)
-    table = lateness.lateness_risk(lateness.simulate(study, lateness.priced(study.runs)))
+    table = late_legs.lateness_risk(late_legs.simulate(study, late_legs.priced(study.runs)))
     lines = table[table["traffic"] == "independent"]
-    either = 100 * (1 - (1 - lateness.LATE_SHARE) ** 2)
+    either = 100 * (1 - (1 - late_legs.LATE_SHARE) ** 2)
     assert lines["travel_gamma"].tolist() == [0, 1, 9]
     assert lines["instances"].tolist() == [1, 1, 1]
     assert lines["price_percent"].tolist() == [0, 50, 50]
@@ -56,26 +59,28 @@ def test_the_certain_plan_is_late_whenever_a_leg_before_its_tight_stop_is():
 
 def test_an_instance_without_a_plan_is_counted_and_left_out_of_every_mean():
     study = study_of(street(), street("hurried", latest=[600, 540, 501]))
-    best = lateness.priced(study.runs)
+    best = late_legs.priced(study.runs)
     assert (
-        lateness.price_of_late_legs(best)[["instances", "left_out"]].to_numpy().tolist()
+        late_legs.price_of_late_legs(best)[["instances", "left_out"]].to_numpy().tolist()
         == [[1, 1]] * 2
     )
-    assert set(lateness.lateness_risk(lateness.simulate(study, best))["instances"]) == {1}
+    assert set(late_legs.lateness_risk(late_legs.simulate(study, best))["instances"]) == {1}
 
 
 def test_a_set_is_compared_with_nominal_demand_under_the_same_late_legs():
     study = study_of(street(demand=5), words="sets=[nominal,box]")
-    assert costs.price_of_robustness(study.runs)["price_percent"].tolist() == [50, 0, 0]
-    table = risk.overflow_risk(risk.simulate(study)).query("demand == 'independent'")
+    assert mean_prices(study.runs)["price_percent"].tolist() == [50, 0, 0]
+    table = overflow_risk.overflow_risk(overflow_risk.simulate(study, study.runs)).query(
+        "demand == 'independent'"
+    )
     assert table["price_percent"].tolist() == [0, 50, 0, 0, 0, 0]
-    prices = lateness.price_of_late_legs(lateness.priced(study.runs))
+    prices = late_legs.price_of_late_legs(late_legs.priced(study.runs))
     assert prices.set_index("setting")["price_percent"].to_dict() == {"nominal": 50, "box": 0}
 
 
 def test_late_legs_stay_among_the_main_settings_though_fewer_instances_have_them():
     main = selection.main_settings(study_of(street(), NORTH).runs)
-    table = costs.detailed_costs(main).set_index("instance")
+    table = detailed_costs(main).set_index("instance")
     assert table.loc["street"].tolist()[-3:] == [40, 60, 60]
     assert set(main["variant"]) == {"CVRP", "VRPTW"}
 
@@ -83,15 +88,16 @@ def test_late_legs_stay_among_the_main_settings_though_fewer_instances_have_them
 def test_an_iteration_is_timed_against_the_certain_problem():
     runs = study_of(street()).runs
     runs = runs.assign(iterations=10, seconds=runs["travel_gamma"].fillna(0).astype(float) + 1)
-    assert searches.iteration_time(runs)["times_nominal"].tolist() == pytest.approx([1, 2, 10])
+    assert iteration_time(runs)["times_nominal"].tolist() == pytest.approx([1, 2, 10])
 
 
 def test_the_report_has_the_finding_the_figure_and_the_tables():
     study_of(street(demand=5), words="sets=[nominal,box]")
     report = analysis.write_report("out", maps=[])
-    assert any(
-        "is travel_gamma=1: 0.0% of routes, for 50.00% more cost" in f for f in report.findings
-    )
+    told = " ".join(report.findings)
+    assert "is travel_gamma=1: 0.0% of routes, for 50.00% more cost" in told
+    assert told.count("late (nominal, 1 instance)") == told.count("late (box, 1 instance)") == 2
+    assert told.count("a nominal plan overflows") == 6  # two kinds of demand, and three gammas
     assert any("against the nominal plan with the same late legs" in f for f in report.findings)
     assert (report.page.parent / "figures/lateness_risk.pdf").is_file()
     text = (report.page.parent / "tables/problems.csv").read_text()

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from rhvrp.analysis.report import SECTIONS
-from rhvrp.analysis.report.export import as_text
+from rhvrp.analysis.report.export import Table
 from rhvrp.analysis.report.latex import as_latex
-from rhvrp.analysis.report.parts import Material, Section
+from rhvrp.analysis.report.parts import ReportData, Section
 from rhvrp.analysis.study import Study
 from support.small_sweeps import pair, run, write_sweep
 
@@ -20,7 +20,7 @@ NAMES = [
     "[Zürich] Ærø Łódź ğ ą ð",
     "\N{GREEK SMALL LETTER GAMMA}Ω 北京 🚚",
     "*" + "W" * 90,
-    "X-n1001-k43",
+    "X-n1001-k43 Москва",
 ]
 
 
@@ -29,10 +29,10 @@ def test_symbols_are_set_as_a_paper_sets_them():
         {"setting": ["budget beta=0.2"], "capacity_scale": [1.1], "alpha": [0.1], "gap": [-1234.5]}
     )
 
-    source = as_latex(as_text(frame))
+    source = as_latex(Table("name", "Caption", frame))
 
-    assert r"budget $\beta$=0.2 & 1.1 & 0.1 & $-$1234.50 \\" in source
-    assert r"$\alpha$" in source
+    assert r"budget \ensuremath{\beta}=0.2 & 1.1 & 0.1 & \ensuremath{-}1234.50 \\" in source
+    assert r"\ensuremath{\alpha}" in source
     assert "_" not in source
 
 
@@ -40,12 +40,12 @@ def test_a_wide_and_long_table_is_cut_without_losing_a_cell():
     columns = {f"c{k}": [1000.0 * k + line for line in range(100)] for k in range(1, 21)}
     frame = pd.DataFrame({"instance": [f"name{line}" for line in range(100)]} | columns)
 
-    source = as_latex(as_text(frame))
+    source = as_latex(Table("name", "Caption", frame))
 
     assert sorted(map(float, re.findall(r"\d+\.00", source))) == sorted(
         value for values in columns.values() for value in values
     )
-    assert source.count("name99") == source.count(r"\toprule") / 3 > 1
+    assert source.count("name99") == source.count(r"\begin{longtable}") > 1
 
 
 def test_every_table_of_a_large_study_compiles_and_fits_an_article(tmp_path):
@@ -53,7 +53,7 @@ def test_every_table_of_a_large_study_compiles_and_fits_an_article(tmp_path):
         pytest.skip("there is no pdflatex: install Debian's package texlive-latex-recommended")
     rng = random.Random(1)
     solvers = [("amp", {"tabu_tenure": t, "reference_size": t}) for t in (10, 40)]
-    solvers += [("hybrid", {}), ("a_method_of_ones_own_with_a_long_name", {}), ("branch_cut", {})]
+    solvers += [(name, {}) for name in ("hybrid", "ils", "[x] 50% & $", "own_" * 9, "branch_cut")]
     runs = [
         run(
             pair(name, k),
@@ -64,15 +64,21 @@ def test_every_table_of_a_large_study_compiles_and_fits_an_article(tmp_path):
             reason="a long cause " * 100,
         )
         for k, name in enumerate(NAMES)
-        for family in ("nominal", "budget", "factor", "ellipsoid_axis", "cardinality", "discrete")
+        for family in ("nominal", "budget", "factor", "ellipsoid_axis", "cardinality")
         for scale in (1.0, 1.1)
         for method, parameters in solvers
-        for seed in range(1 if method == "branch_cut" else 2)
+        for seed in range(2 if method == "amp" else 1)
     ]
-    material = Material(Study([write_sweep(tmp_path / "study", runs)]))
-    sections = [part for build in SECTIONS.values() if isinstance(part := build(material), Section)]
-    sources = [as_latex(t.shown or as_text(t.frame)) for part in sections for t in part.tables]
-    opening = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    study = Study([write_sweep(tmp_path / "study", runs)])
+    data = ReportData(study)
+    sections = [part for build in SECTIONS.values() if isinstance(part := build(data), Section)]
+    tables = [table for part in sections for table in part.tables if len(table.frame)]
+    tables += SECTIONS["Results by problem"](ReportData(study, methods=["[x] 50% & $"])).tables
+    signs = filter(str.isprintable, map(chr, [*range(0x460), *range(0x2000, 0x2220)]))
+    words = re.findall(".{1,12}", "".join(signs))
+    tables.append(Table("signs", "Every sign", pd.DataFrame({"signs": words})))
+    sources = list(map(as_latex, tables))
+    opening = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
     (tmp_path / "paper.tex").write_text("\n".join([opening, *sources, r"\end{document}"]), "ascii")
 
     command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"]
@@ -81,3 +87,4 @@ def test_every_table_of_a_large_study_compiles_and_fits_an_article(tmp_path):
     log = (tmp_path / "paper.log").read_text(errors="replace")
     assert re.findall(r"^(?:!|Overfull|Missing character).*", log, re.MULTILINE) == []
     assert (done.returncode, len(sources) > 12) == (0, True)
+    assert r"\multicolumn{3}{c}{{[}x] 50\% \& \$}" in sources[-2]

@@ -1,14 +1,17 @@
 import csv
 import random
 import re
+from collections import Counter
 
 import pandas as pd
+import pypdfium2
 import pytest
 
 from rhvrp import analysis
 from rhvrp.analysis.figures.style import drawing
 from rhvrp.analysis.report import SECTIONS, export, latex
-from rhvrp.analysis.report.parts import Material, Section
+from rhvrp.analysis.report.cells import caveats
+from rhvrp.analysis.report.parts import ReportData, Section
 from rhvrp.analysis.study import Study
 from rhvrp.model import Instance, VehicleType
 from rhvrp.runners.cli import main
@@ -16,18 +19,18 @@ from support.browser import find_chromium, open_page
 from support.small_sweeps import NORTH, SOUTH, run, tariff, write_sweep
 
 HOSTILE = r'=1+1 <img src="x"> $\bad$ & 50%_#{}'
+SOLVERS = ["ils", "amp", "hybrid", "a_method_of_ones_own", "savings <b>", "winner"]
 
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    """An unfinished sweep, with a name that means something in every output format."""
+    """An unfinished sweep of six searches, with a name that means something in every format."""
     odd = tariff(HOSTILE, 9)
     runs = [
-        run(instance, cost + seed + (method == "ils"), name, method, seed, curve=[(1, 150.0)])
-        for instance in (tariff("north"), odd)
-        for name, cost in (("nominal", 99.0), ("budget", 109.0))
-        for method in ("ils", "amp")
-        for seed in (1, 2)
+        run(odd, cost + seed - place, name, method, seed, curve=[(1.25 + place, cost + 9)])
+        for name, cost in (("nominal", 104.0), ("budget", 114.0))
+        for place, method in enumerate(SOLVERS)
+        for seed in ((1, 2) if method == "winner" else (1,))
     ]
     runs += [
         run(odd, 100.0, method="branch_cut", lower_bound=90.0),
@@ -38,26 +41,92 @@ def report(tmp_path_factory):
     return analysis.write_report(folder, maps=["=1*"])
 
 
-def test_the_report_leads_with_what_is_lacking_and_with_its_findings(report):
-    assert report.caveats[0] == "Of 19 cells: 1 not run yet and 1 failed."
+@pytest.fixture(scope="module")
+def page(report):
+    with open_page(find_chromium()) as page:
+        page.goto(report.page.as_uri())
+        yield page
+
+
+def test_the_report_returns_what_is_lacking_and_its_findings(report):
+    assert report.caveats[0] == "Of 17 cells: 1 not run yet and 1 failed."
     assert "sdvrp-1" in report.caveats[1]
-    assert report.findings[1].startswith(
-        "Against ils, amp wins 4, ties 0 and loses 0 of 4 problems"
-    )
+    assert report.findings[0] == "winner wins, with a mean gap of 0.48%."
+    assert all(solver in report.findings[1] for solver in SOLVERS[:-1])
     assert "On average, robustness adds 10.00% under budget." in report.findings
-    assert (
-        "branch_cut proves 0 of 1 plan optimal, and leaves a mean gap of 10.00%." in report.findings
+    assert any(
+        "proves 0 of 1 plan optimal, and leaves a mean proven gap of 10.00%" in f
+        for f in report.findings
     )
 
 
-def test_a_caption_names_only_what_its_figure_has(tmp_path):
-    def caption(*sets):
-        runs = [run(NORTH, 100.0, name) for name in ("nominal", *sets)]
-        material = Material(Study([write_sweep(tmp_path / "-".join(sets), runs)]))
-        return SECTIONS["Price of robustness"](material).charts[0].caption
+def test_the_page_leads_with_the_winner_and_a_figure_and_says_each_thing_once(report, page):
+    text = page.inner_text("body")
 
-    assert "dotted" not in caption("budget")
-    assert "dotted" in caption("budget", "box")
+    assert {text.count(sentence) for sentence in (*report.caveats, *report.findings)} == {1}
+    assert page.inner_text("section p") == report.findings[0]
+    figure = page.locator("img").first.bounding_box()
+    assert figure["y"] + figure["height"] < page.viewport_size["height"]
+
+
+def test_a_wide_table_keeps_the_names_of_its_lines_in_view(page):
+    box = page.locator("#table-results .scroll")
+    cells = box.locator("tbody tr").first.locator("td").all()
+    before = [cell.bounding_box()["x"] for cell in cells]
+
+    box.evaluate("box => box.scrollLeft = box.scrollWidth")
+
+    moved = [round(cell.bounding_box()["x"] - x) < 0 for cell, x in zip(cells, before, strict=True)]
+    assert moved == [False, False, *[True] * 18]
+
+
+def test_the_page_prints_on_a4_with_every_column_of_every_table(page):
+    shown = page.evaluate(
+        """[...document.querySelectorAll("details th, details td")].map(c => c.textContent)"""
+    )
+
+    printed = ""
+    for sheet in pypdfium2.PdfDocument(page.pdf(format="A4")):
+        letters = sheet.get_textpage()
+        printed += letters.get_text_bounded(25, 25, sheet.get_width() - 25, sheet.get_height() - 25)
+
+    # A cell may be broken over lines, and what a table repeats must be printed as often.
+    printed, wanted = re.sub(r"\W", "", printed), Counter(re.sub(r"\W", "", c) for c in shown)
+    assert [cell for cell, count in wanted.items() if printed.count(cell) < count] == []
+    assert page.locator("details:not([open])").count() > 3
+
+
+def test_with_one_beta_the_prices_are_bars_and_with_several_they_are_curves(tmp_path):
+    def chart(*settings):
+        runs = [run(NORTH, 110.0, name, beta=beta) for name, beta in settings]
+        data = ReportData(
+            Study([write_sweep(tmp_path / str(len(runs)), [run(NORTH, 100.0), *runs])])
+        )
+        return SECTIONS["Price of robustness"](data).charts[0]
+
+    (axes,) = chart(("budget", 0.5)).draw().axes
+    assert [bar.get_width() for bar in axes.patches] == [pytest.approx(10)]
+    assert "dotted" not in chart(("budget", 0.2), ("budget", 0.5)).caption
+    assert "dotted" in chart(("budget", 0.2), ("budget", 0.5), ("box", None)).caption
+
+
+def test_the_settings_of_one_set_differ_in_colour_and_in_marker(tmp_path):
+    runs = [run(tariff("north"), 100.0 + k, "budget", beta=k / 10) for k in range(1, 5)]
+    data = ReportData(Study([write_sweep(tmp_path, [run(tariff("north"), 100.0), *runs])]))
+
+    for title in ("What robustness buys", "Progress"):
+        (legend,) = SECTIONS[title](data).charts[0].draw().legends
+        lines = legend.get_lines()[1:]
+        assert len({line.get_color() for line in lines}) == 4
+        assert len({line.get_marker() for line in lines}) == 4
+
+
+def test_settings_that_some_sections_leave_out_are_counted(tmp_path):
+    runs = [run(NORTH, 100.0, "budget", beta=k / 20) for k in range(20)]
+
+    told = caveats(ReportData(Study([write_sweep(tmp_path, runs)])))
+
+    assert "only the main settings: 1 of 20." in " ".join(told)
 
 
 def test_every_table_and_figure_is_also_a_file(report):
@@ -73,23 +142,19 @@ def test_names_stay_text_in_csv_and_latex(report):
 
     with (tables / "costs.csv").open(newline="") as file:
         assert f"'{HOSTILE}" in [line["instance"] for line in csv.DictReader(file)]
-    escaped = r"\$\textbackslash{}bad\$ \& 50\%\_\#\{\}"
+    escaped = r"\${\textbackslash}bad\$ \& 50\%\_\#\{\}"
     assert all(word in (tables / "costs.tex").read_text() for word in escaped.split())
 
 
-def test_the_page_opens_offline_without_errors(report):
-    with open_page(find_chromium()) as page:
-        page.goto(report.page.as_uri())
-
-        assert (page.errors, page.outside) == ([], [])
-        assert page.locator("h2").all_inner_texts()[:2] == ["Findings", "Methods compared"]
-        assert page.locator("th.group").all_inner_texts() == ["ils", "amp"]
-        assert page.locator("tbody b").count() == 8
-        assert page.get_by_role("cell", name=HOSTILE).count() > 0
-        assert page.locator("script").count() == 0
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 9
-        assert min(widths) > 1000
+def test_the_page_opens_offline_without_errors(page):
+    assert (page.errors, page.outside) == ([], [])
+    assert page.locator("#table-results th.group").all_inner_texts() == SOLVERS[::-1]
+    assert page.locator("#table-results b").count() == 4
+    assert page.get_by_role("cell", name=HOSTILE).count() > 0
+    assert page.locator("script").count() == 0
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == 9
+    assert min(widths) > 1000
 
 
 def test_negative_numbers_stay_numbers_in_csv():
@@ -107,20 +172,20 @@ def test_any_part_of_a_sweep_can_be_reported_on(tmp_path, seed):
     )
     runs = [
         run(instance, rng.choice(outcomes), name, method, number, seconds=rng.choice([0.0, 2.0]))
-        for instance in rng.sample([NORTH, SOUTH, roads], rng.randint(1, 2))
+        for instance in rng.sample([NORTH, tariff("town"), roads], rng.randint(1, 2))
         for name in rng.sample(["nominal", "budget", "box"], rng.randint(1, 3))
         for method in rng.sample(["ils", "amp", "branch_cut"], rng.randint(1, 3))
         for number in range(1 if method == "branch_cut" else rng.randint(1, 2))
     ]
-    material = Material(Study([write_sweep(tmp_path, runs)]))
+    data = ReportData(Study([write_sweep(tmp_path, runs)], verified=True))
 
-    sections = [part for build in SECTIONS.values() if isinstance(part := build(material), Section)]
+    sections = [part for build in SECTIONS.values() if isinstance(part := build(data), Section)]
 
     for section in sections:
-        assert not re.search(r"\b(nan|inf)\b", " ".join(section.findings))
+        assert not re.search(r"\b(nan|inf)\b", " ".join(section.all_findings))
         for table in section.tables:
-            assert latex.as_latex(table.shown or export.as_text(table.frame))
-        for chart in section.all_charts:
+            assert table.frame.empty or latex.as_latex(table)
+        for chart in section.charts:
             with drawing():
                 assert chart.draw().axes
 
@@ -137,8 +202,11 @@ def test_the_command_compares_folders_and_replaces_only_its_own_files(tmp_path, 
     with (out / "index.html").open("a") as page:
         page.write('<a href="tables/old.csv">')
 
-    assert main(["report", str(after), "--out", str(out)]) == 0
+    both = ["report", str(before), str(after), "--out", str(out)]
+    assert main([*both, "--methods", "ils (after)"]) == 0
 
+    assert "Left out by --methods: ils (before)." in (out / "index.html").read_text()
+    assert "ils (before)" not in (out / "tables" / "coverage.csv").read_text()
     assert (out / "tables" / "mine.csv").exists()
     assert not (out / "tables" / "old.csv").exists()
 
@@ -150,6 +218,8 @@ def test_bad_input_gets_one_line_and_overwrites_nothing(tmp_path, capsys):
         "is not a sweep": [tmp_path],
         "no cells": [write_sweep(tmp_path / "empty", [])],
         'Did you mean "north"?': [folder, "--maps", "nort"],
+        'no solver is called "amp". Choose from "ils".': [folder, "--methods", "amp"],
+        'no search is called "amp". Choose from "ils".': [folder, "--baseline", "amp"],
         "is not a report": [folder, "--out", tmp_path],
         "problems.csv is no part of a report": [folder, "--out", tmp_path / "paper"],
     }

@@ -1,14 +1,28 @@
 """Each table on rows that can be checked by hand, among failed, infeasible and missing cells."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from rhvrp.analysis.published import paper_instances, table
+from rhvrp.analysis.report import (
+    cells,
+    detailed_costs,
+    overflow_risk,
+    profiles,
+    published_costs,
+    seed_spread,
+    selection,
+)
+from rhvrp.analysis.report.iteration_time import iteration_time
+from rhvrp.analysis.report.parts import ReportData
+from rhvrp.analysis.report.price_of_robustness import mean_prices
+from rhvrp.analysis.report.progress import progress
+from rhvrp.analysis.report.proven_gaps import proven_gaps
 from rhvrp.analysis.study import Study
-from rhvrp.analysis.tables import comparison, costs, coverage, gaps, risk, searches, selection
 from support.small_sweeps import EAST, NORTH, SOUTH, pair, run, write_sweep
 
 approx = pytest.approx
@@ -40,8 +54,8 @@ def test_coverage_counts_every_status_and_lists_failures_first(study):
     outcomes = ["missing", 100.0, "infeasible", "no_plan", "error", 101.0]
     runs = study(*(run(NORTH, outcome, seed=seed) for seed, outcome in enumerate(outcomes))).runs
 
-    assert lines(coverage.coverage(runs), "cells", *coverage.STATUSES) == [(6, 0, 2, 1, 1, 1, 1)]
-    assert lines(coverage.cells_without_plan(runs), "seed", "status", "reason") == [
+    assert lines(cells.coverage(runs), "cells", *cells.STATUSES) == [(6, 0, 2, 1, 1, 1, 1)]
+    assert lines(cells.cells_without_plan(runs), "seed", "status", "reason") == [
         (4, "error", "out of memory"),
         (3, "no_plan", None),
         (2, "infeasible", None),
@@ -62,7 +76,7 @@ def test_iteration_time_pools_seeds_and_averages_instances_geometrically(study):
         run(EAST, 100.0, "budget", iterations=1),  # nothing to compare with
     ).runs
 
-    found = searches.iteration_time(runs)
+    found = iteration_time(runs)
 
     assert lines(found, "setting", "instances", "ms_per_iteration", "times_nominal") == [
         ("nominal", 2, 10, 1),
@@ -78,7 +92,7 @@ def test_progress_is_against_each_runs_own_final_cost(study):
         run(EAST, "error", seed=2),
     )
 
-    found = searches.progress(made.runs, made.curves, [0.5, 1, 2, 5, 10])
+    found = progress(made.runs, made.curves, [0.5, 1, 2, 5, 10])
 
     assert lines(found, "runs", "runs_with_plan", "above_final_percent") == [
         (2, 0, None),
@@ -96,7 +110,7 @@ def test_spread_is_of_the_other_seeds_against_the_same_solvers_best(study):
         run(NORTH, 90.0, method="amp"),
     ).runs
 
-    found = searches.seed_spread(searches.seed_deviations(runs))
+    found = seed_spread.seed_spread(seed_spread.seed_deviations(runs))
 
     columns = ("runs", "mean_percent", "median_percent", "upper_quartile_percent", "worst_percent")
     assert lines(found, "solver", *columns) == [("ils", 2, 3, 3, 4, 5)]
@@ -114,9 +128,9 @@ def test_proven_gaps_take_the_best_plan_of_any_run(study):
         run(far, "infeasible", method="branch_cut"),
     ).runs
 
-    found = gaps.proven_gaps(runs)
+    found = proven_gaps(as_variant(runs[runs["kind"] == "bound"], "CVRP"))
 
-    columns = ("problems", "left_out", "proved_optimal", "gap_percent", "paper_gap_percent")
+    columns = ("problems", "left_out", "proved_optimal", "proven_gap_percent", "paper_gap_percent")
     assert lines(found, "variant", *columns) == [
         ("CVRP", 3, 2, 1, 40, None),
         ("All", 3, 2, 1, 40, None),
@@ -132,7 +146,7 @@ def test_the_papers_proven_gap_appears_only_for_all_its_instances_and_its_set(st
         benchmark(names[0], "error", "factor", **bound),
     ).runs
 
-    found = gaps.proven_gaps(as_variant(runs, "MDVRP"))
+    found = proven_gaps(as_variant(runs, "MDVRP"))
 
     assert lines(found[found["paper_gap_percent"].notna()], "variant", "setting") == [
         ("MDVRP", "budget")
@@ -152,12 +166,12 @@ def test_gaps_to_best_known_weigh_instances_equally(study):
         run(pair("fsmf-6"), 1.0),
     ).runs
 
-    total = gaps.best_known_gaps(runs).iloc[-1]
+    total = published_costs.by_variant(published_costs.compared(runs)[1]).iloc[-1]
 
     assert (total["variant"], total["instances"], total["reached"]) == ("All", 2, 1)
-    assert (total["beaten"], total["runs_without_plan"]) == (0, 1)
-    assert total["best_run_gap_percent"] == approx(2, abs=1e-3)
-    assert total["mean_gap_percent"] == approx((1 + 4) / 2, abs=1e-3)
+    assert (total["beaten"], total["runs_without_plan"]) == (0, 2)
+    assert total["best_run_gap_to_published_percent"] == approx(2, abs=1e-3)
+    assert total["mean_gap_to_published_percent"] == approx((1 + 4) / 2, abs=1e-3)
     assert total["seconds_to_best"] == (3 + 7) / 2
     assert math.isnan(total["paper_mean_gap_percent"])
 
@@ -166,7 +180,7 @@ def test_the_papers_searches_stand_beside_the_same_search_on_the_same_instances(
     names = paper_instances("MDVRP")
     runs = study(*(benchmark(n, 9999.0, method=m) for n in names for m in ("amp", "hybrid"))).runs
 
-    found = gaps.best_known_gaps(as_variant(runs, "MDVRP"))
+    found = published_costs.by_variant(as_variant(runs, "MDVRP"))
 
     assert lines(found, "solver", "variant", "paper_reached", "paper_mean_gap_percent") == [
         ("amp", "MDVRP", 8, 0.17),
@@ -183,9 +197,9 @@ def test_gaps_to_the_appendix_count_a_beaten_cost_and_skip_the_discrete_set(stud
         benchmark("fsmf-3", 961.03),
     ).runs
 
-    found = gaps.appendix_gaps(runs)
+    found = published_costs.by_setting(published_costs.compared(runs)[0])
 
-    assert lines(found, "setting", "reached", "beaten", "mean_gap_percent") == [
+    assert lines(found, "setting", "reached", "beaten", "mean_gap_to_published_percent") == [
         ("budget", 1, 1, -1)
     ]
 
@@ -204,7 +218,7 @@ def test_the_price_of_robustness_pairs_the_best_plans_at_one_capacity(study):
         run(EAST, 999.0, "budget"),
     ).runs
 
-    found = costs.price_of_robustness(runs)
+    found = mean_prices(runs)
 
     assert lines(found, "set", "instances", "left_out", "price_percent", "largest_percent") == [
         ("budget", 2, 1, 6, 10),
@@ -219,7 +233,7 @@ def test_the_papers_price_is_over_the_same_instances_or_absent(study):
         *(run(NORTH, 100.0, name, **at) for name in ("nominal", "factor")),
     ).runs
 
-    budget, factor = costs.price_of_robustness(runs)["paper_price_percent"]
+    budget, factor = mean_prices(runs)["paper_price_percent"]
 
     assert budget == approx(100 * (954.37 / 887.99 - 1))
     assert math.isnan(factor)
@@ -235,7 +249,7 @@ def test_detailed_costs_show_a_status_where_there_is_no_plan(study):
         benchmark("fsmf-3", "infeasible", "box", seed=2),
     ).runs
 
-    assert lines(costs.detailed_costs(runs), "instance", "source", "nominal", "box") == [
+    assert lines(detailed_costs.detailed_costs(runs), "instance", "source", "nominal", "box") == [
         ("fsmf-3", "ours", 965, "infeasible"),
         ("fsmf-3", "published", 961.03, None),
         ("fsmf-13", "ours", 2500, "missing"),
@@ -251,7 +265,9 @@ def test_the_problems_table_joins_the_best_plan_and_the_best_bound(study):
         run(SOUTH, "error"),
     ).runs
 
-    found = lines(costs.problems(runs), "cost", "found_by", "lower_bound", "proven_gap_percent")
+    found = lines(
+        detailed_costs.problems(runs), "cost", "found_by", "lower_bound", "proven_gap_percent"
+    )
 
     assert found == [(100, "amp", 95, 5), (None, None, None, None)]
 
@@ -278,10 +294,14 @@ def test_a_full_route_overflows_on_half_of_the_days_and_a_split_one_never(study)
         run(SOUTH, "infeasible", "box"),
     )
 
-    found = risk.overflow_risk(risk.simulate(made)).set_index(["demand", "set"])
+    made.instances = {instance.digest(): instance for instance in (NORTH, SOUTH)}
+
+    found = overflow_risk.overflow_risk(overflow_risk.simulate(made, made.runs)).set_index(
+        ["demand", "set"]
+    )
 
     assert set(found["instances"]) == {1}
-    for demand in risk.CORRELATIONS:
+    for demand in overflow_risk.CORRELATIONS:
         assert found.loc[(demand, "nominal"), "days_with_overflow_percent"] == approx(50, abs=4)
         assert found.loc[(demand, "box"), "days_with_overflow_percent"] == 0
         assert found.loc[(demand, "box"), "price_percent"] == approx(30)
@@ -291,9 +311,9 @@ def test_a_full_route_overflows_on_half_of_the_days_and_a_split_one_never(study)
 def test_one_of_two_full_routes_overflows_as_often_as_theory_says(study, correlation, chance):
     # Two normals of correlation r are both negative with a chance of 1/4 + asin(r) / (2 pi).
     routes = study(run(pair("tight", capacity=5), 1.0, tours=[[1], [2]])).routes_of(0)
-    days = risk.sample_days(np.array([5.0, 5.0]), 0.1, correlation)
+    days = overflow_risk.sample_days(np.array([5.0, 5.0]), 0.1, correlation)
 
-    assert risk.overflows(routes, days).any(axis=0).mean() == approx(chance, abs=0.03)
+    assert overflow_risk.overflows(routes, days).any(axis=0).mean() == approx(chance, abs=0.03)
     assert np.quantile(days, [0, 0.25, 1]) == approx([4.5, 4.75, 5.5], abs=0.03)
 
 
@@ -308,11 +328,32 @@ def test_a_profile_counts_failures_as_far_and_skips_problems_not_all_have_tried(
         run(EAST, "missing", method="amp"),
     )
 
-    profiled = comparison.profile_runs(made)
+    profiled = profiles.profile_runs(ReportData(made))
 
-    assert lines(comparison.profile(profiled), "solver", "problems", "at_best_percent") == [
+    assert lines(profiles.profile(profiled), "solver", "problems", "at_best_percent") == [
         ("ils", 2, 25),
         ("amp", 2, 50),
     ]
-    assert list(comparison.profile(profiled)["within_1_percent"]) == [25, 100]
+    assert list(profiles.profile(profiled)["within_1_percent"]) == [25, 100]
     assert list(profiled["seconds_to_target"]) == [3, math.inf, 1, math.inf, 1]
+
+
+def test_a_profile_measures_against_a_published_cost_that_no_run_has_reached(study):
+    made = study(*(benchmark("fsmf-3", 961.03 * 1.02, method=method) for method in ("ils", "amp")))
+
+    found = profiles.profile(profiles.profile_runs(ReportData(made)))
+
+    assert set(lines(found, "within_1_percent", "within_5_percent")) == {(0, 100)}
+
+
+def test_the_finding_on_published_costs_names_every_search_and_the_best_first(study):
+    methods = ["ils", "amp", "hybrid", "one", "two", "winner"]
+    runs = [benchmark("fsmf-3", 1000.0 - k, method=method) for k, method in enumerate(methods)]
+    made = study(
+        *runs, benchmark("fsmf-3", "error", method="broken"), run(NORTH, 1.0, method="own")
+    )
+
+    gaps, absent = published_costs.section(ReportData(made)).findings
+
+    assert re.findall(r"with (\w+) \(", gaps) == [*reversed(methods), "broken"]
+    assert absent.endswith("a published cost: own.")

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import rhvrp
-from rhvrp.analysis.report.overview import caveats
+from rhvrp.analysis.report.cells import caveats
+from rhvrp.analysis.report.parts import ReportData
 from rhvrp.analysis.study import Study
-from rhvrp.analysis.tables.standings import standings, tried
 from rhvrp.results import SCHEMA, Sweep
 from rhvrp.results.tuning import measure
 from rhvrp.results.verification import verify
@@ -75,11 +75,11 @@ def test_its_plan_is_verified_like_any_other(rows):
 
 def test_its_plan_counts_for_its_problem_but_not_for_its_method(rows, capsys):
     failed, sound = rows
-    study = Study(["out"], verified=True)
-    table = standings(tried(study)).set_index("solver")
+    data = ReportData(Study(["out"], verified=True))
+    table = data.results.set_index("solver")
     assert table["runs_with_plan"].to_dict() == {"fragile": 0, "singles": 1}
     assert set(table["best_known"]) == {failed["cost"]}
-    assert "1 failed run had found a plan" in " ".join(caveats(study))
+    assert "1 failed run had found a plan" in " ".join(caveats(data))
 
     gaps = {solver.method: each.final for solver, _, each, _ in Ledger({"": Path("out")}).gaps()}
     assert gaps["fragile"] == 100

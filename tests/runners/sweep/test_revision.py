@@ -7,7 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from rhvrp.analysis import load
-from rhvrp.analysis.report.overview import caveats
+from rhvrp.analysis.report.cells import caveats
+from rhvrp.analysis.report.parts import ReportData
 from rhvrp.analysis.study import Study
 from rhvrp.results import Sweep
 from rhvrp.results.store import Store
@@ -36,7 +37,10 @@ def archived():
 
 def told(cli, folder="out"):
     """What `status` and the report say."""
-    return [cli(f"status {folder}").out, " ".join(caveats(Study([folder], verified=True)))]
+    return [
+        cli(f"status {folder}").out,
+        " ".join(caveats(ReportData(Study([folder], verified=True)))),
+    ]
 
 
 def test_an_edit_runs_that_methods_cells_again_and_archives_their_rows(save, cli):

@@ -1,12 +1,14 @@
-"""The parts of a study that several tables start from."""
+"""The parts of a study that several sections start from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from rhvrp.analysis import published
 from rhvrp.analysis.labels import setting_labels
+from rhvrp.analysis.scoreboard import Mean
 from rhvrp.analysis.study import MISSING, plain_rows
+from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results.cell import LATE_LEGS
 from rhvrp.wording import natural_order
 
@@ -21,9 +23,13 @@ def searches(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs["kind"] == "search"]
 
 
-def ended(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs that came to a result, be it a plan or none."""
-    return runs[~runs["status"].isin([MISSING, "error"])]
+def solvers_of(runs: pd.DataFrame) -> list[str]:
+    """Return the labels of the runs' solvers, in their usual order."""
+    return list(runs["solver"].drop_duplicates().sort_values())
+
+
+def by_solver(lines: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {str(solver): own for solver, own in lines.groupby("solver", observed=True)}
 
 
 def with_plan(runs: pd.DataFrame) -> pd.DataFrame:
@@ -31,23 +37,23 @@ def with_plan(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_certain(runs: pd.DataFrame) -> pd.Series:
-    """Whether neither demands nor travel times are uncertain."""
+    """Return whether neither demands nor travel times are uncertain."""
     return (runs["set"] == "nominal") & runs["travel_gamma"].isna()
 
 
 def group_of(runs: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
-    """A number for each distinct value of the columns. A null is a value too, and comes first."""
+    """Number the distinct values of the columns. A null is a value too, and comes first."""
     ordered = runs[list(columns)].sort_values(list(columns), na_position="first")
     return ordered.groupby(list(columns), dropna=False, sort=False).ngroup().reindex(runs.index)
 
 
 def relabelled(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs, with settings named by what tells them apart among these runs alone."""
+    """Return the runs, with settings named by what tells them apart among these runs alone."""
     return runs.assign(setting=setting_labels(runs))
 
 
 def main_settings(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs at each set's most studied settings; in a plain grid, that is all of them.
+    """Return the runs at each set's most studied settings; in a plain grid, that is all of them.
 
     This leaves out a side study with fewer runs, such as one seed over many betas or of the box,
     and nominal runs at capacities for which no other set was run. Of too many settings, each set
@@ -71,7 +77,7 @@ def main_settings(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_equal_effort(runs: pd.DataFrame, within: Sequence[str] = CONDITIONS) -> pd.DataFrame:
-    """The runs of the solvers and seeds that all settings of a group have, if there are any.
+    """Return the runs of the solvers and seeds that all settings of a group have, if there are any.
 
     The best of twenty runs at one beta, beside single runs at the others, would dent a curve.
     """
@@ -83,21 +89,57 @@ def with_equal_effort(runs: pd.DataFrame, within: Sequence[str] = CONDITIONS) ->
 
 
 def best_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each problem, the run with the cheapest plan; without a plan, its most telling run."""
+    """Return each problem's run with the cheapest plan, or else its most telling run."""
     telling = runs["status"].map({"infeasible": 0, "no_plan": 1, "error": 2, MISSING: 3})
     ranked = runs.assign(telling=telling).sort_values(["cost", "telling"], kind="stable")
     return ranked.drop_duplicates("problem").drop(columns="telling")
 
 
+def on_common_instances(lines: pd.DataFrame, setting: str = "setting") -> pd.DataFrame:
+    """Return the lines of the instances that every setting has, so that means can be compared."""
+    settings = lines.groupby("instance")[setting].transform("nunique")
+    common = lines[settings == lines[setting].nunique()]
+    return common if len(common) else lines
+
+
+def results_by_problem(
+    runs: pd.DataFrame, by_solver: Mapping[str, Mapping[str, Mean]]
+) -> pd.DataFrame:
+    """Return a line per problem and search that has a mean. Costs are of the runs with a plan."""
+    runs = searches(runs[(runs["status"] != MISSING) & (runs["best_known_cost"] > 0)])
+    runs = in_instance_order(runs)
+    table = runs.groupby([pd.factorize(runs["problem"])[0], "solver"], observed=True).agg(
+        **{name: (name, "first") for name in ("problem", "instance", "setting", "published_cost")},
+        best_known=("best_known_cost", "first"),
+        runs=("cost", "size"),
+        runs_with_plan=("cost", "count"),
+        best=("cost", "min"),
+        mean=("cost", "mean"),
+        seconds_to_best=("seconds_to_best", "mean"),
+        best_gap_percent=("gap_percent", "min"),
+    )
+    table = table.reset_index("solver").reset_index(drop=True)
+    problem = table["problem"]
+    means = [by_solver[solver][key] for solver, key in zip(table["solver"], problem, strict=True)]
+    share = table["runs_with_plan"] / table["runs"]
+    surest = table["mean"].where(share == share.groupby(problem).transform("max"))
+    margin = 1 + OPTIMALITY_TOLERANCE
+    return table.assign(
+        mean_gap_percent=pd.Series([mean.gaps.to_best_known for mean in means], dtype=float),
+        has_best=table["best"] <= table["best"].groupby(problem).transform("min") * margin,
+        winner=surest <= surest.groupby(problem).transform("min") * margin,
+    )
+
+
 def with_total(runs: pd.DataFrame) -> pd.DataFrame:
-    """Every line twice: under its variant, and under the variant `All`."""
+    """Return every line twice: under its variant, and under the variant `All`."""
     variants = runs["variant"].cat.add_categories(ALL)
     total = pd.Categorical([ALL] * len(runs), variants.cat.categories)
     return pd.concat([runs.assign(variant=variants), runs.assign(variant=total)], ignore_index=True)
 
 
 def settings_across(lines: pd.DataFrame, index: list[str], values: str) -> pd.DataFrame:
-    """A column for each setting, and a line for each value of the index."""
+    """Return a column for each setting, and a line for each value of the index."""
     table = lines.pivot(index=index, columns="setting", values=values).sort_index()
     table = table.sort_index(axis="columns")
     table.columns = pd.Index([str(setting) for setting in table.columns])
@@ -105,17 +147,18 @@ def settings_across(lines: pd.DataFrame, index: list[str], values: str) -> pd.Da
 
 
 def are_the_papers_instances(runs: pd.DataFrame, variant: str) -> bool:
-    """Whether the runs cover the paper's instances of the variant, and no others."""
+    """Return whether the runs cover the paper's instances of the variant, and no others."""
     names = {published.benchmark_name(digest) for digest in runs["instance_digest"]}
     return bool(names) and names == published.paper_instances(variant)
 
 
-def first_row(runs: pd.DataFrame) -> published.Columns:
-    return next(iter(plain_rows(runs.head(1)).values()))
+def shared_values(lines: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Return the values that the lines have in common, such as `capacity_scale 1.1`."""
+    return [f"{name} {value:g}" for name, value in lines[list(names)].iloc[0].dropna().items()]
 
 
 def in_instance_order(runs: pd.DataFrame) -> pd.DataFrame:
-    """By variant, and then by name with numbers as numbers: fsmf-3 before fsmf-13."""
+    """Sort by variant, and then by name with numbers as numbers: fsmf-3 before fsmf-13."""
     ordered = runs.assign(padded=runs["instance"].map(natural_order)).sort_values(
         ["variant", "padded", "setting"], kind="stable"
     )

@@ -1,1 +1,0 @@
-"""The arithmetic of the report. Each function turns a study's runs into one data frame."""
