@@ -41,6 +41,12 @@ _NAMES_WIDTH, _TEXT_WIDTH, _PADDING = 44, 26, 1.2
 _BROAD, _NARROW = re.compile(r"[A-Zmw%#&@<>+=]|[^ -~]"), re.compile(r"[ .,:fijlrt()-]")
 
 
+class Bold(str):
+    """A cell that stands out."""
+
+    is_bold = True
+
+
 @dataclass(frozen=True)
 class Text:
     """A table's cells as they are shown.
@@ -48,25 +54,19 @@ class Text:
     Attributes:
         keys: how many of the first columns name a line.
         groups: the title above each column's heading, or none at all.
-        bold: cells by row and column.
     """
 
     headings: list[str]
     numeric: list[bool]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[Sequence[str]]
     keys: int
     groups: list[str] = field(default_factory=list)
-    bold: set[tuple[int, int]] = field(default_factory=set)
 
     @cached_property
     def widths(self) -> list[float]:
         """The room that each column needs. A longer text or heading takes several lines."""
-        with_bold = {column for _, column in self.bold}
         words = [max(map(width_of, heading.split()), default=1) for heading in self.headings]
-        cells = [
-            max(width_of(row[column]) for row in self.rows) * (1.1 if column in with_bold else 1)
-            for column in range(len(self.headings))
-        ]
+        cells = [max(map(width_of, column)) for column in zip(*self.rows, strict=True)]
         names, limit = cells[: self.keys], _TEXT_WIDTH
         while sum(min(width, limit) for width in names) > _NAMES_WIDTH:
             limit -= 1
@@ -136,7 +136,8 @@ class Table:
 
 def width_of(text: str) -> float:
     """Estimate a text's width in digits, by counting its broad and its narrow letters."""
-    return len(text) + 0.8 * len(_BROAD.findall(text)) - 0.3 * len(_NARROW.findall(text))
+    width = len(text) + 0.8 * len(_BROAD.findall(text)) - 0.3 * len(_NARROW.findall(text))
+    return 1.1 * width if isinstance(text, Bold) else width
 
 
 def as_csv(frame: pd.DataFrame) -> str:

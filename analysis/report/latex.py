@@ -12,7 +12,7 @@ from functools import partial
 import pandas as pd
 from pylatexenc import latexencode
 
-from rhvrp.analysis.report.export import Table, Text, width_of
+from rhvrp.analysis.report.export import Bold, Table, Text, width_of
 
 _PAGE_POINTS = 345
 _DIGIT_POINTS = {9: 5.0, 7: 4.2}  # a digit's width by the font's size, with room to spare
@@ -67,12 +67,7 @@ def as_latex(table: Table) -> str:
 def _cells(text: Text, columns: list[int], digit: float) -> pd.DataFrame:
     fitted = partial(_fitted, digit=digit)
     sides = ["raggedleft" if numeric else "raggedright" for numeric in text.numeric]
-    cells: list[list[str]] = []
-    for line, row in enumerate(text.rows):
-        sources = {c: fitted(row[c], text.widths[c], sides[c], "t") for c in columns}
-        cells.append(
-            [rf"\textbf{{{s}}}" if (line, c) in text.bold else s for c, s in sources.items()]
-        )
+    cells = [[fitted(row[c], text.widths[c], sides[c], "t") for c in columns] for row in text.rows]
     headings = [fitted(text.headings[c], text.widths[c], sides[c], "b") for c in columns]
     titles = [
         fitted(title, sum(text.widths[c] for c in same), "centering", "b")
@@ -84,6 +79,8 @@ def _cells(text: Text, columns: list[int], digit: float) -> pd.DataFrame:
 
 def _fitted(words: str, width: float, side: str, anchor: str, digit: float) -> str:
     """Return the source of a cell, which is a paragraph if it is wider than its column."""
+    if isinstance(words, Bold):
+        return rf"\textbf{{{_escaped(words)}}}"
     if width_of(words) <= width:
         return _escaped(words)
     if len(words) > (most := round(_MOST_LINES * max(width, 10))):
@@ -97,7 +94,8 @@ def _fitted(words: str, width: float, side: str, anchor: str, digit: float) -> s
 
 def _spelled_text(text: Text) -> Text:
     def cell(words: str, numeric: bool) -> str:
-        return words.replace(",", "").replace("-", "\N{MINUS SIGN}") if numeric else _spelled(words)
+        number = words.replace(",", "").replace("-", "\N{MINUS SIGN}")
+        return type(words)(number) if numeric else _spelled(words)
 
     return replace(
         text,

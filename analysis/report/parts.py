@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from rhvrp.analysis.figures.style import Palette
 from rhvrp.analysis.report import selection
 from rhvrp.analysis.report.export import Table
-from rhvrp.analysis.scoreboard import Mean, solver_means
+from rhvrp.analysis.scoreboard import solver_means
 from rhvrp.analysis.study import Study
 from rhvrp.errors import InputError
 
@@ -73,6 +73,8 @@ class ReportData:
     Attributes:
         runs: those of the chosen solvers. Their gaps still rest on all the study's runs.
         baseline: the label of the search that the others are tested against, if there is one.
+        means: each search's mean over the shared problems, the best search first.
+        by_solver: each search's mean on each of its problems, in the same order.
     """
 
     def __init__(
@@ -87,26 +89,16 @@ class ReportData:
         chosen = selection.solvers_of(runs) if methods is None else _chosen(methods, runs)
         self.baseline = None if baseline is None else _baseline(baseline, runs, chosen)
         self.runs = runs[runs["solver"].isin([*chosen, self.baseline])]
+        labels, found = study.solver_labels, study.scoreboard.by_solver()
+        shown = {s: own for s, own in found.items() if labels[s] in (*chosen, self.baseline)}
+        means = solver_means(shown)
+        self.means = {labels[solver]: mean for solver, mean in means.items()}
+        self.by_solver = {labels[solver]: shown[solver] for solver in means}
 
     @cached_property
     def main(self) -> pd.DataFrame:
         """The runs at each set's most studied settings."""
         return selection.main_settings(self.runs)
-
-    @cached_property
-    def by_solver(self) -> dict[str, dict[str, Mean]]:
-        """Each search's mean on each of its problems, the best search first."""
-        found = self.study.scoreboard.by_solver()
-        labelled = {self.study.solver_labels[solver]: own for solver, own in found.items()}
-        return {label: labelled[label] for label in self.means}
-
-    @cached_property
-    def means(self) -> dict[str, Mean]:
-        """Each search's mean over the shared problems, the best search first."""
-        labels, chosen = self.study.solver_labels, set(self.runs["solver"])
-        found = self.study.scoreboard.by_solver().items()
-        means = solver_means({solver: own for solver, own in found if labels[solver] in chosen})
-        return {labels[solver]: mean for solver, mean in means.items()}
 
     @cached_property
     def results(self) -> pd.DataFrame:

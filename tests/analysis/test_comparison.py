@@ -8,6 +8,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 from rhvrp.analysis.report import SECTIONS
+from rhvrp.analysis.report.export import Bold
 from rhvrp.analysis.report.paired_tests import instances_needed, sign_flip_test
 from rhvrp.analysis.report.parts import ReportData
 from rhvrp.analysis.scoreboard import solver_means
@@ -48,10 +49,7 @@ def duel(costs_of_ils):
 
 
 def marked(text):
-    return [
-        [f"*{cell}" if (line, column) in text.bold else cell for column, cell in enumerate(row)]
-        for line, row in enumerate(text.rows)
-    ]
+    return [[f"*{cell}" if isinstance(cell, Bold) else cell for cell in row] for row in text.rows]
 
 
 def test_the_results_have_a_line_per_problem_and_the_winners_in_bold(tmp_path):

@@ -87,4 +87,5 @@ def test_every_table_of_a_large_study_compiles_and_fits_an_article(tmp_path):
     log = (tmp_path / "paper.log").read_text(errors="replace")
     assert re.findall(r"^(?:!|Overfull|Missing character).*", log, re.MULTILINE) == []
     assert (done.returncode, len(sources) > 12) == (0, True)
+    assert r"\textbf{" in "".join(sources)
     assert r"\multicolumn{3}{c}{{[}x] 50\% \& \$}" in sources[-2]

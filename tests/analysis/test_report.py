@@ -85,15 +85,20 @@ def test_the_page_prints_on_a4_with_every_column_of_every_table(page):
         """[...document.querySelectorAll("details th, details td")].map(c => c.textContent)"""
     )
 
-    printed = ""
+    printed, heights = "", []
     for sheet in pypdfium2.PdfDocument(page.pdf(format="A4")):
         letters = sheet.get_textpage()
         printed += letters.get_text_bounded(25, 25, sheet.get_width() - 25, sheet.get_height() - 25)
+        if found := letters.search("104.00").get_next():
+            _, bottom, _, top = letters.get_charbox(found[0])
+            heights.append(top - bottom)
 
     # A cell may be broken over lines, and what a table repeats must be printed as often.
     printed, wanted = re.sub(r"\W", "", printed), Counter(re.sub(r"\W", "", c) for c in shown)
     assert [cell for cell, count in wanted.items() if printed.count(cell) < count] == []
     assert page.locator("details:not([open])").count() > 3
+    # Chromium would shrink a page that is too wide, until its text could not be read.
+    assert min(heights) > 5
 
 
 def test_with_one_beta_the_prices_are_bars_and_with_several_they_are_curves(tmp_path):
