@@ -178,7 +178,7 @@ def _untested(tests: list[dict[Any, Any]], rivals: int) -> Iterator[str]:
         return
     needed, most = instances_needed(pairs), max(differing)
     which = f", for {len(differing):,} of the pairs" if len(differing) < pairs else ""
-    why = f"It takes {needed} instances on which two searches differ, and has at most {most}"
+    why = f"It takes {needed} instances on which two searches differ, but has at most {most}"
     if most >= needed:
         why = f"It cannot correct for {pairs:,} pairs"
     text = f"The test cannot tell whether a lead holds in general{which}. {why}."

@@ -108,7 +108,7 @@ def test_a_single_search_has_its_standing_and_its_results_but_does_not_win(tmp_p
         ([125.0], "1 problem, and its mean gap is 25.00 points lower. The test cannot tell"),
         (
             [125.0] * 3 + [100.0] * 4,
-            "takes 6 instances on which two searches differ, and has at most 3",
+            "takes 6 instances on which two searches differ, but has at most 3",
         ),
         ([102.0] * 7, "lower, which is significant (p = 0.016 over 7 instances)."),
         ([102.0] * 20, "which is significant (p < 0.001 over 20 instances)."),
