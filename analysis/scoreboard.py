@@ -162,13 +162,17 @@ class Scoreboard:
         self.runs: dict[CellId, Run] = {}
         self.problems: dict[str, ProblemScore] = {}
         self._places: dict[str, int] = {}
+        self._malformed: dict[CellId, Claim] = {}
 
     def add(self, name: str, sweep: Sweep, tables: Iterable[pa.Table]) -> set[str]:
         """Verify and add rows of the sweep of this name. Return the problems that they are on."""
         place, trials = self._places.setdefault(name, len(self._places)), _trials_of(sweep)
         changed = set()
         for row, claim in claims_of(place, sweep, tables):
-            cell, problem = CellId(name, row["key"]), row["problem"]
+            cell, problem = CellId(name, claim.finding.key), claim.problem
+            if row is None:
+                self._malformed[cell] = claim
+                continue
             if problem not in self.problems:
                 self.problems[problem] = ProblemScore(Cell.of(row).problem, published_cost(row))
             run = _run_of(name, row, claim, row["key"] in trials)
@@ -181,9 +185,10 @@ class Scoreboard:
         """Catch up with a sweep's folder, and return the problems whose runs have changed."""
         index = sweep.rows([*RANKING, "instance"])
         attempts = {CellId(name, row["key"]): row["started_at"] for row in index.to_pylist()}
-        changed = set()
+        changed, trials = set(), _trials_of(sweep)
         for cell, run in list(self.runs.items()):
-            if cell.sweep == name and attempts.get(cell) != run.started_at:
+            now = attempts.get(cell), cell.key in trials
+            if cell.sweep == name and now != (run.started_at, run.is_trial):
                 del self.runs[cell], self.problems[run.problem].runs[cell]
                 changed.add(run.problem)
         self._forget_figures(changed)
@@ -192,7 +197,12 @@ class Scoreboard:
 
     def verdict(self) -> Verdict:
         """Return what verification found. A sweep's place in it is the order of adding."""
-        return judge(run.claim for run in self.runs.values())
+        return judge([*self._malformed.values(), *(run.claim for run in self.runs.values())])
+
+    def count_searched(self) -> int:
+        """Count the problems on which a search has run, also those without a plan or a mean."""
+        runs = (run for problem in self.problems.values() for run in problem.verified.values())
+        return len({r.problem for r in runs if r.solver.kind == "search" and not r.is_trial})
 
     def by_solver(self, kind: str = "search") -> dict[Solver, dict[str, Mean]]:
         """Return the mean of each solver of this kind on each problem that it has run."""
@@ -255,7 +265,7 @@ def _mean_of(parts: Sequence[Mean]) -> Mean:
 
 
 def _run_of(sweep: str, row: Columns, claim: Claim, is_trial: bool) -> Run:
-    failed, seconds = row["status"] == "error", row["seconds"] or 0.0
+    failed, seconds = row["status"] == "error", row["seconds"]
     cost, points = (None, ()) if failed else (row["cost"], row["curve"] or ())
     improvements = [(p["seconds"], p["cost"]) for p in points if p["cost"] is not None]
     return Run(

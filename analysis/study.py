@@ -160,7 +160,7 @@ class Study:
         gaps = {cell: score.gaps_of(cell) for score in scores.values() for cell in score.runs}
         figures_of_runs = np.array([gaps.get(cell, RunGaps()) for cell in cells], float)
         runs[_OF_RUN] = figures_of_runs.reshape(-1, len(_OF_RUN))
-        wrong = {cell: cause for score in scores.values() for cell, cause in score.wrong.items()}
+        wrong = {(self.sources[r.sweep].name, r.key): r.cause for r in self.verdict.wrong}
         runs["wrong"] = pd.Series([wrong.get(cell) for cell in cells], dtype="string")
         at_final = self.seconds_to_reach(runs["cost"] * (1 + published.SAME_COST))
         runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())

@@ -38,7 +38,7 @@ def section(data: ReportData) -> Section | MissingData:
         return MissingData("a search on a problem that has a plan")
     total = searches(data.runs)["problem"].nunique()
     shared = max((len(mean.problems) for mean in means.values() if mean.compares), default=0)
-    scope = f"{shared:,} of {counted(total, 'problem')}" if shared else "each one's own problems"
+    scope = _extent(shared, total) if shared else "each one's own problems"
     notes = [
         *_scope(means, shared, total),
         *data.searches_without("a run on a problem with a plan", means),
@@ -114,6 +114,11 @@ def _ranking(means: dict[str, Mean]) -> list[str]:
     return findings
 
 
+def _extent(shared: int, total: int) -> str:
+    problems = counted(total, "problem")
+    return f"{shared:,} of {problems}" if shared < total else f"the study's {problems}"
+
+
 def _scope(means: dict[str, Mean], shared: int, total: int) -> Iterator[str]:
     """Say which problems the means are over, and whose mean does not compare."""
     apart = [
@@ -123,8 +128,7 @@ def _scope(means: dict[str, Mean], shared: int, total: int) -> Iterator[str]:
     ]
     if shared:
         why = f": those with a plan that {'the' if apart else 'all'} searches have in common"
-        extent = f"{shared:,} of {counted(total, 'problem')}"
-        yield f"The means are over {extent}{why if shared < total else ''}."
+        yield f"The means are over {_extent(shared, total)}{why if shared < total else ''}."
     if apart:
         why = "lack of runs on those" if shared else f"lack of a common one among the {total:,}"
         yield f"Apart, for {why} problems: {listed(apart, 'standings')}."

@@ -3,6 +3,7 @@
 No solver runs here, so a bound is shown wrong only by a plan that beats it.
 """
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,6 +29,10 @@ _SAME = 1e-9
 NO_COPY = "the sweep has no intact copy of"
 
 _ROWS_AT_ONCE = 256
+_REQUIRED = (
+    *("key", "problem", "instance", "instance_digest", "set", "capacity_scale"),
+    *("method", "kind", "parameters", "started_at"),
+)
 _WITH_PLAN = ("optimal", "feasible")
 _WITHOUT_PLAN = ("infeasible", "no_plan")
 _FIGURES = ("cost", "nominal_load", "worst_case_load", "capacity")
@@ -81,12 +86,35 @@ def verify(sweeps: Sequence[tuple[Sweep, pa.Table]]) -> Verdict:
     )
 
 
-def claims_of(place: int, sweep: Sweep, tables: Iterable[pa.Table]) -> Iterator[tuple[Row, Claim]]:
-    """Check each row by itself, and yield it with its claim. `place` numbers the sweep."""
-    for row, cell, setting in _with_settings(sweep, tables):
-        fault = next(_faults(row, cell, setting), None)
-        finding = Finding(place, row["key"], str(cell), fault or setting.lacking)
-        yield row, Claim(finding, row["problem"], not fault, _lowest(row), row["cost"])
+def claims_of(
+    place: int, sweep: Sweep, tables: Iterable[pa.Table]
+) -> Iterator[tuple[Row | None, Claim]]:
+    """Check each row by itself, and yield it with its claim. A malformed row comes as None.
+
+    Rows are taken by problem, so that one instance and one set are in memory at a time.
+
+    Args:
+        place: the sweep's number in the findings.
+    """
+    instance_of = lru_cache(maxsize=1)(sweep.instance)
+
+    @lru_cache(maxsize=1)
+    def setting_of(problem: Problem) -> _Setting:
+        return _setting(sweep, problem, instance_of(problem.instance_digest))
+
+    order = [("instance_digest", "ascending"), ("problem", "ascending")]
+    for batch in (b for table in tables for b in table.sort_by(order).to_batches(_ROWS_AT_ONCE)):
+        for row in batch.to_pylist():
+            if column := next(_malformed_columns(row), None):
+                finding = Finding(place, row["key"], "a row", f"its `{column}` is malformed")
+                yield None, Claim(finding, row["problem"], False, 0.0, None)
+                continue
+            cell, has_claim = Cell.of(row), _has_plan(row) or row["status"] == "infeasible"
+            usable = has_claim and cell.problem.key == row["problem"]
+            setting = setting_of(cell.problem) if usable else _Setting(None, None)
+            fault = next(_faults(row, cell, setting), None)
+            finding = Finding(place, row["key"], str(cell), fault or setting.lacking)
+            yield row, Claim(finding, row["problem"], not fault, _lowest(row), row["cost"])
 
 
 def judge(claims: Iterable[Claim]) -> Verdict:
@@ -115,22 +143,28 @@ def _compare(claims: list[Claim], verdict: Verdict) -> None:
             verdict.unchecked.append(finding)
 
 
-def _with_settings(
-    sweep: Sweep, tables: Iterable[pa.Table]
-) -> Iterator[tuple[Row, Cell, _Setting]]:
-    """In the order of the problems, so that one instance and one set are in memory at a time."""
-    instance_of = lru_cache(maxsize=1)(sweep.instance)
+def _malformed_columns(row: Row) -> Iterator[str]:
+    """Yield the columns without which a row cannot even be named or drawn."""
+    yield from (name for name in _REQUIRED if row[name] is None)
+    points = row["curve"] or ()
+    if not all(point and _is_time(point["seconds"]) for point in points):
+        yield "curve"
+    if not _is_time(row["seconds"]):
+        yield "seconds"
+    if not _is_json_object(row["parameters"]):
+        yield "parameters"
 
-    @lru_cache(maxsize=1)
-    def setting_of(problem: Problem) -> _Setting:
-        return _setting(sweep, problem, instance_of(problem.instance_digest))
 
-    order = [("instance_digest", "ascending"), ("problem", "ascending")]
-    for batch in (b for table in tables for b in table.sort_by(order).to_batches(_ROWS_AT_ONCE)):
-        for row in batch.to_pylist():
-            cell, has_claim = Cell.of(row), _has_plan(row) or row["status"] == "infeasible"
-            usable = has_claim and cell.problem.key == row["problem"]
-            yield row, cell, setting_of(cell.problem) if usable else _Setting(None, None)
+def _is_time(seconds: float | None) -> bool:
+    return seconds is not None and 0 <= seconds < math.inf
+
+
+@lru_cache
+def _is_json_object(text: str) -> bool:
+    try:
+        return isinstance(json.loads(text), dict)
+    except ValueError:
+        return False
 
 
 def _setting(sweep: Sweep, problem: Problem, instance: Instance | None) -> _Setting:

@@ -15,6 +15,7 @@ from rhvrp.results.cell import LATE_LEGS
 from rhvrp.results.rows import latest_end
 from rhvrp.results.sweep import has_key, stored_rows
 from rhvrp.results.tuning import MEASURED, TuningOutcome, TuningRecord
+from rhvrp.results.verification import NO_COPY
 from rhvrp.runners.cli import printable
 from rhvrp.runners.sweep.wording import print_table
 from rhvrp.wording import counted
@@ -23,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 MOST_PROBLEMS_LISTED = 30
 MOST_WRONG_ROWS_NAMED = 5
+_MANY_CELLS = 5000
 
 
 def print_summary(cells: Sequence[Cell], folder: Path) -> None:
@@ -30,6 +32,8 @@ def print_summary(cells: Sequence[Cell], folder: Path) -> None:
 
     The solvers' figures are over all rows in the folder, as in the report and in MLflow.
     """
+    if len(cells) > _MANY_CELLS:
+        logger.info("Verifying the rows for the table. They are stored, so Ctrl-C loses nothing.")
     board = Scoreboard()
     board.refresh(folder.name, Sweep(folder))
     keys = dict.fromkeys(cell.problem.key for cell in cells)
@@ -45,15 +49,14 @@ def print_summary(cells: Sequence[Cell], folder: Path) -> None:
     labels = solver_labels(runs)
     for caution in _cautions(board, runs, labels):
         logger.warning("%s", caution)
-    searches = solver_means(by_search := board.by_solver("search"))
+    searches = solver_means(board.by_solver("search"))
     means = dict(searches)
     for solver, own in board.by_solver("bound").items():
         means |= solver_means({solver: own})
     header = ["solver", "runs", "plans", "failed", "mean gap", "to published", "proven gap"]
     lines = (_solver_line(labels[s], runs[s], means.get(s)) for s in {**means, **runs})
     print_table(header, lines)
-    total = len({problem for own in by_search.values() for problem in own})
-    if notes := list(_notes_on_means(searches, labels, total)):
+    if notes := list(_notes_on_means(searches, labels, board.count_searched())):
         print(*map(printable, notes), "", sep="\n")
 
 
@@ -73,11 +76,14 @@ def _cautions(
     board: Scoreboard, runs: Mapping[Solver, Sequence[Run]], labels: Mapping[Solver, str]
 ) -> Iterator[str]:
     """Yield what would make the table of solvers mislead."""
-    wrong = board.verdict().wrong
+    verdict = board.verdict()
+    wrong = verdict.wrong
     for finding in wrong[:MOST_WRONG_ROWS_NAMED]:
         yield f"{finding.cell} is wrong, and is left out: {finding.cause}."
     if more := wrong[MOST_WRONG_ROWS_NAMED:]:
         yield f"`rhvrp verify` names {counted(len(more), 'more wrong row')}."
+    if unchecked := [each for each in verdict.unchecked if each.cause.startswith(NO_COPY)]:
+        yield f"{counted(len(unchecked), 'row')} cannot be verified: {unchecked[0].cause}."
     late = Counter[str]()
     for solver, own in runs.items():
         if solver.kind == "search":
@@ -93,7 +99,8 @@ def _notes_on_means(
     """Yield a sentence for each mean that is not over all problems."""
     shared = max((len(mean.problems) for mean in means.values() if mean.compares), default=total)
     if shared < total:
-        yield f"The means are over the {shared:,} of {total:,} problems that the searches share."
+        which = "those with a plan that the searches share"
+        yield f"The means are over {shared:,} of {total:,} problems: {which}."
     for solver, mean in means.items():
         count = counted(len(mean.problems), "problem")
         if not mean.compares:

@@ -1,6 +1,7 @@
 """What the writer knows of the sweeps: their scoreboard, their planned cells and their names."""
 
 from collections.abc import Collection, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 
 from rhvrp.analysis.published import Columns
@@ -18,12 +19,14 @@ class Ledger:
 
     Attributes:
         awaited: the solver and the problem of each planned cell that has no row yet.
+        unsettled: the problems of those cells, and of the failed ones that may yet be tried again.
     """
 
     def __init__(self, folders: Mapping[str, Path]) -> None:
         self.board, self.names = Scoreboard(), Names({}, {}, {})
         self.awaited: dict[CellId, tuple[Solver, str]] = {}
-        self._folders = folders
+        self.unsettled: set[str] = set()
+        self._folders, self._opened = folders, datetime.now(UTC)
         self._files: dict[Path, object] = {}
         self._planned: dict[str, dict[CellId, tuple[Solver, str]]] = {}
         self._problems: dict[str, Problem] = {}
@@ -39,7 +42,7 @@ class Ledger:
             if self._is_new(folder, (self._files[plan], parquet_files(folder / "runs"))):
                 changed |= self.board.refresh(name, Sweep(folder))
         if self._files != earlier:
-            self._name_all()
+            self._survey()
         return changed
 
     def whole_rows(self, cells: Collection[CellId]) -> dict[CellId, Columns]:
@@ -73,9 +76,14 @@ class Ledger:
             if cell["problem"] not in self._problems:
                 self._problems[cell["problem"]] = Cell.of(cell).problem
 
-    def _name_all(self) -> None:
-        planned = (item for cells in self._planned.values() for item in cells.items())
-        self.awaited = {cell: what for cell, what in planned if cell not in self.board.runs}
+    def _survey(self) -> None:
+        planned = {cell: what for cells in self._planned.values() for cell, what in cells.items()}
+        self.awaited = {cell: what for cell, what in planned.items() if cell not in self.board.runs}
+        self.unsettled = {problem for _, problem in self.awaited.values()} | {
+            run.problem
+            for cell, run in self.board.runs.items()
+            if run.status == "error" and cell in planned and run.started_at < self._opened
+        }
         runs = self.board.runs.values()
         solvers = {run.solver for run in runs if not run.is_trial}
         solvers |= {solver for solver, _ in self.awaited.values()}

@@ -25,23 +25,23 @@ class Means:
     """The means of a sweep. Their experiment is made when there is a first one."""
 
     def __init__(self, store: Connection, identity: SweepIdentity, sole_sweep: str | None) -> None:
-        self._store, self._identity, self._sole_sweep = store, identity, sole_sweep
+        self._store, self._sole_sweep = store, sole_sweep
+        self._experiment, self._sweep_id = identity.means_experiment, identity.sweep_id
         self._curves: dict[str, list[Point]] = {}
         self._may_delete = True
 
     @cached_property
     def _runs(self) -> Runs:
-        name, sweep_id = self._identity.means_experiment, self._identity.sweep_id
-        runs = Runs(self._store, name, sweep_id, self._sole_sweep, MEAN_TAG)
+        runs = Runs(self._store, self._experiment, self._sweep_id, self._sole_sweep, MEAN_TAG)
         runs.save_views(views.means_views())
         return runs
 
     def write(self, board: Scoreboard, named: names.Names, *, exactly: bool) -> None:
         """Bring every figure up to date, and each curve either `exactly` or visibly so."""
-        if not any(solver.kind == "search" for solver in named.solvers):
+        has_searches = any(solver.kind == "search" for solver in named.solvers)
+        if not (has_searches or self._store.client.get_experiment_by_name(self._experiment)):
             return
-        means, current = solver_means(by_solver := board.by_solver()), set()
-        total = len({problem for own in by_solver.values() for problem in own})
+        means, total, current = solver_means(board.by_solver()), board.count_searched(), set()
         for rank, (solver, mean) in enumerate(means.items(), 1):
             name = named.solvers[solver]
             current.add(cell := CellId(solver.sweep, name))

@@ -108,7 +108,7 @@ def _own_curves(row: Columns, run: Run, published: float | None) -> Iterator[Poi
     for step, cost, bound in zip(steps, run.curve.costs.tolist(), bounds, strict=True):
         values = {COST: cost, PUBLISHED_GAP: gaps.gap_to_published(cost, published)}
         if run.solver.kind == "bound":
-            proven = gaps.proven_gap(cost, max(bound, 0.0))
+            proven = None if run.status == "infeasible" else gaps.proven_gap(cost, max(bound, 0.0))
             values |= {LOWER_BOUND: bound, PROVEN_GAP: proven}
         yield from points(values, step)
 

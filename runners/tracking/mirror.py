@@ -4,7 +4,8 @@ A cell's run is written once, and is never deleted. Only its labels and figures 
 """
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -33,7 +34,6 @@ LIVE_SECONDS = 3.0
 """How often a running cell is written. A shorter cell is written only when it has ended."""
 
 _ROWS_AT_ONCE = 1000
-_REFUSALS = ("PERMISSION_DENIED", "INVALID_PARAMETER_VALUE")  # An older server takes shorter tags.
 
 
 @dataclass
@@ -67,7 +67,7 @@ class Mirror:
         self._live: dict[CellId, _LiveCell] = {}
         self._due: OrderedDict[CellId, None] = OrderedDict()
         self._rows: dict[CellId, Columns] = {}
-        self._files_failed = self._overview_refused = False
+        self._files_failed = False
 
     @property
     def waiting(self) -> int:
@@ -78,7 +78,7 @@ class Mirror:
         """Find the cells to write, and write the means. Once `ended`, no cell is waited for."""
         ledger, earlier_names, unsettled = self._ledger, self._ledger.names, self._unsettled
         changed = ledger.refresh()
-        self._unsettled = set() if ended else {problem for _, problem in ledger.awaited.values()}
+        self._unsettled = set() if ended else ledger.unsettled
         if ended or ledger.names != earlier_names:
             changed = set(ledger.board.problems)
         for problem in sorted((changed | (unsettled - self._unsettled)) & {*ledger.board.problems}):
@@ -92,10 +92,10 @@ class Mirror:
         cell, written = next(iter(self._due)), False
         if (run := self._ledger.board.runs.get(cell)) is not None:
             tracked = self._run_for(cell, run)
-            if tracked is None or not _is_complete(tracked, run):
-                written = self._write_run(cell, run, tracked)
-            else:
+            if tracked is not None and _is_complete(tracked, run):
                 self._update_run(cell, run, tracked)
+            elif not any(_is_complete(deleted, run) for deleted in self._runs.binned.get(cell, ())):
+                written = self._write_run(cell, run, tracked)
         del self._due[cell]
         return written
 
@@ -222,9 +222,10 @@ class Mirror:
 
     def _close_runs_without_rows(self, ended: bool) -> None:
         """Outdate the runs whose rows no longer count, and end those of interrupted cells."""
+        awaited = self._ledger.awaited
         for cell in self._runs.by_cell.keys() - self._ledger.board.runs.keys():
             for tracked in self._runs.by_cell[cell] if cell.key != SUMMARY_KEY else ():
-                if tracked.tags.get(ROW_TAG) or not tracked.is_blank:
+                if tracked.tags.get(ROW_TAG) or not (tracked.is_blank and cell in awaited):
                     self._runs.outdate(tracked)
                 elif ended and tracked.status == "RUNNING":
                     self._runs.log(tracked, tags={"status": "interrupted"})
@@ -232,19 +233,24 @@ class Mirror:
 
     def _write_overview(self, *, exactly: bool) -> None:
         """Write the views and the means. A store that refuses them still gets its runs."""
-        if self._overview_refused:
-            return
         named = self._ledger.names
-        try:
-            self._runs.save_views(
-                views.run_views({k: " ".join(n) for k, n in named.problems.items()})
-            )
+        problems = {key: " ".join(name) for key, name in named.problems.items()}
+        # An older server takes only shorter tags.
+        with self._unless_refused("the saved views", "INVALID_PARAMETER_VALUE"):
+            self._runs.save_views(views.run_views(problems))
+        with self._unless_refused("the means"):
             self._means.write(self._ledger.board, named, exactly=exactly)
-        except (MlflowException, InputError) as error:
-            if isinstance(error, MlflowException) and error.error_code not in _REFUSALS:
+
+    @contextmanager
+    def _unless_refused(self, what: str, *codes: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._warn(f"the store refuses {what}", error)
+        except MlflowException as error:
+            if error.error_code not in ("PERMISSION_DENIED", *codes):
                 raise
-            self._overview_refused = True
-            self._warn("the store refuses the means or the saved views", error)
+            self._warn(f"the store refuses {what}", error)
 
     def _attach_plan(self, tracked: TrackedRun, row: Columns) -> None:
         if row["routes"]:

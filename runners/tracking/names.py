@@ -1,6 +1,7 @@
 """The text that MLflow shows of a run: its name, tags and parameters."""
 
 import json
+import re
 import zlib
 from collections import Counter
 from collections.abc import Mapping
@@ -27,6 +28,7 @@ PARAMS = (
     *("instance", "set", "alpha", "beta", "set_seed", "capacity_scale", *LATE_LEGS),
     *("method", "seed", "time_limit", "iteration_limit", "num_customers", "num_types"),
 )
+_UNFIT_IN_KEYS = re.compile(r"[^\w.-]")
 _LONGEST_TEXT, _LONGEST_NAME = 4000, 250  # MLflow's limits are 6,000 and 250
 
 
@@ -84,7 +86,7 @@ def parameters(cell: Columns) -> dict[str, str]:
     own = json.loads(cell.get("parameters") or "{}")
     return texts(
         {name: cell.get(name) for name in PARAMS}
-        | {f"method.{cell['method']}.{name}": value for name, value in own.items()}
+        | {_UNFIT_IN_KEYS.sub("_", f"method.{cell['method']}.{k}"): v for k, v in own.items()}
     )
 
 

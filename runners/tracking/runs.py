@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from mlflow.entities import Metric, Param, Run, RunTag
+from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from rhvrp.analysis.scoreboard import CellId
 from rhvrp.errors import InputError
@@ -66,6 +66,9 @@ class Runs:
     Args:
         sole_sweep: the name of the one sweep, whatever its runs call it; None among several.
         key_tag: the tag that holds a run's key. A run without it is the user's.
+
+    Attributes:
+        binned: the cells' runs that are in MLflow's bin.
     """
 
     def __init__(
@@ -75,9 +78,11 @@ class Runs:
         self._sweep_id, self._key_tag = sweep_id, key_tag
         self._experiment_id, self._experiment_tags = store.patiently(lambda: self._open(name))
         self.by_cell: dict[CellId, list[TrackedRun]] = defaultdict(list)
-        for run in self._search():
+        self.binned: dict[CellId, list[TrackedRun]] = defaultdict(list)
+        for run in self._search(view=ViewType.ALL if key_tag == KEY_TAG else ViewType.ACTIVE_ONLY):
             cell = CellId(sole_sweep or run.data.tags.get("sweep", ""), run.data.tags[key_tag])
-            self.by_cell[cell].append(TrackedRun.of(run))
+            place = self.by_cell if run.info.lifecycle_stage == "active" else self.binned
+            place[cell].append(TrackedRun.of(run))
 
     def create(self, cell: CellId, start_ms: int, tags: Mapping[str, str]) -> TrackedRun:
         """Start a run, and only one, even if the server fails after it has made it."""
@@ -153,11 +158,11 @@ class Runs:
             raise InputError(f'the experiment "{name}" is deleted. Restore it, or name another')
         return str(experiment.experiment_id), dict(experiment.tags)
 
-    def _search(self, *conditions: str) -> Iterator[Run]:
+    def _search(self, *conditions: str, view: int = ViewType.ACTIVE_ONLY) -> Iterator[Run]:
         ours = [] if self._store.own else [f"tags.`{SWEEP_TAG}` = '{self._sweep_id}'"]
         query, token = " and ".join([*ours, *conditions]), None
         while True:
-            page = self.client.search_runs([self._experiment_id], query, page_token=token)
+            page = self.client.search_runs([self._experiment_id], query, view, page_token=token)
             yield from (run for run in page if self._key_tag in run.data.tags)
             if not (token := page.token):
                 return

@@ -33,7 +33,7 @@ _USUAL_PORTS = range(5000, 5020)
 _API_PREFIX = re.compile(r"^/((ajax-)?api/[23]\.0/mlflow/)?")
 _PASSED_ON = re.compile(
     r"static-files/.+|health|version|server-info|ui-telemetry|metrics/get-history[-\w]*"
-    r"|experiments/(get|get-by-name|search|search-datasets|update|(set|delete)-experiment-tag)"
+    r"|experiments/(get|get-by-name|search|search-datasets|(set|delete)-experiment-tag)"
     r"|runs/(get|search|update|delete|restore|set-tag|delete-tag)"
 )
 _GRAPHQL_PASSED_ON = {"mlflowGetExperiment", "mlflowGetRun", "mlflowSearchRuns"}

@@ -53,11 +53,14 @@ def run_views(problems: Mapping[str, str]) -> dict[str, str]:
     keys = sorted(problems, key=lambda key: natural_order(problems[key]))
     if keys:
         charts = {
-            "Gap by time (ms)": [_line(metrics.PRIMAL_GAP, "log")],
-            "Cost at the end, and while running": [
-                _line(metrics.COST, "linear"),
-                _line(metrics.LIVE_COST, "linear"),
+            "Gap by time (ms), to the best cost known when a run was written": [
+                _line(metrics.PRIMAL_GAP, "log")
             ],
+            "Cost by time (ms), and the final gap to today's best": [
+                _line(metrics.COST, "linear"),
+                _bar(metrics.FINAL_GAP),
+            ],
+            "Cost while running": [_line(metrics.LIVE_COST, "linear")],
         }
         tags |= _saved(
             PROBLEM,

@@ -23,7 +23,8 @@ from rhvrp.runners.tracking.tracker import Assignment, LivePoints
 if TYPE_CHECKING:
     from rhvrp.runners.tracking.mirror import Mirror
 
-LOCK_FILE = ".tracking.lock"
+OWN_STORE_LOCK, OTHER_STORE_LOCK = ".tracking.lock", ".tracking-elsewhere.lock"
+"""With two locks, `rhvrp ui` can fill the folder's store while a sweep writes to a server."""
 
 FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 5.0, 120.0
 """After a failure the writer waits this long, and twice as long after each further one."""
@@ -47,7 +48,8 @@ class Writer:
     def __init__(self, job: Assignment, inbox: Inbox) -> None:
         self._job, self._inbox = job, inbox
         self._destination = replace(job.destination, home=job.destination.home.resolve())
-        self._lock = lock_at(self._destination.home / LOCK_FILE, timeout=1.0)
+        lock = OWN_STORE_LOCK if job.destination.uri is None else OTHER_STORE_LOCK
+        self._lock = lock_at(self._destination.home / lock, timeout=1.0)
         self._mirror: Mirror | None = None
         self._retry_at, self._retry_after = 0.0, FIRST_RETRY_SECONDS
         self._read_at = 0.0

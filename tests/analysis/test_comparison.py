@@ -93,7 +93,7 @@ def test_the_results_have_a_line_per_problem_and_the_winners_in_bold(tmp_path):
 def test_a_single_search_has_its_standing_and_its_results_but_does_not_win(tmp_path):
     data = data_of(tmp_path, [run(NORTH, 100.0)])
 
-    assert told(data) == ["The means are over 1 of 1 problem."]
+    assert told(data) == ["The means are over the study's 1 problem."]
     assert list(table_of(data).frame["solver"]) == ["ils"]
     assert marked(table_of(data, "Results by problem").text)[0][:3] == [
         "north",
@@ -157,14 +157,14 @@ def test_searches_that_do_not_compare_are_listed_marked_and_explained(tmp_path):
     assert told(data)[:2] == ["amp wins, with a mean gap of 0.00%.", "Next is ils with 1.00%."]
     (chart,) = SECTIONS["Methods compared"](data).charts
     assert chart.findings == [
-        "The means are over 8 of 8 problems.",
+        "The means are over the study's 8 problems.",
         "Apart, for lack of runs on those problems: few with a mean over its own 1.",
         "A mean gap does not compare unless every problem has a plan: frail has none for 1.",
         "Runs without a plan are in no mean gap: 1 of 8 for frail.",
         "Left out here, for lack of a run on a problem with a plan: waiting.",
     ]
     ranking = chart.draw().axes[0]
-    assert ranking.get_title() == "Mean over 8 of 8 problems"
+    assert ranking.get_title() == "Mean over the study's 8 problems"
     assert [text.get_text() for text in ranking.texts][2:] == [
         "0.00%\n1 unsolved",
         "0.00%\napart, on 1",

@@ -8,6 +8,7 @@ from pytest import approx  # noqa: PT013
 
 from rhvrp.analysis.scoreboard import Scoreboard, solver_means
 from rhvrp.results import Sweep
+from rhvrp.results.tuning import TuningRecord
 from support.small_sweeps import run, tariff, write_sweep
 
 TOWNS = [tariff(f"town{number}", number) for number in range(5)]
@@ -67,3 +68,19 @@ def test_a_solver_with_few_problems_stands_apart_and_leaves_the_others_means(tmp
     caveats = [(method, mean.caveats(5)) for method, mean in means_of(board).items()]
 
     assert caveats == [("b", []), ("a", []), ("c", ["not comparable: on its own 1 of 5 problems"])]
+
+
+def test_a_trial_joins_the_means_once_a_later_command_plans_its_cell(tmp_path):
+    trial, board = run(TOWNS[0], 100, method="b"), Scoreboard()
+    write_sweep(tmp_path, [trial])
+    write_sweep(tmp_path, [run(TOWNS[0], 110, method="a")])
+    TuningRecord("b", "search", {}, 1, trial_keys=[trial.cell.key]).write(
+        tmp_path / "tuning/b.json"
+    )
+    board.refresh("study", Sweep(tmp_path))
+    assert list(means_of(board)) == ["a"]
+
+    write_sweep(tmp_path, [run(TOWNS[0], "missing", method="b")])
+    board.refresh("study", Sweep(tmp_path))
+
+    assert list(means_of(board)) == ["b", "a"]

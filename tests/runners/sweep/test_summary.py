@@ -1,7 +1,7 @@
 import pytest
 
 from rhvrp.runners.sweep.summary import print_summary
-from support.small_sweeps import EAST, NORTH, SOUTH, run, write_sweep
+from support.small_sweeps import EAST, NORTH, SOUTH, run, tariff, write_sweep
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def solver_lines(out):
 
 
 def test_a_fair_table_comes_without_a_caution(summarise, caplog):
-    out = summarise([run(NORTH, 100, seconds=10.5), run(NORTH, 101, method="amp")])
+    out = summarise([run(tariff("a"), 100, seconds=10.5), run(tariff("a"), 101, method="amp")])
     assert not caplog.text
     assert "compare" not in out
 
@@ -28,6 +28,7 @@ def test_what_would_mislead_is_pointed_out(summarise, caplog):
     out = summarise([run(NORTH, 100), run(SOUTH, 100, method="amp", seconds=13), wrong])
     assert "north nominal branch_own is wrong, and is left out" in caplog.text
     assert "1 run of amp went well beyond the time limit" in caplog.text
+    assert "2 rows cannot be verified: the sweep has no intact copy" in caplog.text
     assert "optimal" not in out
 
 
@@ -47,4 +48,4 @@ def test_earlier_commands_count_and_a_narrower_solver_is_said_to_narrow_the_mean
     summarise([run(NORTH, 110), run(SOUTH, 100), run(EAST, 100)])
     out = summarise([run(NORTH, 100, method="amp"), run(SOUTH, 100, method="amp")])
     assert solver_lines(out) == [["amp", "2", "2", "0.00%"], ["ils", "3", "3", "5.00%"]]
-    assert "The means are over the 2 of 3 problems that the searches share." in out
+    assert "The means are over 2 of 3 problems" in out

@@ -20,6 +20,7 @@ from rhvrp.model import CurvePoint
 from rhvrp.results import Sweep
 from rhvrp.results.store import Store
 from rhvrp.results.tuning import TuningRecord
+from rhvrp.results.verification import verify
 from rhvrp.runners.tracking.tracker import LivePoints
 from rhvrp.runners.tracking.views import FAILURES, PREFIX, links
 from support.mlflow_stores import catch_up, client, drain, history, mirror_of, runs_by_name
@@ -472,6 +473,55 @@ def test_a_store_of_an_earlier_release_keeps_its_runs_and_what_the_user_added(fo
         assert "primal_gap_percent" in data.metrics
     searches = {data.tags["solver"] for data in after.values() if data.tags["kind"] == "search"}
     assert sorted(each.data.tags["solver"] for each in means(folder).values()) == sorted(searches)
+
+
+def test_a_run_that_the_user_deleted_is_not_written_again(folder):
+    (ours,) = mirrored(folder, [run(NORTH, 100.0)]).values()
+    client(folder).delete_run(ours.info.run_id)
+
+    assert list(mirrored(folder, [run(NORTH, 90.0, seed=2)])) == ["north ils #2 nominal"]
+
+
+def test_a_mean_that_the_user_deleted_comes_back_with_the_next_connection(folder):
+    runs = [run(NORTH, 100.0, seed=seed) for seed in (1, 2)]
+    deliver(mirror := following(folder, runs), runs[0])
+    client(folder).delete_run(means(folder)["ils"].info.run_id)
+
+    with pytest.raises(Exception, match="active"):
+        deliver(mirror, runs[1])
+    catch_up(folder)
+
+    assert means(folder)["ils"].data.metrics["runs"] == 2
+
+
+def test_a_mean_names_the_problems_without_any_plan_and_goes_with_its_last_run(folder):
+    mirrored(folder, [run(NORTH, 100.0), run(SOUTH, "no_plan")])
+    assert list(means(folder)) == ["ils, on 1 of 2 problems"]
+
+    edited = [pair("north", 8), pair("south", 9)]
+    mirrored(folder, [run(instance, 1.0, method="branch_cut") for instance in edited])
+
+    assert not means(folder)
+
+
+def test_gap_curves_wait_for_the_retry_of_a_failed_cell(folder):
+    write_sweep(folder, [run(NORTH, 110.0), run(NORTH, "error", seed=2)])
+    drain(mirror := mirror_of(folder))
+
+    deliver(mirror, run(NORTH, 100.0, seed=2))
+
+    assert {each.data.metrics["reference_cost"] for each in every_run(folder)} == {100}
+
+
+def test_a_malformed_row_or_an_odd_name_holds_up_no_other_run(folder):
+    edits = [{"seconds": math.nan}, {"started_at": None}, {"parameters": "[1]"}, {"set": None}]
+    edits += [{"method": None}, {"curve": [None]}, {"problem": None}]
+    runs = [run(NORTH, 50.0, seed=seed, columns=edit) for seed, edit in enumerate(edits)]
+
+    tracked = mirrored(folder, [*runs, run(NORTH, 100.0, method="a+b", parameters={"c": 1})])
+
+    assert [each.data.metrics["best_known_cost"] for each in tracked.values()] == [100]
+    assert len(verify([(Sweep(folder), Sweep(folder).rows())]).wrong) == len(edits)
 
 
 def test_runs_that_the_user_added_are_left_alone(folder):

@@ -182,7 +182,10 @@ def test_a_server_that_takes_no_files_and_no_views_still_gets_the_runs(sweep, se
     with Gateway(server, answer) as gateway:
         assert main(["sync", str(sweep), "--uri", gateway.uri, "--experiment", "strict"]) == 0
 
-    assert re.search("refuses the means.*\n.*lack their files", capsys.readouterr().err)
+    assert re.search(
+        "refuses the saved views.*\n.*refuses the means.*\n.*lack their files",
+        capsys.readouterr().err,
+    )
     runs = runs_by_name(client(server.uri), "strict").values()
     assert [each.info.status for each in runs] == ["FINISHED"] * 3
 

@@ -64,7 +64,7 @@ VIEWS = {
     LAST: [
         ["running", f"{ODD} amp #1 nominal", f"{ODD} ils #1 nominal"],
         BESIDE_CHARTS,
-        ["primal_gap_percent", "cost", "live_cost"],
+        ["primal_gap_percent", "cost", "final_gap_percent", "live_cost"],
     ],
 }
 
