@@ -24,12 +24,15 @@ def main(argv: list[str]) -> int:
     refuse_on_windows("writing to MLflow")
 
     from rhvrp.results import Sweep
-    from rhvrp.runners.tracking import sync
+    from rhvrp.runners.tracking import Tracker
     from rhvrp.runners.tracking.destination import Destination
+    from rhvrp.runners.tracking.tracker import Assignment
 
-    cells = len(Sweep(arguments.folder).rows(["key"]))
+    sweep = Sweep(arguments.folder)
     destination = Destination.of(arguments.folder, arguments.uri, arguments.experiment)
-    outcome = sync(destination)
+    with Tracker(Assignment(destination, report=True)) as tracker:
+        cells = len(sweep.rows(["key"]))
+    outcome = tracker.outcome
     if outcome.failure is not None:
         print(f"MLflow is behind: {outcome.failure}.", file=sys.stderr)
         return 1

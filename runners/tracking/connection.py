@@ -72,6 +72,23 @@ class Connection(NamedTuple):
             time.sleep(pause)
         return request()
 
+    def log_text(self, run_id: str, name: str, text: str) -> None:
+        """Give a run a text file."""
+        if self.own:
+            local_store.write_artifact(Path(), run_id, name, text.encode())
+        else:
+            self.client.log_text(run_id, text, name)
+
+    def log_folder(self, run_id: str, folder: Path) -> None:
+        """Give a run the files of a folder, but none that a symbolic link leads to."""
+        for file in folder.rglob("*"):
+            if file.is_file() and file.resolve() == file:
+                name = file.relative_to(folder)
+                if self.own:
+                    local_store.write_artifact(Path(), run_id, str(name), file.read_bytes())
+                else:
+                    self.client.log_artifact(run_id, str(file), "/".join(name.parts[:-1]) or None)
+
 
 def connect(destination: Destination, warn: Callable[[str], None]) -> Connection:
     """Open the destination's store. For a store of our own, this enters its folder."""

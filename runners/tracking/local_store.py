@@ -42,13 +42,11 @@ def artifact_path(home: Path, run_id: str, name: str = "") -> Path:
     return path
 
 
-def copy_artifacts(folder: Path, home: Path, run_id: str) -> None:
-    """Copy a folder's files to a run, but none that is a link to somewhere else."""
-    for file in folder.rglob("*"):
-        if file.is_file() and file.resolve().is_relative_to(folder.resolve()):
-            copy = artifact_path(home, run_id, str(file.relative_to(folder)))
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, copy)
+def write_artifact(home: Path, run_id: str, name: str, content: bytes) -> None:
+    """Write one of a run's files."""
+    path = artifact_path(home, run_id, name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
 
 
 def prepare(schema_of: Callable[[str], str], warn: Callable[[str], None]) -> None:

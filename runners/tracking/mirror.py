@@ -7,9 +7,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from mlflow.exceptions import MlflowException
 
@@ -19,7 +18,7 @@ from rhvrp.errors import InputError
 from rhvrp.model import CurvePoint
 from rhvrp.results import to_json
 from rhvrp.results.sweep import named_folders
-from rhvrp.runners.tracking import local_store, metrics, names, views
+from rhvrp.runners.tracking import metrics, names, views
 from rhvrp.runners.tracking.connection import connect
 from rhvrp.runners.tracking.destination import Destination, remember_identity
 from rhvrp.runners.tracking.ledger import Ledger
@@ -131,7 +130,7 @@ class Mirror:
             cell, made_ms, tags
         )
         if tracked.tags.get(ROW_TAG) != str(made_ms) or _lacks_files(tracked):
-            self._attach(tracked, page.parent)
+            self._attach(tracked, partial(self._store.log_folder, tracked.run_id, page.parent))
             self._runs.set_status(tracked, "FINISHED", 0.0)
             self._runs.log(tracked, tags={ROW_TAG: str(made_ms)})
 
@@ -255,17 +254,13 @@ class Mirror:
     def _attach_plan(self, tracked: TrackedRun, row: Columns) -> None:
         if row["routes"]:
             plan = to_json({name: value for name, value in row.items() if name != "curve"})
-            with TemporaryDirectory() as folder:
-                Path(folder, "plan.json").write_text(plan, encoding="utf-8")
-                self._attach(tracked, Path(folder))
+            self._attach(tracked, partial(self._store.log_text, tracked.run_id, "plan.json", plan))
 
-    def _attach(self, tracked: TrackedRun, folder: Path) -> None:
-        """Give a run a folder's files. After one failure, runs go without until the next sync."""
+    def _attach(self, tracked: TrackedRun, upload: Callable[[], None]) -> None:
+        """Upload a run's files. After one failure, runs go without them until the next sync."""
         try:
-            if self._store.own and not self._files_failed:
-                local_store.copy_artifacts(folder, self._home, tracked.run_id)
-            elif not self._files_failed:
-                self._store.client.log_artifacts(tracked.run_id, str(folder))
+            if not self._files_failed:
+                upload()
         except Exception as error:  # Each kind of artifact store has errors of its own.
             self._files_failed = True
             self._warn("the runs lack their files until a later `rhvrp sync`", error)
