@@ -104,12 +104,12 @@ def run(launch: Launch, signals: StopSignals) -> bool:
         )
         progress = Progress(backlog, len(cells), folder, tuners)
         with open_tracker(folder, dict(settings.tracking)) as tracker:
-            if backlog.cells or trials:
+            if has_work := bool(backlog.cells or trials):
                 with progress:
                     _drive(launch, backlog, store, tracker, progress, signals, tuners)
             with suppress(OSError):  # Every row is stored, and the next run tidies again.
                 store.tidy()
-            summary.print_summary(cells, folder)
+            summary.print_summary(cells, folder, is_new=has_work)
             for tuner in tuners:
                 tuner.save()
                 summary.print_tuning(tuner.record, folder)

@@ -27,12 +27,15 @@ MOST_WRONG_ROWS_NAMED = 5
 _MANY_CELLS = 5000
 
 
-def print_summary(cells: Sequence[Cell], folder: Path) -> None:
+def print_summary(cells: Sequence[Cell], folder: Path, *, is_new: bool = True) -> None:
     """Print a line for each problem of the cells, if they are few, and for each solver.
 
-    The solvers' figures are over all rows in the folder, as in the report and in MLflow.
+    The solvers' figures are over all rows in the folder, as in the report and in MLflow. Verifying
+    those takes about a millisecond each, so a large sweep gets its table only if a row `is_new`.
     """
     if len(cells) > _MANY_CELLS:
+        if not is_new:
+            return
         logger.info("Verifying the rows for the table. They are stored, so Ctrl-C loses nothing.")
     board = Scoreboard()
     board.refresh(folder.name, Sweep(folder))

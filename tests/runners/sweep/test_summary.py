@@ -49,3 +49,10 @@ def test_earlier_commands_count_and_a_narrower_solver_is_said_to_narrow_the_mean
     out = summarise([run(NORTH, 100, method="amp"), run(SOUTH, 100, method="amp")])
     assert solver_lines(out) == [["amp", "2", "2", "0.00%"], ["ils", "3", "3", "5.00%"]]
     assert "The means are over 2 of 3 problems" in out
+
+
+def test_a_large_sweep_without_a_new_row_is_not_verified_again(tmp_path, capsys):
+    cells, folder = [run(NORTH, 100).cell] * 5001, write_sweep(tmp_path, [run(NORTH, 100)])
+    for is_new in (False, True):
+        print_summary(cells, folder, is_new=is_new)
+        assert ("ils" in capsys.readouterr().out) == is_new
