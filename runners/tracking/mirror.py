@@ -78,6 +78,9 @@ class Mirror:
         ledger, earlier_names, unsettled = self._ledger, self._ledger.names, self._unsettled
         changed = ledger.refresh()
         self._unsettled = set() if ended else ledger.unsettled
+        for cell in self._live.keys() & ledger.board.runs.keys():
+            if ledger.board.runs[cell].status != "error":
+                del self._live[cell]
         if ended or ledger.names != earlier_names:
             changed = set(ledger.board.problems)
         for problem in sorted((changed | (unsettled - self._unsettled)) & {*ledger.board.problems}):
@@ -126,9 +129,8 @@ class Mirror:
             return
         made_ms = page.stat().st_mtime_ns // 1_000_000
         tags = {"kind": "summary", names.NAME_TAG: names.shortened(f"summary of {cell.sweep}")}
-        tracked = next(iter(self._runs.by_cell[cell]), None) or self._runs.create(
-            cell, made_ms, tags
-        )
+        earlier = self._runs.by_cell[cell]
+        tracked = earlier[0] if earlier else self._runs.create(cell, made_ms, tags)
         if tracked.tags.get(ROW_TAG) != str(made_ms) or _lacks_files(tracked):
             self._attach(tracked, partial(self._store.log_folder, tracked.run_id, page.parent))
             self._runs.set_status(tracked, "FINISHED", 0.0)
@@ -162,7 +164,6 @@ class Mirror:
         self._runs.log(tracked, points, params=names.parameters(row))
         self._attach_plan(tracked, row)
         self._runs.set_status(tracked, _status_of(run), run.seconds)
-        self._live.pop(cell, None)
         return True
 
     def _update_run(self, cell: CellId, run: Run, tracked: TrackedRun) -> None:
@@ -198,9 +199,8 @@ class Mirror:
         """Return a cell's row, having read it together with those of the cells that come next."""
         runs = self._ledger.board.runs
         if cell not in self._rows or self._rows[cell]["started_at"] != runs[cell].started_at:
-            self._rows = self._ledger.whole_rows(
-                [*islice(filter(runs.get, self._due), _ROWS_AT_ONCE)]
-            )
+            coming = islice((each for each in self._due if each in runs), _ROWS_AT_ONCE)
+            self._rows = self._ledger.whole_rows(list(coming))
         return self._rows.pop(cell, None)
 
     def _live_run(self, cell: CellId, columns: Columns, began_ms: int) -> TrackedRun | None:
@@ -210,9 +210,8 @@ class Mirror:
             labels = self._ledger.names.labels(*self._ledger.awaited[cell], columns["seed"])
             labels["status"] = "running"
             if tracked is None:
-                return self._runs.create(
-                    cell, began_ms, self._tags(cell, columns) | stamped(labels)
-                )
+                tags = self._tags(cell, columns) | stamped(labels)
+                return self._runs.create(cell, began_ms, tags)
             self._runs.relabel(tracked, labels)
             if tracked.status != "RUNNING":
                 self._runs.log(tracked, tags={"status": "running", ROW_TAG: ""})
