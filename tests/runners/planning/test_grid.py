@@ -16,6 +16,7 @@ from rhvrp.runners.planning.launches import prepare
 from rhvrp.runners.sweep.backlog import find_backlog
 from rhvrp.runners.sweep.revision import find_revision
 from rhvrp.runners.workers.worker import Solver
+from support.own_code import MINE, run_here
 from support.rows import make_row
 
 OUT = Path("out")
@@ -239,17 +240,16 @@ def test_the_summary_names_the_settings_that_tell_its_lines_apart(capsys):
 
 def test_a_finished_sweep_prints_its_summary_and_saves_no_credential(capsys):
     write_instance("[bold]a.vrp", 4)
-    words = ["instances=[*.vrp]", "algorithms=ils", "seeds=[1,2]", "bounds=branch_cut"]
-    design = study_of(*words)
-    store_results(design, design.cells[:1], cost=100.0)
-    store_results(design, design.cells[1:2], cost=125.0)
-    store_results(design, design.cells[2:], cost=100.0, lower_bound=90.0)
+    Path("mine.py").write_text(MINE)
+    words = ["instances=[*.vrp]", "algorithms=mine.py:singles", "method.singles.vehicle=1"]
+    words += ["seeds=[1,2]", "bounds=mine.py:half"]
+    (cost,) = {row["cost"] for row in run_here(" ".join(words))}
     uri = "tracking.uri=postgresql://ann:s3cret@example.invalid/db"
     assert main(["run", *words, "out=out", "tracking=none", uri]) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert ["[bold]a", "nominal", "100.00", "90.00", "10.00%", "feasible"] in lines
-    assert ["ils", "2", "2", "12.50%", "19.00%"] in lines
-    (saved,) = OUT.glob("configs/*.yaml")
+    assert ["[bold]a", "nominal", f"{cost:.2f}", f"{cost / 2:.2f}", "50.00%", "feasible"] in lines
+    assert ["singles", "2", "2", "0.00%", "50.00%"] in lines
+    saved = max(OUT.glob("configs/*.yaml"), key=lambda path: path.stat().st_mtime_ns)
     assert "postgresql://***@example.invalid/db" in saved.read_text()
 
 
