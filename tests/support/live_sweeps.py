@@ -69,9 +69,11 @@ def plans_in(folder):
 
 
 def tracked_keys(folder):
+    """Of the runs that count. That of a row which was lost with its file is outdated."""
     with closing(sqlite3.connect(folder / "mlflow.db")) as store:
         query = """SELECT value, status FROM tags JOIN runs USING (run_uuid)
-                   WHERE key = 'rhvrp.key' AND lifecycle_stage = 'active'"""
+                   WHERE key = 'rhvrp.key' AND lifecycle_stage = 'active'
+                   AND run_uuid NOT IN (SELECT run_uuid FROM tags WHERE value = 'outdated')"""
         return sorted(store.execute(query))
 
 
