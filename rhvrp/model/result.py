@@ -29,6 +29,13 @@ class CurvePoint(NamedTuple):
     lower_bound: float | None = None
 
 
+class SeriesPoint(NamedTuple):
+    """A value that a method gave to `Task.log`, and the seconds since its run began."""
+
+    seconds: float
+    value: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The outcome of one run of a search or a bound. Its routes have passed the checker.
@@ -45,11 +52,14 @@ class Result:
             empty without a plan.
         curve: a point `(seconds, cost, lower_bound)` for each improvement of the cost or the bound.
         seconds: the time taken, without compilation.
+        cpu_seconds: the processor time used within `seconds`, by all threads and child processes.
+            It is None if it was not measured.
         iterations: the number of steps taken, as the method counts them.
         reason: why the instance is infeasible, why there is no plan, or why a bound ended short
             of both its proof and its time limit.
         interrupted: whether Ctrl-C or the caller ended the run before its limit.
         counters: the method's own counts, such as the cuts of each family.
+        series: the points `(seconds, value)` of each name that the method gave to `Task.log`.
     """
 
     method: str
@@ -60,10 +70,12 @@ class Result:
     routes: tuple[RouteReport, ...] = field(default=(), repr=False)
     curve: tuple[CurvePoint, ...] = field(default=(), repr=False)
     seconds: float = 0.0
+    cpu_seconds: float | None = field(default=None, repr=False)
     iterations: int = 0
     reason: str | None = None
     interrupted: bool = False
     counters: Mapping[str, int] = field(default_factory=dict, repr=False)
+    series: Mapping[str, tuple[SeriesPoint, ...]] = field(default_factory=dict, repr=False)
 
     @property
     def plan(self) -> Plan | None:
