@@ -30,7 +30,8 @@ _METHOD = (
     "A pair is compared on all problems that both have run. A search wins one if a larger share of "
     "its seeds has a plan, or else by a lower mean cost. The test flips the signs of the "
     "differences in mean gap, where both have a plan, with Bonferroni's correction for {pairs}. "
-    "Its units are instances, since an instance's problems are not independent."
+    "Its units are instances, since an instance's problems are not independent. The column "
+    '"p alone" is without the correction, and suits only a pair that was chosen in advance.'
 )
 
 
@@ -42,8 +43,10 @@ class PairedTest(NamedTuple):
         lacking_a_plan: the problems on which either has no plan. The fields below leave these out.
         that_differ: the number of the `instances` on which the mean gaps differ.
         difference_percent: the first's mean gap minus the second's.
-        low_percent, high_percent: the ends of that difference's confidence interval.
-        p_value: the corrected p. Like the interval, it is NaN if there are too few instances.
+        low_percent, high_percent: the ends of that difference's confidence interval, or NaN if
+            the instances are too few for any lead to be significant.
+        p_value: the p after the correction for all pairs that are tested.
+        uncorrected_p_value: the p that this pair would have if it were the only one.
     """
 
     first: str
@@ -58,6 +61,7 @@ class PairedTest(NamedTuple):
     low_percent: float
     high_percent: float
     p_value: float
+    uncorrected_p_value: float
 
 
 def section(data: ReportData) -> Section | MissingData:
@@ -82,7 +86,7 @@ def section(data: ReportData) -> Section | MissingData:
         findings.append(f"No problem in common, so no test: {which}.")
 
     charts = []
-    if drawn := [test for test in tests if not math.isnan(test.p_value)][:_MOST_DRAWN]:
+    if drawn := [test for test in tests if not math.isnan(test.low_percent)][:_MOST_DRAWN]:
         caption = "Paired differences. Left of zero, the first search is better."
         if len(drawn) < len(tests):
             caption += f" These are {len(drawn)} of the table's {len(tests):,} pairs."
@@ -95,14 +99,14 @@ def section(data: ReportData) -> Section | MissingData:
 def sign_flip_test(
     differences: FloatArray, sizes: FloatArray, pairs: int
 ) -> tuple[float, float, float]:
-    """Return the corrected p, and the interval's ends, which are NaN for too few instances.
+    """Return the uncorrected p, and the interval's ends, which are NaN for too few instances.
 
     Flipping the signs of a subset moves the mean away from zero just when the subset's own mean is
     on the other side of zero. So the means of all subsets give both the p and the interval. They
     are known as Hartigan's typical values.
 
     For each instance, `differences` has the sum over its problems, and `sizes` has their number.
-    `pairs` is the number of tests that the p is corrected for.
+    `pairs` is the number of tests that the interval is corrected for.
     """
     count = len(differences)
     if 2**count <= _MOST_SUBSETS:
@@ -111,9 +115,9 @@ def sign_flip_test(
         subsets = np.random.default_rng(0).integers(2, size=(_MOST_SUBSETS, count), dtype=bool)
         subsets = subsets[subsets.any(axis=1)]
     means = np.sort(subsets @ differences / (subsets @ sizes))
-    p_by_rank = 2 * pairs * np.arange(1, len(means) + 2) / (len(means) + 1)
+    p_by_rank = 2 * np.arange(1, len(means) + 2) / (len(means) + 1)
     p = min(1.0, float(p_by_rank[min((means <= 0).sum(), (means >= 0).sum())]))
-    if not (in_each_tail := int((p_by_rank < 1 - _CONFIDENCE).sum())):
+    if not (in_each_tail := int((pairs * p_by_rank < 1 - _CONFIDENCE).sum())):
         return p, math.nan, math.nan
     return p, float(means[in_each_tail - 1]), float(means[-in_each_tail])
 
@@ -152,7 +156,8 @@ def _test_pair(first: pd.DataFrame, second: pd.DataFrame, pairs: int) -> PairedT
         difference_percent=float(differences.mean()),
         low_percent=low,
         high_percent=high,
-        p_value=math.nan if math.isnan(low) else p,
+        p_value=min(1.0, pairs * p) if len(sums) else math.nan,
+        uncorrected_p_value=p if len(sums) else math.nan,
     )
 
 
@@ -165,7 +170,7 @@ def _count_wins(own: pd.DataFrame, other: pd.DataFrame) -> int:
 
 def _is_conclusive(test: PairedTest, pairs: int) -> bool:
     """Return whether the searches differ on enough instances for a lead to be significant."""
-    return test.that_differ >= instances_needed(pairs) and not math.isnan(test.p_value)
+    return test.that_differ >= instances_needed(pairs) and not math.isnan(test.low_percent)
 
 
 def _describe(test: PairedTest, pairs: int) -> str:

@@ -25,6 +25,7 @@ from rhvrp.text import escape_formula, printable
 # A column's name decides its heading and its rounding.
 _HEADINGS = {
     "p_value": "p",
+    "uncorrected_p_value": "p alone",
     "compares": "same problems",
     "low_percent": "95% from",
     "high_percent": "to",
@@ -42,7 +43,10 @@ _WITHOUT_TRAILING_ZEROS = {
     *("alpha", "beta", "capacity_scale", "spread", "travel_alpha"),
     *("paper_reached", "paper_seconds_to_best"),
 }
-_TWO_DIGITS_BELOW_ONE = {"p_value", "seconds", "seconds_to_best", "ms_per_iteration"}
+_TWO_DIGITS_BELOW_ONE = {
+    *("p_value", "uncorrected_p_value"),
+    *("seconds", "seconds_to_best", "ms_per_iteration"),
+}
 # Columns that start like this get three decimals, since good searches differ only in the third.
 _THREE_DECIMALS = ("mean_gap", "best_run_gap", "primal_integral", "difference", "low_", "high_")
 

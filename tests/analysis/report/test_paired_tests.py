@@ -59,12 +59,26 @@ def test_a_baseline_corrects_only_for_its_own_pairs(tmp_path):
     study = Study([write_sweep(tmp_path, ladder(6, 8))])
     every, against = ReportData(study), ReportData(study, baseline="s1")
 
-    assert table_of(every, "Paired tests").frame["p_value"].isna().tolist() == [True] * 15
+    assert table_of(every, "Paired tests").frame["p_value"].tolist() == [15 * 2 / 2**8] * 15
     assert findings_of(every, "Paired tests")[-1].endswith("it corrects for 5 pairs, and takes 8.")
     tests = table_of(against, "Paired tests").frame
     assert (set(tests["first"]), list(tests["second"])) == ({"s1"}, ["s5", "s4", "s3", "s2", "s0"])
     assert list(tests["p_value"]) == pytest.approx([5 * 2 / 2**8] * 5)
     assert "4.00 points higher, which is significant" in findings_of(against, "Paired tests")[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "pairs"),
+    [({}, 15), ({"baseline": "s5"}, 5), ({"baseline": "s5", "methods": ["s0", "s3"]}, 2)],
+)
+def test_six_methods_get_p_values_on_instances_too_few_for_a_verdict(tmp_path, options, pairs):
+    data = data_of(tmp_path, ladder(6, 6), **options)
+
+    tests = table_of(data, "Paired tests").frame
+
+    assert list(tests["uncorrected_p_value"]) == [2 / 2**6] * pairs
+    assert list(tests["p_value"]) == [pairs * 2 / 2**6] * pairs
+    assert "significant" not in " ".join(findings_of(data, "Paired tests"))
 
 
 def test_a_pair_without_a_common_problem_is_named(tmp_path):
@@ -84,8 +98,8 @@ def test_the_sign_flip_test_is_the_plain_one_and_agrees_with_its_interval(seed):
     p, low, high = sign_flip_test(differences, rng.integers(1, 4, count), pairs)
 
     sums = np.array([differences @ signs for signs in itertools.product((1, -1), repeat=count)])
-    assert p == pytest.approx(min(1, pairs * np.mean(np.abs(sums) >= abs(sums[0]) - 1e-12)))
-    assert (p < 0.05) == (low > 0 or high < 0)
+    assert p == pytest.approx(np.mean(np.abs(sums) >= abs(sums[0]) - 1e-12))
+    assert (pairs * p < 0.05) == (low > 0 or high < 0)
     assert math.isnan(low) == (count < instances_needed(pairs))
 
 
