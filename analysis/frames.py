@@ -6,8 +6,10 @@ its method with its parameters and limits, and its `setting` is all of its probl
 """
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,8 @@ from rhvrp.model import Instance, RouteReport
 from rhvrp.results import Cell, Sweep
 from rhvrp.results.cell import LATE_LEG_COLUMNS
 from rhvrp.results.provenance import edit_notices
-from rhvrp.results.rows import routes_of
-from rhvrp.results.schema import CELL_SCHEMA
+from rhvrp.results.rows import numeric_counters, routes_of
+from rhvrp.results.schema import CELL_SCHEMA, USUAL_COLUMNS
 from rhvrp.results.sweep import has_key, named_folders
 from rhvrp.results.tuning import SCORE_COLUMNS, TuningOutcome, tuning_records
 from rhvrp.text import counted, listed
@@ -46,11 +48,11 @@ _SET_ORDER = (
 )
 
 
-def load(*folders: Folder, missing: bool = False) -> pd.DataFrame:
+def load(*folders: Folder, missing: bool = False, metrics: bool = False) -> pd.DataFrame:
     """Return a frame with a row for each run of the sweeps, including its labels and gaps.
 
     The frame has the columns of a stored row, which `rhvrp.results.Sweep` explains, except for
-    `routes` and `curve`. These further columns name what is compared:
+    `routes`, `curve`, `series` and `log`. These further columns name what is compared:
 
     - `sweep` is the name of the run's folder.
     - `variant` is HVRPFD, HVRPD, FSMFD, FSMD, FSMF, SDVRP, MDVRP or CVRP, as the fleet implies.
@@ -78,20 +80,32 @@ def load(*folders: Folder, missing: bool = False) -> pd.DataFrame:
     Args:
         folders: the sweeps' folders.
         missing: whether to include the planned cells that have not run, with the status `missing`.
+        metrics: whether to add a column `counters.NAME` for each numeric counter, and a column
+            `series.NAME` with the last value of each series from `Task.log`.
     """
-    runs = Study(folders).runs
+    study = Study(folders, with_series=metrics)
+    runs = study.runs
+    if metrics:
+        last_values = study.series_points().groupby(["run", "name"])["value"].last().unstack()
+        runs = runs.join([counters_of(runs), last_values.add_prefix("series.")])
     return runs if missing else runs[runs["status"] != MISSING].reset_index(drop=True)
 
 
-def load_curves(*folders: Folder) -> pd.DataFrame:
+def load_curves(*folders: Folder, series: bool = False) -> pd.DataFrame:
     """Return a frame with a row for each improvement in each run of the sweeps.
 
     `seconds` is the solver's time, and `cost` and `lower_bound` are null where they are unknown.
     The run is named by `sweep`, `key`, `instance`, `variant`, `set`, `setting`, `method`, `solver`
     and `seed`, as in `load`. Join on `sweep` and `key` for its other columns, such as `wrong`: runs
     that fail verification are included.
+
+    Args:
+        folders: the sweeps' folders.
+        series: whether to return the points from `Task.log` in place of the improvements. Each has
+            the `name` of its series, its `seconds` and its `value`.
     """
-    return _labelled_entries(Study(folders), "curve")
+    study = Study(folders, with_series=series)
+    return _labelled(study, study.series_points() if series else study.entries_of("curve"))
 
 
 def load_routes(*folders: Folder) -> pd.DataFrame:
@@ -105,7 +119,8 @@ def load_routes(*folders: Folder) -> pd.DataFrame:
     - `nominal_load` is its total nominal demand, and `worst_case_load` the largest over the set.
     - `capacity` is that of its vehicle, after any `capacity_scale`.
     """
-    return _labelled_entries(Study(folders), "routes")
+    study = Study(folders)
+    return _labelled(study, study.entries_of("routes"))
 
 
 class Study:
@@ -113,7 +128,7 @@ class Study:
 
     With `for_report`, three things are left out of `runs`: rows that fail verification, the plans
     of failed runs, and the trials of tunings, which would crowd a comparison and flatter the tuned
-    method. The gaps are the same either way.
+    method. The gaps are the same either way. The rows' series are read only `with_series`.
 
     Attributes:
         runs: a row for each cell, including those that have not run. Its index numbers the runs.
@@ -125,7 +140,9 @@ class Study:
         failed_with_plan: the number of failed runs whose plan was left out `for_report`.
     """
 
-    def __init__(self, folders: Sequence[Folder], *, for_report: bool = False) -> None:
+    def __init__(
+        self, folders: Sequence[Folder], *, for_report: bool = False, with_series: bool = False
+    ) -> None:
         self.set_warnings: dict[str, list[str]] = {}
         self.notices: dict[str, list[str]] = {}
         self.instances: dict[str, Instance] = {}
@@ -134,14 +151,15 @@ class Study:
         self.scoreboard = Scoreboard()
 
         sweeps = {name: Sweep(folder) for name, folder in named_folders(folders).items()}
-        stored = {name: sweep.rows() for name, sweep in sweeps.items()}
+        series = ["series"] if with_series else []
+        stored = {name: sweep.rows([*USUAL_COLUMNS, *series]) for name, sweep in sweeps.items()}
         for name, sweep in sweeps.items():
             self.scoreboard.add(name, sweep, [stored[name]])
         self.sweeps, self.verdict = list(sweeps), self.scoreboard.verdict()
 
         tables = [self._add_sweep(name, sweeps[name], stored[name], for_report) for name in sweeps]
         self._table = pa.concat_tables(tables, promote_options="default")
-        self.runs: pd.DataFrame = self._table.drop_columns(["routes", "curve"]).to_pandas()
+        self.runs: pd.DataFrame = self._table.drop_columns(["routes", "curve", *series]).to_pandas()
         self.runs["status"] = self.runs["status"].fillna(MISSING)
         self.runs = self.runs.astype(dict.fromkeys(("seed", "set_seed", "travel_gamma"), "Int64"))
         self._add_labels()
@@ -160,12 +178,18 @@ class Study:
         return {self.scoreboard.runs[CellId(*cell)].solver: label for *cell, label in rows}
 
     def entries_of(self, column: str) -> pd.DataFrame:
-        """Return a row for each entry of the stored list `routes` or `curve`, with its `run`."""
+        """Return a row for each entry of a stored list such as `routes`, with its `run`."""
         lists = self._table[column].combine_chunks()
         entries: pd.DataFrame = pa.Table.from_struct_array(lists.flatten()).to_pandas()
         lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
         entries.insert(0, "run", np.repeat(np.arange(len(lists)), lengths))
         return entries
+
+    def series_points(self) -> pd.DataFrame:
+        """Return the `run`, `name`, `seconds` and `value` of each point of each series."""
+        series = self.entries_of("series").rename(columns={"values": "value"})
+        points = series.explode(["seconds", "value"], ignore_index=True)
+        return points.astype({"seconds": float, "value": float})
 
     def routes_of(self, run: int) -> list[RouteReport]:
         """Return the routes of the run with this number, with their costs and loads."""
@@ -244,6 +268,13 @@ class Study:
         runs["wrong"] = pd.Series([causes.get(cell) for cell in cells], dtype="string")
         at_final = self.seconds_to_reach(runs["cost"] * (1 + published.SUMMATION_TOLERANCE))
         runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())
+
+
+def counters_of(runs: pd.DataFrame, most: int | None = None) -> pd.DataFrame:
+    """Return a column `counters.NAME` for each numeric counter, or for the `most` common ones."""
+    counters = [numeric_counters(text) for text in runs["counters"].fillna("")]
+    names = sorted(name for name, _ in Counter(chain.from_iterable(counters)).most_common(most))
+    return pd.DataFrame(counters, runs.index, names, float).add_prefix("counters.")
 
 
 def problem_columns(runs: pd.DataFrame) -> dict[Any, dict[str, Any]]:
@@ -327,8 +358,7 @@ def _sorted_categories(
     return pd.Series(values, index=numbers.index)
 
 
-def _labelled_entries(study: Study, column: str) -> pd.DataFrame:
-    entries = study.entries_of(column)
+def _labelled(study: Study, entries: pd.DataFrame) -> pd.DataFrame:
     labels = study.runs.loc[entries.pop("run"), _RUN_LABELS].reset_index(drop=True)
     return pd.concat([labels, entries], axis=1)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Literal
 
 from rhvrp.errors import InputError
+from rhvrp.methods.measuring import CpuMonitor
 from rhvrp.methods.parameters import ParameterValues
 from rhvrp.methods.registry import DEFAULT_BOUND, DEFAULT_SEARCH, Method, MethodLike, find_method
 from rhvrp.methods.task import Task, build_error_result, build_result
@@ -81,7 +82,7 @@ def solve(
         iterations = whole_number("iterations", iterations, 1)
     elif time_limit is None:
         time_limit = DEFAULT_TIME_LIMIT
-    monitor = Monitor(time_limit, on_progress, should_stop)
+    monitor = CpuMonitor(time_limit, on_progress, should_stop)
     if start is not None and (violation := next(assignment_violations(instance, start), None)):
         raise InputError(f"the starting plan cannot be used: {violation}.")
     values = search.parameters.with_threads(params or {}, threads)
@@ -131,7 +132,7 @@ def bound(
     prover = find_method(method, "bound")
     if time_limit is not None:
         time_limit = positive_number("time_limit", time_limit)
-    monitor = Monitor(time_limit, on_progress, should_stop)
+    monitor = CpuMonitor(time_limit, on_progress, should_stop)
     if start is not None:
         violations = check(instance, start.without_departures(), uncertainty).violations
         if violations:

@@ -7,18 +7,23 @@ a bound is dropped if a plan costs less.
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
+from rhvrp.errors import InputError
+from rhvrp.methods.measuring import Series
 from rhvrp.model import CurvePoint, Instance, Plan, Result, check
 from rhvrp.model.arrays import number, whole_number
 from rhvrp.model.monitor import Monitor
-from rhvrp.model.result import OPTIMALITY_TOLERANCE, checked_result
+from rhvrp.model.result import OPTIMALITY_TOLERANCE, SeriesPoint, checked_result
 from rhvrp.uncertainty import UncertaintySet
 
 # A kernel sums a plan's cost in another order than the checker, so they may differ by this share.
 _SUMMATION_ERROR = 1e-12
+
+_MOST_SERIES, _LONGEST_NAME = 20, 100  # With these, a row has a bounded size.
 
 
 class Task:
@@ -69,6 +74,7 @@ class Task:
         self._best_cost = math.inf
         self._lower_bound = -math.inf
         self._last_violation: str | None = None
+        self._series: dict[str, Series] = {}
         if self.start is not None and check(instance, self.start, uncertainty).feasible:
             self.offer(self.start)
 
@@ -127,14 +133,45 @@ class Task:
         if bound < math.inf and not self._bound_is_refuted:
             self.monitor.record(lower_bound=min(bound, self._best_cost))
 
+    def log(self, name: str, value: float) -> None:
+        """Add a value to the series of this name, at the present time of the run.
+
+        Call this as often as you like: a series keeps an even sample of at most 200 points, with
+        the first and the last. A run has at most 20 series. A value for a further one, or one that
+        is not finite, is dropped and adds to the counter `refused_values`.
+
+        Args:
+            name: the name of the series, of at most 100 printable characters.
+            value: a number, such as a temperature or the cost of the current plan.
+        """
+        if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= _LONGEST_NAME):
+            raise InputError(
+                f"task.log got the name {name!r}, but needs a text of 1 to "
+                f"{_LONGEST_NAME} printable characters."
+            )
+        try:
+            is_finite = math.isfinite(value)
+        except TypeError:
+            raise InputError(f'task.log got {value!r} for "{name}", but needs a number.') from None
+        point = SeriesPoint(self.monitor.elapsed, float(value))
+        if is_finite and name in self._series:
+            self._series[name].add(point)
+        elif is_finite and len(self._series) < _MOST_SERIES:
+            self._series[name] = Series(point)
+        else:
+            self._count("refused_values")
+
     @property
     def _bound_is_refuted(self) -> bool:
         return self._lower_bound > self._best_cost * (1 + OPTIMALITY_TOLERANCE)
 
     def _refuse(self, violation: str) -> None:
         self._last_violation = violation
+        self._count("refused_plans")
+
+    def _count(self, name: str) -> None:
         # The method may have replaced the Counter by a plain dictionary.
-        self.counters["refused_plans"] = self.counters.get("refused_plans", 0) + 1
+        self.counters[name] = self.counters.get(name, 0) + 1
 
 
 def build_result(task: Task, bundled: bool) -> Result:
@@ -163,13 +200,12 @@ def build_result(task: Task, bundled: bool) -> Result:
     elif task._best_plan is None:
         why_no_plan = f"{task.name} neither offered nor returned a plan"
 
-    result = task.monitor.stamp(result)
+    result = _with_measurements(task.monitor.stamp(result), task)
     return replace(
         result,
         reason=mistake or (str(task.reason) if task.reason else why_no_plan),
         curve=_cap_bounds(result.curve, None if refuted else task._best_cost),
         iterations=whole_number("task.iterations", task.iterations),
-        counters={str(name): _as_json_value(count) for name, count in task.counters.items()},
     )
 
 
@@ -180,10 +216,20 @@ def build_error_result(task: Task) -> Result:
     """
     result = checked_result(task.name, task._instance, task._uncertainty, task._best_plan)
     result = task.monitor.stamp(result)
+    with suppress(Exception):  # Counters that cannot be read must not cost the run its plan.
+        result = _with_measurements(result, task)
     # A kernel may have reported the cost of a plan that it never came to offer.
     least = task._best_cost * (1 - OPTIMALITY_TOLERANCE)
     curve = [point for point in _cap_bounds(result.curve, None) if (point.cost or 0.0) >= least]
     return replace(result, status="error", curve=tuple(curve))
+
+
+def _with_measurements(result: Result, task: Task) -> Result:
+    return replace(
+        result,
+        counters={str(name): _as_json_value(count) for name, count in task.counters.items()},
+        series={name: series.points() for name, series in task._series.items()},
+    )
 
 
 def _mistake(task: Task, bundled: bool) -> str | None:

@@ -68,12 +68,13 @@ class _Merger:
 
     def add(self, sweep: Sweep) -> MergeSummary:
         """Add one sweep. Its inputs go first, so that a crash leaves no row without them."""
-        rows = sweep.rows()
+        index = sweep.rows(["key", "started_at", "instance"])
         summary = MergeSummary(sweep, renamed=self._names.choose(sweep))
         summary.counts["outdated"] = len(sweep.outdated(["key"]))
         self._copy_inputs(sweep)
         self._extend_plan(sweep)
-        for batch in rows.to_batches(_ROWS_PER_BATCH):
+        tables = sweep.whole_rows(index, also=["series", "log"])
+        for batch in (batch for table in tables for batch in table.to_batches(_ROWS_PER_BATCH)):
             if new := [row for row in batch.to_pylist() if self._admit(row, summary.counts)]:
                 self._store.append([self._names.apply(row) for row in new])
         return summary

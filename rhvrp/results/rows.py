@@ -5,12 +5,14 @@ A row is a plain dictionary with the columns of `schema.SCHEMA`. This module doe
 """
 
 import json
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from rhvrp.model import Instance, Plan, Result, Route, RouteReport, check
+from rhvrp.model.result import SeriesPoint
 from rhvrp.results.cell import Cell
 from rhvrp.results.provenance import provenance
 
@@ -43,6 +45,9 @@ def result_row(cell: Cell, result: Result) -> Row:
         "started_at": datetime.now(UTC) - timedelta(seconds=result.seconds),
         "schema_version": SCHEMA_VERSION,
         **provenance(),
+        "cpu_seconds": result.cpu_seconds,
+        "series": [_series_columns(name, points) for name, points in result.series.items()],
+        "log": None,  # Only a sweep's worker keeps one.
     }
 
 
@@ -70,6 +75,19 @@ def routes_of(stored: Iterable[Row] | None) -> list[RouteReport]:
     return [RouteReport(**route) for route in routes]
 
 
+def numeric_counters(stored: str | None) -> dict[str, float]:
+    """Return the finite numbers in the value of a row's column `counters`, by name."""
+    try:
+        counters = json.loads(stored or "{}").items()
+    except (ValueError, AttributeError):  # Verification does not look at this column.
+        return {}
+    return {
+        name: count
+        for name, count in counters
+        if isinstance(count, int | float) and abs(count) <= sys.float_info.max
+    }
+
+
 def add_route_details(instance: Instance, routes: list[RouteReport]) -> list[RouteReport]:
     """Return a verified row's routes with their schedules and further loads computed again."""
     if not (instance.timed or instance.loads):
@@ -87,6 +105,11 @@ def longest_allowed_run(time_limit: Any) -> Any:
     The margin is 10% and one second, which is more than it takes to check the last plan.
     """
     return 1.1 * time_limit + 1
+
+
+def _series_columns(name: str, points: Sequence[SeriesPoint]) -> Row:
+    seconds, values = zip(*points, strict=True)
+    return {"name": name, "seconds": list(seconds), "values": list(values)}
 
 
 def _route_columns(route: RouteReport) -> Row:

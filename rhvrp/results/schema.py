@@ -7,7 +7,7 @@ each new column. An earlier release then refuses the file, and cannot drop the c
 | Version | Adds |
 |---|---|
 | 2 | time, route limits, ends, further loads and late legs |
-| 3 | labels, and a vehicle type's service time |
+| 3 | labels, a vehicle type's service time, processor time, series and logs |
 """
 
 from collections.abc import Sequence
@@ -55,6 +55,7 @@ _ROUTE = {
     "worst_case_load": _REAL,
     "capacity": _REAL,
 }
+_SERIES = {"name": _TEXT, "seconds": pa.list_(_REAL), "values": pa.list_(_REAL)}
 _OUTCOME = {
     "status": _TEXT,
     "cost": _REAL,
@@ -77,9 +78,13 @@ _PROVENANCE = {
     "host": _TEXT,
     "cpu": _TEXT,
 }
+_MEASUREMENTS = {"cpu_seconds": _REAL, "series": pa.list_(pa.struct(_SERIES)), "log": _TEXT}
 
-SCHEMA = pa.schema(_CELL | _OUTCOME | _PROVENANCE)
+SCHEMA = pa.schema(_CELL | _OUTCOME | _PROVENANCE | _MEASUREMENTS)
 """The columns of a row in `runs/` and in `archive/`."""
+
+USUAL_COLUMNS = tuple(name for name in SCHEMA.names if name not in ("series", "log"))
+"""The columns that are read by default. The other two may be far larger than all of these."""
 
 CELL_SCHEMA = pa.schema(_CELL)
 """The columns of a row in `planned.parquet`."""

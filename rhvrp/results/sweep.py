@@ -29,7 +29,14 @@ from rhvrp.results.copies import (
     read_set,
     set_path,
 )
-from rhvrp.results.schema import CELL_SCHEMA, SCHEMA, DamagedFileError, parquet_files, read_table
+from rhvrp.results.schema import (
+    CELL_SCHEMA,
+    SCHEMA,
+    USUAL_COLUMNS,
+    DamagedFileError,
+    parquet_files,
+    read_table,
+)
 
 PLANNED_FILE = "planned.parquet"
 
@@ -56,7 +63,8 @@ class Sweep:
     """A reader of a sweep's folder, which never changes it.
 
     Rows come as Arrow tables. A method that takes `columns` returns only those, and by default all
-    of them. Each call reads the files again, so it finds the rows that were added.
+    but `series` and `log`, which can be large. Each call reads the files again, so it finds the
+    rows that were added.
 
     These columns describe a row's cell. They are also those of `planned` and `missing`:
 
@@ -84,6 +92,10 @@ class Sweep:
       `rhvrp show` computes them.
     - `curve` lists the `seconds`, `cost` and `lower_bound` at each improvement.
     - `seconds`, `iterations` and `counters`, which is JSON, measure the work done.
+    - `cpu_seconds` is the processor time within `seconds`, with threads and child processes. It is
+      null if the worker was lost or killed, and in the rows of earlier releases.
+    - `series` lists the `name`, `seconds` and `values` of each series from `Task.log`.
+    - `log` has what the cell printed, and its traceback. It is null if there is neither.
     - `interrupted` says whether Ctrl-C ended the run. Only `rhvrp solve` gives such rows.
 
     These say where the row came from:
@@ -119,25 +131,26 @@ class Sweep:
         table = table.filter(is_current)
         positions = pc.index_in(table["instance_digest"], pa.array(name_of_digest, pa.string()))
         names = pa.array(name_of_digest.values(), pa.string()).take(positions)
-        return _with_instance_names(table, names).select(columns or SCHEMA.names)
+        return _with_instance_names(table, names).select(columns or USUAL_COLUMNS)
 
     def outdated(self, columns: Sequence[str] | None = None) -> pa.Table:
         """Return the rows that `rows` leaves out: those of an instance or a set before an edit."""
         table = self._read_rows(columns)
         is_current, _ = self._current_inputs(table)
-        return table.filter(~is_current).select(columns or SCHEMA.names)
+        return table.filter(~is_current).select(columns or USUAL_COLUMNS)
 
     def all_rows(self, columns: Sequence[str] | None = None) -> pa.Table:
         """Return one row for each cell, whether it is current or outdated, as it was stored."""
-        return self._read_rows(columns).select(columns or SCHEMA.names)
+        return self._read_rows(columns).select(columns or USUAL_COLUMNS)
 
-    def whole_rows(self, index: pa.Table) -> Iterator[pa.Table]:
-        """Yield some of the rows with all their columns, one file at a time, until all are found.
+    def whole_rows(self, index: pa.Table, also: Sequence[str] = ()) -> Iterator[pa.Table]:
+        """Yield some of the rows with the default columns, one file at a time, until all are found.
 
         `index` is a part of `rows`, with at least the columns `key`, `started_at` and `instance`.
+        `also` may name `series` and `log`.
         """
         wanted = {(row["key"], row["started_at"]): row["instance"] for row in index.to_pylist()}
-        tables = self._read_files(SCHEMA.names)
+        tables = self._read_files([*USUAL_COLUMNS, *also])
         while wanted and (table := next(tables, None)) is not None:
             runs = zip(table["key"].to_pylist(), table["started_at"].to_pylist(), strict=True)
             names = pa.array([wanted.pop(run, None) for run in runs], pa.string())
@@ -197,7 +210,8 @@ class Sweep:
         """Return the row that counts for each cell, with the ranking and input columns added."""
         if unknown := [name for name in columns or () if name not in SCHEMA.names]:
             raise unknown_name("column", unknown[0], SCHEMA.names)
-        names = list(dict.fromkeys([*(columns or SCHEMA.names), *RANKING_COLUMNS, *INPUT_COLUMNS]))
+        names = list(dict.fromkeys([*(columns or USUAL_COLUMNS), *RANKING_COLUMNS, *INPUT_COLUMNS]))
+        self.damaged = []
         oldest_first = reversed(list(self._read_files(names)))
         table = pa.concat_tables([SCHEMA.empty_table().select(names), *oldest_first])
         return table.filter(rows_that_count(table))
@@ -208,7 +222,6 @@ class Sweep:
         A file may vanish because the driver has compacted it. Its rows are then already in a new
         file, so the folder is listed again.
         """
-        self.damaged = []
         seen: set[Path] = set()
         list_again = True
         while list_again:
@@ -220,7 +233,7 @@ class Sweep:
                 except FileNotFoundError:
                     list_again = True
                 except DamagedFileError:
-                    self.damaged.insert(0, path)
+                    self.damaged = sorted({path, *self.damaged})
 
     def _current_inputs(self, table: pa.Table) -> tuple[BoolArray, dict[str, str]]:
         """Return which rows are current, and the name of each current instance by its digest.

@@ -181,7 +181,7 @@ class CellRunner:
         except BaseException as error:  # A method may even call sys.exit.
             reason = self._reason_for(error)
             if found := partial_result(error):
-                return result_row(cell, replace(found, reason=reason))
+                return result_row(cell, replace(self._without_secrets(found), reason=reason))
             return error_row(cell, reason, time.perf_counter() - began_at)
 
     def solve(
@@ -210,13 +210,15 @@ class CellRunner:
         return self._unpacked[cell.method]
 
     def _without_secrets(self, result: Result) -> Result:
-        """Hide the secret parameters that a method has quoted in its reason or in a counter."""
+        """Hide the secret parameters that a method has quoted in its reason, counters or series."""
         hide = self._secrets.hide
         counters: dict[str, Any] = {
             hide(name): hide(count) if isinstance(count, str) else count
             for name, count in dict[str, object](result.counters).items()
         }
-        return replace(result, reason=result.reason and hide(result.reason), counters=counters)
+        series = {hide(name): points for name, points in result.series.items()}
+        reason = result.reason and hide(result.reason)
+        return replace(result, reason=reason, counters=counters, series=series)
 
     def _reason_for(self, error: BaseException) -> str:
         """Return the `reason` of an error's row, without secrets and without a long middle."""

@@ -11,6 +11,9 @@ These are the curves, whose step is solver time in milliseconds:
 - `gap_to_published_percent` is the gap to `published_cost`, where the problem has one.
 - `live_cost` and `live_lower_bound` follow a running cell, from the start of its first attempt.
 
+A method's own numbers are `series.NAME` from `Task.log`, at their own times, and `counters.NAME`.
+A name that MLflow would refuse gets underscores, and a hash that keeps it apart from others.
+
 These are the figures:
 
 - `best_known_cost` is that of the run's problem.
@@ -22,6 +25,8 @@ These are the figures:
 """
 
 import math
+import re
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -31,6 +36,7 @@ from rhvrp.analysis import gaps
 from rhvrp.analysis.published import SUMMATION_TOLERANCE, Columns
 from rhvrp.analysis.scoreboard import CellId, ProblemScore, Run
 from rhvrp.model import CurvePoint
+from rhvrp.results.rows import numeric_counters
 
 COST, LOWER_BOUND, BEST_KNOWN = "cost", "lower_bound", "best_known_cost"
 PRIMAL_GAP, FINAL_GAP = "primal_gap_percent", "final_gap_percent"
@@ -41,13 +47,14 @@ LIVE_COST, LIVE_BOUND, SECONDS = "live_cost", "live_lower_bound", "seconds"
 NAMES = (
     *(COST, LOWER_BOUND, BEST_KNOWN, PRIMAL_GAP, FINAL_GAP, PRIMAL_INTEGRAL, REFERENCE, PROVEN_GAP),
     *(PUBLISHED_GAP, LIVE_COST, LIVE_BOUND, SECONDS, "published_cost", "seconds_to_best"),
-    *("iterations", "vehicles", "problems", "runs", "runs_without_plan", "rank"),
+    *("iterations", "vehicles", "problems", "runs", "runs_without_plan", "rank", "cpu_seconds"),
 )
-"""The names of all metrics that rhvrp logs. Any other metric of a run is the user's."""
+"""The names of all metrics that rhvrp logs, besides a method's own series and counters."""
 
 _PERCENT_DECIMALS = 4  # Four give a millionth of the cost, which is the tolerance of `optimal`.
 _COST_DIGITS = 9  # Further digits depend on the order of summation.
 _LIVE_POINTS_PER_DECADE = 10
+_LONGEST_OWN_NAME = 200  # MLflow allows 250 characters, with the prefix and the hash.
 
 Figures = Mapping[str, float | None]
 """Numbers by the name of their metric. None stands for one that is unknown."""
@@ -72,6 +79,8 @@ def fixed_points(row: Columns, run: Run, published: float | None) -> Iterator[Po
     `SECONDS` comes last, so a run that has it has all of them.
     """
     numbers = {"iterations": row["iterations"], "published_cost": published}
+    numbers["cpu_seconds"] = row["cpu_seconds"]
+    yield from _methods_points(row)
     if run.claim.sound:
         yield from _own_curves(row, run, published)
     if run.claim.sound and run.cost is not None:
@@ -145,9 +154,26 @@ def _own_curves(row: Columns, run: Run, published: float | None) -> Iterator[Poi
         yield from points(values, step)
 
 
+def _methods_points(row: Columns) -> Iterator[Point]:
+    """Yield a run's counters, and the last value of each series in each millisecond, unrounded."""
+    for name, count in numeric_counters(row["counters"]).items():
+        yield Point(_metric_name("counters", name), float(count), 0)
+    for series in row["series"] or ():
+        name = _metric_name("series", series["name"])
+        by_step = dict(zip(map(milliseconds, series["seconds"]), series["values"], strict=True))
+        yield from (Point(name, value, step) for step, value in by_step.items())
+
+
+def _metric_name(prefix: str, name: str) -> str:
+    allowed = re.sub(r"[^\w. -]", "_", name)[:_LONGEST_OWN_NAME]
+    if allowed != name:
+        allowed += f"-{zlib.crc32(name.encode(errors='backslashreplace')):08x}"
+    return f"{prefix}.{allowed}"
+
+
 def _rounded(name: str, value: float) -> float:
     if name.endswith("_percent"):
         return round(value, _PERCENT_DECIMALS) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
-    if name.startswith(SECONDS):
+    if SECONDS in name:
         return round(value, 3)
     return float(value) if isinstance(value, int) else float(f"{value:.{_COST_DIGITS}g}")

@@ -269,7 +269,7 @@ class Mirror:
 
     def _attach_plan(self, tracked: TrackedRun, row: Columns) -> None:
         if row["routes"]:
-            plan = to_json({name: value for name, value in row.items() if name != "curve"}).encode()
+            plan = to_json({k: v for k, v in row.items() if k not in ("curve", "series")}).encode()
             self._attach(tracked, partial(self._store.log_file, tracked.run_id, "plan.json", plan))
 
     def _attach(self, tracked: TrackedRun, upload: Callable[[], None]) -> None:
@@ -336,12 +336,13 @@ class RowIndex:
         return changed
 
     def whole_rows(self, cells: Collection[CellId]) -> dict[CellId, Columns]:
-        """Return all columns of these cells' rows, except for rows that have gone since."""
+        """Return these cells' rows without their logs, except for rows that have gone since."""
         rows = {}
         for name in {cell.sweep for cell in cells}:
             sweep, keys = Sweep(self._folders[name]), [c.key for c in cells if c.sweep == name]
             index = sweep.rows(["key", "started_at", "instance"]).filter(has_key(keys))
-            for row in (row for table in sweep.whole_rows(index) for row in table.to_pylist()):
+            tables = sweep.whole_rows(index, also=["series"])
+            for row in (row for table in tables for row in table.to_pylist()):
                 cell = CellId(name, row["key"])
                 if row["started_at"] == self.board.runs[cell].started_at:
                     rows[cell] = row

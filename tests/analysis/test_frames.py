@@ -27,6 +27,25 @@ def test_a_sweep_loads_as_runs_curves_and_routes(tmp_path):
     assert [list(stops) for stops in analysis.load_routes(folder)["customers"]] == [[1, 2]]
 
 
+def test_counters_and_series_join_the_frames_only_on_request(tmp_path):
+    series = [{"name": "heat", "seconds": [1, 2], "values": [9, 7]}]
+    measured = {"counters": '{"cost": 3, "note": "text"}', "series": series, "cpu_seconds": 8}
+    runs = [run(NORTH, 1.0, columns=measured), run(NORTH, 2.0, seed=2, columns={"counters": "["})]
+    folder = write_sweep(tmp_path / "a", [*runs, run(NORTH, "missing", seed=3)])
+    plain, full = analysis.load(folder), analysis.load(folder, metrics=True)
+
+    assert full[plain.columns].equals(plain)
+    added = full.drop(columns=plain.columns).fillna(-1).to_dict("list")
+    assert added == {"counters.cost": [3, -1], "series.heat": [7, -1]}
+    assert (plain["cpu_seconds"][0], list(analysis.load_curves(folder)["cost"])) == (8, [1, 2])
+    points = analysis.load_curves(folder, series=True)[["seed", "name", "seconds", "value"]]
+    assert points.to_numpy().tolist() == [[1, "heat", 1, 9], [1, "heat", 2, 7]]
+
+    bare = write_sweep(tmp_path / "b", [run(NORTH, 1.0)])
+    assert analysis.load(bare, metrics=True).equals(analysis.load(bare))
+    assert analysis.load_curves(bare, series=True).empty
+
+
 def test_a_wrong_row_is_loaded_but_has_no_gap_and_sets_no_best_known_cost(tmp_path):
     costs = {1: 100.0, 2: 110.0, 3: 50.0}  # no plan costs 50
     folder = write_sweep(tmp_path, [run(tariff("north"), c, seed=k) for k, c in costs.items()])

@@ -34,6 +34,15 @@ def test_other_content_under_the_same_name_is_renamed_and_keeps_its_rows(tmp_pat
         }
 
 
+def test_a_merged_row_keeps_its_log_and_its_series(tmp_path):
+    series = [{"name": "heat", "seconds": [1.0], "values": [2.0]}]
+    row = make_row(make_cell()) | {"log": "printed", "series": series}
+    with Store(tmp_path / "one") as store:
+        store.append([row])
+    merge([Sweep(tmp_path / "one")], tmp_path / "out")
+    assert Sweep(tmp_path / "out").rows(list(row)).to_pylist() == [row]
+
+
 def test_the_record_of_a_tuning_that_has_gone_further_is_kept(tmp_path):
     begun = TuningRecord("ils", "search", {}, 2, [{"x": 1}], ["a"])
     ended = TuningRecord("ils", "search", {}, 2, [{"x": 1}, {"x": 2}], ["a", "b"], {"x": 2})

@@ -29,7 +29,8 @@ def test_a_row_reads_back_whole(tmp_path):
     row = make_row(make_cell())
     store_rows(tmp_path, row)
     assert list(row) == SCHEMA.names
-    assert raw_rows(tmp_path) == Sweep(tmp_path).rows().to_pylist() == [row]
+    assert raw_rows(tmp_path) == Sweep(tmp_path).rows(SCHEMA.names).to_pylist() == [row]
+    assert set(row) - set(Sweep(tmp_path).rows().column_names) == {"series", "log"}
     assert json.loads(to_json(row))["started_at"] == row["started_at"].isoformat()
 
 

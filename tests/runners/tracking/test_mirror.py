@@ -77,6 +77,20 @@ def means(folder):
     return runs_by_name(client(folder), "rhvrp means")
 
 
+def test_a_methods_own_numbers_are_metrics_under_any_name_and_its_log_stays_at_home(folder):
+    counters = {"cost": 3, "a(b)": 4, "a[b]": 5, "../" + "x" * 300: 6, "": 7, "note": "text"}
+    series = [{"name": "tiny_percent", "seconds": [0.5, 0.5001, 2], "values": [9, 8, 1e-9]}]
+    own = {"counters": json.dumps(counters), "series": series, "cpu_seconds": 8, "log": "private"}
+
+    (tracked,) = mirrored(folder, [run(tariff("north"), 100.0, columns=own)]).values()
+
+    found = tracked.data.metrics
+    assert (found["cost"], found["counters.cost"], found["cpu_seconds"]) == (100, 3, 8)
+    assert sorted(v for name, v in found.items() if "counters." in name) == [3, 4, 5, 6, 7]
+    assert history(client(folder), tracked, "series.tiny_percent") == [(500, 8), (2000, 1e-9)]
+    assert "private" not in next(folder.rglob("plan.json")).read_text()
+
+
 def test_a_run_shows_its_axes_parameters_curve_and_plan(folder):
     search = run(tariff("north"), 100.0, "budget", curve=CURVE, parameters={"tenure": 20})
 
