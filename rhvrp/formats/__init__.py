@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from rhvrp.lazy import lazy_getattr
 
 if TYPE_CHECKING:
+    from rhvrp.formats.benchmarks.vrplib_writer import write_vrplib
     from rhvrp.formats.catalogue import expand
     from rhvrp.formats.inputs import is_table, read, read_history
     from rhvrp.formats.plans import read_plan, write_plan
@@ -33,11 +34,14 @@ __all__ = [
     "read_set",
     "write_plan",
     "write_set",
+    "write_vrplib",
 ]
 
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any misspelt name.
     __getattr__ = lazy_getattr(
-        __name__, __all__, ["catalogue", "tables.questions", "plans", "inputs", "sets"]
+        __name__,
+        __all__,
+        ["catalogue", "tables.questions", "plans", "inputs", "benchmarks.vrplib_writer", "sets"],
     )
 
 

@@ -1,7 +1,8 @@
 """The formats of the public benchmarks, and telling them apart.
 
 `vrplib` reads the keywords that `vrplib_keywords` has split, and `fixed_layouts` the formats that
-have none. `distance_rules` says how a file's distances are rounded.
+have none. `distance_rules` says how a file's distances are rounded. `vrplib_writer` writes an
+instance as VRPLIB.
 """
 
 from pathlib import Path

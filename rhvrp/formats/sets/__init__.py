@@ -90,9 +90,9 @@ def write_set(
     """
     uncertainty.require_size(instance.num_customers)
     labels: list[str] = [_Quoted(label) for label in customer_labels(instance).labels]
-    family = "box" if uncertainty.FAMILY == "nominal" else uncertainty.FAMILY or ""
-    if family not in FAMILY_FORMATS:
-        raise InputError(f"a set file cannot hold a {type(uncertainty).__name__}.")
+    if reason := why_no_set_file(uncertainty):
+        raise InputError(f"{reason}.")
+    family = _family_name(uncertainty)
     top_level, columns = FAMILY_FORMATS[family].contents(uncertainty, labels)
     for key, entries in top_level.items():
         if isinstance(entries, dict):
@@ -111,6 +111,17 @@ def write_set(
         return
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9)
     write_file(Path(path), f"# {FAMILY_FORMATS[family].meaning}\n{text}")
+
+
+def why_no_set_file(uncertainty: UncertaintySet) -> str | None:
+    """Return a reason if the set is of a user's own family, which has no format, or else None."""
+    if _family_name(uncertainty) in FAMILY_FORMATS:
+        return None
+    return f"a set file cannot hold a {type(uncertainty).__name__}"
+
+
+def _family_name(uncertainty: UncertaintySet) -> str:
+    return "box" if uncertainty.FAMILY == "nominal" else uncertainty.FAMILY or ""
 
 
 def _family_format(root: YamlNode) -> FamilyFormat:
