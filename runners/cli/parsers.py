@@ -28,7 +28,7 @@ from rhvrp.runners.problem_spec import (
     read_key_defaults,
 )
 
-NAME_FILTERS = ("instance", "set", "method", "key")
+NAME_FILTERS = ("instance", "set", "method", "status", "key")
 """The columns of a row that `rhvrp show` matches against a name or a glob."""
 
 SETTING_FILTERS = ("alpha", "beta", "set_seed", *options_of(Adjustments))
@@ -347,6 +347,7 @@ def _show() -> Parser:
         option = OPTIONS[name]
         add(option.flag, type=option.convert, metavar=option.placeholder, help=f"the run's {name}")
     add("--seed", type=int, metavar="N", help="the run's seed")
+    add("--log", action="store_true", help="print their output and tracebacks, and no plan")
     parser.add_outputs()
     return parser
 

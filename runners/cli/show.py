@@ -1,7 +1,8 @@
-"""`rhvrp show` prints, exports and draws a plan that a sweep holds. It only reads the sweep."""
+"""`rhvrp show` prints, exports and draws a sweep's plan, or prints its logs. It only reads."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,18 @@ from rhvrp.results import Cell, Row, Sweep, to_json
 from rhvrp.results.cell import LATE_LEG_COLUMNS
 from rhvrp.results.rows import add_route_details, plan_of, routes_of
 from rhvrp.results.schema import CELL_SCHEMA
-from rhvrp.results.sweep import RANKING_COLUMNS
+from rhvrp.results.sweep import has_key
 from rhvrp.results.verification import verify
 from rhvrp.runners.cli import outputs, printing
 from rhvrp.runners.cli.parsers import NAME_FILTERS, SETTING_FILTERS
 from rhvrp.runners.console import print_table
 from rhvrp.runners.problem_spec import flag_of
-from rhvrp.text import printable
+from rhvrp.text import counted, natural_order, printable
 
 logger = logging.getLogger(__name__)
 
 _MOST_VALUES_SUGGESTED = 20
+_TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # A colour, or a move of the cursor.
 
 
 def show(
@@ -34,28 +36,38 @@ def show(
     out: str | None = None,
     plot: str | None = None,
     as_json: bool = False,
+    log: bool = False,
     **filters: str | float,
 ) -> int:
     """Show the cheapest verified plan of the matching runs. Return 1 if they have no plan.
 
     If the runs are of several problems, those are listed instead. A filter is the wanted value of
-    a row's column, and a text may be a glob.
+    a row's column, and a text may be a glob. With `log`, the logs of all matching runs are printed.
     """
+    if log and (out or plot or as_json):
+        raise InputError("--log prints only logs. Leave out --out, --plot and --json.")
     outputs.check_outputs(out, plot)
     sweep = Sweep(folder)
     runs = _matching_runs(sweep, filters)
+    if log:
+        _print_logs(sweep, runs)
+        return 0
     if len(problems := {run["problem"] for run in runs}) > 1:
         advice = f"{len(problems):,} problems match. Choose one with {_distinguishing_flags(runs)}."
         if out or plot or as_json:
             raise InputError(advice)
-        _list_problems(_best_of_each_problem(sweep, runs))
+        _list_problems(_best_of_each_problem(sweep, runs)[0])
         print(f"\n{advice}")
         return 0
-    if (row := _best_verified_row(sweep, runs)) is None:
+    best, unchecked = _best_of_each_problem(sweep, runs)
+    if not best or best[0]["cost"] is None:
         why = next((f": {run['reason']}" for run in runs if run["reason"]), "")
         logger.warning("no run that matches has a plan%s", why)
         return 1
+    if cause := unchecked.get(best[0]["key"]):
+        logger.warning("the plan is not fully verified: %s.", cause)
 
+    (row,) = pa.concat_tables(_whole_rows(sweep, _is_one_of(best), "series", "log")).to_pylist()
     problem = Cell.of(row).problem
     if (stored := sweep.instance(row["instance_digest"])) is None:
         raise InputError(
@@ -110,20 +122,48 @@ def _distinguishing_flags(runs: Sequence[Row]) -> str:
     return " and ".join(map(flag_of, names or ["key"]))
 
 
-def _best_of_each_problem(sweep: Sweep, runs: Sequence[Row]) -> list[Row]:
-    """Return each problem's best run that is not found wrong. Only the best ones are verified."""
-    index = sweep.rows([*RANKING_COLUMNS, "instance"])
+def _best_of_each_problem(sweep: Sweep, runs: Sequence[Row]) -> tuple[list[Row], dict[str, str]]:
+    """Return each problem's best run that is not wrong, and by key why a run is not fully verified.
+
+    A single problem has all its rows verified, since any of their plans may refute a bound. Of
+    several problems only the best runs are, which keeps a large sweep quick.
+    """
+    problems = {run["problem"] for run in runs}
     runs = sorted(runs, key=_rank, reverse=True)
     while True:
         best = list({run["problem"]: run for run in runs}.values())
-        keys = pa.array([run["key"] for run in best], pa.string())
-        tables = sweep.whole_rows(index.filter(pc.field("key").isin(keys)))
-        wrong = {each.key: each for each in verify([(sweep, table) for table in tables]).wrong}
-        if not wrong:
-            return best
-        for finding in wrong.values():
+        chosen = pc.field("problem").isin(problems) if len(problems) == 1 else _is_one_of(best)
+        verdict = verify([(sweep, table) for table in _whole_rows(sweep, chosen)])
+        wrong = {finding.key: finding for finding in verdict.wrong}
+        if not any(run["key"] in wrong for run in best):
+            return best, {finding.key: finding.cause for finding in verdict.unchecked}
+        for finding in (wrong[run["key"]] for run in reversed(runs) if run["key"] in wrong):
             logger.warning("%s is left out: %s.", finding.cell, finding.cause)
         runs = [run for run in runs if run["key"] not in wrong]
+
+
+def _is_one_of(runs: Sequence[Row]) -> pc.Expression:
+    return has_key(run["key"] for run in runs)
+
+
+def _whole_rows(sweep: Sweep, chosen: pc.Expression, *also: str) -> Iterator[pa.Table]:
+    index = sweep.rows(["key", "started_at", "instance", "problem"])
+    return sweep.whole_rows(index.filter(chosen), also)
+
+
+def _print_logs(sweep: Sweep, runs: Sequence[Row]) -> None:
+    """Print a heading and the log of each run that has printed anything or has failed."""
+    silent = len(runs)
+    for table in _whole_rows(sweep, _is_one_of(runs), "log"):
+        telling = table.filter(pc.field("log").is_valid() | (pc.field("status") == "error"))
+        silent -= len(telling)
+        for row in sorted(telling.to_pylist(), key=lambda row: natural_order(str(Cell.of(row)))):
+            print(printable(f"== {Cell.of(row)} (key {row['key']})"))
+            for line in (row["log"] or "").splitlines():
+                print(printable(_TERMINAL_CODE.sub("", line).expandtabs()))
+            print(printable(f"== {row['status']}: {row['reason'] or ''}".rstrip(": ")), end="\n\n")
+    if silent:
+        logger.info("There is no log of %s.", counted(silent, "matching run"))
 
 
 def _list_problems(best: Sequence[Row]) -> None:
@@ -145,23 +185,6 @@ def _rank(run: Row) -> tuple[object, ...]:
     """
     unproved, is_bound = run["status"] != "optimal", run["kind"] == "bound"
     return run["cost"] is None, run["cost"] or 0.0, unproved, is_bound, run["key"]
-
-
-def _best_verified_row(sweep: Sweep, runs: Sequence[Row]) -> Row | None:
-    """Return the whole row of the best run that has a plan and is not found wrong."""
-    rows = sweep.rows().filter(pc.field("problem") == runs[0]["problem"])
-    verdict = verify([(sweep, rows)])
-    wrong = {finding.key: finding for finding in verdict.wrong}
-    unchecked = {finding.key: finding for finding in verdict.unchecked}
-    for key in (run["key"] for run in sorted(runs, key=_rank) if run["cost"] is not None):
-        if key in wrong:
-            logger.warning("%s is left out: %s.", wrong[key].cell, wrong[key].cause)
-            continue
-        if key in unchecked:
-            logger.warning("the plan is not fully verified: %s.", unchecked[key].cause)
-        best: Row = rows.filter(pc.field("key") == key).to_pylist()[0]
-        return best
-    return None
 
 
 def _print_row(row: Row, instance: Instance, routes: Sequence[RouteReport], num_runs: int) -> None:

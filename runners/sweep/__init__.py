@@ -9,6 +9,7 @@ Data flows one way: config -> cells -> actor -> row -> Parquet -> MLflow.
 | Find the cells that the folder lacks | `backlog` |
 | Start cells and store their rows | `driver`, in the order of `schedule`; `tuning` adds cells |
 | Run cells on Ray | `pool` sends `payloads` to the `workers`, each of which is an `actor` |
+| Keep what a cell prints | `output` |
 | Show what happens | `progress`, `summary`, `status` |
 
 Read `planning.plan_launches` first, then `launch.run_sweep` and `driver.Driver.run`.

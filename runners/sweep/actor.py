@@ -8,9 +8,11 @@ import logging
 import os
 import platform
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from queue import SimpleQueue
 from typing import Any, NamedTuple, cast
 
@@ -26,6 +28,7 @@ from rhvrp.results import Cell, Row, error_row, result_row
 from rhvrp.results.provenance import solver_hash
 from rhvrp.runners.problems import solve_cell
 from rhvrp.runners.sweep.environment import Secrets
+from rhvrp.runners.sweep.output import Excerpt, OutputCapture, rescue_file_of
 from rhvrp.runners.sweep.payloads import Inputs, PackedMethod, WarmUpInstances
 from rhvrp.uncertainty import UncertaintySet
 
@@ -88,10 +91,11 @@ class Actor:
     def __init__(self, runner: "CellRunner") -> None:
         self._runner = runner
         self._running: _RunningCell | None = None
+        self._capture: OutputCapture | None = None  # It needs Ray, and so begins in `identify`.
         self._had_to_compile: SimpleQueue[bool] = SimpleQueue()
 
     def identify(self, methods: Iterable[MethodId]) -> WorkerIdentity:
-        """Return this worker's identity, after importing the methods.
+        """Return this worker's identity, after importing the methods and starting its keeper.
 
         The slow imports happen here, since the warm-up may have to wait for others to compile.
         """
@@ -99,6 +103,9 @@ class Actor:
 
         for kind, method in methods:
             find_method(method, kind)
+        self._capture = OutputCapture(
+            self._runner.secrets.replacements, rescue_file_of(os.getpid())
+        )
         node = ray.get_runtime_context().get_node_id()
         return WorkerIdentity(node, platform.node(), os.getpid(), solver_hash())
 
@@ -127,7 +134,12 @@ class Actor:
             )
             if position and time.monotonic() - began_at > BATCH_SECONDS:
                 break
-            row = self._runner.row_of(cell, inputs[inputs_position], start, running.curve.append)
+            with self._capture.redirected() if self._capture else nullcontext():
+                row = self._runner.row_of(
+                    cell, inputs[inputs_position], start, running.curve.append
+                )
+            if self._capture and (printed := self._capture.take()):
+                row["log"] = printed + (row["log"] or "")
             rows.append(TimedRow(row, time.monotonic() - running.began_at))
         self._running = None
         return rows
@@ -156,8 +168,13 @@ class CellRunner:
     def __init__(
         self, packed: Mapping[str, PackedMethod] | None = None, secrets: Secrets | None = None
     ) -> None:
-        self._packed, self._secrets = packed or {}, secrets or Secrets()
+        self._packed, self._sweeps_secrets = packed or {}, secrets or Secrets()
         self._unpacked: dict[str, Method] = {}
+
+    @cached_property
+    def secrets(self) -> Secrets:
+        """The sweep's secrets, and the credentials in the environment of the worker."""
+        return self._sweeps_secrets.with_credentials()
 
     def warm_up(self, kind: MethodKind, method: str, instances: Iterable[Instance]) -> None:
         """Compile or load a bundled method, with the code that it needs for these instances."""
@@ -173,7 +190,7 @@ class CellRunner:
         start: Plan | None = None,
         on_progress: Callable[[CurvePoint], None] | None = None,
     ) -> Row:
-        """Run a cell and return its row. After an error, the row keeps the best plan so far."""
+        """Run a cell and return its row. An error's row has its traceback and the best plan."""
         began_at = time.perf_counter()
         try:
             result = self.solve(cell, inputs, start, on_progress)
@@ -181,8 +198,10 @@ class CellRunner:
         except BaseException as error:  # A method may even call sys.exit.
             reason = self._reason_for(error)
             if found := partial_result(error):
-                return result_row(cell, replace(self._without_secrets(found), reason=reason))
-            return error_row(cell, reason, time.perf_counter() - began_at)
+                row = result_row(cell, replace(self._without_secrets(found), reason=reason))
+            else:
+                row = error_row(cell, reason, time.perf_counter() - began_at)
+            return row | {"log": self._traceback_of(error)}
 
     def solve(
         self,
@@ -193,8 +212,8 @@ class CellRunner:
     ) -> Result:
         """Build the cell's instance, set and method, and return the method's result."""
         instance = cell.problem.adjusted(inputs.instance)
-        if self._secrets.parameters:
-            cell = replace(cell, parameters=self._secrets.fill_in(cell.parameters))
+        if self.secrets.parameters:
+            cell = replace(cell, parameters=self.secrets.fill_in(cell.parameters))
         with ExitStack() as import_contexts:
             uncertainty = _load_set(cell, inputs, import_contexts)
             method = self._load_method(cell, import_contexts)
@@ -211,7 +230,7 @@ class CellRunner:
 
     def _without_secrets(self, result: Result) -> Result:
         """Hide the secret parameters that a method has quoted in its reason, counters or series."""
-        hide = self._secrets.hide
+        hide = self.secrets.hide
         counters: dict[str, Any] = {
             hide(name): hide(count) if isinstance(count, str) else count
             for name, count in dict[str, object](result.counters).items()
@@ -220,11 +239,17 @@ class CellRunner:
         reason = result.reason and hide(result.reason)
         return replace(result, reason=reason, counters=counters, series=series)
 
+    def _traceback_of(self, error: BaseException) -> str:
+        """Return the error's traceback, without secrets and without a long middle."""
+        whole, excerpt = self.secrets.hide("".join(traceback.format_exception(error))), Excerpt({})
+        excerpt.add(whole.encode(errors="backslashreplace"))
+        return excerpt.text()
+
     def _reason_for(self, error: BaseException) -> str:
         """Return the `reason` of an error's row, without secrets and without a long middle."""
         if isinstance(error, MemoryError):
             return describe_memory_error(error)
-        reason, half = self._secrets.hide(describe_error(error)), _LONGEST_REASON // 2
+        reason, half = self.secrets.hide(describe_error(error)), _LONGEST_REASON // 2
         return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]} ... {reason[-half:]}"
 
 

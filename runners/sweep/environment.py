@@ -8,10 +8,13 @@ holds a signature of the value, made with a random key that never leaves the use
 import hmac
 import json
 import logging
+import os
+import re
 import secrets
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -24,6 +27,9 @@ from rhvrp.locks import lock_at
 from rhvrp.methods.parameters import Parameters, ParameterValues
 
 _SHORTEST_HIDDEN = 4  # Hiding every "a" or "1" would make a message unreadable.
+_SHORTEST_CREDENTIAL = 6  # A switch such as USE_KEY=false is none.
+_CREDENTIAL_NAME = re.compile(r"SECRET|PASSW|(TOKEN|KEY|PASS|CREDENTIALS?)$", re.IGNORECASE)
+_URI_WITH_LOGIN_OR_QUERY = re.compile(r"://\S*[@?]")
 _KEY_BYTES = 32  # As long as the hash of the signatures.
 _KEY_LOCK_SECONDS = 30.0
 
@@ -69,13 +75,31 @@ class Secrets:
                     parameters[leaf.placeholder()] = leaf.value
         return cls(variables, parameters)
 
-    def hide(self, text: str) -> str:
-        """Return the text with each variable's name in place of its value, also a quoted one."""
+    def with_credentials(self) -> Self:
+        """Add this process's variables that look like credentials, which a method may print."""
+        found = {
+            name: value
+            for name, value in os.environ.items()
+            if len(value) >= _SHORTEST_CREDENTIAL
+            and (_CREDENTIAL_NAME.search(name) or _URI_WITH_LOGIN_OR_QUERY.search(value))
+        }
+        return replace(self, variables=found | dict(self.variables))
+
+    @cached_property
+    def replacements(self) -> dict[str, str]:
+        """The text that stands for each value, also for a quoted one. Long values come first."""
+        replacements = {}
         for name, value in sorted(self.variables.items(), key=lambda item: -len(item[1])):
             if len(value) >= _SHORTEST_HIDDEN:
                 in_url = quote(value, "", errors="ignore")
                 for form in (value, repr(value)[1:-1], json.dumps(value)[1:-1], in_url):
-                    text = text.replace(form, f"${{oc.env:{name}}}")
+                    replacements[form] = f"${{oc.env:{name}}}"
+        return replacements
+
+    def hide(self, text: str) -> str:
+        """Return the text with each variable's name in place of its value."""
+        for form, replacement in self.replacements.items():
+            text = text.replace(form, replacement)
         return text
 
     def placeholder(self, text: str) -> str:

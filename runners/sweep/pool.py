@@ -3,7 +3,8 @@
 A cell is one run of a solver, and its row is the result. Cells that are expected to be short travel
 together as a batch. A worker begins no cell later than `BATCH_SECONDS` into a batch, so the pool
 can give the rest to other workers. The pool asks a batch that runs long for its finished rows and
-its curve of costs, and kills a cell at its hard limit, where it is taken to hang.
+its curve of costs, and kills a cell at its hard limit, where it is taken to hang. If a
+cell is killed or its worker dies, the pool fetches what it had printed from that worker's node.
 """
 
 import math
@@ -12,13 +13,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rhvrp.model import CurvePoint, Plan
 from rhvrp.results import Cell, Row, error_row
 from rhvrp.runners.sweep.actor import BATCH_SECONDS, BatchItem, BatchStatus, TimedRow
+from rhvrp.runners.sweep.output import take_rescued_output
 from rhvrp.runners.sweep.payloads import Inputs, InputsKey, inputs_key
 from rhvrp.runners.sweep.settings import Settings
 from rhvrp.runners.sweep.workers import Reply, Worker, WorkerRegistry, describe_failure
@@ -35,6 +38,9 @@ _FIRST_CURVE_SECONDS = 2.0
 
 _OVERDUE_SECONDS = 2 * BATCH_SECONDS  # A batch that lasts so long has a cell that is not short.
 _SCAN_SECONDS = 0.1  # The least time between two scans of the deadlines, which visit every batch.
+_FETCH_SECONDS = 20.0  # The longest wait for a dead worker's output. Its node may be gone too.
+
+_fetch_output: Any = ray.remote(num_cpus=0, max_retries=0)(take_rescued_output)
 
 
 class Finished(NamedTuple):
@@ -125,6 +131,8 @@ class Pool:
         self._hard_limit_of = settings.hard_limit_of
         self._live_curves = bool(settings.tracking.get("enabled"))
         self._events: list[Event] = []
+        # The events that wait for a dead worker's output, and until when, by the reply with it.
+        self._awaiting_output: dict[Reply, tuple[Finished | Lost, float]] = {}
         self._numbers = count()
         self._next_scan_at = 0.0
         self._drivers_node = ray.get_runtime_context().get_node_id()
@@ -169,6 +177,9 @@ class Pool:
         batch.give_up_at = batch.began_at + limit + silence
 
     def _scan_deadlines(self, now: float) -> None:
+        for reply, (_, deadline) in list(self._awaiting_output.items()):
+            if deadline < now:
+                self._on_output(reply)
         due = [each for each in self.batches.values() if min(each.check_at, each.give_up_at) < now]
         for batch in due:
             if batch.reply.done():
@@ -196,7 +207,7 @@ class Pool:
             self._events.append(Returned(batch.cells, cause))
         else:
             row = batch.failed_row(f"its worker was lost: {cause}")
-            self._events.append(Lost(batch.cells[0], row))
+            self._report_with_output(Lost(batch.cells[0], row), batch.worker)
 
     def _on_status(self, batch: RunningBatch, reply: Reply) -> None:
         """Report a running batch's finished cells, and watch only its running cell from now on."""
@@ -235,4 +246,20 @@ class Pool:
         else:
             cell = batch.cells[0]
             cause = f"still running at the hard limit of {self._hard_limit_of(cell):g} s"
-            self._events.append(Finished(cell, batch.failed_row(cause), batch.age))
+            self._report_with_output(
+                Finished(cell, batch.failed_row(cause), batch.age), batch.worker
+            )
+
+    def _report_with_output(self, event: Finished | Lost, dead: Worker) -> None:
+        """Report the event once its row has what the dead worker printed, or that is given up."""
+        on_its_node = NodeAffinitySchedulingStrategy(dead.identity.node, soft=False)
+        call = _fetch_output.options(scheduling_strategy=on_its_node).remote(dead.identity.pid)
+        reply = self.workers.replies.expect(call, self._on_output)
+        self._awaiting_output[reply] = event, time.monotonic() + _FETCH_SECONDS
+
+    def _on_output(self, reply: Reply) -> None:
+        if reply in self._awaiting_output:
+            event, _ = self._awaiting_output.pop(reply)
+            if reply.done() and not reply.exception():
+                event.row["log"] = reply.result()
+            self._events.append(event)

@@ -42,6 +42,30 @@ def test_the_cheapest_plan_is_printed_exported_and_drawn(cli, rows):
     assert json.loads(cli(f"{chosen} --method singles --json").out)["method"] == "singles"
 
 
+def test_logs_are_printed_without_control_characters_also_for_failed_runs(cli):
+    north, hostile = tariff("north"), "\x1b[31mred\x1b[0m\x1b]0;title\x07\x9b\n1%\r2%\tdone\n"
+    runs = [run(north, 100, columns={"log": hostile}), run(north, 101, seed=2)]
+    write_sweep(Path("out"), [*runs, run(north, "error", seed=3, reason="lost\x1bit")])
+    code, out, err = cli("show out --log")
+    assert (code, out.splitlines()[1:5]) == (
+        0,
+        ["red ]0;title  ", "1%", "2%      done", "== feasible"],
+    )
+    assert out.replace("\n", "").isprintable()
+    assert "no log of 1 matching run" in err
+    assert cli("show out --status error --log").out.splitlines()[1:] == ["== error: lost it", ""]
+    assert cli("show out --log --json").code == 2
+
+
+def test_a_bound_is_passed_over_if_a_run_that_does_not_match_refutes_it(cli):
+    north = tariff("north")
+    write_sweep(
+        Path("out"), [run(north, 100), run(north, 110, method="branch_cut", lower_bound=110)]
+    )
+    code, _, err = cli("show out --method branch_cut")
+    assert (code, "no plan is below 110" in err) == (1, True)
+
+
 def test_a_mistyped_name_gets_a_suggestion(cli, rows):
     assert 'Did you mean "budget"' in cli("show out --set budjet").err
     assert 'unknown seed "4"' in cli("show out --seed 4").err

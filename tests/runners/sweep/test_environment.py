@@ -51,6 +51,7 @@ def test_the_method_gets_the_value_and_the_folder_does_not(monkeypatch, cli):
     assert "used ${oc.env:KEY}" in reasons
     assert any(reason.startswith("ValueError") for reason in reasons)
     assert "'hu" not in str(reasons)
+    assert "in licensed\\n    raise ValueError" in everything_stored()
     assert "hunter" not in everything_stored() + cli("run out --cfg job").out
 
 
