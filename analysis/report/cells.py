@@ -8,15 +8,20 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rhvrp.analysis.frames import MISSING, Study
+from rhvrp.analysis.frames import MISSING, Study, counters_of
 from rhvrp.analysis.report.data import ReportData, in_instance_order, solvers_of, with_plan
 from rhvrp.analysis.report.section import MOST_NAMED, Section, listed_briefly
-from rhvrp.analysis.report.tables import Table
+from rhvrp.analysis.report.tables import Table, as_text
 from rhvrp.results.provenance import rhvrp_part
 from rhvrp.results.rows import longest_allowed_run
 from rhvrp.text import counted, listed
 
 STATUSES = ["optimal", "feasible", "infeasible", "no_plan", "error", MISSING]
+
+_LEAST_CORE_PERCENT = 80  # A run with less of a core is starved. Virtual machines lose a few.
+_SHORTEST_JUDGED = 0.5  # Seconds. One pause of the system would make a shorter run look starved.
+_MOST_COUNTERS = 100  # A method may put a number into its counters' names.
+_RUN_NAME = ["instance", "setting", "solver", "seed"]
 
 
 def section(data: ReportData) -> Section:
@@ -35,8 +40,10 @@ def section(data: ReportData) -> Section:
         Table("coverage", "Cells by status", count_by_status(runs)),
         Table("cells_without_plan", "Cells without a plan", cells_without_plan(runs), keys=4),
         Table("bounds_ended_early", "Bounds that ended early without a proof", early, keys=3),
+        Table("starved_runs", "Runs that were starved of their core", starved_runs(runs), keys=4),
         Table("wrong_rows", "Rows that failed verification", wrong_rows, keys=2),
         Table("set_warnings", "More warnings", warnings_beyond_caveats),
+        counters_table(runs),
     ]
     processors = listed(sorted(runs["cpu"].dropna().unique())) or "no machine yet"
     hashes = listed(sorted(runs["solver_hash"].dropna().unique())) or "unknown"
@@ -55,7 +62,36 @@ def cells_without_plan(runs: pd.DataFrame) -> pd.DataFrame:
     priorities = {"error": 0, "no_plan": 1, "infeasible": 2, MISSING: 3}
     lacking = in_instance_order(runs[runs["status"].isin(list(priorities))])
     order = lacking["status"].map(priorities).sort_values(kind="stable").index
-    return lacking.loc[order, ["instance", "setting", "solver", "seed", "status", "reason"]]
+    return lacking.loc[order, [*_RUN_NAME, "status", "reason"]]
+
+
+def starved_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return each run that used much less than one core, with the most starved one first."""
+    timed = runs.assign(core_percent=100 * runs["cpu_seconds"] / runs["seconds"])
+    is_starved = (timed["core_percent"] < _LEAST_CORE_PERCENT) & (
+        runs["seconds"] >= _SHORTEST_JUDGED
+    )
+    starved = timed[is_starved].sort_values("core_percent", kind="stable")
+    return starved[[*_RUN_NAME, "seconds", "core_percent", "host", "key"]]
+
+
+def counters_table(runs: pd.DataFrame) -> Table:
+    """Return a summary of each solver's counters, whose CSV file has a line for each run."""
+    runs = in_instance_order(runs[runs["status"] != MISSING])
+    counters = counters_of(runs, _MOST_COUNTERS)
+    summary = pd.DataFrame(
+        [
+            (solver, name.removeprefix("counters."), known.size, known.mean(), known.max())
+            for solver, own in counters.groupby(runs["solver"], observed=True)
+            for name in own
+            if len(known := own[name].dropna())
+        ],
+        columns=["solver", "counter", "runs", "mean", "most"],
+    )
+    outcome = ["key", "status", "cost", "seconds", "cpu_seconds", "iterations"]
+    each_run = runs[[*_RUN_NAME, *outcome]].join(counters.dropna(how="all"), how="inner")
+    caption = "Counters, over the runs that have them"
+    return Table("counters", caption, each_run, folded=True, custom_text=as_text(summary, keys=2))
 
 
 def _bounds_ended_early(runs: pd.DataFrame) -> pd.DataFrame:
@@ -136,6 +172,16 @@ def _run_caveats(data: ReportData) -> Iterator[str]:
     overdue = with_plan(runs[runs["seconds"] > longest_allowed_run(runs["time_limit"])])
     for method, count in overdue["method"].value_counts().items():
         yield f"{counted(count, 'run')} of {method} went well beyond the time limit."
+    if len(starved := starved_runs(runs)):
+        names = [
+            f"{instance} {setting} {solver}{'' if pd.isna(seed) else f' seed={seed}'}"
+            for instance, setting, solver, seed in starved[_RUN_NAME].itertuples(index=False)
+        ]
+        yield (
+            f"{counted(len(starved), 'run')} used less than {_LEAST_CORE_PERCENT}% of a core: "
+            f"{listed_briefly(names, 'starved_runs')}. Unless their method waits by design, the "
+            "machine was overloaded, and their results are worse than they should be."
+        )
     versions_of_rhvrp = runs["solver_hash"].dropna().map(rhvrp_part).nunique()
     versions_of_a_method = runs.groupby("method")["solver_hash"].nunique().max()
     if (versions := max(versions_of_rhvrp, versions_of_a_method)) > 1:

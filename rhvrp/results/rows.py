@@ -32,8 +32,7 @@ def result_row(cell: Cell, result: Result) -> Row:
         "status": result.status,
         "cost": result.cost,
         "lower_bound": result.lower_bound,
-        # Parquet holds only valid UTF-8, which a file name in a message need not be.
-        "reason": result.reason and result.reason.encode(errors="backslashreplace").decode(),
+        "reason": result.reason and _valid_text(result.reason),
         "distance_rule": result.distance_rule or None,
         "routes": [_route_columns(route) for route in result.routes],
         "curve": [point._asdict() for point in result.curve],
@@ -82,7 +81,7 @@ def numeric_counters(stored: str | None) -> dict[str, float]:
     except (ValueError, AttributeError):  # Verification does not look at this column.
         return {}
     return {
-        name: count
+        _valid_text(name): count
         for name, count in counters
         if isinstance(count, int | float) and abs(count) <= sys.float_info.max
     }
@@ -105,6 +104,11 @@ def longest_allowed_run(time_limit: Any) -> Any:
     The margin is 10% and one second, which is more than it takes to check the last plan.
     """
     return 1.1 * time_limit + 1
+
+
+def _valid_text(text: str) -> str:
+    """Return the text as the valid UTF-8 that Parquet needs, which a file's name need not be."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def _series_columns(name: str, points: Sequence[SeriesPoint]) -> Row:

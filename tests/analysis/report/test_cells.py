@@ -18,6 +18,28 @@ def test_coverage_counts_every_status_and_lists_failures_first(study):
     ]
 
 
+def test_runs_with_too_little_of_a_core_are_named(study):
+    times = [(10, 9.5), (10, 7), (10, 2), (10, None), (0.01, 0), (0, 0), (10, 40)]
+    runs = [
+        run(NORTH, 100.0, seed=seed, seconds=seconds, columns={"cpu_seconds": cpu})
+        for seed, (seconds, cpu) in enumerate(times)
+    ]
+
+    told = " ".join(cells.caveats(ReportData(study(*runs))))
+
+    assert "2 runs used less than 80% of a core: north nominal ils seed=2 and north" in told
+
+
+def test_counters_are_summed_up_by_solver_and_listed_by_run(study):
+    counters = ['{"moves": 2, "note": "text"}', '{"moves": 5, "\\udc80": 1}', "{}"]
+    runs = [run(NORTH, 100.0, seed=k, columns={"counters": c}) for k, c in enumerate(counters)]
+
+    table = cells.counters_table(study(*runs).runs)
+
+    assert rows(table.frame, "seed", "counters.moves") == [(0, 2), (1, 5)]
+    assert table.text.rows[1] == ("ils", "moves", "2", "3.50", "5.00")
+
+
 def test_settings_that_some_sections_leave_out_are_counted(tmp_path):
     runs = [run(NORTH, 100.0, "budget", beta=k / 20) for k in range(20)]
 
