@@ -68,8 +68,12 @@ def load(*folders: Folder, missing: bool = False, metrics: bool = False) -> pd.D
       by its content, under any name. Benchmarks have such a cost under `nominal` with unchanged
       capacities. The paper's instances also have one at `capacity_scale=1.1`, under its sets with
       its alpha and beta, except for `discrete` and for SDVRP. No problem with late legs has one.
+      A lower cost from your `best_known` table, or of a plan beside the instance that was made for
+      this problem, takes its place.
     - `best_cost` and `best_bound` are the best of all verified runs on the problem.
-    - `best_known_cost` is `best_cost`, or `published_cost` while no run has reached that.
+    - `best_known_cost` is `best_cost`, or `published_cost` while no run has reached that. Any plan
+      beside the instance counts too, if it is feasible for this problem.
+    - `published_source` and `best_known_source` say where those two costs come from.
     - `gap_percent` is the gap of the run's cost to `best_known_cost`.
     - `gap_to_published_percent` is its gap to `published_cost`, and can be negative.
     - `proven_gap_percent` compares a search's cost with `best_bound`, or a bound's value with
@@ -250,15 +254,23 @@ class Study:
     def _add_figures(self) -> None:
         """Add the columns that come from the published costs, the scoreboard and the curves."""
         runs, scores = self.runs, self.scoreboard.problems
-        problems = problem_columns(runs.drop_duplicates("problem").set_index("problem"))
+        is_first = ~runs["problem"].duplicated().to_numpy()
+        firsts = self._table.select(CELL_SCHEMA.names).filter(is_first)
+        planned = {row["problem"]: self.scoreboard.score_of(row) for row in firsts.to_pylist()}
         by_problem: dict[str, dict[Any, float | None]] = {
-            "published_cost": {key: published.published_cost(p) for key, p in problems.items()},
+            "published_cost": {key: score.published for key, score in planned.items()},
             "best_cost": {key: score.best_cost for key, score in scores.items()},
             "best_bound": {key: score.best_bound for key, score in scores.items()},
             "best_known_cost": {key: score.best_known for key, score in scores.items()},
         }
         for column, values in by_problem.items():
             runs[column] = runs["problem"].map(values).astype(float)
+        sources = {
+            "published_source": {key: score.published_source for key, score in planned.items()},
+            "best_known_source": {key: score.best_known_source for key, score in scores.items()},
+        }
+        for column, names in sources.items():
+            runs[column] = runs["problem"].map(names).astype("string")
 
         cells = [CellId(*cell) for cell in zip(runs["sweep"], runs["key"], strict=True)]
         gaps = {cell: score.gaps_of(cell) for score in scores.values() for cell in score.runs}
@@ -308,7 +320,7 @@ def _solver_labels(runs: pd.DataFrame) -> pd.Series:
     hashes = runs.sort_values("started_at").groupby(["sweep", "method"])["solver_hash"]
     runs = runs.assign(solver_hash=runs["solver_hash"].fillna(hashes.transform("last")))
     numbers, values = _distinct_values(runs, Solver._fields)
-    solvers = [Solver(**fields) for fields in values]
+    solvers = [Solver.of(fields["sweep"], fields) for fields in values]
     labels, sweeps = solver_labels(solvers), list(runs["sweep"].unique())
     sort_keys = [(_rank(s.method, _METHOD_ORDER), sweeps.index(s.sweep)) for s in solvers]
     return _sorted_categories(numbers, [labels[solver] for solver in solvers], sort_keys)

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rhvrp.analysis.published import PUBLISHED_TOLERANCE
+from rhvrp.analysis.published import tolerance_of
 from rhvrp.model.arrays import FloatArray
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
 
@@ -31,7 +31,7 @@ _DECADE_STEPS = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
 
 def best_known(found: float | None, published: float | None) -> float | None:
     """Return the cost of the best plan found, or the published cost while no run has reached it."""
-    if found is None or (published is not None and found > published + PUBLISHED_TOLERANCE):
+    if found is None or (published is not None and found > published + tolerance_of(published)):
         return published
     return found
 
@@ -47,9 +47,9 @@ def gap(cost: float | None, reference: float | None) -> float | None:
 
 def gap_to_published(cost: float | None, published: float | None) -> float | None:
     """Return the gap to a published cost, which is zero if they agree in the printed digits."""
-    if cost is not None and published is not None and abs(cost - published) <= PUBLISHED_TOLERANCE:
-        return 0.0
-    return gap(cost, published)
+    if cost is None or published is None:
+        return None
+    return 0.0 if abs(cost - published) <= tolerance_of(published) else gap(cost, published)
 
 
 def proven_gap(cost: float | None, lower_bound: float | None) -> float | None:
@@ -124,7 +124,7 @@ class CostCurve:
 
 def mean_curve(curves: Sequence[GapCurve]) -> GapCurve:
     """Return the mean of one solver's curves. A run that has ended keeps its last gap."""
-    steps = max((curve.steps for curve in curves), key=len)
+    steps = max((curve.steps for curve in curves), key=lambda steps: steps[-1])
     total = np.zeros(len(steps))
     for curve in curves:
         total[: len(curve.steps)] += curve.percent

@@ -16,8 +16,13 @@ from rhvrp.model import Instance
 PUBLISHED_TOLERANCE = 0.011
 """Published costs have two decimals, so a cost within this of one has reached it."""
 
+BUILT_IN = "rhvrp's published costs"
+"""The source of the costs in `data`, as opposed to the name of one of the user's files."""
+
 SUMMATION_TOLERANCE = 1e-9
 """Two costs that are this close, relatively, differ only by the order of summation."""
+
+_MOST_RELATIVE_TOLERANCE = 1.1e-4  # From a cost of 100 upwards, the absolute tolerance is less.
 
 _PAPER_CAPACITY_SCALE = 1.1
 _PAPER_ALPHA_AND_BETA: dict[str, tuple[float | None, float | None]] = {
@@ -55,6 +60,14 @@ def published_cost(row: Columns) -> float | None:
     if is_paper_setting(row) and name in published_table("paper_costs"):
         return float(published_table("paper_costs")[name][row["set"]])
     return None
+
+
+def tolerance_of(published: float) -> float:
+    """Return how far a cost may be from a published one, and still count as the same.
+
+    Costs as small as those in a unit square are published with more than two decimals.
+    """
+    return min(PUBLISHED_TOLERANCE, _MOST_RELATIVE_TOLERANCE * published)
 
 
 def benchmark_name(instance_digest: str | None) -> str | None:

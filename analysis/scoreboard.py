@@ -4,6 +4,9 @@ The terminal, MLflow, the report and the data frames all take these figures from
 `Scoreboard` has a `ProblemScore` for each problem, which holds that problem's `Run`s and averages
 each solver's seeds into a `Mean`. `solver_means` then averages those over the problems. A solver's
 kind is "search" if it looks for plans, and "bound" if it proves lower bounds.
+
+A problem's *references* are the costs that are known from outside its runs: rhvrp's published cost,
+and those that the sweeps have stored from the user's files.
 """
 
 from collections import defaultdict
@@ -18,13 +21,17 @@ import pyarrow as pa
 
 from rhvrp.analysis import gaps
 from rhvrp.analysis.gaps import CostCurve, GapCurve
-from rhvrp.analysis.published import Columns, published_cost
+from rhvrp.analysis.published import BUILT_IN, Columns, published_cost, tolerance_of
 from rhvrp.analysis.solvers import Solver
 from rhvrp.results import Cell, Problem, Sweep
+from rhvrp.results.known_costs import KnownCost, read_known_costs
 from rhvrp.results.sweep import RANKING_COLUMNS
 from rhvrp.results.tuning import tuning_records
 from rhvrp.results.verification import Claim, Verdict, check_rows, compare_claims
-from rhvrp.text import counted
+from rhvrp.text import counted, listed
+
+OWN_RUNS = "the study's own runs"
+"""The source of a best known cost that is below every reference."""
 
 
 class CellId(NamedTuple):
@@ -52,6 +59,7 @@ class Run(NamedTuple):
     reason: str | None
     started_at: datetime
     seconds: float
+    time_limit: float | None
     cost: float | None
     lower_bound: float | None
     curve: CostCurve
@@ -112,13 +120,13 @@ class ProblemScore:
     """
 
     definition: Problem
-    published: float | None
+    references: Sequence[KnownCost]
     runs: dict[CellId, Run] = field(default_factory=dict)
 
     @cached_property
     def wrong(self) -> dict[CellId, str]:
         """The cause for each run that fails verification. Such a run counts in no figure."""
-        verdict = compare_claims([run.claim for run in self.runs.values()])
+        verdict = compare_claims([run.claim for run in self.runs.values()], self.references)
         # Verification knows a sweep by its number, whereas a `CellId` has its name.
         causes = {(finding.sweep, finding.key): finding.cause for finding in verdict.wrong}
         row_ids = {cell: (run.claim.finding.sweep, cell.key) for cell, run in self.runs.items()}
@@ -141,10 +149,50 @@ class ProblemScore:
         bounds = (run.lower_bound for run in self.verified.values())
         return max((bound for bound in bounds if bound is not None), default=None)
 
+    @cached_property
+    def refuted(self) -> list[KnownCost]:
+        """The costs from a user's table that are below a bound, and so are for another problem."""
+        proved = max((run.claim.lower_bound for run in self.verified.values()), default=0.0)
+        stated = (each for each in self.references if each.source != BUILT_IN)
+        return [each for each in stated if each.cost + tolerance_of(each.cost) < proved]
+
+    @cached_property
+    def ranked_references(self) -> list[KnownCost]:
+        """The references that hold, the cheapest first. rhvrp's goes before a user's equal one."""
+
+        def rank(each: KnownCost) -> tuple[float, str]:
+            margin = tolerance_of(each.cost) if each.source == BUILT_IN else 0.0
+            return each.cost - margin, each.source
+
+        return sorted((each for each in self.references if each not in self.refuted), key=rank)
+
     @property
+    def published(self) -> float | None:
+        """The cost of the first of the ranked references that is meant for exactly this problem."""
+        return next((each.cost for each in self.ranked_references if each.is_for_problem), None)
+
+    @property
+    def published_source(self) -> str | None:
+        """The source of the published cost."""
+        return next((each.source for each in self.ranked_references if each.is_for_problem), None)
+
+    @cached_property
     def best_known(self) -> float | None:
-        """The cost that gaps are measured against: the best one found, or a lower published one."""
-        return gaps.best_known(self.best_cost, self.published)
+        """The cost that gaps are measured against: the cheapest plan's, or a lower stated one."""
+        plans = [each.cost for each in self.references if each.is_checked]
+        if self.best_cost is not None:
+            plans.append(self.best_cost)
+        return gaps.best_known(min(plans, default=None), self.published)
+
+    @property
+    def best_known_source(self) -> str | None:
+        """The source of the best known cost. A run that only reaches a reference is not that."""
+        if self.best_known is None:
+            return None
+        for each in self.ranked_references:
+            if each.cost - tolerance_of(each.cost) <= self.best_known:
+                return each.source
+        return OWN_RUNS
 
     def gaps_of(self, cell: CellId) -> RunGaps:
         """Return a run's gaps, all of which are None if the run failed or is wrong."""
@@ -190,18 +238,19 @@ class Scoreboard:
         self.problems: dict[str, ProblemScore] = {}
         self._sweep_numbers: dict[str, int] = {}
         self._malformed: dict[CellId, Claim] = {}
+        self._known_costs: dict[str, dict[str, list[KnownCost]]] = {}  # By sweep, then by problem.
 
     def add(self, name: str, sweep: Sweep, tables: Iterable[pa.Table]) -> set[str]:
         """Verify and add rows of the sweep of this name, and return the keys of their problems."""
         number = self._sweep_numbers.setdefault(name, len(self._sweep_numbers))
-        changed, trials = set(), _trial_keys(sweep)
+        changed, trials = self._read_known_costs(name, sweep), _trial_keys(sweep)
         for row, claim in check_rows(number, sweep, tables):
             cell, problem = CellId(name, claim.finding.key), claim.problem
             if row is None:
                 self._malformed[cell] = claim
                 continue
             if problem not in self.problems:
-                self.problems[problem] = ProblemScore(Cell.of(row).problem, published_cost(row))
+                self.problems[problem] = self.score_of(row)
             run = _run_of(name, row, claim, is_trial=row["key"] in trials)
             self.runs[cell] = self.problems[problem].runs[cell] = run
             changed.add(problem)
@@ -227,10 +276,29 @@ class Scoreboard:
         is_new = pa.array([cell not in self.runs for cell in started_at], pa.bool_())
         return changed | self.add(name, sweep, sweep.whole_rows(index.filter(is_new)))
 
+    def score_of(self, cell: Columns) -> ProblemScore:
+        """Return the score of the problem of a row or a planned cell, even if it has no run."""
+        if (key := cell["problem"]) in self.problems:
+            return self.problems[key]
+        problem = Cell.of(cell).problem
+        return ProblemScore(problem, self._references_of(key, problem))
+
+    def refutations(self) -> list[str]:
+        """Return a sentence for each table that has costs which are left out as impossible."""
+        problems_of_table = defaultdict(list)
+        for score in self.problems.values():
+            for each in score.refuted:
+                problems_of_table[each.source].append(str(score.definition))
+        return [
+            f"{table} is not used for {listed(problems, 5)}: its cost is below a proven bound."
+            for table, problems in problems_of_table.items()
+        ]
+
     def verdict(self) -> Verdict:
         """Return the findings of verification, which number the sweeps in the order of adding."""
         claims = (run.claim for run in self.runs.values())
-        return compare_claims([*self._malformed.values(), *claims])
+        references = (each for score in self.problems.values() for each in score.references)
+        return compare_claims([*self._malformed.values(), *claims], references)
 
     def count_searched(self) -> int:
         """Count the problems on which a search has run, whether or not it found a plan."""
@@ -245,6 +313,23 @@ class Scoreboard:
                 if solver.kind == kind:
                     means[solver][key] = mean
         return dict(means)
+
+    def _read_known_costs(self, name: str, sweep: Sweep) -> set[str]:
+        """Take a sweep's stored costs, and return the problems whose references have changed."""
+        earlier, present = self._known_costs.get(name, {}), defaultdict(list)
+        for each in read_known_costs(sweep.folder):
+            present[each.problem].append(each)
+        self._known_costs[name] = present
+        changed = {key for key in self.problems if earlier.get(key) != present.get(key)}
+        for key in changed:
+            self.problems[key].references = self._references_of(key, self.problems[key].definition)
+        return changed
+
+    def _references_of(self, key: str, problem: Problem) -> list[KnownCost]:
+        references = [each for own in self._known_costs.values() for each in own.get(key, ())]
+        if (cost := published_cost(problem.columns())) is not None:
+            references.append(KnownCost(key, cost, BUILT_IN))
+        return list(dict.fromkeys(references))
 
     def _clear_cached_figures(self, problems: Iterable[str]) -> None:
         for key in problems:
@@ -307,6 +392,7 @@ def _run_of(sweep: str, row: Columns, claim: Claim, *, is_trial: bool) -> Run:
         reason=row["reason"],
         started_at=row["started_at"],
         seconds=seconds,
+        time_limit=row["time_limit"],
         cost=cost,
         lower_bound=row["lower_bound"],
         curve=CostCurve.of(improvements, cost, gaps.time_steps(row["time_limit"], seconds)),

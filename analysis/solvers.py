@@ -24,6 +24,7 @@ class Solver(NamedTuple):
         sweep: the name of the sweep's folder.
         kind: "search" or "bound".
         parameters: the method's parameters, as JSON.
+        time_limit: None if the limit is per customer, so that it is one solver at every size.
         solver_hash: the hash of the solver's code. A cell that has not run yet has none.
     """
 
@@ -32,13 +33,15 @@ class Solver(NamedTuple):
     method: str
     parameters: str
     time_limit: float | None
+    time_limit_per_customer: float | None
     iteration_limit: int | None
     solver_hash: str | None
 
     @classmethod
     def of(cls, sweep: str, cell: Columns) -> Self:
         """Return the solver of a row or a planned cell in the sweep of this name."""
-        return cls._make((sweep, *(cell.get(name) for name in cls._fields[1:])))
+        solver = cls._make((sweep, *(cell.get(name) for name in cls._fields[1:])))
+        return solver._replace(time_limit=None) if solver.time_limit_per_customer else solver
 
 
 def solver_labels(solvers: Iterable[Solver]) -> dict[Solver, str]:

@@ -17,12 +17,14 @@ capacity_scale: 1.0      # multiplies every capacity; may be a list
 travel_alphas: null      # the share by which a late leg takes longer, such as [0.2]
 travel_gammas: null      # how many legs of a route may be late, such as [0, 1, 2]; 0 is certain
 skip_missing: false      # true: name the benchmarks that are not at hand, and run the others
+best_known: null         # a table of instance and cost, against which gaps are measured
 
 # The runs of each problem: algorithms x seeds, and then each bound once.
 algorithms: null         # null: hybrid; also amp, ils, pyvrp, hgs, ails2, mine.py:savings, or []
 seeds: [0]               # a list, or a range such as range(1, 21)
 time_limit: 10           # seconds for each search, without compilation
-iterations: null         # replaces time_limit; without threads, plans are then reproducible
+time_limit_per_customer: null  # replaces time_limit by so many seconds for each customer
+iterations: null         # replaces both limits; without threads, plans are then reproducible
 threads: null            # cores for each search and bound that can use several; may be a list
 bounds: []               # branch_price, branch_cut, or mine.py:relaxation
 bound_time_limit: 60     # seconds for each bound, which starts from the searches' best plan

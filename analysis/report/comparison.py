@@ -18,6 +18,7 @@ from rhvrp.analysis.report.data import ReportData, searches
 from rhvrp.analysis.report.section import Chart, MissingData, Section, format_gap, listed_briefly
 from rhvrp.analysis.report.tables import Table
 from rhvrp.analysis.scoreboard import Mean
+from rhvrp.formats.catalogue import PLAN_ENDINGS
 from rhvrp.text import counted
 
 GAP_AXIS = "Gap (%; log above 0.1)"
@@ -47,6 +48,8 @@ def section(data: ReportData) -> Section | MissingData:
     notes = [
         *_notes_on_means(means, shared, total),
         *data.note_left_out(means, lacking="a run on a problem with a plan"),
+        _describe_sources(data.results),
+        *data.study.scoreboard.refutations(),
     ]
     draw = partial(_draw, means, _describe_problems(shared, total), data.palette)
     chart = Chart("mean_gap", "The searches' mean gaps to the best known cost.", draw, notes)
@@ -116,6 +119,16 @@ def _name_the_winner(means: dict[str, Mean]) -> list[str]:
     if rest := [f"{s} with {format_gap(gaps[s])}%" for s in gaps if s not in winners]:
         findings.append(f"Next {'is' if len(rest) == 1 else 'are'} {listed_briefly(rest, _TABLE)}.")
     return findings
+
+
+def _describe_sources(results: pd.DataFrame) -> str:
+    """Return the sentence that says where the best known costs come from."""
+    sources = results.drop_duplicates("problem")["best_known_source"]
+    is_plan = sources.str.endswith(PLAN_ENDINGS)
+    if sources[is_plan].nunique() > 1:
+        sources = sources.mask(is_plan, "the plans beside the instances")
+    phrases = (f"{name} for {counted(n, 'problem')}" for name, n in sources.value_counts().items())
+    return f"The best known costs come from {listed_briefly(phrases, 'results')}."
 
 
 def _describe_problems(shared: int, total: int) -> str:

@@ -74,6 +74,7 @@ class ReportData:
         table = runs.groupby([problem_numbers, "solver"], observed=True).agg(
             **{c: (c, "first") for c in ("problem", "instance", "setting", "published_cost")},
             best_known=("best_known_cost", "first"),
+            best_known_source=("best_known_source", "first"),
             runs=("cost", "size"),
             runs_with_plan=("cost", "count"),
             best=("cost", "min"),

@@ -1,8 +1,8 @@
 """The two sections on how good the plans are: "Gaps to published costs" and "Proven gaps".
 
-The first measures plans against the literature, and the second against lower bounds. Both repeat
-tables of the paper, which is that of Subramanyam, Repoussis and Gounaris. They show its figures
-beside ours wherever a row covers exactly its instances.
+The first measures plans against the literature or the user's own best known costs, and the second
+against lower bounds. Both repeat tables of the paper, which is that of Subramanyam, Repoussis and
+Gounaris. They show its figures beside ours wherever a row covers exactly its instances.
 """
 
 import math
@@ -11,9 +11,10 @@ import pandas as pd
 
 from rhvrp.analysis import published
 from rhvrp.analysis.frames import MISSING, problem_columns
-from rhvrp.analysis.published import ALL_VARIANTS, PUBLISHED_TOLERANCE, published_table
+from rhvrp.analysis.published import ALL_VARIANTS, BUILT_IN, published_table, tolerance_of
 from rhvrp.analysis.report.data import (
     ReportData,
+    is_certain,
     relabelled,
     searches,
     settings_as_columns,
@@ -49,12 +50,13 @@ _PROVEN_METHOD = (
 
 
 def published_section(data: ReportData) -> Section | MissingData:
-    """Measure the searches against the paper's costs, and against the benchmarks' best known."""
-    of_appendix, unchanged = runs_with_published_cost(data.runs)
+    """Measure the searches against the paper's costs, the benchmarks' and the user's own."""
+    of_appendix, unchanged, of_user = runs_with_published_cost(data.runs)
     findings, tables = [], []
     for name, costs, runs, gaps_of in (
         ("paper_gaps", "the paper's costs", of_appendix, gaps_by_setting),
         ("best_known", "the unchanged benchmarks' published costs", unchanged, gaps_by_variant),
+        ("best_known_by_setting", "your own costs for other settings", of_user, gaps_by_setting),
     ):
         if len(runs):
             findings.append(_describe_gaps(runs, costs, name))
@@ -62,18 +64,22 @@ def published_section(data: ReportData) -> Section | MissingData:
     if not tables:
         return MissingData(
             "searches on benchmarks, either nominal at capacity_scale=1 or under the paper's sets "
-            "at capacity_scale=1.1"
+            "at capacity_scale=1.1, or best_known=FILE, or a plan beside an instance"
         )
-    shown = [*of_appendix["solver"], *unchanged["solver"]]
+    shown = [*of_appendix["solver"], *unchanged["solver"], *of_user["solver"]]
     findings += data.note_left_out(shown, lacking="a run on a problem with a published cost")
     return Section(findings, _PUBLISHED_METHOD, tables=tables)
 
 
-def runs_with_published_cost(runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the searches on the problems of the paper's appendix, and on unchanged benchmarks."""
+def runs_with_published_cost(runs: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
+    """Return the searches on the appendix's problems, on unchanged instances, and on the others.
+
+    The published costs of those others come from the user's files.
+    """
     runs = searches(runs[runs["published_cost"].notna() & (runs["status"] != MISSING)])
-    is_unchanged = (runs["set"] == "nominal") & (runs["capacity_scale"] == 1)
-    return runs[~is_unchanged], runs[is_unchanged]
+    is_unchanged = is_certain(runs) & (runs["capacity_scale"] == 1)
+    is_of_paper = ~is_unchanged & (runs["published_source"] == BUILT_IN)
+    return runs[is_of_paper], runs[is_unchanged], runs[~is_of_paper & ~is_unchanged]
 
 
 def gaps_by_setting(runs: pd.DataFrame) -> pd.DataFrame:
@@ -99,12 +105,13 @@ def gaps_by_variant(runs: pd.DataFrame) -> pd.DataFrame:
 def _gap_figures(runs: pd.DataFrame) -> dict[str, float]:
     """Return a row of figures, in which each problem weighs the same however many seeds it has."""
     problems = runs.groupby("problem")
-    excess = problems["cost"].min() - problems["published_cost"].first()
+    costs = problems["published_cost"].first()
+    excess, tolerance = problems["cost"].min() - costs, costs.map(tolerance_of)
     return {
         "instances": len(excess),
         "best_run_gap_to_published_percent": problems["gap_to_published_percent"].min().mean(),
-        "reached": int((excess <= PUBLISHED_TOLERANCE).sum()),
-        "beaten": int((excess < -PUBLISHED_TOLERANCE).sum()),
+        "reached": int((excess <= tolerance).sum()),
+        "beaten": int((excess < -tolerance).sum()),
         _MEAN_GAP: problems["gap_to_published_percent"].mean().mean(),
         "seconds_to_best": problems["seconds_to_best"].mean().mean(),
         "runs_without_plan": int(runs["cost"].isna().sum()),

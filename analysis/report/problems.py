@@ -36,6 +36,7 @@ _MOST_CURVES = 3 * MOST_PANELS  # Three pages of figures.
 _DEFAULT_MAPS = 4
 _SOLVER_HEADINGS = ["best", "mean", "time"]
 _PROBLEM_COLUMNS = ["variant", "set", "alpha", "beta", "set_seed", *CONDITIONS]
+_PUBLISHED_COLUMNS = ["gap_to_published_percent", "published_source"]
 
 _Result = dict[Any, Any]
 """A row of `ReportData.results`: what one search has reached on one problem."""
@@ -148,7 +149,7 @@ def costs_section(data: ReportData) -> Section | MissingData:
         "content, the capacities and the set are the same."
     )
     costs, every = costs_by_setting(data.main_runs), best_by_problem(data.runs)
-    csv_only = [*_PROBLEM_COLUMNS, "gap_to_published_percent"]
+    csv_only = [*_PROBLEM_COLUMNS, *_PUBLISHED_COLUMNS]
     tables = [
         Table("costs", "Best cost by instance and set", costs, keys=4),
         Table("problems", "Every problem", every, keys=2, folded=True, csv_only=csv_only),
@@ -182,7 +183,7 @@ def best_by_problem(runs: pd.DataFrame) -> pd.DataFrame:
         found_by=best["solver"].where(best["cost"].notna()),
     )
     outcome = ["cost", "found_by", "lower_bound", "proven_gap_percent", "published_cost"]
-    return best[["instance", *_PROBLEM_COLUMNS, "setting", *outcome, "gap_to_published_percent"]]
+    return best[["instance", *_PROBLEM_COLUMNS, "setting", *outcome, *_PUBLISHED_COLUMNS]]
 
 
 def maps_section(data: ReportData) -> Section | MissingData:

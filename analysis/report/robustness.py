@@ -28,7 +28,8 @@ from rhvrp.analysis.figure_style import (
     log_scale,
     make_panels,
 )
-from rhvrp.analysis.frames import Study
+from rhvrp.analysis.frames import Study, problem_columns
+from rhvrp.analysis.published import published_cost
 from rhvrp.analysis.report.data import (
     CONDITIONS,
     MOST_SETTINGS,
@@ -141,6 +142,9 @@ def _prices(runs: pd.DataFrame) -> pd.DataFrame:
     `paper_percent` is the same ratio of the two published costs.
     """
     best, same = with_plan(best_runs(runs)), ["instance", *CONDITIONS]
+    # The column may have a cost from the user's files, which is not the paper's.
+    of_paper = {run: published_cost(problem) for run, problem in problem_columns(best).items()}
+    best = best.assign(published_cost=pd.Series(of_paper, dtype=float))
     nominal = best.loc[best["set"] == "nominal", [*same, "cost", "published_cost"]]
     both = best[best["set"] != "nominal"].merge(nominal, on=same, suffixes=("", "_nominal"))
     both["percent"] = percent_above(both["cost"], both["cost_nominal"])

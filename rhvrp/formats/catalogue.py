@@ -74,7 +74,8 @@ _LIU_SHEN_FLEETS = {
 _LIU_SHEN_DIVISORS = {"A": 1, "B": 5, "C": 10}
 """What the fixed costs A are divided by in each of Liu and Shen's cost structures."""
 
-_PLAN_ENDINGS = (".sol", ".opt", ".json")  # Such files often lie beside the instances.
+PLAN_ENDINGS = (".sol", ".opt", ".json")
+"""The endings of the plans that often lie beside instances."""
 
 
 class MissingBenchmarkError(FileError):
@@ -212,7 +213,7 @@ def _expand_one(pattern: str) -> list[str]:
     if not glob.has_magic(path) or os.path.exists(path):  # noqa: PTH110  (and for a long name)
         return [path]
     found = sorted(glob.glob(path, recursive=True))  # noqa: PTH207  (it may be absolute)
-    paths = [f for f in found if Path(f).is_file() and not f.lower().endswith(_PLAN_ENDINGS)]
+    paths = [f for f in found if Path(f).is_file() and not f.lower().endswith(PLAN_ENDINGS)]
     if matches := _matching_names(pattern) + paths:
         return matches
     raise error_at(pattern, "no file or catalogue name matches. See `rhvrp data list`.")

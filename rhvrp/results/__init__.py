@@ -7,6 +7,7 @@ A sweep's folder holds:
 | `runs/` | one row for each cell that has run |
 | `planned.parquet` | the cells that the latest `rhvrp run` was to complete |
 | `instances/`, `sets/` | copies of the inputs, so that the rows can be checked anywhere |
+| `best_known.parquet` | the costs from the user's table, and of the plans beside the instances |
 | `archive/` | rows that another run of their cell replaced |
 | `damaged/` | files of rows that could not be read |
 | `configs/` | the config of each command, with its signature |
@@ -18,7 +19,7 @@ Read the modules in this order:
 - `cell` says what identifies a run, `rows` turns a result into a row, and `provenance` records
   which code made it.
 - `schema` is the stored format. `store` writes a folder, `sweep` reads one, and `copies` holds its
-  instances and sets.
+  instances and sets. `known_costs` holds the costs that its runs are compared with.
 - `verification`, `merging` and `tuning` work on the stored rows.
 """
 

@@ -99,6 +99,7 @@ class Cell:
         parameters: the method's parameters, as the JSON of `Parameters.text`.
         seed: a search's seed, or None for a bound.
         time_limit: the limit in seconds, if there is one.
+        time_limit_per_customer: the seconds per customer that `time_limit` was computed from.
         key: the hash that identifies the cell, which is the column `key` of its row.
     """
 
@@ -109,6 +110,7 @@ class Cell:
     seed: int | None = None
     time_limit: float | None = None
     iteration_limit: int | None = None
+    time_limit_per_customer: float | None = None
     key: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -121,7 +123,8 @@ class Cell:
     def of(cls, row: Mapping[str, Any]) -> "Cell":
         """Return the cell that a row's columns describe. Its keys are computed, and not read."""
         problem = Problem(**{name: row[name] for name in _column_fields(Problem) if name in row})
-        return cls(problem=problem, **{name: row[name] for name in _column_fields(Cell)})
+        run = {name: row[name] for name in _column_fields(Cell) if name in row}
+        return cls(problem=problem, **run)
 
     def __str__(self) -> str:
         seed = "" if self.seed is None else f" seed={self.seed}"

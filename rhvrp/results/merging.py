@@ -16,6 +16,7 @@ from pathlib import Path
 from rhvrp.files import write_safely
 from rhvrp.results.cell import Cell
 from rhvrp.results.copies import list_instances
+from rhvrp.results.known_costs import read_known_costs, write_known_costs
 from rhvrp.results.provenance import record_versions, recorded_versions
 from rhvrp.results.rows import Row
 from rhvrp.results.store import Store
@@ -89,6 +90,7 @@ class _Merger:
                 self._store.write_instance(instance, digest, stored["source"])
         source, target = sweep.folder, self._store.folder
         record_versions(target, recorded_versions(source) | recorded_versions(target))
+        write_known_costs(target, [*read_known_costs(target), *read_known_costs(source)])
         for name in ("sets", "tuning", "archive"):
             _copy_new((source / name).glob("[!.]*.*"), target / name)
         for path in filter(_is_own_file, (source / "tuning").glob("[!.]*.json")):

@@ -7,7 +7,7 @@ each new column. An earlier release then refuses the file, and cannot drop the c
 | Version | Adds |
 |---|---|
 | 2 | time, route limits, ends, further loads and late legs |
-| 3 | labels, a vehicle type's service time, processor time, series and logs |
+| 3 | labels, a vehicle type's service time, processor time, series, logs and limits per customer |
 """
 
 from collections.abc import Sequence
@@ -46,6 +46,7 @@ _CELL = {
     "seed": _WHOLE,
     "time_limit": _REAL,
     "iteration_limit": _WHOLE,
+    "time_limit_per_customer": _REAL,
 }
 _ROUTE = {
     "vehicle_type": pa.int32(),
@@ -147,6 +148,17 @@ SET_SCHEMA = pa.schema(
     }
 )
 """The columns of the one row of a file in `sets/`: each parameter's name, shape and flat values."""
+
+KNOWN_COST_SCHEMA = pa.schema(
+    {
+        "problem": _TEXT,
+        "cost": _REAL,
+        "source": _TEXT,
+        "is_checked": pa.bool_(),
+        "is_for_problem": pa.bool_(),
+    }
+)
+"""The columns of a row in `best_known.parquet`, which `known_costs.KnownCost` explains."""
 
 
 class DamagedFileError(Exception):

@@ -23,6 +23,7 @@ from rhvrp.locks import lock_at
 from rhvrp.model import Instance
 from rhvrp.results import copies
 from rhvrp.results.cell import Cell
+from rhvrp.results.known_costs import KNOWN_COSTS_FILE
 from rhvrp.results.rows import Row
 from rhvrp.results.schema import (
     CELL_SCHEMA,
@@ -174,7 +175,7 @@ class Store:
         patterns = [
             f"{name}/{DRAFTS}" for name in ("runs", "archive", "instances", "sets", "tuning")
         ]
-        for pattern in [*patterns, f".{PLANNED_FILE}*.tmp"]:
+        for pattern in [*patterns, f".{PLANNED_FILE}*.tmp", f".{KNOWN_COSTS_FILE}*.tmp"]:
             for path in self.folder.glob(pattern):
                 path.unlink()
 

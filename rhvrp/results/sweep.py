@@ -77,7 +77,8 @@ class Sweep:
     - `capacity_scale` is the factor on every capacity.
     - `travel_alpha` and `travel_gamma` give the late legs, and are null if times are certain.
     - `method` is the method's name, `kind` is `search` or `bound`, and `parameters` is JSON.
-    - `seed`, `time_limit` and `iteration_limit` are null where they do not apply.
+    - `seed`, `time_limit` and `iteration_limit` are null where they do not apply. So is
+      `time_limit_per_customer`, beside which `time_limit` has the seconds for this instance.
 
     These hold its result:
 

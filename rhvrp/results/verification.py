@@ -2,7 +2,8 @@
 
 `check_rows` first tests each row by itself: its key, its status, its curve, and its plan under the
 plain checker. `compare_claims` then holds each lower bound against the cheapest sound plan of the
-same problem. No solver runs here, so a bound is shown to be wrong only by a plan that beats it.
+same problem, which may have lain beside the instance. No solver runs here, so a bound is shown to
+be wrong only by a plan that beats it.
 """
 
 import json
@@ -22,6 +23,7 @@ from rhvrp.model import Instance, RouteReport, check
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results.cell import Cell, Problem
 from rhvrp.results.copies import StoredSet, UserFamily
+from rhvrp.results.known_costs import KnownCost, read_known_costs
 from rhvrp.results.rows import Row, plan_of
 from rhvrp.results.sweep import Sweep
 from rhvrp.uncertainty import Nominal, UncertaintySet
@@ -98,11 +100,13 @@ class _ProblemData(NamedTuple):
 
 def verify(sweeps: Sequence[tuple[Sweep, pa.Table]]) -> Verdict:
     """Check the given rows of each sweep, and hold their bounds against the plans of all sweeps."""
-    return compare_claims(
+    claims = (
         claim
         for position, (sweep, table) in enumerate(sweeps)
         for _, claim in check_rows(position, sweep, [table])
     )
+    known = [cost for sweep, _ in sweeps for cost in read_known_costs(sweep.folder)]
+    return compare_claims(claims, known)
 
 
 def check_rows(
@@ -134,7 +138,7 @@ def check_rows(
         yield row, Claim(finding, row["problem"], not fault, _highest_bound(row), row["cost"])
 
 
-def compare_claims(claims: Iterable[Claim]) -> Verdict:
+def compare_claims(claims: Iterable[Claim], known: Iterable[KnownCost]) -> Verdict:
     """Return the verdict on all rows, holding each bound against the cheapest sound plan."""
     verdict = Verdict()
     sound_claims = defaultdict[str, list[Claim]](list)
@@ -144,14 +148,20 @@ def compare_claims(claims: Iterable[Claim]) -> Verdict:
             sound_claims[claim.problem].append(claim)
         else:
             verdict.wrong.append(claim.finding)
-    for problem_claims in sound_claims.values():
-        _compare_on_one_problem(problem_claims, verdict)
+    known_plans = defaultdict[str, list[tuple[float, str]]](list)
+    for each in known:
+        if each.is_checked:
+            known_plans[each.problem].append((each.cost, each.source))
+    for problem, problem_claims in sound_claims.items():
+        _compare_on_one_problem(problem_claims, known_plans[problem], verdict)
     return verdict
 
 
-def _compare_on_one_problem(claims: list[Claim], verdict: Verdict) -> None:
+def _compare_on_one_problem(
+    claims: list[Claim], known_plans: list[tuple[float, str]], verdict: Verdict
+) -> None:
     plans = [(claim.cost, claim.finding.cell) for claim in claims if claim.cost is not None]
-    best_cost, best_cell = min(plans, key=itemgetter(0), default=(math.inf, ""))
+    best_cost, best_cell = min(plans + known_plans, key=itemgetter(0), default=(math.inf, ""))
     for claim in claims:
         bound = claim.lower_bound
         if bound > best_cost * (1 + _ROUNDING):

@@ -50,7 +50,7 @@ from rhvrp.runners.sweep.stored_configs import (
     require_typed_again,
 )
 
-_PATH_KEYS = ("instances", *(name for name, option in READ_KEYS.items() if option.is_path))
+_PATH_KEYS = ("instances", "best_known", *(key for key, each in READ_KEYS.items() if each.is_path))
 # A value of these keys is usually a name. It is looked up as a file only if it has a dot.
 _NAME_OR_PATH_KEYS = ("sets", "algorithms", "bounds", "depot")
 
@@ -87,6 +87,7 @@ def compose_config(
     chosen = [value_of(word) for word in overrides if key_of(word) == "experiment"]
     experiment = str(chosen[-1]) if chosen and chosen[-1] is not None else None
     words = [word for word in overrides if key_of(word) != "experiment" and not is_addition(word)]
+    words = [*_replaced_time_limits(words), *words]
     typed = [key_of(word) for word in words]
 
     users_file = _experiment_file(experiment, config_dir) if experiment else None
@@ -123,6 +124,14 @@ def group_options(group: str, config_dir: Path | None = None) -> list[str]:
     """Return the names in a config group, such as the presets in `experiment`."""
     folders = [Path(str(files("rhvrp.conf"))), *([config_dir] if config_dir else [])]
     return sorted({path.stem for folder in folders for path in (folder / group).glob("*.yaml")})
+
+
+def _replaced_time_limits(words: Sequence[str]) -> Iterator[str]:
+    """Yield the overrides by which a typed time limit replaces one of the other kind."""
+    for word in words:
+        limit = re.fullmatch(r"(grids\.[^.]+\.|)time_limit(_per_customer)?", key_of(word))
+        if limit and value_of(word) is not None:
+            yield f"++{limit[1]}time_limit{'' if limit[2] else '_per_customer'}=null"
 
 
 # A user's experiment

@@ -22,6 +22,7 @@ from rhvrp.model import Instance
 from rhvrp.model.result import MethodKind
 from rhvrp.results import Cell, Problem
 from rhvrp.results.copies import StoredSet, UserFamily
+from rhvrp.results.known_costs import KnownCost
 from rhvrp.results.provenance import Checksums, checksums_of, code_hash
 from rhvrp.results.tuning import TuningRecord
 from rhvrp.runners.problems import (
@@ -34,6 +35,7 @@ from rhvrp.runners.problems import (
 )
 from rhvrp.runners.sweep.environment import parameters_text
 from rhvrp.runners.sweep.inputs import InputReader, InstanceSource, PlannedSet
+from rhvrp.runners.sweep.known_costs import KnownCostFinder
 from rhvrp.runners.sweep.payloads import Inputs, InputsKey, PackedMethod
 from rhvrp.runners.sweep.settings import Grid
 from rhvrp.runners.sweep.tuning import Range, Tuning, plan_tuning, split_ranges
@@ -51,6 +53,7 @@ class Design:
         sets: the copies to keep of set files and of users' rules' sets, by the same two digests.
         packed: the peers and the users' methods, by name.
         versions: the checksums of the files behind the users' methods and their rules' sets.
+        known_costs: the costs from the user's files. They stay with the driver.
         absent: the benchmarks that were left out because they are not at hand.
         uncovered: sentences that say which methods cannot solve which problems, and why.
     """
@@ -62,6 +65,7 @@ class Design:
     packed: dict[str, PackedMethod] = field(default_factory=dict)
     versions: dict[str, Checksums] = field(default_factory=dict)
     tunings: list[Tuning] = field(default_factory=list)
+    known_costs: list[KnownCost] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)
     uncovered: list[str] = field(default_factory=list)
 
@@ -167,7 +171,11 @@ def _solvers(grid: Grid, code: _LoadedCode) -> Iterator[_Solver]:
     searches = [DEFAULT_SEARCH] if grid.algorithms is None else grid.algorithms
     if not searches and not grid.bounds:
         raise InputError("algorithms and bounds are both empty, so nothing would run.")
-    limits = {"time_limit": grid.time_limit, "iteration_limit": grid.iterations}
+    limits = {
+        "time_limit": grid.time_limit,
+        "time_limit_per_customer": grid.time_limit_per_customer,
+        "iteration_limit": grid.iterations,
+    }
     search_runs = [{"kind": "search", "seed": seed} | limits for seed in grid.seeds]
     bound_runs: list[dict[str, Any]] = [{"kind": "bound", "time_limit": grid.bound_time_limit}]
     methods = [(code.method(name, "search"), search_runs) for name in dict.fromkeys(searches)]
@@ -208,6 +216,14 @@ def _solver(grid: Grid, method: Method, threads: int | None, runs: list[dict[str
     return _Solver(method, [shared | run for run in runs], ranges, fixed)
 
 
+def _cell(problem: Problem, run: dict[str, Any]) -> Cell:
+    """Return the cell of one of a solver's runs, with the time limit that suits the problem."""
+    if per_customer := run.get("time_limit_per_customer"):
+        # Rounding makes 0.07 seconds for each of 100 customers 7, and not 7.000000000000001.
+        run = run | {"time_limit": float(f"{per_customer * problem.num_customers:.12g}")}
+    return Cell(problem=problem, **run)
+
+
 class _DesignBuilder:
     """A `Design` in the making, to which one grid after another adds its cells."""
 
@@ -215,6 +231,7 @@ class _DesignBuilder:
         self._reader, self._code = reader, code
         self._design = Design()
         self._cells: dict[str, Cell] = {}
+        self._known_costs = KnownCostFinder(reader)
         self._has_trials = False
         # The inner dictionaries serve as ordered sets of names.
         self._uncovered_problems = defaultdict[tuple[str, str], dict[str, None]](dict)
@@ -223,11 +240,14 @@ class _DesignBuilder:
     def add_grid(self, grid: Grid, solvers: Sequence[_Solver]) -> None:
         """Add the cells of the grid's solvers, and a tuning for each solver that has ranges."""
         cells_by_solver: list[dict[str, Cell]] = [{} for _ in solvers]
-        for problem, planned in self._problems(grid, sum(len(solver.runs) for solver in solvers)):
+        rules = [self._code.rule(name) for name in grid.sets if not is_set_file_name(name)]
+        problems = list(self._problems(grid, rules, sum(len(solver.runs) for solver in solvers)))
+        self._known_costs.add_grid(grid, rules, problems)
+        for problem, planned in problems:
             self._keep_inputs(problem, planned)
             for solver, cells in zip(solvers, cells_by_solver, strict=True):
                 if self._covers(solver.method, problem, planned):
-                    for cell in (Cell(problem=problem, **run) for run in solver.runs):
+                    for cell in (_cell(problem, run) for run in solver.runs):
                         cells[cell.key] = self._cells.setdefault(cell.key, cell)
         self._has_trials |= grid.trials is not None
         for solver, cells in zip(solvers, cells_by_solver, strict=True):
@@ -259,15 +279,17 @@ class _DesignBuilder:
                 "range, as in 'method.hybrid.removed=interval(3,15)'."
             )
         design.cells, design.sources = list(self._cells.values()), list(reader.sources.values())
+        design.known_costs = self._known_costs.finish()
         design.absent, design.packed = list(reader.absent), self._code.packed_methods()
         for packed in (design.packed[name] for name in design.own_methods):
             design.versions[packed.code] = checksums_of(packed.parcel.sources)
         return design
 
-    def _problems(self, grid: Grid, runs_each: int) -> Iterator[tuple[Problem, PlannedSet]]:
+    def _problems(
+        self, grid: Grid, rules: Sequence[Plugin], runs_each: int
+    ) -> Iterator[tuple[Problem, PlannedSet]]:
         """Yield the grid's problems: each instance, with each adjustment, under each set."""
         set_files = [name for name in grid.sets if is_set_file_name(name)]
-        rules = [self._code.rule(name) for name in grid.sets if name not in set_files]
         combinations = product(rules, grid.alphas, grid.betas, grid.set_seed)
         specs = list(dict.fromkeys(SetSpec.of(*combination) for combination in combinations))
         sources = self._reader.instances(grid)

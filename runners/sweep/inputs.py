@@ -50,11 +50,16 @@ _MOST_ERRORS_SHOWN = 20
 
 @dataclass(frozen=True, eq=False)
 class InstanceSource:
-    """An instance of a sweep, and its origin: the files and options that it was read with."""
+    """An instance of a sweep, and its origin: the files and options that it was read with.
+
+    Attributes:
+        path: the instance's file, unless it is from the catalogue or was made in Python.
+    """
 
     instance: Instance
     digest: str
     origin: str
+    path: Path | None = None
 
 
 class PlannedSet(NamedTuple):
@@ -97,7 +102,7 @@ class InputReader:
         self.sources: dict[str, InstanceSource] = {}
         self.absent: dict[str, None] = {}
         self.errors: dict[tuple[str, ...], None] = {}
-        self._folder, self._objects, self._secrets = folder, objects, secrets
+        self._folder, self._objects, self.secrets = folder, objects, secrets
         stored = list_instances(folder)
         self._stored_origins = {each["name"]: each["source"] for each in stored}
         self._stored_digests = {(each["name"], each["digest"]) for each in stored}
@@ -142,9 +147,10 @@ class InputReader:
         keywords = keywords_of(for_tables)
         for_others = ReadOptions(**{k: v for k, v in keywords.items() if k not in COMPANION_TABLES})
 
+        not_instances = [*companions.values(), grid.best_known and _absolute(grid.best_known)]
         found, has_table = [], False
         for name in names:
-            if _absolute(name) in companions.values():  # A glob matches the fleet's table too.
+            if _absolute(name) in not_instances:  # A glob matches these tables too.
                 continue
             with self.collecting_errors():
                 if name.startswith(FROM_PYTHON):
@@ -211,7 +217,7 @@ class InputReader:
     def _read(self, name: str, options: ReadOptions) -> InstanceSource:
         """Read an instance once. If its name is taken, add its options, and then its folder."""
         words = _origin_words(options)
-        origin = self._secrets.placeholder(" + ".join([find_name(name) or _absolute(name), *words]))
+        origin = self.secrets.placeholder(" + ".join([find_name(name) or _absolute(name), *words]))
         if origin in self._by_origin:
             return self._by_origin[origin]
         instance = read_inputs(name, options).instance
@@ -224,7 +230,8 @@ class InputReader:
             with_folder = f"{Path(name).resolve().parent.name}/{with_options}"
             names = (instance.name, with_options, with_folder)
             instance.name = next((n for n in names if self._is_free(n, origin, digest)), origin)
-            self.sources[digest] = InstanceSource(instance, digest, origin)
+            path = None if find_name(name) else Path(name)
+            self.sources[digest] = InstanceSource(instance, digest, origin, path)
         self._by_origin[origin] = self.sources[digest]
         return self.sources[digest]
 

@@ -12,6 +12,7 @@ from rhvrp.errors import InputError
 from rhvrp.methods import find_method
 from rhvrp.resources import usable_cores
 from rhvrp.results import Cell
+from rhvrp.results.known_costs import read_known_costs, write_known_costs
 from rhvrp.results.provenance import record_versions
 from rhvrp.results.store import Store
 from rhvrp.runners.cluster.connection import existing_ray, local_ray
@@ -100,6 +101,10 @@ def prepare_folder(launch: Launch, store: Store) -> tuple[Backlog, list[Tuner]]:
         store.write_instance(source.instance, source.digest, source.origin)
     for digests, stored in design.sets.items():
         store.write_set(*digests, stored)
+    # A later command decides anew on its own problems, so that a wrong cost can be corrected.
+    problems = {cell.problem.key for cell in design.cells}
+    kept = [each for each in read_known_costs(store.folder) if each.problem not in problems]
+    write_known_costs(store.folder, [*kept, *design.known_costs])
     store.write_plan(design.cells, design.absent, design.uncovered)
     record_versions(store.folder, design.versions)
     record_configs(store.folder, launch.configs)

@@ -111,13 +111,14 @@ class Grid:
 
     Attributes:
         reading: the keys in `READ_KEYS`, which say how the instances are read.
-        time_limit: None if and only if `iterations` is set.
+        time_limit, time_limit_per_customer, iterations: exactly one of these is set.
         method: the parameters by method. Only these may still be `FromEnvironment`.
     """
 
     instances: Axis[Name]
     reading: InstanceOf[ReadOptions]
     skip_missing: StrictBool
+    best_known: Name | None
     sets: Axis[Name]
     alphas: Axis[Number | None]
     betas: Axis[Number | None]
@@ -128,6 +129,7 @@ class Grid:
     algorithms: OptionalAxis[Name] | None
     seeds: Axis[Whole]
     time_limit: Positive | None
+    time_limit_per_customer: Positive | None
     iterations: Count | None
     threads: OptionalAxis[Count]
     bounds: OptionalAxis[Name]
@@ -206,7 +208,9 @@ def read_grids(config: Config) -> list[Grid]:
             methods = _method_parameters(config)
             for method, parameters in _method_parameters(own).items():
                 methods[method] = methods.get(method, {}) | parameters
-            grids.append(_read_grid(top_level | own, methods))
+            # A grid's own time limit also goes before one per customer at the top level.
+            replaced = {"time_limit_per_customer": None} if own.get("time_limit") else {}
+            grids.append(_read_grid(top_level | replaced | own, methods))
     return grids or [_read_grid(top_level, _method_parameters(config))]
 
 
@@ -217,6 +221,8 @@ def _read_grid(config: Config, methods: Config) -> Grid:
             "there are no instances. Give instances=[NAME,FILE,GLOB], or try experiment=demo."
         )
     if values["iterations"] is not None:
+        values["time_limit"] = values["time_limit_per_customer"] = None
+    elif values["time_limit_per_customer"] is not None:
         values["time_limit"] = None
     elif values["time_limit"] is None:
         raise InputError("time_limit is null, so a search would never end. Set it, or iterations.")

@@ -1,7 +1,6 @@
 """The tables at the end of a sweep: a line for each problem, and one for each solver."""
 
 import logging
-import math
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -122,9 +121,10 @@ def _warnings(
         yield f"`rhvrp verify` names {counted(len(more), 'more wrong row')}."
     if unchecked := [each for each in verdict.unchecked if each.cause.startswith(NO_COPY)]:
         yield f"{counted(len(unchecked), 'row')} cannot be verified: {unchecked[0].cause}."
+    yield from board.refutations()
     for solver, own in runs.items():
-        end = longest_allowed_run(solver.time_limit or math.inf)
-        late = sum(run.cost is not None and run.seconds > end for run in own)
+        timed = (run for run in own if run.cost is not None and run.time_limit)
+        late = sum(run.seconds > longest_allowed_run(run.time_limit) for run in timed)
         if late and solver.kind == "search":
             yield f"{counted(late, 'run')} of {labels[solver]} went well beyond the time limit."
 

@@ -8,7 +8,8 @@ These are the curves, whose step is solver time in milliseconds:
 
 - `cost` is the run's best cost so far. A bound also has `lower_bound` and `proven_gap_percent`.
 - `primal_gap_percent` is the gap to `reference_cost`, the best known cost when it was written.
-- `gap_to_published_percent` is the gap to `published_cost`, where the problem has one.
+- `gap_to_published_percent` is the gap to `published_cost`, where the problem has one. If that
+  cost changes, the curve gets a further point.
 - `live_cost` and `live_lower_bound` follow a running cell, from the start of its first attempt.
 
 A method's own numbers are `series.NAME` from `Task.log`, at their own times, and `counters.NAME`.
@@ -16,7 +17,7 @@ A name that MLflow would refuse gets underscores, and a hash that keeps it apart
 
 These are the figures:
 
-- `best_known_cost` is that of the run's problem.
+- `best_known_cost` and `published_cost` are those of the run's problem.
 - `final_gap_percent` is the run's gap to that cost, and `primal_integral_percent` the mean of that
   gap over time.
 - On a search, `lower_bound` is the best bound on the problem, and `proven_gap_percent` compares the
@@ -78,8 +79,7 @@ def fixed_points(row: Columns, run: Run, published: float | None) -> Iterator[Po
 
     `SECONDS` comes last, so a run that has it has all of them.
     """
-    numbers = {"iterations": row["iterations"], "published_cost": published}
-    numbers["cpu_seconds"] = row["cpu_seconds"]
+    numbers = {"iterations": row["iterations"], "cpu_seconds": row["cpu_seconds"]}
     yield from _methods_points(row)
     if run.claim.sound:
         yield from _own_curves(row, run, published)
@@ -97,6 +97,7 @@ def figures(problem: ProblemScore, cell: CellId) -> Figures:
     run, own = problem.runs[cell], problem.gaps_of(cell)
     best = problem.best_known if cell in problem.verified else None
     values = {BEST_KNOWN: best, FINAL_GAP: own.to_best_known, PROVEN_GAP: own.proven}
+    values |= {"published_cost": problem.published, PUBLISHED_GAP: own.to_published}
     values[PRIMAL_INTEGRAL] = run.curve.gaps(best).integral if best else None
     if run.solver.kind == "search":
         values[LOWER_BOUND] = problem.best_bound

@@ -37,9 +37,10 @@ PROBLEM_TAG = "rhvrp.problem"
 NAME_TAG, COLOUR_TAG = "mlflow.runName", "mlflow.runColor"
 
 _ROW_TAGS = ("instance", "set", "method", "host", "solver_hash")
+_LIMITS = ("time_limit", "time_limit_per_customer", "iteration_limit")
 _CELL_PARAMETERS = (
     *("instance", "set", "alpha", "beta", "set_seed", "capacity_scale", *LATE_LEG_COLUMNS),
-    *("method", "seed", "time_limit", "iteration_limit", "num_customers", "num_types"),
+    *("method", "seed", *_LIMITS, "num_customers", "num_types"),
 )
 _FORBIDDEN_IN_KEYS = re.compile(r"[^\w.-]")
 _LONGEST_TEXT, _LONGEST_NAME = 4000, 250  # MLflow's limits are 6,000 and 250.
@@ -126,7 +127,7 @@ def _solver_names(solvers: set[Solver]) -> dict[Solver, str]:
     names = {}
     for method in {solver.method for solver in solvers}:
         siblings = [solver for solver in solvers if solver.method == method]
-        fields = ("sweep", "kind", "time_limit", "iteration_limit")
+        fields = ("sweep", "kind", *_LIMITS)
         shown = varying_names([solver._asdict() for solver in siblings], fields)
         codes = {(solver.sweep, solver.solver_hash) for solver in siblings if solver.solver_hash}
         if len(codes) > len({sweep for sweep, _ in codes}):  # Some sweep has two versions.

@@ -324,6 +324,16 @@ _DEPOT = [
     *_PLACE_COLUMNS,
     _unsupported("depot_capacity", ".*(capacity|kapazitat).* supply", feature="depot_capacities"),
 ]
+_BEST_KNOWN = [
+    Column("instance", "instances instance(name|id|file) instanz / name file(name)? problem"),
+    _number(
+        "cost",
+        "bks(cost|value)? bestknown(cost|value|solution)? / "
+        "costs best(cost)? ub upperbound objective / opt(imum|imal)?",
+    ),
+    Column("set", "uncertainty(set)?"),
+    *map(_number, ("alpha", "beta", "set_seed", "capacity_scale", "travel_alpha", "travel_gamma")),
+]
 
 COLUMNS = {
     table: {column.name: column for column in columns}
@@ -335,6 +345,7 @@ COLUMNS = {
         "history": [_DATE, _ID, _DEMAND, _UNIT],
         "plan": _PLAN,
         "depot": _DEPOT,
+        "best_known": _BEST_KNOWN,
     }.items()
 }
 """The columns of each table by its name, in the order in which guesses try them."""

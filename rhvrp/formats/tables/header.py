@@ -25,9 +25,15 @@ _SHEET_TITLES = {
     "fleet": "fleet|vehic|truck|fahrzeug|fuhrpark|flott?[ea]",
     "customers": "customer|client|kunde|stops|stores|sites",
     "depot": "depot|deposito|warehouse|lager",
+    "best_known": "bks|bestknown",
 }
 # A sheet with one of these columns is likely to hold that table.
-_TYPICAL_COLUMNS = {"customers": {"x", "lat", "demand"}, "fleet": {"capacity"}, "history": {"date"}}
+_TYPICAL_COLUMNS = {
+    "customers": {"x", "lat", "demand"},
+    "fleet": {"capacity"},
+    "history": {"date"},
+    "best_known": {"cost"},
+}
 _SCORED_CELLS = 16  # So that a very wide row does not win by its width alone.
 
 

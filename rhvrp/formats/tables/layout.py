@@ -208,7 +208,9 @@ def _validated(entry: Entry) -> Entry:
     if table not in ("", *COLUMNS):
         raise unknown_name("table", table[:40], COLUMNS)
     known: dict[str, Column] = {}
-    for table_name in [table] if table else reversed(COLUMNS):  # The first table wins.
+    # A column of the best known costs needs its table's name, or `cost` could pass for a fleet's.
+    unnamed = [name for name in COLUMNS if name != "best_known"]
+    for table_name in [table] if table else reversed(unnamed):  # The first table wins.
         known |= COLUMNS[table_name]
     if (column or is_about_a_column) and column not in (*known, UNUSED, LABEL):
         raise unknown_name("column", column[:40], [*known, UNUSED, LABEL])

@@ -28,6 +28,7 @@ def test_searches_that_do_not_compare_are_listed_marked_and_explained(tmp_path):
         "A mean gap does not compare unless every problem has a plan: frail has none for 1.",
         "Runs without a plan are in no mean gap: 1 of 8 for frail.",
         "Left out here, for lack of a run on a problem with a plan: waiting.",
+        "The best known costs come from the study's own runs for 8 problems.",
     ]
     ranking = chart.draw().axes[0]
     assert ranking.get_title() == "Mean over the study's 8 problems"
@@ -57,7 +58,7 @@ def test_a_winner_is_named_only_as_far_as_there_is_one(tmp_path, runs, finding):
 def test_among_many_searches_the_winner_is_named_and_the_rest_are_counted(tmp_path):
     data = data_of(tmp_path, ladder(14, 1))
 
-    winner, others, _ = findings_of(data)
+    winner, others, *_ = findings_of(data)
     assert winner == "s13 wins, with a mean gap of 0.00%."
     assert others.endswith("s5 with 8.00% and 5 more in standings.csv.")
     assert findings_of(data, "Paired tests")[8] == "paired_tests.csv has 83 more pairs."

@@ -41,6 +41,7 @@ def test_the_results_have_a_line_per_problem_and_the_winners_in_bold(tmp_path):
         "Next is amp with 62.50%.",
         "The means are over 2 of 3 problems: those with a plan that all searches have in common.",
         "Runs without a plan are in no mean gap: 1 of 4 for ils.",
+        "The best known costs come from the study's own runs for 3 problems.",
     ]
     assert findings_of(data, "Paired tests")[0] == (
         "Against amp, ils wins 0, ties 0 and loses 2 of 2 problems, yet its mean gap is 37.50 "
@@ -51,7 +52,7 @@ def test_the_results_have_a_line_per_problem_and_the_winners_in_bold(tmp_path):
 def test_a_single_search_has_its_standing_and_its_results_but_does_not_win(tmp_path):
     data = data_of(tmp_path, [run(NORTH, 100.0)])
 
-    assert findings_of(data) == ["The means are over the study's 1 problem."]
+    assert findings_of(data)[:-1] == ["The means are over the study's 1 problem."]
     assert list(table_of(data).frame["solver"]) == ["ils"]
     assert marked(table_of(data, "Results by problem").text)[0][:3] == [
         "north",
