@@ -47,6 +47,11 @@ def refuse_links(folders: Iterable[Path]) -> None:
             )
 
 
+def is_network_path(name: str) -> bool:
+    """Return whether Windows would contact a host to look this name up."""
+    return name.replace("\\", "/").startswith("//")
+
+
 @contextmanager
 def replacing(path: Path, mode: int = 0o666) -> Iterator[Path]:
     """Yield the path of an empty draft, which replaces `path` if the block ends without an error.

@@ -27,6 +27,7 @@ from rhvrp.runners.sweep.planning import (
     Launch,
     compose_all,
     credentials_redacted,
+    given_sweep,
     plan_launches,
     warn_of_idle_parameters,
 )
@@ -41,6 +42,7 @@ def run(
     *overrides: str | os.PathLike[str],
     multirun: bool = False,
     config_dir: str | os.PathLike[str] | None = None,
+    run_stored_code: bool = False,
     **keys: object,
 ) -> pd.DataFrame:
     """Run a sweep as `rhvrp run` does, and return its rows as `rhvrp.analysis.load` gives them.
@@ -62,6 +64,7 @@ def run(
         overrides: words of the command line, such as `seeds+=[4]`, or a sweep's folder to extend.
         multirun: whether a word such as `time_limit=1,2` runs each of its values.
         config_dir: your own config folder.
+        run_stored_code: whether the code that the given folder names or holds may run.
         keys: the config's keys. `instances` may hold `Instance` objects, and `algorithms`, `bounds`
             and `sets` functions. Parameters are nested: `method={"savings": {"shape": 2}}`.
 
@@ -71,8 +74,9 @@ def run(
     objects: dict[str, Any] = {}
     with credentials_redacted():
         words = [*(os.fspath(word) for word in overrides), *_as_overrides(keys, objects)]
-        configs = compose_all(words, multirun, None if config_dir is None else Path(config_dir))
-        launches = plan_launches(configs, objects)
+        own_configs = None if config_dir is None else Path(config_dir)
+        configs = compose_all(words, multirun, own_configs, run_stored_code=run_stored_code)
+        launches = plan_launches(configs, objects, given_sweep(words, run_stored_code))
     warn_of_idle_parameters(words, launches)
     _run_in_child_process(launches)
     return _result_frame(launches)

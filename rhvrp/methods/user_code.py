@@ -140,7 +140,7 @@ class Sources:
             if name not in found:
                 text = path.read_bytes() if path.is_file() else b""
                 found[name] = module = SourceModule(name, str(path), text)
-                imports[name] = _find_user_files(_imported_names(module), module.root)
+                imports[name] = _find_user_files(imported_names(module), module.root)
                 waiting += imports[name].items()
         modules = [
             module._replace(version=_digest(found[each] for each in _reachable(name, imports)))
@@ -315,7 +315,7 @@ def _reachable(name: str, imports: Mapping[str, Iterable[str]]) -> list[str]:
     return reached
 
 
-def _imported_names(module: SourceModule) -> Iterator[str]:
+def imported_names(module: SourceModule) -> Iterator[str]:
     """Yield every dotted name in the module's imports, some of which may not be modules."""
     yield module.name  # Importing a module also imports the packages that it lies in.
     package = module.name if module.is_package else module.name.rpartition(".")[0]

@@ -17,6 +17,7 @@ from rhvrp.files import write_safely
 from rhvrp.results.cell import Cell
 from rhvrp.results.copies import list_instances
 from rhvrp.results.known_costs import read_known_costs, write_known_costs
+from rhvrp.results.originals import REQUIREMENTS_FILE, Originals, read_code, write_code
 from rhvrp.results.provenance import record_versions, recorded_versions
 from rhvrp.results.rows import Row
 from rhvrp.results.store import Store
@@ -95,7 +96,11 @@ class _Merger:
             _copy_new((source / name).glob("[!.]*.*"), target / name)
         for path in filter(_is_own_file, (source / "tuning").glob("[!.]*.json")):
             _update_tuning(path, target / "tuning" / path.name)
-        _copy_new((source / "configs").glob("*.yaml"), target / "configs" / source.resolve().name)
+        write_code(target, read_code(source) | read_code(target))
+        (Originals.read(source) | Originals.read(target)).write(target)
+        records = ("configs/*.yaml", "configs/requirements*.txt", REQUIREMENTS_FILE)
+        for pattern in records:
+            _copy_new(source.glob(pattern), target / "configs" / source.resolve().name)
 
     def _extend_plan(self, sweep: Sweep) -> None:
         planned = [self._names.apply(row) for row in sweep.planned.to_pylist()]

@@ -51,7 +51,7 @@ _FULL_FILE_BYTES = 2_000_000
 # Planned cells become Arrow data in batches, so that a large plan is never a list of dictionaries.
 _CELLS_PER_BATCH = 2000
 
-_SUBFOLDERS = ("runs", "instances", "sets", "archive", "damaged", "tuning", "configs")
+_SUBFOLDERS = ("runs", "instances", "sets", "archive", "damaged", "tuning", "configs", "code")
 
 
 class Store:

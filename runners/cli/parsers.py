@@ -289,6 +289,7 @@ def _run() -> Parser:
     add("-m", "--multirun", action="store_true", help="run each value of KEY=A,B, into one folder")
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="your config folder")
     add("--cfg", choices=["job"], help="print the composed config, and run nothing")
+    add("--run-stored-code", action="store_true", help="run the code that DIR names or holds")
     return parser
 
 

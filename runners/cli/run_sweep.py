@@ -10,6 +10,7 @@ from rhvrp.runners.sweep.planning import (
     Launch,
     compose_all,
     credentials_redacted,
+    given_sweep,
     plan_launches,
     warn_of_idle_parameters,
 )
@@ -23,17 +24,20 @@ def run(
     multirun: bool = False,
     config_dir: Path | None = None,
     cfg: str | None = None,
+    run_stored_code: bool = False,
 ) -> int:
     """Run the sweep that the overrides describe. With `cfg`, only print its composed config."""
     stay_offline()
     with credentials_redacted():
-        configs = compose_all(overrides, multirun, config_dir, only_to_read=bool(cfg))
+        configs = compose_all(
+            overrides, multirun, config_dir, only_to_read=bool(cfg), run_stored_code=run_stored_code
+        )
         if cfg:
             print(config_text(configs), end="")
             return 0
 
         def plan() -> list[Launch]:
-            launches = plan_launches(configs)
+            launches = plan_launches(configs, given=given_sweep(overrides, run_stored_code))
             warn_of_idle_parameters(overrides, launches)
             return launches
 

@@ -321,23 +321,23 @@ def _remove_key(node: object, dotted_key: str) -> None:
 def _anchor_paths(grid: dict[str, Any], base_folders: Sequence[Path], typed: Sequence[str]) -> None:
     """Point each relative path that was not typed to the file beside the user's config, if any."""
     for key in {*_PATH_KEYS, *_NAME_OR_PATH_KEYS}.intersection(grid).difference(typed):
-        grid[key] = _anchored(grid[key], base_folders, needs_dot=key in _NAME_OR_PATH_KEYS)
+        grid[key] = anchored(grid[key], base_folders, needs_dot=key in _NAME_OR_PATH_KEYS)
 
 
-def _anchored(value: object, base_folders: Sequence[Path], needs_dot: bool) -> object:
+def anchored(value: object, base_folders: Sequence[Path], needs_dot: bool = False) -> object:
     """Return a path or a glob as seen from the first base folder in which it finds a file."""
     if isinstance(value, list):
-        return [_anchored(item, base_folders, needs_dot) for item in value]
+        return [anchored(item, base_folders, needs_dot) for item in value]
     if isinstance(value, FromEnvironment):
-        anchored, prefix = _anchored(value.value, base_folders, needs_dot), ""
-        if isinstance(anchored, str) and anchored.endswith(value.value):
-            prefix = escape_interpolations(anchored.removesuffix(value.value))
-        return replace(value, expression=prefix + value.expression, value=anchored)
+        path, prefix = anchored(value.value, base_folders, needs_dot), ""
+        if isinstance(path, str) and path.endswith(value.value):
+            prefix = escape_interpolations(path.removesuffix(value.value))
+        return replace(value, expression=prefix + value.expression, value=path)
     if not isinstance(value, str) or Path(value).drive:  # A drive may be a host, so is not tried.
         return value
     if ".py:" in value:
         file, _, function = value.rpartition(":")
-        return f"{_anchored(file, base_folders, needs_dot)}:{function}"
+        return f"{anchored(file, base_folders, needs_dot)}:{function}"
     if find_name(value) or (needs_dot and "." not in value):
         return value
     for base in base_folders:

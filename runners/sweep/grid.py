@@ -6,9 +6,9 @@ before any cell runs.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import product, starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from rhvrp.model.result import MethodKind
 from rhvrp.results import Cell, Problem
 from rhvrp.results.copies import StoredSet, UserFamily
 from rhvrp.results.known_costs import KnownCost
+from rhvrp.results.originals import Originals
 from rhvrp.results.provenance import Checksums, checksums_of, code_hash
 from rhvrp.results.tuning import TuningRecord
 from rhvrp.runners.problems import (
@@ -38,6 +39,8 @@ from rhvrp.runners.sweep.inputs import InputReader, InstanceSource, PlannedSet
 from rhvrp.runners.sweep.known_costs import KnownCostFinder
 from rhvrp.runners.sweep.payloads import Inputs, InputsKey, PackedMethod
 from rhvrp.runners.sweep.settings import Grid
+from rhvrp.runners.sweep.stored_code import CodeCopy
+from rhvrp.runners.sweep.stored_inputs import SetRecipe, StoredInputs
 from rhvrp.runners.sweep.tuning import Range, Tuning, plan_tuning, split_ranges
 from rhvrp.text import listed, quoted
 
@@ -54,6 +57,9 @@ class Design:
         packed: the peers and the users' methods, by name.
         versions: the checksums of the files behind the users' methods and their rules' sets.
         known_costs: the costs from the user's files. They stay with the driver.
+        originals: what the names in the configs stand for.
+        code: the text of the users' methods and rules.
+        packages, imports: the packages that the methods declare, and the modules that they import.
         absent: the benchmarks that were left out because they are not at hand.
         uncovered: sentences that say which methods cannot solve which problems, and why.
     """
@@ -64,6 +70,10 @@ class Design:
     sources: list[InstanceSource] = field(default_factory=list)
     packed: dict[str, PackedMethod] = field(default_factory=dict)
     versions: dict[str, Checksums] = field(default_factory=dict)
+    originals: Originals = field(default_factory=Originals)
+    code: list[CodeCopy] = field(default_factory=list)
+    packages: set[str] = field(default_factory=set)
+    imports: set[str] = field(default_factory=set)
     tunings: list[Tuning] = field(default_factory=list)
     known_costs: list[KnownCost] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)
@@ -89,7 +99,11 @@ class Design:
 
 def expand_grids(grids: Sequence[Grid], reader: InputReader, objects: Mapping[str, Any]) -> Design:
     """Return the union of the grids' cells. One error names every file that cannot be used."""
-    code = _LoadedCode(objects)
+    names = [
+        name for grid in grids for name in (*(grid.algorithms or ()), *grid.bounds, *grid.sets)
+    ]
+    reader.stored.find_gone_code(name for name in names if name not in objects)
+    code = _LoadedCode(objects, reader.stored)
     solvers = [list(_solvers(grid, code)) for grid in grids]
     known = [*SEARCHES, *BOUNDS, *PEERS, *(method.name for method in code.methods.values())]
     if unknown := [name for grid in grids for name in grid.method if name not in known]:
@@ -106,25 +120,42 @@ class _LoadedCode:
     `objects` has the functions that were passed in Python, by their references in the config.
     """
 
-    def __init__(self, objects: Mapping[str, Any]) -> None:
-        self._objects = objects
+    def __init__(self, objects: Mapping[str, Any], stored: StoredInputs) -> None:
+        self._objects, self._stored = objects, stored
         self.methods: dict[tuple[str, MethodKind], Method] = {}
         self._rules: dict[str, Plugin] = {}
+        self._specs: dict[SetRecipe, SetSpec] = {}
         self._first_uses: dict[tuple[str, str], tuple[str, object]] = {}
 
     def method(self, reference: str, kind: MethodKind) -> Method:
         """Return the search or the bound that a config names. This may run a user's file."""
         if (reference, kind) not in self.methods:
-            method = find_method(self._objects.get(reference, reference), kind)
+            if reference in self._stored.gone_code:
+                plugin = self._stored.load(reference)
+                method = replace(find_method(plugin.function, kind), plugin=plugin)
+            else:
+                method = find_method(self._objects.get(reference, reference), kind)
+                self._stored.note_code(reference, CodeCopy.of(reference, method.plugin))
             self._require_own_name("method", method.plugin, reference)
             self.methods[reference, kind] = method
         return self.methods[reference, kind]
 
+    def spec(self, recipe: SetRecipe) -> SetSpec:
+        """Return a rule that a config names, with its arguments. This may run a user's file."""
+        if recipe not in self._specs:
+            self._specs[recipe] = SetSpec.of(self.rule(recipe.name), *recipe[1:])
+        return self._specs[recipe]
+
     def rule(self, reference: str) -> Plugin:
         """Return the rule for a set that a config names. This may run a user's file."""
         if reference not in self._rules:
-            self._rules[reference] = find_rule(self._objects.get(reference, reference))
-            self._require_own_name("rule", self._rules[reference], reference)
+            if reference in self._stored.gone_code:
+                rule = self._stored.load(reference)
+            else:
+                rule = find_rule(self._objects.get(reference, reference))
+                self._stored.note_code(reference, CodeCopy.of(reference, rule))
+            self._require_own_name("rule", rule, reference)
+            self._rules[reference] = rule
         return self._rules[reference]
 
     def packed_methods(self) -> dict[str, PackedMethod]:
@@ -240,8 +271,8 @@ class _DesignBuilder:
     def add_grid(self, grid: Grid, solvers: Sequence[_Solver]) -> None:
         """Add the cells of the grid's solvers, and a tuning for each solver that has ranges."""
         cells_by_solver: list[dict[str, Cell]] = [{} for _ in solvers]
-        rules = [self._code.rule(name) for name in grid.sets if not is_set_file_name(name)]
-        problems = list(self._problems(grid, rules, sum(len(solver.runs) for solver in solvers)))
+        rules = (self._code.rule(name) for name in grid.sets if not is_set_file_name(name))
+        problems = list(self._problems(grid, sum(len(solver.runs) for solver in solvers)))
         self._known_costs.add_grid(grid, rules, problems)
         for problem, planned in problems:
             self._keep_inputs(problem, planned)
@@ -283,22 +314,40 @@ class _DesignBuilder:
         design.absent, design.packed = list(reader.absent), self._code.packed_methods()
         for packed in (design.packed[name] for name in design.own_methods):
             design.versions[packed.code] = checksums_of(packed.parcel.sources)
+        self._keep_code()
         return design
 
-    def _problems(
-        self, grid: Grid, rules: Sequence[Plugin], runs_each: int
-    ) -> Iterator[tuple[Problem, PlannedSet]]:
+    def _keep_code(self) -> None:
+        """Give the design the users' code, where a method's folder has the hash of its rows."""
+        design, stored = self._design, self._reader.stored
+        for (reference, _), method in self._code.methods.items():
+            design.packages.update(method.declared.packages)
+            if copy := stored.code.get(reference):
+                folder = f"{method.name}-{design.packed[method.name].code}"
+                stored.note_code(reference, copy.in_folder(folder))
+            else:
+                design.imports.add(method.plugin.function.__module__.partition(".")[0])
+        design.originals, design.code = stored.notes, list(stored.code.values())
+        design.imports.update(*(copy.imports() for copy in design.code))
+        if design.tunings:
+            design.packages.add("optuna")
+
+    def _problems(self, grid: Grid, runs_each: int) -> Iterator[tuple[Problem, PlannedSet]]:
         """Yield the grid's problems: each instance, with each adjustment, under each set."""
         set_files = [name for name in grid.sets if is_set_file_name(name)]
-        combinations = product(rules, grid.alphas, grid.betas, grid.set_seed)
-        specs = list(dict.fromkeys(SetSpec.of(*combination) for combination in combinations))
+        rules = [name for name in grid.sets if name not in set_files]
+        recipes = list(starmap(SetRecipe, product(rules, grid.alphas, grid.betas, grid.set_seed)))
+        # A stored rule is loaded only for a set of which there is no copy.
+        gone = self._reader.stored.gone_code
+        specs = {self._code.spec(recipe) for recipe in recipes if recipe.name not in gone}
+        recipes += map(SetRecipe, set_files)
         sources = self._reader.instances(grid)
         num_problems = len(sources) * max(len(specs), 1) * len(grid.capacity_scale)
         num_problems *= max(len(grid.travel_alphas) * len(grid.travel_gammas), 1)
         if len(self._cells) + num_problems * runs_each > MAX_CELLS:
             raise InputError(f"the sweep has over {MAX_CELLS:,} cells. Split it into several.")
         for source in sources:
-            sets = self._reader.sets(source, specs, set_files)
+            sets = self._reader.sets(source, recipes, self._code.spec)
             for adjusted, planned in product(self._adjustment_columns(grid, source.instance), sets):
                 yield identify(source.instance, source.digest, adjusted | planned.columns), planned
 

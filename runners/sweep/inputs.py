@@ -7,7 +7,7 @@ so two different inputs must never share one.
 import logging
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
@@ -31,6 +31,7 @@ from rhvrp.runners.problem_spec import READ_KEYS, Form, ReadOptions
 from rhvrp.runners.problems import (
     COMPANION_TABLES,
     identify,
+    is_set_file_name,
     keywords_of,
     layout_of,
     read_inputs,
@@ -38,6 +39,7 @@ from rhvrp.runners.problems import (
 from rhvrp.runners.sweep.environment import Secrets
 from rhvrp.runners.sweep.payloads import Inputs
 from rhvrp.runners.sweep.settings import Grid
+from rhvrp.runners.sweep.stored_inputs import SetRecipe, StoredInputs
 from rhvrp.uncertainty import UncertaintySet
 
 logger = logging.getLogger(__name__)
@@ -91,6 +93,7 @@ class InputReader:
     Args:
         objects: the instances that were passed in Python, by their references in the config.
         secrets: the values that a stored origin must not show.
+        stored: the copies to take where a file is gone, and the notes of what has been read.
 
     Attributes:
         sources: the instances that have been read, by digest.
@@ -98,14 +101,17 @@ class InputReader:
         errors: the lines of each error so far, as an ordered set.
     """
 
-    def __init__(self, folder: Path, objects: Mapping[str, Any], secrets: Secrets) -> None:
+    def __init__(
+        self, folder: Path, objects: Mapping[str, Any], secrets: Secrets, stored: StoredInputs
+    ) -> None:
+        self.stored = stored
         self.sources: dict[str, InstanceSource] = {}
         self.absent: dict[str, None] = {}
         self.errors: dict[tuple[str, ...], None] = {}
         self._folder, self._objects, self.secrets = folder, objects, secrets
-        stored = list_instances(folder)
-        self._stored_origins = {each["name"]: each["source"] for each in stored}
-        self._stored_digests = {(each["name"], each["digest"]) for each in stored}
+        copies = list_instances(folder)
+        self._stored_origins = {each["name"]: each["source"] for each in copies}
+        self._stored_digests = {(each["name"], each["digest"]) for each in copies}
         self._by_origin: dict[str, InstanceSource] = {}
         self._set_paths: dict[str, Path] = {}
 
@@ -140,7 +146,8 @@ class InputReader:
         names, errors_before = [], len(self.errors)
         for pattern in grid.instances:
             with self.collecting_errors():
-                names += [pattern] if pattern.startswith(FROM_PYTHON) else formats.expand([pattern])
+                is_object = pattern.startswith(FROM_PYTHON)
+                names += [pattern] if is_object else self.stored.expand(pattern, grid.reading)
         for_tables = _with_absolute_paths(grid.reading)
         companions = {key: path for key in COMPANION_TABLES if (path := getattr(for_tables, key))}
         # A file that is no table has neither companions nor a layout.
@@ -157,9 +164,14 @@ class InputReader:
                     found.append(self._from_python(name))
                     continue
                 try:
-                    is_table = formats.is_table(name, layout_of(for_tables))
-                    has_table |= is_table
-                    found.append(self._read(name, for_tables if is_table else for_others))
+                    if kept := self.stored.instance(name, grid.reading):
+                        has_table = True  # The same options were accepted when it was read.
+                        found.append(self._add_unread(*kept, name))
+                    else:
+                        is_table = formats.is_table(name, layout_of(for_tables))
+                        has_table |= is_table
+                        found.append(self._read(name, for_tables if is_table else for_others))
+                    self.stored.note_instance(name, grid.reading, found[-1].digest)
                 except MissingBenchmarkError:
                     if not grid.skip_missing:
                         raise
@@ -170,28 +182,43 @@ class InputReader:
         return list(dict.fromkeys(found))
 
     def sets(
-        self, source: InstanceSource, specs: Sequence[SetSpec], files: Sequence[str]
+        self,
+        source: InstanceSource,
+        recipes: Sequence[SetRecipe],
+        spec_of: Callable[[SetRecipe], SetSpec],
     ) -> list[PlannedSet]:
-        """Return those sets for an instance that can be built from the specs and the files."""
-        instance, sets = source.instance, []
+        """Return those sets that can be had for an instance, each once. `spec_of` loads a rule."""
+        instance = source.instance
+        sets: dict[tuple[object, ...], PlannedSet] = {}
         # Whether one of the paper's sets suits an instance does not depend on alpha and beta.
         require_suitable = cache(lambda name: SetSpec.of(name).build(instance))
-        for spec in specs:
+
+        @cache
+        def build(spec: SetSpec) -> PlannedSet:
+            if not spec.is_user_rule:
+                require_suitable(spec.name)
+                return PlannedSet(spec.columns(), spec, Inputs(instance))
+            stored = StoredSet(spec.build(instance))
+            return _set_to_send(instance, spec.columns(), stored, spec.rule.sources)
+
+        for recipe in recipes:
             with self.collecting_errors():
-                if spec.is_user_rule:
-                    stored = StoredSet(spec.build(instance))
-                    sets.append(_set_to_send(instance, spec.columns(), stored, spec.rule.sources))
+                if kept := self.stored.set_copy(recipe, source.digest):
+                    planned = _set_to_send(instance, *kept, Sources())
+                elif is_set_file_name(recipe.name):
+                    planned = self._read_set(recipe.name, instance)
                 else:
-                    require_suitable(spec.name)
-                    sets.append(PlannedSet(spec.columns(), spec, Inputs(instance)))
-        for name in files:
-            with self.collecting_errors():
-                path = Path(os.path.expanduser(name))  # noqa: PTH111
-                columns = {"set": self._set_name(path)}
-                stored = StoredSet(*read_set_file(path, instance))
-                sets.append(_set_to_send(instance, columns, stored, Sources()))
-        _mention_equal_sets(source, sets)
-        return sets
+                    planned = build(spec_of(recipe))
+                if planned.copy is not None:
+                    self.stored.note_set(recipe, source.digest, planned.columns)
+                sets[tuple(planned.columns.values())] = planned
+        _mention_equal_sets(source, list(sets.values()))
+        return list(sets.values())
+
+    def _read_set(self, name: str, instance: Instance) -> PlannedSet:
+        path = Path(os.path.expanduser(name))  # noqa: PTH111
+        columns = {"set": self._set_name(path)}
+        return _set_to_send(instance, columns, StoredSet(*read_set_file(path, instance)), Sources())
 
     def _set_name(self, path: Path) -> str:
         """Return the name of a set file, with its folder if another set file has that name."""
@@ -201,17 +228,22 @@ class InputReader:
 
     def _from_python(self, reference: str) -> InstanceSource:
         """Return an instance that has no file. A later command finds it in the sweep's folder."""
-        instance = self._objects.get(reference)
+        digest = reference.rpartition(":")[2]
+        instance = self._objects.get(reference) or self.stored.instance_by_digest(digest)
         if instance is None and (self._folder / "runs").is_dir():
-            instance = Sweep(self._folder).instance(reference.rpartition(":")[2])
+            instance = Sweep(self._folder).instance(digest)
         if instance is None:
             raise InputError(f"{reference} was made in Python, and the sweep has no copy of it.")
+        return self._add_unread(instance, reference, None)
+
+    def _add_unread(self, instance: Instance, origin: str, name: str | None) -> InstanceSource:
+        """Add an instance that was not read here. If its name is taken, add its digest to that."""
         digest = instance.digest()
         if digest not in self.sources:
             instance = copy(instance)  # The caller's object keeps its name.
-            if not (instance.name and self._is_free(instance.name, reference, digest)):
+            if not (instance.name and self._is_free(instance.name, origin, digest)):
                 instance.name = f"{instance.name or 'instance'}-{digest[:6]}"
-            self.sources[digest] = InstanceSource(instance, digest, reference)
+            self.sources[digest] = InstanceSource(instance, digest, origin, _path_of(name))
         return self.sources[digest]
 
     def _read(self, name: str, options: ReadOptions) -> InstanceSource:
@@ -230,8 +262,7 @@ class InputReader:
             with_folder = f"{Path(name).resolve().parent.name}/{with_options}"
             names = (instance.name, with_options, with_folder)
             instance.name = next((n for n in names if self._is_free(n, origin, digest)), origin)
-            path = None if find_name(name) else Path(name)
-            self.sources[digest] = InstanceSource(instance, digest, origin, path)
+            self.sources[digest] = InstanceSource(instance, digest, origin, _path_of(name))
         self._by_origin[origin] = self.sources[digest]
         return self.sources[digest]
 
@@ -241,6 +272,10 @@ class InputReader:
             return False
         has_same_origin = self._stored_origins.get(name, origin) == origin
         return has_same_origin or (name, digest) in self._stored_digests
+
+
+def _path_of(name: str | None) -> Path | None:
+    return None if name is None or find_name(name) else Path(name)
 
 
 def _origin_words(options: ReadOptions) -> list[str]:

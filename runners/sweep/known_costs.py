@@ -52,9 +52,17 @@ class KnownCostFinder:
         self, grid: Grid, rules: Iterable[Plugin], problems: Iterable[tuple[Problem, PlannedSet]]
     ) -> None:
         """Look up a grid's problems, of which those of one instance must follow one another."""
-        table, rules_by_name = self._table_of(grid), {rule.name.casefold(): rule for rule in rules}
+        stored = self._reader.stored
+        table_is_gone = grid.best_known is not None and stored.stands_in_for(grid.best_known)
+        table = None if table_is_gone else self._table_of(grid)
+        rules_by_name = {rule.name.casefold(): rule for rule in rules} if table else {}
         for digest, group in groupby(problems, lambda pair: pair[0].instance_digest):
             source, sets = self._reader.sources[digest], dict(group)
+            # A cost whose file is gone comes from the sweep that the command was given.
+            plans_are_gone = source.path is not None and not source.path.is_file()
+            for cost in (cost for each in sets for cost in stored.known_costs.get(each.key, ())):
+                if plans_are_gone if cost.is_checked else table_is_gone:
+                    self._costs.append(cost)
             with self._reader.collecting_errors():
                 if table is not None:
                     self._costs += table.costs_of(source, sets, rules_by_name)

@@ -13,6 +13,7 @@ from rhvrp.methods import find_method
 from rhvrp.resources import usable_cores
 from rhvrp.results import Cell
 from rhvrp.results.known_costs import read_known_costs, write_known_costs
+from rhvrp.results.originals import Originals, write_code
 from rhvrp.results.provenance import record_versions
 from rhvrp.results.store import Store
 from rhvrp.runners.cluster.connection import existing_ray, local_ray
@@ -22,6 +23,7 @@ from rhvrp.runners.sweep.backlog import Backlog, Revision, find_backlog, find_re
 from rhvrp.runners.sweep.grid import Design
 from rhvrp.runners.sweep.planning import Launch
 from rhvrp.runners.sweep.progress import Progress
+from rhvrp.runners.sweep.requirements import record_requirements
 from rhvrp.runners.sweep.schedule import wall_seconds
 from rhvrp.runners.sweep.settings import Settings
 from rhvrp.runners.sweep.status import format_duration
@@ -107,7 +109,12 @@ def prepare_folder(launch: Launch, store: Store) -> tuple[Backlog, list[Tuner]]:
     write_known_costs(store.folder, [*kept, *design.known_costs])
     store.write_plan(design.cells, design.absent, design.uncovered)
     record_versions(store.folder, design.versions)
+    for copy in design.code:
+        write_code(store.folder, copy.files())
+    (Originals.read(store.folder) | design.originals).write(store.folder)
     record_configs(store.folder, launch.configs)
+    if backlog.cells or any(tuner.cells_ahead for tuner in tuners):
+        record_requirements(store.folder, design.packages, design.imports)
     for tuner in tuners:
         tuner.save()
     return backlog, tuners

@@ -22,7 +22,7 @@ import yaml
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from rhvrp.errors import InputError
-from rhvrp.files import write_safely
+from rhvrp.files import is_network_path, write_safely
 from rhvrp.formats.user_files import error_at, read_text
 from rhvrp.methods.registry import BOUNDS, PEERS, SEARCHES
 from rhvrp.methods.user_code import is_code_reference
@@ -34,6 +34,7 @@ from rhvrp.runners.sweep.environment import (
     signature,
 )
 from rhvrp.runners.sweep.settings import Config
+from rhvrp.runners.sweep.stored_code import consent_advice
 from rhvrp.runners.tracking.destination import HIDDEN, redact
 
 GROUPS = ("cluster", "tracking")
@@ -51,12 +52,14 @@ class StoredConfig(NamedTuple):
     Attributes:
         base_folders: the folder in which that command ran, unless it is the current one.
         sealed: whether this user is known to have written the config.
+        may_run_code: whether the new command asks to run the code that the folder names or holds.
     """
 
     path: Path
     values: dict[str, Any]
     base_folders: list[Path]
     sealed: bool
+    may_run_code: bool = False
 
     @property
     def folder(self) -> Path:
@@ -74,11 +77,14 @@ class StoredConfig(NamedTuple):
         return (values if self.sealed else escape_interpolations(values)) | not_carried_over
 
 
-def latest_configs(folder: Path) -> list[StoredConfig]:
-    """Return the configs of a sweep's latest command. There are several after `--multirun`."""
+def latest_configs(folder: Path, may_run_code: bool = False) -> list[StoredConfig]:
+    """Return the configs of a sweep's latest command.
+
+    There are several after `--multirun`, and none in a folder that only `merge` has written.
+    """
     paths = _config_files(folder)
     if not paths and (folder / "runs").is_dir():
-        raise error_at(folder, f"it has no config of its own. Type a command with out={folder}.")
+        return []
     if not paths:
         raise InputError(
             f'"{folder}" is not of the form key=value, nor the folder of a sweep. '
@@ -97,7 +103,7 @@ def latest_configs(folder: Path) -> list[StoredConfig]:
         raise error_at(path, "this is no config. Type the sweep's whole command instead.")
     base_folders = [base for base in base_folders if base != Path.cwd().resolve()]
     sealed = _is_sealed(path, text)
-    return [StoredConfig(path, config, base_folders, sealed) for config in configs]
+    return [StoredConfig(path, config, base_folders, sealed, may_run_code) for config in configs]
 
 
 def record_configs(folder: Path, configs: Sequence[Config]) -> None:
@@ -180,20 +186,31 @@ def require_typed_again(
     """Raise InputError if the config has inherited a value that the new command must give itself.
 
     An address must be typed again if its credentials were left out. If the stored config has no
-    seal, so must each value that `_needs_trust`, and the error lists the words to type.
+    seal, so must each value that `_reaches_outside`, and its code runs only on request. The error
+    says what to type.
     """
-    words = []
+    words, references = [], []
     for key, value in _inherited_items(config, typed):
         if "://" in str(value) and HIDDEN in str(value):
             raise error_at(stored.path, f"credentials are not stored, so give {key} again.")
-        if any(_needs_trust(key, leaf) for _, leaf in leaves(value)):
+        if any(_reaches_outside(key, leaf) for _, leaf in leaves(value)):
             words.append(f"{key}={_as_typed(value)}")
-    if words and not (stored.sealed or only_to_read):
-        raise InputError(
-            f"{stored.folder} names code, addresses or environment variables, and is not known to "
-            "be yours: it is someone else's, a copy, edited, or of an earlier release. If you "
-            f"trust them, add them to the command: {shlex.join(words)}"
+        elif not stored.may_run_code:
+            references += [leaf for _, leaf in leaves(value) if _names_code(key, leaf)]
+    if stored.sealed or only_to_read or not (words or references):
+        return
+    message = (
+        f"{stored.folder} is not known to be yours: it is someone else's, a copy, edited, or of an "
+        "earlier release."
+    )
+    if references:
+        message += f" It names code. {consent_advice(stored.folder, references)}"
+    if words:
+        message += (
+            " It names addresses or environment variables. If you trust them, add them to the "
+            f"command: {shlex.join(words)}"
         )
+    raise InputError(message)
 
 
 def _inherited_items(config: Config, typed: Collection[str]) -> Iterator[tuple[str, object]]:
@@ -204,14 +221,17 @@ def _inherited_items(config: Config, typed: Collection[str]) -> Iterator[tuple[s
             yield key, value
 
 
-def _needs_trust(key: str, value: object) -> bool:
-    """Return whether a single value names code, a host or a variable of the environment."""
+def _reaches_outside(key: str, value: object) -> bool:
+    """Return whether a single value names a host or a variable of the environment."""
     if key.startswith(_ADDRESS_KEYS):
         return value is not None
+    return isinstance(value, str) and ("${" in value or is_network_path(value))
+
+
+def _names_code(key: str, value: object) -> bool:
+    """Return whether a single value names code that is not rhvrp's own."""
     if not isinstance(value, str):
         return False
-    if "${" in value or value.replace("\\", "/").startswith("//"):  # On Windows, that is a host.
-        return True
     axis = key.rpartition(".")[2] if key.startswith("grids.") else key
     if axis in ("algorithms", "bounds"):
         return value not in SEARCHES | BOUNDS | PEERS

@@ -1,7 +1,6 @@
 """What a user might write, and sweeps of it that run in this process, without Ray."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from rhvrp.results import Sweep
 from rhvrp.results.store import Store
 from rhvrp.runners.sweep.actor import CellRunner
 from rhvrp.runners.sweep.launch import prepare_folder
-from rhvrp.runners.sweep.planning import compose_all, plan_launches
+from rhvrp.runners.sweep.planning import compose_all, given_sweep, plan_launches
+from rhvrp.runners.sweep.stored_code import CONSENT_FLAG
 from support.bound_problems import with_fleet
 from support.random_problems import VARIANTS, random_instance, random_set
 
@@ -73,13 +73,19 @@ def problem_without_kernel(seed):
 
 
 def plan_sweep(line, out="out"):
-    (launch,) = plan_launches(compose_all([*line.split(), f"out={out}"], False, None))
+    words = [*line.replace(CONSENT_FLAG, "").split(), f"out={out}"]
+    configs = compose_all(words, False, None, run_stored_code=CONSENT_FLAG in line)
+    (launch,) = plan_launches(configs, given=given_sweep(words, CONSENT_FLAG in line))
     return launch
 
 
 def run_here(line, out="out"):
+    return run_launch(plan_sweep(line, out))
+
+
+def run_launch(launch):
     """All that the driver does, in turn. Returns the folder's rows."""
-    launch, folder = plan_sweep(line, out), Path(out)
+    folder = launch.settings.out
     design, runner = launch.design, CellRunner(launch.design.packed, launch.secrets)
     with Store(folder) as store:
         backlog, tuners = prepare_folder(launch, store)

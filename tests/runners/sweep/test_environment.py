@@ -120,8 +120,8 @@ def test_a_copy_of_the_folder_reads_it_only_once_that_is_typed_again(cli):
     run_here(LINE)
     shutil.copytree("out", "copy")
     words = shlex.split(cli("run copy dry_run=true").err.rpartition("command: ")[2])
-    assert words == ["algorithms=mine.py:licensed", 'method.licensed.key="${oc.env:KEY}"']
-    assert "already done  1" in cli(f"run copy dry_run=true {' '.join(words)}").out
+    assert words == ['method.licensed.key="${oc.env:KEY}"']
+    assert "already done  1" in cli(f"run copy dry_run=true --run-stored-code {words[0]}").out
 
 
 @pytest.mark.slow

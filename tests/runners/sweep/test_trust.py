@@ -11,7 +11,6 @@ import yaml
 
 from rhvrp import InputError
 from rhvrp.runners import run
-from rhvrp.runners.cli import main
 from rhvrp.runners.sweep.planning import compose_all
 from rhvrp.runners.sweep.stored_configs import record_configs
 from support.own_code import MINE
@@ -19,6 +18,7 @@ from support.own_code import MINE
 MARKED = f"open(__file__ + '.ran', 'w').close()\n{MINE}"
 LINE = "instances=demo-tiny algorithms=[ils,mine.py:singles]"
 REFUSAL = "is not known to be yours"
+FLAG = "--run-stored-code"
 OTHER_WAYS = ("another user", "link", "earlier release", "edit")
 
 
@@ -66,7 +66,7 @@ def test_ones_own_sweep_goes_on_after_an_edit_a_move_or_a_change_of_permissions(
 @pytest.mark.parametrize(
     "how", ["copy", *(pytest.param(how, marks=pytest.mark.slow) for how in OTHER_WAYS)]
 )
-def test_any_other_folder_runs_no_code_until_that_is_typed(cli, monkeypatch, tmp_path, how):
+def test_any_other_folder_runs_no_code_until_that_is_asked_for(cli, monkeypatch, tmp_path, how):
     folder = "copy" if how in ("copy", "link") else "project"
     shutil.copytree("project", "copy")
     if how == "another user":
@@ -82,8 +82,8 @@ def test_any_other_folder_runs_no_code_until_that_is_typed(cli, monkeypatch, tmp
     code, _, error = cli(f"run {folder}/out dry_run=true")
     assert (code, REFUSAL in error) == (2, True)
     assert (cli(f"run {folder}/out --cfg job").code, has_run()) == (0, False)
-    assert advice(error) == [f"algorithms=[ils,{tmp_path / folder}/mine.py:singles]"]
-    assert (main(["run", f"{folder}/out", "dry_run=true", *advice(error)]), has_run()) == (0, True)
+    assert f"Read {tmp_path / folder}/mine.py. If you trust that code, add {FLAG}." in error
+    assert (cli(f"run {folder}/out dry_run=true {FLAG}").code, has_run()) == (0, True)
 
 
 def test_python_refuses_it_too_and_a_longer_list_is_no_consent():
@@ -96,11 +96,11 @@ def test_python_refuses_it_too_and_a_longer_list_is_no_consent():
 @pytest.mark.parametrize(
     ("stored", "key"),
     [
-        ({"bounds": "mine.py:half"}, "bounds"),
-        ({"sets": ["budget", "mine.py:margin"]}, "sets"),
-        ({"algorithms": ["project.mine:singles"]}, "algorithms"),
-        ({"algorithms": ["an_entry_point"]}, "algorithms"),
-        ({"grids": {"a": {"sets": ["mine.py:margin"]}}}, "grids.a.sets"),
+        ({"bounds": "mine.py:half"}, FLAG),
+        ({"sets": ["budget", "mine.py:margin"]}, FLAG),
+        ({"algorithms": ["project.mine:singles"]}, FLAG),
+        ({"algorithms": ["an_entry_point"]}, FLAG),
+        ({"grids": {"a": {"sets": ["mine.py:margin"]}}}, FLAG),
         ({"cluster": {"address": "127.0.0.1:1"}}, "cluster.address"),
         ({"tracking": {"enabled": False, "uri": "sqlite:///x.db"}}, "tracking.uri"),
         ({"tracking": {"experiment": "${oc.env:PRIVATE}"}}, "tracking.experiment"),
@@ -110,7 +110,8 @@ def test_each_way_to_name_code_or_a_host_is_refused(cli, monkeypatch, stored, ke
     monkeypatch.setenv("PRIVATE", "hunter22")
     alter(**stored)
     code, _, error = cli("run project/out dry_run=true")
-    assert (code, [word.partition("=")[0] for word in advice(error)]) == (2, [key])
+    keys = [word.partition("=")[0] for word in advice(error)] + [FLAG] * error.count(FLAG)
+    assert (code, keys) == (2, [key])
     assert not has_run()
     assert "hunter22" not in error
 
@@ -130,7 +131,7 @@ def test_a_stored_address_hears_nothing_and_is_not_passed_on(cli, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"127.0.0.1:{server.getsockname()[1]}"
         alter(tracking={"uri": f"http://{address}"}, cluster={"address": address})
-        code, _, error = cli("run project/out")
+        code, _, error = cli(f"run project/out {FLAG}")
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()
