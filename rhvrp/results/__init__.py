@@ -7,6 +7,9 @@ A sweep's folder holds:
 | `runs/` | one row for each cell that has run |
 | `planned.parquet` | the cells that the latest `rhvrp run` was to complete |
 | `instances/`, `sets/` | copies of the inputs, so that the rows can be checked anywhere |
+| `code/` | the text of each version of the users' methods and rules |
+| `originals.json` | which of those copies each name in a config stands for |
+| `requirements.txt` | the versions of the packages with which cells last ran |
 | `best_known.parquet` | the costs from the user's table, and of the plans beside the instances |
 | `archive/` | rows that another run of their cell replaced |
 | `damaged/` | files of rows that could not be read |
@@ -20,6 +23,7 @@ Read the modules in this order:
   which code made it.
 - `schema` is the stored format. `store` writes a folder, `sweep` reads one, and `copies` holds its
   instances and sets. `known_costs` holds the costs that its runs are compared with.
+  `originals` leads from a config to those copies, and holds the users' code.
 - `verification`, `merging` and `tuning` work on the stored rows.
 """
 

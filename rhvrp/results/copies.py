@@ -2,7 +2,7 @@
 
 Each copy is a Parquet file of one row, named by the digest of its content. The paper's sets need no
 copy, since a row's columns and its instance give them. Of a set whose family is a user's class only
-that class's name is kept, since a sweep holds no code.
+that class's name is kept, since reading a sweep runs no code.
 """
 
 from collections.abc import Mapping, Sequence

@@ -194,7 +194,7 @@ def _load_problem(sweep: Sweep, problem: Problem, instance: Instance | None) -> 
         case StoredSet(uncertainty):
             return _ProblemData(adjusted, uncertainty)
         case UserFamily(name):
-            lacking = f"its worst-case loads need the class {name}, and a sweep holds no code"
+            lacking = f"its worst-case loads need the class {name}, and no stored code is run"
             return _ProblemData(adjusted, None, lacking)
     return _ProblemData(adjusted, None, f"{NO_COPY} its set")
 

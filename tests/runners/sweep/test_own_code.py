@@ -56,7 +56,7 @@ def test_reading_a_sweep_runs_none_of_its_code(save, cli):
     run_here(f"{GRID} sets=[mine.py:margin,mine.py:peak] bounds=mine.py:half")
     save("mine.py", "open('ran', 'w')\n" + MINE)
     out = cli("verify out").out
-    assert "need the class Peak, and a sweep holds no code" in out
+    assert "need the class Peak, and no stored code is run" in out
     assert "restores" not in out
     assert out.endswith("4 rows: 2 verified, 0 wrong, 2 cannot be checked.\n")
     readers = [
