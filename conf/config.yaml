@@ -33,6 +33,7 @@ method: {}               # the methods' parameters, as in method.ils.tabu_tenure
 # Tuning the parameters that are given as interval(LOW,HIGH) or choice(A,B,C).
 trials: null             # how many settings to try
 holdout: 0.3             # the share of the instances, or their names, on which the winner is tested
+prune: true              # end a trial as soon as its runs show it to be worse than the best one
 
 # Several grids in one sweep.
 grids: {}                # each grid's name, with the keys above in which that grid differs

@@ -1,8 +1,8 @@
 """What a sweep keeps of a tuning, and how a setting of a method is compared with its defaults.
 
-A `TuningRecord` holds only the settings that were tried, and the keys of their cells. Every figure
-is computed from the rows: each run gets a score, and a setting is judged by the excess of its
-scores over those of the defaults, on the same problems and seeds.
+A `TuningRecord` holds the settings that were tried, the keys of their cells, and which of them were
+pruned. Every figure that is shown is computed from the rows: each run gets a score, and a setting
+is judged by the excess of its scores over those of the defaults, on the same problems and seeds.
 """
 
 import json
@@ -37,10 +37,11 @@ class TuningRecord:
         ranges: the range of each tuned parameter, as the user typed it.
         wanted: how many settings are to be tried.
         trials: the values of each setting, in the order in which they were proposed.
-        trial_keys: the keys of the cells that ran for those settings.
+        trial_keys: the keys of those settings' cells, of which a pruned setting has run only some.
         winner: the best of the settings, once all are tried.
         tuned_on: the cells that compare the winner with the defaults where it was tuned.
         held_out: the cells that compare the two on the other instances.
+        pruned: after how many runs a setting was dropped, and its score then, by its position.
         version: the version of the file's format.
     """
 
@@ -53,7 +54,8 @@ class TuningRecord:
     winner: dict[str, Any] | None = None
     tuned_on: list[Pair] = field(default_factory=list)
     held_out: list[Pair] = field(default_factory=list)
-    version: int = 1
+    pruned: dict[str, tuple[int, float]] = field(default_factory=dict)
+    version: int = 2
 
     def write(self, path: Path) -> None:
         """Write the record safely, and create its folder if that is missing."""
@@ -69,6 +71,17 @@ class TuningRecord:
         with suppress(FileNotFoundError, TypeError, ValueError):
             return cls(**json.loads(path.read_bytes()))
         return None
+
+    @property
+    def progress(self) -> str:
+        """Words such as "12 of 20 trials have started (7 pruned)"."""
+        started = f"{min(len(self.trials), self.wanted)} of {self.wanted} trials have started"
+        return f"{started} ({self.num_pruned} pruned)" if self.num_pruned else started
+
+    @property
+    def num_pruned(self) -> int:
+        """How many of the wanted trials were pruned."""
+        return sum(str(number) in self.pruned for number in range(self.wanted))
 
     @property
     def overrides(self) -> list[str]:
@@ -121,11 +134,12 @@ class TuningOutcome(NamedTuple):
         """Yield the sentences that tell the outcome, in the terminal and in the report."""
         record = self.record
         if record.winner is None or not self.finished:
-            tried = f"{min(len(record.trials), record.wanted)} of its {record.wanted} trials"
-            yield f"The tuning of {record.method} is not finished: {tried} have started."
+            yield f"The tuning of {record.method} is not finished: {record.progress}."
             return
         setting = ", ".join(f"{name}={json.dumps(value)}" for name, value in record.winner.items())
         trials = f"{counted(record.wanted, 'trial')} of {record.method}"
+        if record.num_pruned:
+            trials += f" ({record.num_pruned} pruned)"
         if self.beats_defaults:
             comparison = self._describe_excess(fmean(self.tuned_on.values()))
             yield f"The best of {trials} is {setting}."

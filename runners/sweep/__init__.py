@@ -7,7 +7,7 @@ Data flows one way: config -> cells -> actor -> row -> Parquet -> MLflow.
 | Plan the cells | `planning`, which leads on to `config`, `settings`, `inputs` and `grid` |
 | Run a planned sweep | `launch` |
 | Find the cells that the folder lacks | `backlog` |
-| Start cells and store their rows | `driver`, in the order of `schedule`; `tuning` adds cells |
+| Start cells and store their rows | `driver`, in the order of `schedule`; `tuner` adds cells |
 | Run cells on Ray | `pool` sends `payloads` to the `workers`, each of which is an `actor` |
 | Keep what a cell prints | `output` |
 | Show what happens | `progress`, `summary`, `status` |

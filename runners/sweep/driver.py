@@ -19,7 +19,7 @@ from rhvrp.runners.sweep.planning import Launch
 from rhvrp.runners.sweep.pool import Event, Finished, Lost, Pool, Returned, StillRunning
 from rhvrp.runners.sweep.progress import Progress
 from rhvrp.runners.sweep.schedule import Schedule
-from rhvrp.runners.sweep.tuning import Tuner
+from rhvrp.runners.sweep.tuner import Tuner
 from rhvrp.runners.sweep.workers import WorkerRegistry
 from rhvrp.runners.tracking import Tracker
 

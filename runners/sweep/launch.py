@@ -29,7 +29,8 @@ from rhvrp.runners.sweep.settings import Settings
 from rhvrp.runners.sweep.status import format_duration
 from rhvrp.runners.sweep.stored_configs import record_configs
 from rhvrp.runners.sweep.summary import print_summary, print_tuning
-from rhvrp.runners.sweep.tuning import Tuner, Tuning
+from rhvrp.runners.sweep.tuner import Tuner
+from rhvrp.runners.sweep.tuning import Tuning
 from rhvrp.runners.tracking import open_tracker
 from rhvrp.text import counted
 
@@ -136,6 +137,8 @@ def dry_run(launch: Launch) -> None:
         print(f"for tuning    up to {len(trials):,} more")
     print(f"CPU hours     {sum(map(backlog.core_seconds, timed)) / 3600:,.2f}")
     print(f"wall time     {wall_time} on {counted(workers, 'worker')}")
+    if trials and any(tuning.prune for tuning in launch.design.tunings):
+        print("The times count every trial in full. Pruning shortens them.")
     if untimed := len(backlog.cells) + len(trials) - len(timed):
         print(f"The times leave out {counted(untimed, 'cell')} with an iteration limit.")
     if settings.address and not settings.workers:

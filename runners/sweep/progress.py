@@ -17,7 +17,7 @@ from rhvrp.results import Cell, Row
 from rhvrp.results.rows import longest_allowed_run
 from rhvrp.runners.sweep.backlog import Backlog
 from rhvrp.runners.sweep.status import Heartbeat, HeartbeatFile, format_duration
-from rhvrp.runners.sweep.tuning import Tuner
+from rhvrp.runners.sweep.tuner import Tuner
 from rhvrp.text import counted, printable
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Progress:
         late = [b for b in pool.batches.values() if self._stragglers.check(b.cells[0], b.age)]
         if late:
             state += f", {late[0].cells[0]} running for {format_duration(late[0].age)}"
-        done, total = self._done, self._total + sum(tuner.cells_ahead for tuner in self._tuners)
+        done, total = self._done, self._total + sum(tuner.cells_expected for tuner in self._tuners)
         self._bar.update(self._task, total=total, completed=done, description=printable(state))
         if self._bar.disable and now >= self._next_log_at:
             self._next_log_at = now + _LOG_SECONDS
@@ -130,7 +130,7 @@ class Progress:
             return None
         # Bounds often end early, and paces are guessed, so scale by how the finished cells went.
         correction = self._seconds_taken / expected if expected else 1.0
-        trials = sum(t.cells_ahead * backlog.core_seconds(t.typical_cell) for t in self._tuners)
+        trials = sum(t.cells_expected * backlog.core_seconds(t.typical_cell) for t in self._tuners)
         core_seconds, longest_rest = correction * (self._core_seconds_left + trials), 0.0
         for batch in batches:
             duration = correction * backlog.duration(batch.cells[0])

@@ -137,6 +137,7 @@ class Grid:
     method: dict[Any, dict[Any, Any]]
     trials: Count | None
     holdout: ShareOrNames
+    prune: StrictBool
 
     def adjustments(self) -> list[Adjustments]:
         """Return every combination of a capacity scale and a setting of the late legs."""

@@ -119,9 +119,8 @@ def _describe_folder(sweep: Sweep, stored: Sequence[Row], unplanned: int) -> Ite
     """Yield lines on tunings, and on rows that are extra, left out, damaged or of other code."""
     records = tuning_records(sweep.folder)
     for record in records:
-        started = min(len(record.trials), record.wanted)
         winner = f", and the best is {' '.join(record.overrides)}" if record.winner else ""
-        yield f"Tuning {record.method}: {started} of {record.wanted} trials have started{winner}."
+        yield f"Tuning {record.method}: {record.progress}{winner}."
     if unplanned:
         whose = "tuning trials and earlier commands" if records else "earlier commands"
         yield f"The folder also holds {counted(unplanned, 'row')} of {whose}."

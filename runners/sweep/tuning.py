@@ -1,25 +1,19 @@
-"""Tuning a method's parameters on a sweep's own workers.
+"""Planning the tuning of a method's parameters.
 
 A parameter that is given as `interval(...)` or `choice(...)` has a `Range`, and planning makes a
-`Tuning` of a method's ranges. While the sweep runs, a `Tuner` hands the driver its cells.
-
-The instances are split into training ones and held-out ones, and the method runs on both with its
-defaults. A trial repeats the training cells with values that Optuna proposes. Nothing of Optuna's
-is stored. A proposal follows from the finished trials alone, so a resumed tuning goes on as it
-would have. Optuna draws the first ten proposals at random.
+`Tuning` of a method's ranges. The instances are split into training ones and held-out ones, and
+the method runs on both with its defaults. While the sweep runs, `tuner` adds the trials.
 """
 
 import json
-import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import MISSING, dataclass
 from fnmatch import fnmatchcase
 from importlib.util import find_spec
 from pathlib import Path
-from statistics import fmean
 from typing import Any, NamedTuple
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -27,25 +21,14 @@ from hydra.core.override_parser.types import IntervalSweep
 from hydra.errors import HydraException
 
 from rhvrp.errors import InputError, unknown_name
-from rhvrp.methods import Method
 from rhvrp.methods.parameters import Parameters, ParameterValues
 from rhvrp.model.identity import digest
-from rhvrp.results import Cell, Row
-from rhvrp.results.tuning import FAILURE_EXCESS, Pair, TuningRecord, excess_over_default, score_run
-from rhvrp.runners.sweep.environment import is_from_environment, parameters_text, revealed
+from rhvrp.results import Cell
+from rhvrp.runners.sweep.environment import is_from_environment, revealed
 from rhvrp.runners.sweep.settings import Grid
-
-logger = logging.getLogger(__name__)
 
 RANGE = re.compile(r"\s*(tag\(\s*log\s*,\s*)?(int\(\s*)?(?P<function>interval|choice)\(.*\)\s*")
 """The text of a range, in the syntax of Hydra's sweepers."""
-
-# At most one in this many trials runs at a time. If all ran at once, none would learn from another.
-_LEAST_ROUNDS = 4
-_DIGITS = 3  # Further digits of a proposed value would be noise, and awkward to type.
-
-TrialValues = dict[str, Any]
-"""The value that one trial gives to each tuned parameter."""
 
 
 class Range(NamedTuple):
@@ -76,6 +59,7 @@ class Tuning:
 
     Attributes:
         fixed: the values of the parameters that are not tuned.
+        prune: whether a poor trial ends before it has run all its cells.
         training, held_out: the method's cells with the tuned parameters at their defaults. The
             sweep runs these anyway. A trial repeats the `training` cells with other values.
     """
@@ -83,6 +67,7 @@ class Tuning:
     ranges: Mapping[str, Range]
     fixed: ParameterValues
     trials: int
+    prune: bool
     training: Sequence[Cell]
     held_out: Sequence[Cell]
 
@@ -138,7 +123,7 @@ def plan_tuning(
     held = _held_out_digests(cells, grid.holdout)
     training = [cell for cell in cells if cell.problem.instance_digest not in held]
     held_out = [cell for cell in cells if cell.problem.instance_digest in held]
-    return Tuning(ranges, fixed, grid.trials or 0, training, held_out)
+    return Tuning(ranges, fixed, grid.trials or 0, grid.prune, training, held_out)
 
 
 def _held_out_digests(cells: Sequence[Cell], holdout: float | Sequence[str]) -> set[str]:
@@ -197,175 +182,3 @@ def _require_accepted(
             parameters.text({**fixed, **others, **tried})
             return
     parameters.text({**fixed, **tried})
-
-
-class Tuner:
-    """The source of one tuning's cells: first its trials, then the winner on held-out instances.
-
-    A trial's score is its mean excess over the defaults, in percent, so the lowest wins.
-
-    Args:
-        folder: the sweep's folder, which may hold the record of an earlier run of this tuning.
-        measures: the `score_run` of each cell that is done already, by key.
-    """
-
-    def __init__(
-        self, tuning: Tuning, method: Method, folder: Path, measures: Mapping[str, float | None]
-    ) -> None:
-        self._tuning, self._method, self._measures = tuning, method, dict(measures)
-        self._path = folder / tuning.record_file
-        ranges = {name: each.text for name, each in tuning.ranges.items()}
-        self.record = TuningRecord(method.name, tuning.training[0].kind, ranges, tuning.trials)
-        if earlier := TuningRecord.read(self._path):
-            self.record.trials, self.record.trial_keys = earlier.trials, earlier.trial_keys
-        self._scores: dict[int, float] = {}  # The finished trials, by number.
-        self._open_trials: dict[int, list[Cell]] = {}
-        self._to_hand_out: list[Cell] = []
-        self._awaited_keys = {cell.key for cell in tuning.default_cells} - set(measures)
-        for number in range(min(len(self.record.trials), tuning.trials)):
-            self._open_trial(number)
-        self._score_finished_trials(log=False)
-
-    @property
-    def cells_ahead(self) -> int:
-        """Return the most cells that `take` may yet return. It is 0 only when none will come."""
-        tuning = self._tuning
-        unopened = tuning.trials - len(self._scores) - len(self._open_trials)
-        for_winner = len(tuning.held_out) if self.record.winner is None else 0
-        return len(self._to_hand_out) + unopened * len(tuning.training) + for_winner
-
-    @property
-    def typical_cell(self) -> Cell:
-        """Return a cell that stands for the coming ones in estimates of time and cores."""
-        return self._tuning.training[0]
-
-    @property
-    def scored_keys(self) -> set[str]:
-        """Return the keys of the cells on which the scores rest so far."""
-        return {*self.record.trial_keys, *(cell.key for cell in self._tuning.default_cells)}
-
-    def take(self) -> list[Cell]:
-        """Return the next cells to run, or none while their proposal must wait for results."""
-        if not self._are_measured(self._tuning.training):
-            return []
-        trials, wanted = self.record.trials, self._tuning.trials
-        most_open = max(1, wanted // _LEAST_ROUNDS)
-        while not self._to_hand_out and len(self._open_trials) < most_open and len(trials) < wanted:
-            finished = [(trials[number], self._scores[number]) for number in sorted(self._scores)]
-            trials.append(_propose(self._tuning.ranges, finished, seed=len(trials)))
-            self._open_trial(len(trials) - 1)
-            self._score_finished_trials()
-        cells, self._to_hand_out = self._to_hand_out, []
-        if cells:
-            self.save()
-        return cells
-
-    def note(self, row: Row) -> None:
-        """Learn from a row of the sweep, if it is one that this tuning waits for."""
-        if row["key"] in self._awaited_keys:
-            self._awaited_keys.remove(row["key"])
-            self._measures[row["key"]] = score_run(row)
-            self._score_finished_trials()
-
-    def save(self) -> None:
-        """Write the record to the sweep's folder."""
-        self.record.write(self._path)
-
-    def _open_trial(self, number: int) -> None:
-        """Record and queue a trial's cells. The trial is open until it has its score."""
-        cells = self._cells_with(self.record.trials[number], self._tuning.training)
-        self._open_trials[number] = cells
-        known = {*self.record.trial_keys, *(cell.key for cell in self._tuning.training)}
-        self.record.trial_keys += [cell.key for cell in cells if cell.key not in known]
-        self._request(cells)
-
-    def _request(self, cells: Sequence[Cell]) -> None:
-        """Queue those of the cells that are neither done nor on their way."""
-        new = [c for c in cells if c.key not in self._measures and c.key not in self._awaited_keys]
-        self._awaited_keys.update(cell.key for cell in new)
-        self._to_hand_out += new
-
-    def _score_finished_trials(self, *, log: bool = True) -> None:
-        """Score each trial whose cells are all done, and choose the winner after the last."""
-        tuning, scores = self._tuning, self._scores
-        if not self._are_measured(tuning.training):
-            return
-        finished = [n for n, cells in self._open_trials.items() if self._are_measured(cells)]
-        for number in finished:
-            score = scores[number] = self._score(self._open_trials.pop(number))
-            if log:
-                values = " ".join(f"{k}={v}" for k, v in self.record.trials[number].items())
-                trial = f"{self._method.name}, trial {number + 1} of {tuning.trials}"
-                logger.info("%s: %+.3f%% against the defaults, with %s.", trial, score, values)
-        all_scored = len(scores) == tuning.trials
-        if all_scored and self.record.winner is None and self._are_measured(tuning.held_out):
-            best = min(scores, key=lambda number: (scores[number], number))
-            self.record.winner = winner = self.record.trials[best]
-            self.record.tuned_on = self._compare_with_defaults(winner, tuning.training)
-            self.record.held_out = self._compare_with_defaults(winner, tuning.held_out)
-
-    def _compare_with_defaults(self, winner: TrialValues, defaults: Sequence[Cell]) -> list[Pair]:
-        """Pair each of these cells with the winner's, which is queued if it is new."""
-        cells = self._cells_with(winner, defaults)
-        self._request(cells)
-        pairs = zip(defaults, cells, strict=False)
-        return [(default.problem.instance, default.key, tuned.key) for default, tuned in pairs]
-
-    def _cells_with(self, values: TrialValues, defaults: Sequence[Cell]) -> list[Cell]:
-        """Return these cells with a trial's values, or none if the method refuses the values."""
-        try:
-            with self._method.plugin.sources.active():
-                text = parameters_text(self._method.parameters, {**self._tuning.fixed, **values})
-        except InputError:
-            return []
-        return [replace(cell, parameters=text) for cell in defaults]
-
-    def _are_measured(self, cells: Sequence[Cell]) -> bool:
-        return all(cell.key in self._measures for cell in cells)
-
-    def _score(self, cells: Sequence[Cell]) -> float:
-        """Return a trial's score. One whose values were refused has no cells, and scores worst."""
-        excesses = [
-            excess_over_default(cell.kind, self._measures[cell.key], self._measures[default.key])
-            for cell, default in zip(cells, self._tuning.training, strict=False)
-        ]
-        return fmean(excesses) if excesses else FAILURE_EXCESS
-
-
-def _propose(
-    ranges: Mapping[str, Range], finished: Sequence[tuple[TrialValues, float]], seed: int
-) -> TrialValues:
-    """Return the next trial's values, from Optuna's tree-structured Parzen estimator."""
-    import optuna  # It is an optional package.
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    space = {name: _distribution(each) for name, each in ranges.items()}
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
-    for values, score in finished:
-        drawn = {
-            name: ranges[name].choices.index(value) if ranges[name].choices else value
-            for name, value in values.items()
-        }
-        study.add_trial(optuna.trial.create_trial(params=drawn, distributions=space, value=score))
-    return {name: _value(ranges[name], drawn) for name, drawn in study.ask(space).params.items()}
-
-
-def _distribution(allowed: Range) -> Any:
-    """Return Optuna's distribution for a range. A choice may be a list, so its index is drawn."""
-    from optuna import distributions
-
-    if allowed.choices:
-        return distributions.CategoricalDistribution(range(len(allowed.choices)))
-    if allowed.whole:
-        return distributions.IntDistribution(int(allowed.low), int(allowed.high), allowed.log)
-    return distributions.FloatDistribution(allowed.low, allowed.high, allowed.log)
-
-
-def _value(allowed: Range, drawn: Any) -> object:
-    """Return the parameter's value for what Optuna has drawn, rounded if it is a fraction."""
-    if allowed.choices:
-        return allowed.choices[drawn]
-    if allowed.whole:
-        return drawn
-    decimals = _DIGITS - math.ceil(math.log10(min(allowed.high - allowed.low, abs(drawn) or 1.0)))
-    return min(max(round(drawn, decimals), allowed.low), allowed.high)

@@ -2,7 +2,11 @@
 
 import json
 import shutil
+from collections import defaultdict
 from pathlib import Path
+from random import Random
+from statistics import fmean
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,7 +15,10 @@ from rhvrp.results import Sweep
 from rhvrp.results.store import Store
 from rhvrp.results.tuning import TuningOutcome, excess_over_default, score_run, tuning_records
 from rhvrp.runners import run
+from rhvrp.runners.sweep.actor import CellRunner
 from rhvrp.runners.sweep.launch import prepare_folder
+from rhvrp.runners.sweep.tuner import _propose
+from rhvrp.runners.sweep.tuning import Range
 from support.own_code import MINE, plan_sweep, run_here
 
 PRICED = """
@@ -19,8 +26,10 @@ def priced(task, *, x: float = 0.0, side="left"):
     miss = abs(x - 7) + 5 * (side != "right")
     return rhvrp.Plan([rhvrp.Route(1 + min(int(miss), 19), [1, 2])])
 """
+NOISY = PRICED.replace("int(miss)", "int(miss + (1000 * x * (1 + task.seed)) % 5)")
 LINE = "instances=*.csv fleet=fleet.txt algorithms=mine.py:priced"
 RANGES = "method.priced.x=interval(0,10) method.priced.side=choice(left,right)"
+PRUNED = f"{LINE} {RANGES} seeds=range(4) holdout=b trials=12"
 
 
 @pytest.fixture(autouse=True)
@@ -61,6 +70,126 @@ def test_a_resumed_tuning_goes_on_as_it_would_have_and_repeats_nothing():
     assert record().trials == record("whole").trials
     assert all(again[row["key"]] == row for row in first)
     assert {row["key"] for row in whole} <= set(again)
+
+
+def instances_by_x(rows):
+    found = defaultdict(list)
+    for row in rows:
+        if row["instance"] != "b":
+            found[json.loads(row["parameters"]).get("x")].append(row["instance"])
+    return found
+
+
+def test_a_poor_trial_ends_after_runs_on_several_instances_and_is_counted_as_pruned(cli):
+    assert "up to 100 more" in cli(f"run {PRUNED} out=out dry_run=true").out
+    rows = run_here(PRUNED)
+
+    pruned = [record().trials[int(number)]["x"] for number in record().pruned]
+    for x, instances in instances_by_x(rows).items():
+        assert (len(instances), set(instances)) == (3 if x in pruned else 8, {"a", "c"})
+    count = f"({len(pruned)} pruned)"
+    assert f"12 of 12 trials have started {count}, and the best" in cli("status out").out
+    assert f"12 trials of priced {count} is" in next(TuningOutcome.of(record(), rows).sentences())
+    assert "up to 0 more" in cli("run out dry_run=true").out
+
+    winner = record().winner
+    assert set(map(len, instances_by_x(run_here("out prune=false")).values())) == {8}
+    assert (record().pruned, record().winner) == ({}, winner)
+
+
+def run_on_workers(line, workers, out="out", pick=lambda count: 0, stop_after=None):
+    """Keep so many workers busy, and end the running cell that `pick` chooses. Returns the keys."""
+    launch, ended, running = plan_sweep(line, out), [], []
+    design, runner = launch.design, CellRunner(launch.design.packed, launch.secrets)
+    with Store(Path(out)) as store:
+        backlog, (tuner,) = prepare_folder(launch, store)
+        ready, rows = list(backlog.cells), []
+        while (running or ready or tuner.cells_ahead) and len(ended) != stop_after:
+            while len(running) < workers and (ready := ready or tuner.take()):
+                running.append(ready.pop(0))
+            assert tuner.cells_expected <= tuner.cells_ahead
+            cell = running.pop(pick(len(running)))
+            inputs = design.inputs[cell.problem.instance_digest, cell.problem.set_digest]
+            rows.append(runner.row_of(cell, inputs) | {"solver_hash": design.code_of(cell.method)})
+            tuner.note(rows[-1])
+            ended.append(cell.key)
+        if rows:
+            store.append(rows)
+        if stop_after is None:
+            tuner.save()
+    return ended
+
+
+def test_a_tuning_that_is_killed_within_trials_prunes_and_runs_as_it_would_have():
+    whole = run_on_workers(PRUNED, 1, "whole")
+    parts = [run_on_workers(PRUNED, 1, stop_after=count) for count in (15, 7, 10, 11, 8, None)]
+    assert [key for part in parts for key in part] == whole
+    assert record() == record("whole")
+
+
+@pytest.mark.parametrize("workers", [3, 20])
+def test_on_several_workers_no_pruned_trial_wins_and_nothing_is_left_to_run(save, workers):
+    save("mine.py", MINE + NOISY)
+    ended = run_on_workers(PRUNED, workers, pick=Random(workers).randrange)
+    first = record()
+
+    assert len(set(ended)) == len(ended)
+    assert first.pruned
+    assert str(first.trials.index(first.winner)) not in first.pruned
+    assert run_on_workers(PRUNED, workers) == []
+    assert record() == first
+
+
+def test_a_pruned_trial_does_not_win_even_if_it_has_all_rows_and_the_best_score():
+    rows = run_here(f"{PRUNED} trials=6 prune=false")
+    stored, (path,) = record(), Path("out/tuning").iterdir()
+    winner, excess = stored.winner, TuningOutcome.of(stored, rows).tuned_on
+    # Two runs are one on each instance, and the seeds make no difference.
+    stored.pruned = {str(stored.trials.index(winner)): (2, fmean(excess.values()))}
+    stored.write(path)
+
+    run_here("out prune=true")
+
+    assert record().winner not in (None, winner)
+
+
+def test_a_pruning_lapses_when_the_code_gives_other_rows(save):
+    run_here(f"{PRUNED} trials=6")
+    winner = record().winner
+    save("mine.py", MINE + PRICED.replace("min(int(miss), 19)", "19 - min(int(miss), 19)"))
+    run_here("out")
+    assert str(record().trials.index(winner)) in record().pruned
+    save("mine.py", MINE + PRICED)
+    run_here("out")
+    assert record().winner == winner
+
+
+def test_a_record_from_before_pruning_is_resumed():
+    rows = run_here(f"{PRUNED} trials=4 prune=false")
+    (path,) = Path("out/tuning").iterdir()
+    stored = json.loads(path.read_text())
+    del stored["pruned"]
+    path.write_text(json.dumps(stored | {"version": 1}))
+
+    assert len(run_here(f"{PRUNED} trials=4")) == len(rows)
+    assert record().winner == stored["winner"]
+    run_here(PRUNED)
+    assert record().trials[:4] == stored["trials"]
+    assert min(map(int, record().pruned)) >= 4
+
+
+def test_optuna_keeps_away_from_the_trials_that_are_running():
+    ranges = {"x": Range("", low=0.0, high=10.0)}
+    ended = [
+        SimpleNamespace(number=k, values={"x": k}, score=abs(abs(k - 5) - 3)) for k in range(11)
+    ]
+
+    def proposals(x):
+        for count in range(4, 10):
+            running = [SimpleNamespace(number=11 + k, values={"x": x}) for k in range(count)]
+            yield _propose(ranges, ended, running)["x"]
+
+    assert max(proposals(8.0)) < 5 < min(proposals(2.0))
 
 
 def test_run_returns_no_trials_of_an_earlier_tuning_in_the_folder(monkeypatch):
