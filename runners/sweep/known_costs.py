@@ -9,7 +9,7 @@ import logging
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -32,10 +32,12 @@ from rhvrp.runners.problems import RULE_ARGUMENTS, layout_of
 from rhvrp.runners.sweep.inputs import InputReader, InstanceSource, PlannedSet
 from rhvrp.runners.sweep.settings import Grid
 from rhvrp.text import listed, printable, quoted
+from rhvrp.uncertainty.paper import RULES
 
 logger = logging.getLogger(__name__)
 
 _SETTING_NUMBERS = (*RULE_ARGUMENTS, "capacity_scale", *LATE_LEG_COLUMNS)
+_MOST_PLAN_WARNINGS = 3  # The plans of one benchmark tend to have the same fault.
 _STATED_COST_TOLERANCE = 1e-3  # A plan's file may round its cost, but not by more than this share.
 
 
@@ -46,7 +48,7 @@ class KnownCostFinder:
         self._reader = reader
         self._costs: list[KnownCost] = []
         self._tables: dict[str, _CostTable] = {}
-        self._warnings: list[str] = []
+        self._plan_warnings: list[str] = []
 
     def add_grid(
         self, grid: Grid, rules: Iterable[Plugin], problems: Iterable[tuple[Problem, PlannedSet]]
@@ -70,14 +72,13 @@ class KnownCostFinder:
                     self._costs += self._check_plan(grid, path, file, sets)
 
     def finish(self) -> list[KnownCost]:
-        """Return the costs, and warn of each plan and each instance that has not given one."""
+        """Return the costs, and warn of whatever in the files has not given one."""
+        warnings = list(dict.fromkeys(self._plan_warnings))
+        if len(more := warnings[_MOST_PLAN_WARNINGS:]) > 1:
+            warnings[_MOST_PLAN_WARNINGS:] = [f"{len(more):,} more warnings concern such plans."]
         for table in self._tables.values():
-            if unmatched := [name for name, has_cost in table.has_cost.items() if not has_cost]:
-                self._warnings.append(
-                    f"{table.path} has no cost for {listed(map(quoted, unmatched), 5)}. A row "
-                    "counts only for its own instance, set, capacity_scale and late legs."
-                )
-        for warning in dict.fromkeys(self._warnings):
+            warnings += table.warnings()
+        for warning in warnings:
             logger.warning("%s", warning)
         return self._costs
 
@@ -100,7 +101,7 @@ class KnownCostFinder:
                 if path.suffix != ".json" or is_plan_file(path):  # It may be a set's file.
                     yield path, _read_plan(path, source.instance)
             except InputError as error:
-                self._warnings.append(f"{error} This file is not used as a best known plan.")
+                self._plan_warnings.append(f"{error} This file is not used as a best known plan.")
 
     def _check_plan(
         self, grid: Grid, path: Path, file: PlanFile, sets: Mapping[Problem, PlannedSet]
@@ -114,11 +115,11 @@ class KnownCostFinder:
             if report.violations:
                 if is_for_problem:
                     cause = with_route_names(report.violations[0], file.route_names)
-                    self._warnings.append(f"{path} does not count for {problem}: {cause}.")
+                    self._plan_warnings.append(f"{path} does not count for {problem}: {cause}.")
                 continue
             stated = file.stated_cost or report.cost
             if not math.isclose(stated, report.cost, rel_tol=_STATED_COST_TOLERANCE):
-                self._warnings.append(
+                self._plan_warnings.append(
                     f"{path} states a cost of {stated:.12g}, but counts with the "
                     f"{report.cost:.12g} that its plan costs on {problem.instance}."
                 )
@@ -126,22 +127,19 @@ class KnownCostFinder:
 
 
 class _CostTable:
-    """The rows of a table of best known costs, ready to be looked up for an instance.
-
-    Attributes:
-        has_cost: for each instance that was looked up, whether some problem of it has a row.
-    """
+    """The rows of a table of best known costs, ready to be looked up for an instance."""
 
     def __init__(self, path: Path, stored_name: str, rows: Sequence[StatedCost]) -> None:
-        self.path, self._stored_name = path, stored_name
-        self.has_cost: dict[str, bool] = {}
+        self._path, self._stored_name = path, stored_name
+        self._has_cost: dict[str, bool] = {}  # By the name of each instance that was looked up.
+        self._known_sets = set(RULES)
         self._instance_of_name: dict[str, str] = {}
         self._rows = defaultdict[str, list[StatedCost]](list)
         for row in rows:
             self._rows[row.instance.casefold()].append(row)
 
     def costs_of(
-        self, source: InstanceSource, problems: Iterable[Problem], rules: Mapping[str, Plugin]
+        self, source: InstanceSource, problems: Collection[Problem], rules: Mapping[str, Plugin]
     ) -> list[KnownCost]:
         """Return the costs that the table states for these problems of one instance."""
         rows_by_setting: dict[tuple[object, ...], StatedCost] = {}
@@ -153,8 +151,20 @@ class _CostTable:
         found = ((each, rows_by_setting.get(_setting(each.columns()))) for each in problems)
         costs = [KnownCost(each.key, row.cost, self._stored_name) for each, row in found if row]
         name = source.instance.name
-        self.has_cost[name] = self.has_cost.get(name, False) or bool(costs)
+        self._has_cost[name] = self._has_cost.get(name, False) or bool(costs)
+        self._known_sets.update(problem.set.casefold() for problem in problems)
         return costs
+
+    def warnings(self) -> Iterator[str]:
+        """Yield a sentence on the instances without any cost, and on the sets that are unknown."""
+        if lacking := [name for name, has_cost in self._has_cost.items() if not has_cost]:
+            yield (
+                f"{self._path} has no cost for {listed(map(quoted, lacking), 5)}. A row counts "
+                "only for its own instance, set, alpha, beta, capacity_scale and late legs."
+            )
+        sets = dict.fromkeys(row.set for rows in self._rows.values() for row in rows)
+        if unknown := [name for name in sets if name.casefold() not in self._known_sets]:
+            yield f"{self._path}: this sweep has no set {listed(map(quoted, unknown), 5)}."
 
     def _rows_of(self, source: InstanceSource) -> Iterator[StatedCost]:
         """Yield the rows with the instance's name, to which they may add its folder and ending.

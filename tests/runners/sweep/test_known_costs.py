@@ -130,7 +130,16 @@ def test_a_plan_is_never_taken_at_its_word(caplog, name, text, costs, warning):
     assert bool(warning) == bool(caplog.text)
 
 
-def test_a_stated_cost_counts_only_for_the_problem_of_its_row():
+def test_a_benchmark_whose_plans_all_state_other_units_gets_few_warnings(caplog):
+    for number in range(6):
+        write(f"many/{number}.vrp", TOWN.format(capacity=100 + number))
+        write(f"many/{number}.sol", "Route #1: 1 2\nCost 1000")
+
+    assert list(costs_of("instances=many/*").values()) == [10] * 6
+    assert caplog.messages[3:] == ["3 more warnings concern such plans."]
+
+
+def test_a_stated_cost_counts_only_for_the_problem_of_its_row(caplog):
     write(
         "bks.csv",
         "Instance;BKS;set;alpha;beta;capacity_scale;travel_alpha;travel_gamma;Source\n"
@@ -139,6 +148,7 @@ def test_a_stated_cost_counts_only_for_the_problem_of_its_row():
         "town;13;cardinality;0,2;0,5;2;;;\n"
         "town;14;nominal;0,1;;;0,5;1;\n"
         "town;15;budget;;;;;;\n"
+        "town;15;cardinal;;;;;;\n"
         "town;;nominal;;;2;;;\n"
         "city;16;;;;2;;;\n",
     )
@@ -150,6 +160,7 @@ def test_a_stated_cost_counts_only_for_the_problem_of_its_row():
         "town cardinality alpha=0.2 beta=0.5 capacity_scale=2": 13,
         "town nominal travel_alpha=0.5 travel_gamma=1": 14,
     }
+    assert caplog.messages == ['bks.csv: this sweep has no set "cardinal".']
 
 
 @pytest.mark.parametrize(
@@ -211,6 +222,19 @@ def test_a_cost_stays_with_its_problem_through_a_merge_and_follows_a_correction(
         (25, "bks.csv"),
         (0, "the study's own runs"),
     ]
+
+
+def test_a_sweep_that_runs_again_without_its_files_keeps_their_costs():
+    write("town.sol", ONE_ROUTE)
+    write("bks.csv", "instance,cost,capacity_scale\ntown,8,2")
+    run_here(f"{SINGLES} best_known=bks.csv capacity_scale=[1,2]")
+    for name in ("town.vrp", "town.sol", "bks.csv"):
+        Path(name).unlink()
+
+    run_here("out", "again")
+
+    runs = analysis.load("again").sort_values("capacity_scale")
+    assert rows(runs, "best_known_cost", "best_known_source") == [(10, "town.sol"), (8, "bks.csv")]
 
 
 def test_a_bound_refutes_a_stated_cost_but_a_checked_plan_refutes_the_bound(capsys):
