@@ -210,5 +210,6 @@ def _print_next_steps(settings: Settings, failed: int) -> None:
     if failed:
         print(f"{counted(failed, 'cell')} failed. The same command tries again; for the causes:")
         print(f"  rhvrp status {folder}")
+        print(f"  rhvrp show {folder} --status error --log")
     print(f"Report:     rhvrp report {folder}")
     print(f"Dashboard:  rhvrp ui {folder}")

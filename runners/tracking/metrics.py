@@ -168,7 +168,7 @@ def _methods_points(row: Columns) -> Iterator[Point]:
 def _metric_name(prefix: str, name: str) -> str:
     allowed = re.sub(r"[^\w. -]", "_", name)[:_LONGEST_OWN_NAME]
     if allowed != name:
-        allowed += f"-{zlib.crc32(name.encode(errors='backslashreplace')):08x}"
+        allowed += f"-{zlib.crc32(name.encode()):08x}"
     return f"{prefix}.{allowed}"
 
 
