@@ -31,7 +31,7 @@ logger = logging.getLogger(__name__)
 _LEAST_ROUNDS = 4
 _DIGITS = 3  # Further digits of a proposed value would be noise, and awkward to type.
 
-_PRUNING_P_VALUE = 0.2  # Optuna's 0.1 takes a third more runs, and found no better settings.
+_PRUNING_P_VALUE = 0.2  # Optuna's 0.1 takes 30% more runs, and found no better settings.
 _LEAST_RUNS = 3  # Fewer runs cannot reach that p-value.
 
 _TIE_BREAK = 1e-10

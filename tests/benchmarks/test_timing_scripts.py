@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from benchmarks import history_reading, kernels, scale, versions
+from benchmarks import history_reading, kernels, pruning, scale, versions
 
 
 def test_the_kernel_benchmark_covers_every_set(capsys):
@@ -17,6 +17,11 @@ def test_the_kernel_benchmark_covers_every_set(capsys):
 def test_the_scale_benchmark_prints_a_row_per_size(capsys):
     scale.main(["30", "--time-limit", "0.3"])
     assert len(capsys.readouterr().out.splitlines()[1].split()) == 5
+
+
+def test_the_pruning_benchmark_counts_the_runs_of_the_defaults_the_trials_and_the_winner(capsys):
+    pruning.main(["9", "--instances", "2", "--trials", "2"])
+    assert capsys.readouterr().out.splitlines()[1].split()[:3] == ["9", "5", "5"]
 
 
 def test_the_history_benchmark_reads_what_it_wrote(capsys):
