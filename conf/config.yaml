@@ -21,6 +21,7 @@ best_known: null         # a table of instance and cost, against which gaps are 
 
 # The runs of each problem: algorithms x seeds, and then each bound once.
 algorithms: null         # null: hybrid; also amp, ils, pyvrp, hgs, ails2, mine.py:savings, or []
+programs: {}             # commands to use as algorithms: {mine: "./solver {instance} {plan}"}
 seeds: [0]               # a list, or a range such as range(1, 21)
 time_limit: 10           # seconds for each search, without compilation
 time_limit_per_customer: null  # replaces time_limit by so many seconds for each customer

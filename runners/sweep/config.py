@@ -34,6 +34,7 @@ from rhvrp.formats.user_files import error_at, read_text
 from rhvrp.methods import DEFAULT_SEARCH, find_method
 from rhvrp.methods.registry import BOUNDS, SEARCHES
 from rhvrp.runners.problem_spec import READ_KEYS, read_key_defaults
+from rhvrp.runners.sweep.commands import anchored_command
 from rhvrp.runners.sweep.environment import FromEnvironment, Secrets, dotted_items
 from rhvrp.runners.sweep.overrides import (
     expand_overrides,
@@ -322,6 +323,10 @@ def _anchor_paths(grid: dict[str, Any], base_folders: Sequence[Path], typed: Seq
     """Point each relative path that was not typed to the file beside the user's config, if any."""
     for key in {*_PATH_KEYS, *_NAME_OR_PATH_KEYS}.intersection(grid).difference(typed):
         grid[key] = anchored(grid[key], base_folders, needs_dot=key in _NAME_OR_PATH_KEYS)
+    if isinstance(programs := grid.get("programs"), dict) and "programs" not in typed:
+        for name, command in programs.items():
+            if isinstance(command, str) and f"programs.{name}" not in typed:
+                programs[name] = anchored_command(command, base_folders)
 
 
 def anchored(value: object, base_folders: Sequence[Path], needs_dot: bool = False) -> object:

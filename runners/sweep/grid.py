@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rhvrp.errors import InputError, unknown_name
+from rhvrp.formats.user_files import add_error_location
 from rhvrp.methods import DEFAULT_SEARCH, Method, find_method
 from rhvrp.methods.parameters import ParameterValues
 from rhvrp.methods.registry import BOUNDS, PEERS, SEARCHES
@@ -34,10 +35,12 @@ from rhvrp.runners.problems import (
     late_legs_are_idle,
     warn_of_idle_late_legs,
 )
+from rhvrp.runners.sweep.commands import Command
 from rhvrp.runners.sweep.environment import parameters_text
 from rhvrp.runners.sweep.inputs import InputReader, InstanceSource, PlannedSet
 from rhvrp.runners.sweep.known_costs import KnownCostFinder
 from rhvrp.runners.sweep.payloads import Inputs, InputsKey, PackedMethod
+from rhvrp.runners.sweep.programs import Program
 from rhvrp.runners.sweep.settings import Grid
 from rhvrp.runners.sweep.stored_code import CodeCopy
 from rhvrp.runners.sweep.stored_inputs import SetRecipe, StoredInputs
@@ -123,6 +126,7 @@ class _LoadedCode:
     def __init__(self, objects: Mapping[str, Any], stored: StoredInputs) -> None:
         self._objects, self._stored = objects, stored
         self.methods: dict[tuple[str, MethodKind], Method] = {}
+        self._programs: dict[tuple[str, str], Program] = {}
         self._rules: dict[str, Plugin] = {}
         self._specs: dict[SetRecipe, SetSpec] = {}
         self._first_uses: dict[tuple[str, str], tuple[str, object]] = {}
@@ -139,6 +143,20 @@ class _LoadedCode:
             self._require_own_name("method", method.plugin, reference)
             self.methods[reference, kind] = method
         return self.methods[reference, kind]
+
+    def search(self, name: str, grid: Grid) -> Method:
+        """Return one of a grid's algorithms, which may be one of its programs."""
+        if (line := grid.programs.get(name)) is None:
+            return self.method(name, "search")
+        with add_error_location(f"programs.{name}"):
+            if (name, line) not in self._programs:
+                self._programs[name, line] = Program(name, Command.read(line))
+            program = self._programs[name, line]
+            program.require_limit(grid.iterations is not None)
+            method = find_method(program, "search")
+        self._require_own_name("method", method.plugin, line)
+        self.methods[name, "search"] = method
+        return method
 
     def spec(self, recipe: SetRecipe) -> SetSpec:
         """Return a rule that a config names, with its arguments. This may run a user's file."""
@@ -178,7 +196,7 @@ class _LoadedCode:
         if first_function is not plugin.function:
             raise InputError(
                 f"{first_reference} and {reference} would both be the {what} {plugin.name} in the "
-                "results. Rename one of the functions."
+                "results. Rename one of them."
             )
 
 
@@ -209,7 +227,7 @@ def _solvers(grid: Grid, code: _LoadedCode) -> Iterator[_Solver]:
     }
     search_runs = [{"kind": "search", "seed": seed} | limits for seed in grid.seeds]
     bound_runs: list[dict[str, Any]] = [{"kind": "bound", "time_limit": grid.bound_time_limit}]
-    methods = [(code.method(name, "search"), search_runs) for name in dict.fromkeys(searches)]
+    methods = [(code.search(name, grid), search_runs) for name in dict.fromkeys(searches)]
     methods += [(code.method(name, "bound"), bound_runs) for name in dict.fromkeys(grid.bounds)]
 
     any_has_threads = any("threads" in method.parameters.defaults for method, _ in methods)

@@ -87,6 +87,8 @@ def _parse(word: str, choice_is_range: bool = True) -> Override:
         return OverridesParser.create().parse_override(key + equals + value)
     except HydraException as error:
         cause = str(error).splitlines()[0]
+    if _key_in_grid(key).startswith("programs."):  # A command may even start with a quote.
+        return OverridesParser.create().parse_override(f"{key}={quote_value(value)}")
     if not value.startswith(("'", '"', "{", "range(", "choice(")):
         with suppress(HydraException):
             return OverridesParser.create().parse_override(f"{key}={_with_inner_quotes(value)}")
@@ -100,7 +102,7 @@ def _may_be_new(key: str) -> bool:
         return key.count(".") > 1  # A grid holds only the keys in which it differs.
     if method := method_of(key):
         return method not in SEARCHES | BOUNDS  # Only our own methods' parameters are listed.
-    return head in READ_KEYS and READ_KEYS[head].form is Form.PAIRS
+    return head == "programs" or (head in READ_KEYS and READ_KEYS[head].form is Form.PAIRS)
 
 
 def _with_inner_quotes(value: str) -> str:

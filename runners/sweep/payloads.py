@@ -11,6 +11,7 @@ from rhvrp.methods.fingerprint import fingerprint, installed_versions
 from rhvrp.methods.packing import PackedObject
 from rhvrp.methods.user_code import Plugin, wrap_user_errors
 from rhvrp.model import Instance
+from rhvrp.runners.sweep.programs import Program
 
 if TYPE_CHECKING:
     from rhvrp.results import Cell
@@ -62,7 +63,7 @@ def warm_up_instances(
 
 
 class PackedMethod(NamedTuple):
-    """A peer or a user's method with its source, as it was when the sweep was planned.
+    """A peer, a user's method or a program with its code, as it was when the sweep was planned.
 
     Attributes:
         installed: the versions of the packages that it needs on each node.
@@ -79,8 +80,13 @@ class PackedMethod(NamedTuple):
         function, sources = method.plugin
         parcel = PackedObject.of(function, method.name, sources)
         with sources.active():
-            installed = installed_versions(function, method.declared.packages)
-            identity = f"{fingerprint(function)} {parcel.sources.digest()} {installed}"
+            installed = _installed_code(method)
+            own = (
+                function.command.digest()
+                if isinstance(function, Program)
+                else fingerprint(function)
+            )
+            identity = f"{own} {parcel.sources.digest()} {installed}"
         return cls(parcel, installed, hashlib.sha256(identity.encode()).hexdigest()[:8])
 
     def differs_from(self, method: Method) -> bool:
@@ -97,7 +103,14 @@ class PackedMethod(NamedTuple):
         """Return the method, or raise `InputError` if this node has other package versions."""
         method = Method(Plugin(self.parcel.unpacked(), self.parcel.sources))
         with self.parcel.sources.active():
-            here = installed_versions(method.plugin.function, method.declared.packages)
+            here = _installed_code(method)
         if here != self.installed:
             raise InputError(f"this node has {here}, but the driver has {self.installed}.")
         return method
+
+
+def _installed_code(method: Method) -> str:
+    """Return the versions of what the method needs on this node, and what does not travel."""
+    if isinstance(function := method.plugin.function, Program):
+        return function.command.installed()
+    return installed_versions(function, method.declared.packages)

@@ -115,10 +115,11 @@ def plan_launches(
 
 
 def warn_of_idle_parameters(words: Sequence[str], launches: Sequence[Launch]) -> None:
-    """Warn of each typed parameter whose method does not run. A config file may hold any."""
+    """Warn of each typed parameter or program that no cell uses. A config file may hold any."""
     running = {cell.method for launch in launches for cell in launch.design.cells}
     for key in map(key_of, words):
-        if (name := method_of(key)) is not None and name not in running:
+        name = key.removeprefix("programs.") if key.startswith("programs.") else method_of(key)
+        if name is not None and name not in running:
             logger.warning("%s has no effect, because %s is not among the methods run.", key, name)
 
 

@@ -39,7 +39,8 @@ from rhvrp.runners.problem_spec import (
     ReadOptions,
     require_both_late_leg_options,
 )
-from rhvrp.runners.sweep.environment import revealed
+from rhvrp.runners.sweep.environment import is_from_environment, revealed
+from rhvrp.runners.tracking.destination import redact
 
 T = TypeVar("T")
 Config = Mapping[str, Any]
@@ -112,6 +113,7 @@ class Grid:
     Attributes:
         reading: the keys in `READ_KEYS`, which say how the instances are read.
         time_limit, time_limit_per_customer, iterations: exactly one of these is set.
+        programs: the command of each outside program, by its name among the `algorithms`.
         method: the parameters by method. Only these may still be `FromEnvironment`.
     """
 
@@ -127,6 +129,7 @@ class Grid:
     travel_alphas: OptionalAxis[NonNegative]
     travel_gammas: OptionalAxis[Whole]
     algorithms: OptionalAxis[Name] | None
+    programs: dict[str, Name]
     seeds: Axis[Whole]
     time_limit: Positive | None
     time_limit_per_customer: Positive | None
@@ -202,7 +205,7 @@ def read_settings(config: Config) -> Settings:
 
 def read_grids(config: Config) -> list[Grid]:
     """Return each named grid, laid over the top level's keys, or else the top level as one grid."""
-    top_level = {key: config.get(key) for key in GRID_KEYS}
+    top_level = {key: config.get(key) for key in GRID_KEYS} | {"programs": _programs(config)}
     grids = []
     for name, own in _validate(Keys[Keys[Any]], config.get("grids"), "grids").items():
         with add_error_location(f"grid {name}"):
@@ -211,7 +214,8 @@ def read_grids(config: Config) -> list[Grid]:
                 methods[method] = methods.get(method, {}) | parameters
             # A grid's own time limit also goes before one per customer at the top level.
             replaced = {"time_limit_per_customer": None} if own.get("time_limit") else {}
-            grids.append(_read_grid(top_level | replaced | own, methods))
+            programs = {"programs": top_level["programs"] | _programs(own)}
+            grids.append(_read_grid(top_level | replaced | own | programs, methods))
     return grids or [_read_grid(top_level, _method_parameters(config))]
 
 
@@ -251,6 +255,22 @@ def _read_option(key: str, value: object) -> Any:
         else:
             flat[name] = inner
     return flat
+
+
+def _programs(config: Config) -> dict[str, object]:
+    """Return the commands by name. A sweep stores and hashes them, so they may hold no secret."""
+    programs: dict[str, object] = _validate(Keys[Any], config.get("programs"), "programs")
+    for name, command in programs.items():
+        if not str(name).isidentifier():
+            raise InputError(
+                f"programs.{name}: use only letters, digits and _, with a letter first."
+            )
+        if is_from_environment(command) or redact(str(command)) != str(command):
+            raise InputError(
+                f"programs.{name}: a command is stored with the sweep, so it cannot hold "
+                "credentials or values from the environment. Let the program read them."
+            )
+    return programs
 
 
 def _method_parameters(config: Config) -> dict[str, dict[str, object]]:

@@ -17,12 +17,13 @@ from rhvrp.methods.user_code import (
     SourceModule,
     Sources,
     imported_names,
+    is_code_reference,
     is_installed,
     wrap_user_errors,
 )
 from rhvrp.results.originals import CODE_FOLDER, CodeEntry, Originals, read_code
 from rhvrp.runners.sweep.notebooks import has_home, module_text
-from rhvrp.text import listed
+from rhvrp.text import listed, printable
 
 CONSENT_FLAG = "--run-stored-code"
 
@@ -122,8 +123,10 @@ def consent_advice(sweep: Path, references: Iterable[str]) -> str:
     for reference in references:
         if reference in entries and is_gone(reference):
             places.append(str(sweep / CODE_FOLDER / entries[reference].folder))
-        else:
+        elif is_code_reference(reference) and "{plan}" not in reference:
             places.append(reference.rpartition(":")[0] or reference)
+        else:  # A name, or a program's command, which must be shown whole.
+            places.append(printable(reference))
     return f"Read {listed(dict.fromkeys(places))}. If you trust that code, add {CONSENT_FLAG}."
 
 

@@ -232,6 +232,8 @@ def _names_code(key: str, value: object) -> bool:
     """Return whether a single value names code that is not rhvrp's own."""
     if not isinstance(value, str):
         return False
+    if re.match(r"(grids\..*\.)?programs\.", key):
+        return True
     axis = key.rpartition(".")[2] if key.startswith("grids.") else key
     if axis in ("algorithms", "bounds"):
         return value not in SEARCHES | BOUNDS | PEERS

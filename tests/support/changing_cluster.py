@@ -1,5 +1,5 @@
 """A sweep on a cluster that loses a node, is offered one with other code, and gains a good one.
-Then one of a user's own methods, on the two nodes that are left.
+Then one of a user's own methods, and two of a program, on the two nodes that are left.
 
 It starts Ray in cluster mode, so it must run in a loopback-only namespace.
 """
@@ -13,8 +13,10 @@ from importlib.resources import files
 from pathlib import Path
 from unittest.mock import patch
 
+from rhvrp import Instance, VehicleType
+from rhvrp.formats import write_vrplib
 from rhvrp.results import Sweep
-from support.live_sweeps import LiveSweep, wait_until
+from support.live_sweeps import TESTS, LiveSweep, wait_until
 from support.own_code import MINE
 
 SMALL = {"object_store_memory": 80 * 2**20}
@@ -109,6 +111,20 @@ def run_own_code(sweep, cluster):
     subprocess.run(["unshare", "-m", "sh", "-c", script, "-", *words], cwd=sweep.root, check=True)
 
 
+def run_program(sweep, cluster):
+    """Build and sweep a program twice, on a disk that only the driver's mount namespace has."""
+    command = f"./solver {{instance}} {{plan}} {sweep.root}/meeting {{iterations}}"
+    places = [(x, x % 3) for x in range(9)]
+    write_vrplib(sweep.root / "a.vrp", Instance([1] * 8, [VehicleType(5)], coordinates=places))
+    words = ["instances=../a.vrp", "algorithms=[hybrid,mine]", f"programs.mine={command}"]
+    words += ["seeds=[0,1]", "iterations=50", "tracking=none", f"out={sweep.root}/programs"]
+    words += ["cluster=existing", f"cluster.address={cluster.address}"]
+    script = """mount -t tmpfs none private && cd private || exit
+        for stops in 1 2; do cc -DSTOPS=$stops -o solver "$0" && "$@" || exit; done"""
+    run = [TESTS / "support/solver.c", sys.executable, "-m", "rhvrp.runners", "run", *words]
+    subprocess.run(["unshare", "-m", "sh", "-c", script, *run], cwd=sweep.root, check=True)
+
+
 def main(root):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("e", "w"))] == []
     os.environ["RAY_AUTH_MODE"] = "token"  # The drivers expect it, and an older Ray must be told.
@@ -120,6 +136,7 @@ def main(root):
     try:
         play(sweep, cluster)
         run_own_code(sweep, cluster)
+        run_program(sweep, cluster)
     finally:
         sweep.close()
         cluster.shutdown()

@@ -22,6 +22,7 @@ import pytest
 
 from rhvrp.files import cache_root
 from rhvrp.results import Sweep
+from rhvrp.results.sweep import archived_rows
 from rhvrp.runners.cli import main
 from rhvrp.runners.offline import LOOPBACK_VARIABLES, OFFLINE_VARIABLES
 from support.live_sweeps import (
@@ -240,6 +241,18 @@ def test_a_cluster_may_lose_and_gain_nodes_and_needs_none_of_a_users_files(sweep
     assert all(row["reason"].endswith("which lacks the files") for row in own)
     for method in ("from_file", "from_main"):
         assert len({row["reason"] for row in own if row["method"] == method}) == 2
+
+    # Each run of the program waited for a second one, so both nodes ran both of its builds.
+    programs = Sweep(sweep.root / "programs")
+    first = archived_rows(programs.folder).to_pylist()
+    rows = programs.rows(["method", "status", "routes", "solver_hash", "log"]).to_pylist()
+    second = [row for row in rows if row["method"] == "mine"]
+    assert [row["status"] for row in rows] == ["feasible"] * 4
+    assert [(row["method"], len(row["routes"])) for row in first] == [("mine", 8)] * 2
+    assert [len(row["routes"]) for row in second] == [4, 4]
+    assert len({row["solver_hash"] for row in (*first, *second)}) == 2
+    assert all(row["log"].startswith(str(cache_root() / "programs")) for row in second)
+    assert "2 already done, 2 to run" in scenario.stdout + scenario.stderr
 
 
 @pytest.mark.slow

@@ -1,0 +1,204 @@
+"""A program's command line: its words, its placeholders, and the files that are its code.
+
+A word names a file if it has a dot or a slash, and that file exists. So does the value in
+`--option=VALUE`. Such files are read once, and travel with the command. An executable that is
+found on the PATH counts as installed: it does not travel, and must be the same on every node.
+"""
+
+import hashlib
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from rhvrp.errors import InputError, unknown_name
+from rhvrp.files import cache_root, write_safely
+from rhvrp.formats.user_files import read_bytes
+from rhvrp.methods.user_code import Sources
+
+PLACEHOLDERS = ("{instance}", "{plan}", "{set}", "{seed}", "{seconds}", "{iterations}")
+
+_PLACEHOLDER = re.compile(r"\{\w+\}")
+_SHELL_OPERATOR = re.compile(r"[|&;]+|[12&]?>.*|<.*")
+_OPTION_AND_PATH = re.compile(r"([\w.-]+=|)(.*[./].*)")
+
+
+class Word(NamedTuple):
+    """A word of a command: its text, followed by the absolute path of the file that it names."""
+
+    text: str
+    file: Path | None = None
+
+
+class CodeFile(NamedTuple):
+    """One of a program's files, as it was when the command was read."""
+
+    content: bytes
+    is_executable: bool
+
+    def is_at(self, path: Path) -> bool:
+        """Return whether this machine has the same file at the path."""
+        with suppress(OSError):
+            can_run = os.access(path, os.X_OK) or not self.is_executable
+            return can_run and path.read_bytes() == self.content
+        return False
+
+
+@dataclass(frozen=True)
+class Command:
+    """A checked command line, which can be run on a machine that lacks its files.
+
+    Attributes:
+        files: the files that the words name, and the user's modules that a Python file imports.
+    """
+
+    words: tuple[Word, ...]
+    files: Mapping[Path, CodeFile] = field(repr=False)
+
+    @classmethod
+    def read(cls, line: str) -> Self:
+        """Check a command line, and read its files. Raise `InputError` if it could not run."""
+        texts = _split(line)
+        _check_words(texts)
+        words = tuple(map(_word, texts))
+        _check_executable(words[0])
+        paths = [path for word in words if word.file for path in _with_imports(word.file)]
+        files = {path: CodeFile(read_bytes(path), os.access(path, os.X_OK)) for path in paths}
+        return cls(words, files)
+
+    def has(self, placeholder: str) -> bool:
+        """Return whether the command has a placeholder, such as "{set}"."""
+        return any(placeholder in word.text for word in self.words)
+
+    def digest(self) -> str:
+        """Return a hash of the words and of the files' content, wherever those files lie."""
+        hashes = {path: _hash(file.content) for path, file in self.files.items()}
+        words = [(text, file and hashes[file]) for text, file in self.words]
+        return _hash(repr([words, *hashes.values()]).encode())
+
+    def installed(self) -> str:
+        """Return this machine's version of an executable from the PATH, as in "java 1f0c22ab"."""
+        name, file = self.words[0]
+        if file is not None:
+            return ""
+        found = shutil.which(name)
+        return f"{name} {_hash(Path(found).read_bytes())[:8]}" if found else f"no {name}"
+
+    def filled_in(self, values: Mapping[str, object]) -> list[str]:
+        """Return the words to run on this machine, given the value of each placeholder."""
+        return [
+            _PLACEHOLDER.sub(lambda found: str(values[found[0]]), text)
+            + ("" if file is None else str(self._local_path(file)))
+            for text, file in self.words
+        ]
+
+    def _local_path(self, path: Path) -> Path:
+        """Return the file's own path, or that of a copy if the code there is missing or changed.
+
+        The original is preferred, since it may need libraries that lie beside it.
+        """
+        beside = [each for each in self.files if each.is_relative_to(path.parent)]
+        if all(self.files[each].is_at(each) for each in beside):
+            return path
+        folder = cache_root() / "programs" / self.digest()[:16]
+        copies = {each: folder.joinpath(*each.parts[1:]) for each in self.files}
+        for each, file in self.files.items():
+            if not file.is_at(copies[each]):
+                copies[each].parent.mkdir(parents=True, exist_ok=True)
+                write_safely(copies[each], file.content, 0o700 if file.is_executable else 0o600)
+        return copies[path]
+
+
+def anchored_command(line: str, base_folders: Sequence[Path]) -> str:
+    """Return the command with each relative path as seen from the first folder that has it."""
+
+    def anchored(text: str) -> str:
+        option, path = _option_and_path(text)
+        if path and not Path(path).anchor:
+            for base in base_folders:
+                if os.path.exists(base / path):  # noqa: PTH110 - Path raises for a long word.
+                    return f"{option}{base.as_posix()}/{path.removeprefix('./')}"
+        return text
+
+    with suppress(InputError):  # `Command.read` says what is wrong.
+        texts = _split(line)
+        if (moved := list(map(anchored, texts))) != texts:
+            # `shlex.join` would put each placeholder in quotes.
+            return " ".join(t if t in PLACEHOLDERS else shlex.quote(t) for t in moved)
+    return line
+
+
+def _split(line: str) -> list[str]:
+    try:
+        return shlex.split(line)
+    except ValueError as error:
+        raise InputError(f"the command cannot be split into words: {str(error).lower()}.") from None
+
+
+def _check_words(texts: Sequence[str]) -> None:
+    used = [name for text in texts for name in _PLACEHOLDER.findall(text)]
+    if unknown := [name for name in used if name not in PLACEHOLDERS]:
+        raise unknown_name("placeholder", unknown[0], PLACEHOLDERS)
+    if operators := list(filter(_SHELL_OPERATOR.fullmatch, texts)):
+        raise InputError(
+            f"the command runs without a shell, so {operators[0]} would be an argument. "
+            "Put such a command in a script."
+        )
+    if "{instance}" not in used or "{plan}" not in used:
+        raise InputError(
+            "the command needs {instance} for the file that the program reads, and {plan} for the "
+            "one that it writes."
+        )
+
+
+def _option_and_path(text: str) -> tuple[str, str]:
+    """Split a word such as `--config=a.ini`. The path is empty if the word cannot name a file."""
+    found = _OPTION_AND_PATH.fullmatch(text)
+    # /dev/stdout may lead to a file, which is no code.
+    if not found or _PLACEHOLDER.search(text) or found[2].startswith("/dev/"):
+        return text, ""
+    return found[1], found[2]
+
+
+def _word(text: str) -> Word:
+    option, written = _option_and_path(text)
+    path = Path(os.path.expanduser(written))  # noqa: PTH111 - Path raises for an unknown user.
+    if os.path.isfile(path):  # noqa: PTH113 - Path raises for a long word.
+        # A link to the file is kept, since a Python finds its environment by the link's place.
+        return Word(option, path.parent.resolve() / path.name)
+    if written and os.path.isdir(path) and not Path(written).is_absolute():  # noqa: PTH112
+        raise InputError(
+            f"{written} is a folder, and only files count as a program's code. Name its files or "
+            "an archive. If it never changes, give its absolute path."
+        )
+    return Word(text)
+
+
+def _check_executable(word: Word) -> None:
+    name, file = word
+    if file is not None and not name:
+        if not os.access(file, os.X_OK):
+            raise InputError(f"{file} is not executable. Run chmod +x, or name its interpreter.")
+    elif "=" in name:
+        raise InputError("the command runs without a shell. To set a variable, start it with env.")
+    elif "/" in name:
+        raise InputError(f"{name}: no such file. If its path has spaces, put it in quotes.")
+    elif not shutil.which(name):
+        raise InputError(f"{name} is not on the PATH. For a file in this folder, write ./{name}.")
+
+
+def _with_imports(path: Path) -> Iterator[Path]:
+    """Yield a file, and if it is Python, the user's modules that it imports."""
+    yield path
+    if path.suffix == ".py":
+        modules = Sources.from_files({"__main__": path}).modules
+        yield from filter(Path.is_file, (Path(module.path) for module in modules))
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
