@@ -114,7 +114,7 @@ def _field_defaults(params_class: "type[DataclassInstance]") -> ParameterValues:
     for field in fields(params_class):
         if not field.init:
             continue
-        if field.default_factory is MISSING:
+        if not callable(field.default_factory):  # A pickled class has its own copy of MISSING.
             defaults[field.name] = _widen_to_float(field.default, field.type)
         else:
             defaults[field.name] = field.default_factory()
