@@ -1,10 +1,11 @@
 """The record of what a sweep's configs name, with which it runs again where those files are gone.
 
 `originals.json` leads from a name in a config to a copy in `instances/`, `sets/` or `code/`. Each
-version of a method or a rule has a folder of plain files in `code/`. Nothing here runs any of them.
+version of a method, a rule or a program has a folder of plain files in `code/`. Nothing here runs
+any of them.
 """
 
-from collections.abc import Mapping
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
@@ -21,6 +22,10 @@ _RECORD_FILE = "originals.json"
 # The record may be someone else's, so these patterns keep its names inside the sweep's folder.
 _Digest = Annotated[str, Field(pattern=r"^[0-9a-f]+$")]
 _FolderName = Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
+
+
+CodeFiles = dict[Path, tuple[bytes, bool]]
+"""The content of files and whether they are executable, by their paths from `code/`."""
 
 
 class CodeEntry(BaseModel):
@@ -56,6 +61,7 @@ class Originals(BaseModel):
         instances: the digest of each instance, by a hash of its files' checksums and its options.
         sets: each set, by a hash of its instance, and of its file or its rule and arguments.
         code: each method and rule, by its reference, such as "mine.py:savings".
+        program_files: the path from `code/` of each file that a program's command names.
     """
 
     checksums: dict[str, str] = {}
@@ -63,6 +69,7 @@ class Originals(BaseModel):
     instances: dict[str, _Digest] = {}
     sets: dict[str, SetEntry] = {}
     code: dict[str, CodeEntry] = {}
+    program_files: dict[str, str] = {}
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -80,23 +87,27 @@ class Originals(BaseModel):
         write_safely(folder / _RECORD_FILE, self.model_dump_json(indent=1))
 
 
-def read_code(sweep: Path, folder: str = "") -> dict[Path, bytes]:
-    """Return the files in `code/`, or in one of its folders, by their paths from `code/`.
+def read_code(sweep: Path, folder: str = "") -> CodeFiles:
+    """Return the files in `code/`, or in one of its folders.
 
     A file that is reached through a symbolic link may lie anywhere, and is left out.
     """
     root = sweep.resolve() / CODE_FOLDER
     paths = (path for path in (root / folder).rglob("*") if "__pycache__" not in path.parts)
     own = (path for path in paths if path.is_file() and path.resolve() == path)
-    return {path.relative_to(root): path.read_bytes() for path in own}
+    return {path.relative_to(root): _read(path) for path in own}
 
 
-def write_code(sweep: Path, files: Mapping[Path, bytes]) -> None:
-    """Store files that are given by their paths from `code/`, unless they are there already."""
+def write_code(sweep: Path, files: CodeFiles) -> None:
+    """Store the files in `code/`, unless they are there already."""
     root = sweep / CODE_FOLDER
-    for relative, content in files.items():
+    for relative, (content, is_executable) in files.items():
         refuse_links(root / parent for parent in relative.parents)
         path = root / relative
-        if path.is_symlink() or not path.is_file() or path.read_bytes() != content:
+        if path.is_symlink() or not path.is_file() or _read(path) != (content, is_executable):
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_safely(path, content)
+            write_safely(path, content, 0o777 if is_executable else 0o666)
+
+
+def _read(path: Path) -> tuple[bytes, bool]:
+    return path.read_bytes(), os.access(path, os.X_OK)

@@ -5,6 +5,7 @@ Data flows one way: config -> cells -> actor -> row -> Parquet -> MLflow.
 | Step | Modules |
 |---|---|
 | Plan the cells | `planning`, which leads on to `config`, `settings`, `inputs` and `grid` |
+| Run again elsewhere | `stored_inputs`, with `stored_code` and `notebooks`; `requirements` |
 | Run a planned sweep | `launch` |
 | Find the cells that the folder lacks | `backlog` |
 | Start cells and store their rows | `driver`, in the order of `schedule`; `tuner` adds cells |

@@ -116,21 +116,40 @@ class Command:
 
 def anchored_command(line: str, base_folders: Sequence[Path]) -> str:
     """Return the command with each relative path as seen from the first folder that has it."""
+    relative = [path for path in paths_in(line) if not Path(path).anchor]
+    anchored = {
+        path: f"{base.as_posix()}/{path.removeprefix('./')}"
+        for base in reversed(base_folders)
+        for path in relative
+        if os.path.exists(base / path)  # noqa: PTH110 - Path raises for a long word.
+    }
+    return with_paths(line, anchored)
 
-    def anchored(text: str) -> str:
-        option, path = _option_and_path(text)
-        if path and not Path(path).anchor:
-            for base in base_folders:
-                if os.path.exists(base / path):  # noqa: PTH110 - Path raises for a long word.
-                    return f"{option}{base.as_posix()}/{path.removeprefix('./')}"
-        return text
 
+def paths_in(line: str) -> list[str]:
+    """Return the parts of a command that may name a file, as they are written."""
     with suppress(InputError):  # `Command.read` says what is wrong.
-        texts = _split(line)
-        if (moved := list(map(anchored, texts))) != texts:
-            # `shlex.join` would put each placeholder in quotes.
-            return " ".join(t if t in PLACEHOLDERS else shlex.quote(t) for t in moved)
-    return line
+        return [path for _, path in map(_option_and_path, _split(line)) if path]
+    return []
+
+
+def with_paths(line: str, replacements: Mapping[str, object]) -> str:
+    """Return the command with other paths in the place of some of its `paths_in`."""
+    if not replacements:
+        return line
+    words = map(_option_and_path, _split(line))
+    texts = [f"{option}{replacements.get(path, path)}" for option, path in words]
+    # `shlex.join` would put each placeholder in quotes.
+    return " ".join(text if text in PLACEHOLDERS else shlex.quote(text) for text in texts)
+
+
+def file_named(written: str) -> Path | None:
+    """Return the file that a path in a command names, or None if there is no such file."""
+    path = Path(os.path.expanduser(written))  # noqa: PTH111 - Path raises for an unknown user.
+    if not os.path.isfile(path):  # noqa: PTH113 - Path raises for a long word.
+        return None
+    # A link to the file is kept, since a Python finds its environment by the link's place.
+    return path.parent.resolve() / path.name
 
 
 def _split(line: str) -> list[str]:
@@ -167,11 +186,10 @@ def _option_and_path(text: str) -> tuple[str, str]:
 
 def _word(text: str) -> Word:
     option, written = _option_and_path(text)
-    path = Path(os.path.expanduser(written))  # noqa: PTH111 - Path raises for an unknown user.
-    if os.path.isfile(path):  # noqa: PTH113 - Path raises for a long word.
-        # A link to the file is kept, since a Python finds its environment by the link's place.
-        return Word(option, path.parent.resolve() / path.name)
-    if written and os.path.isdir(path) and not Path(written).is_absolute():  # noqa: PTH112
+    if file := file_named(written):
+        return Word(option, file)
+    folder = os.path.expanduser(written)  # noqa: PTH111
+    if os.path.isdir(folder) and not Path(written).is_absolute():  # noqa: PTH112
         raise InputError(
             f"{written} is a folder, and only files count as a program's code. Name its files or "
             "an archive. If it never changes, give its absolute path."

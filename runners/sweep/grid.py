@@ -24,7 +24,7 @@ from rhvrp.model.result import MethodKind
 from rhvrp.results import Cell, Problem
 from rhvrp.results.copies import StoredSet, UserFamily
 from rhvrp.results.known_costs import KnownCost
-from rhvrp.results.originals import Originals
+from rhvrp.results.originals import CodeFiles, Originals
 from rhvrp.results.provenance import Checksums, checksums_of, code_hash
 from rhvrp.results.tuning import TuningRecord
 from rhvrp.runners.problems import (
@@ -61,7 +61,7 @@ class Design:
         versions: the checksums of the files behind the users' methods and their rules' sets.
         known_costs: the costs from the user's files. They stay with the driver.
         originals: what the names in the configs stand for.
-        code: the text of the users' methods and rules.
+        code: the files of the users' methods, rules and programs.
         packages, imports: the packages that the methods declare, and the modules that they import.
         absent: the benchmarks that were left out because they are not at hand.
         uncovered: sentences that say which methods cannot solve which problems, and why.
@@ -74,7 +74,7 @@ class Design:
     packed: dict[str, PackedMethod] = field(default_factory=dict)
     versions: dict[str, Checksums] = field(default_factory=dict)
     originals: Originals = field(default_factory=Originals)
-    code: list[CodeCopy] = field(default_factory=list)
+    code: CodeFiles = field(default_factory=dict)
     packages: set[str] = field(default_factory=set)
     imports: set[str] = field(default_factory=set)
     tunings: list[Tuning] = field(default_factory=list)
@@ -102,11 +102,8 @@ class Design:
 
 def expand_grids(grids: Sequence[Grid], reader: InputReader, objects: Mapping[str, Any]) -> Design:
     """Return the union of the grids' cells. One error names every file that cannot be used."""
-    names = [
-        name for grid in grids for name in (*(grid.algorithms or ()), *grid.bounds, *grid.sets)
-    ]
-    reader.stored.find_gone_code(name for name in names if name not in objects)
     code = _LoadedCode(objects, reader.stored)
+    code.find_copies(grids)
     solvers = [list(_solvers(grid, code)) for grid in grids]
     known = [*SEARCHES, *BOUNDS, *PEERS, *(method.name for method in code.methods.values())]
     if unknown := [name for grid in grids for name in grid.method if name not in known]:
@@ -126,10 +123,23 @@ class _LoadedCode:
     def __init__(self, objects: Mapping[str, Any], stored: StoredInputs) -> None:
         self._objects, self._stored = objects, stored
         self.methods: dict[tuple[str, MethodKind], Method] = {}
-        self._programs: dict[tuple[str, str], Program] = {}
+        self.programs: dict[tuple[str, str], Program] = {}
         self._rules: dict[str, Plugin] = {}
         self._specs: dict[SetRecipe, SetSpec] = {}
         self._first_uses: dict[tuple[str, str], tuple[str, object]] = {}
+
+    def find_copies(self, grids: Sequence[Grid]) -> None:
+        """Find the stored code that must stand in for what the grids name, and what is gone."""
+        searches = [(grid, name) for grid in grids for name in grid.algorithms or ()]
+        commands = [grid.programs[name] for grid, name in searches if name in grid.programs]
+        rules = [name for grid in grids for name in grid.sets if not is_set_file_name(name)]
+        bounds = [name for grid in grids for name in grid.bounds]
+        references = [*(name for _, name in searches), *bounds, *rules]
+        self._stored.find_gone_code([r for r in references if r not in self._objects], commands)
+        # The rules at hand load first, so that a stored method shares their modules and classes.
+        for name in rules:
+            if name not in self._stored.gone_code:
+                self.rule(name)
 
     def method(self, reference: str, kind: MethodKind) -> Method:
         """Return the search or the bound that a config names. This may run a user's file."""
@@ -149,9 +159,9 @@ class _LoadedCode:
         if (line := grid.programs.get(name)) is None:
             return self.method(name, "search")
         with add_error_location(f"programs.{name}"):
-            if (name, line) not in self._programs:
-                self._programs[name, line] = Program(name, Command.read(line))
-            program = self._programs[name, line]
+            if (name, line) not in self.programs:
+                self.programs[name, line] = Program(name, Command.read(self._stored.command(line)))
+            program = self.programs[name, line]
             program.require_limit(grid.iterations is not None)
             method = find_method(program, "search")
         self._require_own_name("method", method.plugin, line)
@@ -344,9 +354,14 @@ class _DesignBuilder:
                 folder = f"{method.name}-{design.packed[method.name].code}"
                 stored.note_code(reference, copy.in_folder(folder))
             else:
-                design.imports.add(method.plugin.function.__module__.partition(".")[0])
-        design.originals, design.code = stored.notes, list(stored.code.values())
-        design.imports.update(*(copy.imports() for copy in design.code))
+                design.imports.add(str(method.plugin.function.__module__).partition(".")[0])
+        for (name, line), program in self._code.programs.items():
+            folder = f"{name}-{design.packed[name].code}"
+            design.code |= stored.note_program(line, program.command, folder)
+        for copy in stored.code.values():
+            design.code |= copy.files()
+            design.imports |= copy.imports()
+        design.originals = stored.notes
         if design.tunings:
             design.packages.add("optuna")
 

@@ -110,8 +110,7 @@ def prepare_folder(launch: Launch, store: Store) -> tuple[Backlog, list[Tuner]]:
     write_known_costs(store.folder, [*kept, *design.known_costs])
     store.write_plan(design.cells, design.absent, design.uncovered)
     record_versions(store.folder, design.versions)
-    for copy in design.code:
-        write_code(store.folder, copy.files())
+    write_code(store.folder, design.code)
     (Originals.read(store.folder) | design.originals).write(store.folder)
     record_configs(store.folder, launch.configs)
     if backlog.cells or any(tuner.cells_ahead for tuner in tuners):

@@ -22,7 +22,10 @@ _HEADER = '"""The definitions that a notebook or a script passed to rhvrp."""'
 
 def module_text(function: Callable[..., object]) -> str:
     """Return the text of a module that defines the function under its name."""
-    statements = _statements(function.__name__, function, {})
+    try:
+        statements = list(_statements(function.__name__, function, {}))
+    except Exception:  # An object may refuse in any way to be inspected, which must stop no sweep.
+        statements = [_left_out(function.__name__)]
     return "\n\n".join([_HEADER, *statements]) + "\n"
 
 
@@ -50,6 +53,11 @@ def _statements(name: str, value: Any, defined: dict[str, object]) -> Iterator[s
         for used in _outer_names(symtable.symtable(text, name, "exec")):
             if used in scope and not used.startswith("__"):
                 yield from _statements(used, scope[used], defined)
+        nodes = (node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Attribute))
+        submodules = sys.modules.keys() & {ast.unparse(node) for node in nodes}
+        for submodule in sorted(submodules):
+            if isinstance(scope.get(submodule.partition(".")[0]), ModuleType):
+                yield f"import {submodule}"
         yield text
     else:
         yield _left_out(name)
@@ -71,7 +79,7 @@ def _definition(name: str, value: Any) -> str | None:
         if isinstance(node, ast.ClassDef | ast.FunctionDef) and node.name == name:
             # A function with attributes but no decorator was wrapped or changed after its `def`.
             is_whole = inspect.isclass(value) or node.decorator_list or not vars(value)
-            return text if is_whole else None
+            return text if is_whole and not inspect.ismethod(value) else None
     return None
 
 

@@ -1,7 +1,7 @@
-"""Keeping the text of a sweep's methods and rules, and loading it where their files are gone.
+"""Keeping a sweep's methods, rules and programs, and finding them where their files are gone.
 
-Only text is stored, and never a pickle, so what a user reads in `code/` is all that would run.
-`CodeCopy.load` is the one place that runs it.
+A function is stored as text, and never as a pickle, so what a user reads in `code/` is all that
+would run. `StoredInputs` hands out none of it unless the user has asked for that.
 """
 
 import os
@@ -21,7 +21,8 @@ from rhvrp.methods.user_code import (
     is_installed,
     wrap_user_errors,
 )
-from rhvrp.results.originals import CODE_FOLDER, CodeEntry, Originals, read_code
+from rhvrp.results.originals import CODE_FOLDER, CodeEntry, CodeFiles, Originals, read_code
+from rhvrp.runners.sweep.commands import file_named, paths_in, with_paths
 from rhvrp.runners.sweep.notebooks import has_home, module_text
 from rhvrp.text import listed, printable
 
@@ -87,12 +88,12 @@ class CodeCopy(NamedTuple):
         names = (name for module in self.sources.modules for name in imported_names(module))
         return {name.partition(".")[0] for name in names} - {m.name for m in self.sources.modules}
 
-    def files(self) -> dict[Path, bytes]:
+    def files(self) -> CodeFiles:
         """Return the text of each module by its path from `code/`, where an import finds it."""
-        files = {}
+        files: CodeFiles = {}
         for module in self.sources.modules:
             *packages, last = module.name.split(".") + (["__init__"] if module.is_package else [])
-            files[Path(self.entry.folder, *packages, f"{last}.py")] = module.text
+            files[Path(self.entry.folder, *packages, f"{last}.py")] = module.text, False
         return files
 
     def load(self) -> Plugin:
@@ -117,16 +118,32 @@ def is_gone(reference: str) -> bool:
     return not (find_spec(top) or Sources.from_imports([top], Path.cwd()).modules)
 
 
+def program_copies(sweep: Path, record: Originals, line: str) -> dict[str, Path]:
+    """Return the sweep's copy of each file that a program's command names, and that is gone."""
+    root = sweep.resolve() / CODE_FOLDER
+    gone = (
+        path for path in paths_in(line) if path in record.program_files and not file_named(path)
+    )
+    copies = {path: root / record.program_files[path] for path in gone}
+    return {
+        path: copy
+        for path, copy in copies.items()
+        if copy.is_relative_to(root) and copy.resolve() == copy
+    }
+
+
 def consent_advice(sweep: Path, references: Iterable[str]) -> str:
     """Return a sentence that says where to read the code that would run, and how to allow it."""
-    entries, places = Originals.read(sweep).code, []
+    record, places = Originals.read(sweep), []
     for reference in references:
-        if reference in entries and is_gone(reference):
-            places.append(str(sweep / CODE_FOLDER / entries[reference].folder))
+        if reference in record.code and is_gone(reference):
+            places.append(str(sweep / CODE_FOLDER / record.code[reference].folder))
         elif is_code_reference(reference) and "{plan}" not in reference:
             places.append(reference.rpartition(":")[0] or reference)
         else:  # A name, or a program's command, which must be shown whole.
-            places.append(printable(reference))
+            places.append(
+                printable(with_paths(reference, program_copies(sweep, record, reference)))
+            )
     return f"Read {listed(dict.fromkeys(places))}. If you trust that code, add {CONSENT_FLAG}."
 
 

@@ -24,18 +24,19 @@ from rhvrp import formats
 from rhvrp.errors import InputError
 from rhvrp.files import is_network_path
 from rhvrp.formats.catalogue import find_name, is_available
-from rhvrp.methods.user_code import Plugin
+from rhvrp.methods.user_code import Plugin, Sources
 from rhvrp.model import Instance
 from rhvrp.results import Sweep
 from rhvrp.results.copies import StoredSet, list_instances
 from rhvrp.results.known_costs import KnownCost, read_known_costs
-from rhvrp.results.originals import Originals, SetEntry
+from rhvrp.results.originals import CodeFiles, Originals, SetEntry
 from rhvrp.runners.problem_spec import READ_KEYS, ReadOptions
 from rhvrp.runners.problems import is_set_file_name
+from rhvrp.runners.sweep.commands import Command, file_named, paths_in, with_paths
 from rhvrp.runners.sweep.config import anchored
 from rhvrp.runners.sweep.environment import Secrets
 from rhvrp.runners.sweep.settings import Grid, axis_values
-from rhvrp.runners.sweep.stored_code import CodeCopy, consent_advice, is_gone
+from rhvrp.runners.sweep.stored_code import CodeCopy, consent_advice, is_gone, program_copies
 from rhvrp.text import listed
 
 logger = logging.getLogger(__name__)
@@ -80,6 +81,7 @@ class StoredInputs:
         self.notes = Originals()
         self.code: dict[str, CodeCopy] = {}
         self.gone_code: list[str] = []
+        self._program_copies: dict[str, Path] = {}
         self._given, self._hide, self._dry_run = given, secrets.placeholder, dry_run
         self._record = Originals.read(given.folder) if given else Originals()
         self._sweep = Sweep(given.folder) if given and (given.folder / "runs").is_dir() else None
@@ -194,35 +196,66 @@ class StoredInputs:
 
     # Code
 
-    def find_gone_code(self, references: Iterable[str]) -> None:
-        """Read the stored text of each of these methods and rules that is gone, and run none."""
+    def find_gone_code(self, references: Iterable[str], commands: Iterable[str]) -> None:
+        """Find the copies of those methods, rules and programs that are gone, and run none."""
+        if self._given is None:
+            return
         for reference in dict.fromkeys(references):
             entry = self._record.code.get(self._hide(reference))
-            if self._given and entry and is_gone(reference):
+            if entry and is_gone(reference):
                 self.note_code(reference, CodeCopy.read(self._given.folder, entry))
                 self.gone_code.append(reference)
+        for line in commands:
+            self._program_copies |= program_copies(self._given.folder, self._record, line)
 
     def load(self, reference: str) -> Plugin:
         """Run the stored text of one of `gone_code`. Raise InputError unless the user has asked."""
-        assert self._given is not None
-        folder, names = self._given.folder, listed(self.gone_code)
-        if self._dry_run:
-            raise InputError(
-                f"only {folder} has the code of {names}, and a dry run never runs stored code. "
-                f"`rhvrp status` shows what is left. To run the sweep, leave out dry_run. "
-                f"{consent_advice(folder, self.gone_code)}"
-            )
-        if not self._given.may_run_code:
-            advice = consent_advice(folder, self.gone_code)
-            raise InputError(f"only {folder} has the code of {names}. {advice}")
+        self._require_consent()
         self._replaced[reference] = None
-        return self.code[reference].load()
+        # A module that two functions share must run once, so that they have the same classes.
+        modules = (module for copy in self.code.values() for module in copy.sources.modules)
+        one_of = {module._replace(path=""): module for module in modules}
+        copy = self.code[reference]
+        shared = tuple(one_of[module._replace(path="")] for module in copy.sources.modules)
+        return copy._replace(sources=Sources(shared)).load()
 
     def note_code(self, reference: str, copy: CodeCopy | None) -> None:
         """Note the text that a method or a rule stands for. Installed code has none."""
         if copy is not None:
             self.code[reference] = copy
             self.notes.code[self._hide(reference)] = copy.entry
+
+    def command(self, line: str) -> str:
+        """Return a command with copies for its files that are gone, if the user has asked."""
+        copies = {path: copy for path in paths_in(line) if (copy := self._program_copies.get(path))}
+        if copies:
+            self._require_consent()
+        self._replaced |= dict.fromkeys(copies)
+        return with_paths(line, copies)
+
+    def note_program(self, line: str, command: Command, folder: str) -> CodeFiles:
+        """Note a program's files, and return them as they are to lie in its folder of `code/`."""
+        if not command.files:
+            return {}
+        top = os.path.commonpath([path.parent for path in command.files])
+        places = {path: Path(folder, path.relative_to(top)) for path in command.files}
+        for written in paths_in(line):
+            if (file := self._program_copies.get(written) or file_named(written)) in places:
+                self.notes.program_files[written] = places[file].as_posix()
+        return {places[path]: file for path, file in command.files.items()}
+
+    def _require_consent(self) -> None:
+        assert self._given is not None
+        folder, copies = self._given.folder, self._program_copies
+        finding = f"only {folder} has {listed([*self.gone_code, *copies])}"
+        advice = consent_advice(folder, [*self.gone_code, *map(str, copies.values())])
+        if self._dry_run:
+            raise InputError(
+                f"{finding}, and a dry run never runs stored code. `rhvrp status` shows what is "
+                f"left. To run the sweep, leave out dry_run. {advice}"
+            )
+        if not self._given.may_run_code:
+            raise InputError(f"{finding}. {advice}")
 
     # Folders of earlier releases
 

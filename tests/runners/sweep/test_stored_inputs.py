@@ -7,10 +7,13 @@ from pathlib import Path
 from types import ModuleType
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
 
 from rhvrp import InputError
 from rhvrp.results import Sweep
+from rhvrp.results.known_costs import read_known_costs
+from rhvrp.results.originals import read_code
 from rhvrp.runners import api
 from support.own_code import MINE, plan_sweep, run_here, run_launch
 from support.sample_files import PLAIN, PLAIN_FLEET, VRPLIB
@@ -45,6 +48,8 @@ PROJECT = {
     "rules.py": MINE,
     "my-method.py": METHOD,
     "tools/order.py": HELPER,
+    "bks.csv": "instance,set,cost\nshops,budget,25\n",
+    "data/a.sol": "Route #1: 1\nRoute #2: 2\nRoute #3: 3\n",
     "unused.py": "PASSWORD = 'hunter22'",
 }
 TABLES = "instances=shops.csv fleet=fleet.csv"
@@ -93,17 +98,20 @@ def edit(name, old, new):
 
 def test_a_moved_folder_gives_the_same_plans_again(move_away):
     Path("study.yaml").write_text(
-        "algorithms: [my-method.py:tour]\nseeds: [1, 2]\niterations: 1\n"
+        "algorithms: [my-method.py:tour]\nseeds: [1, 2]\niterations: 1\nbest_known: bks.csv\n"
         "grids:\n  tables: {instances: shops.csv, fleet: fleet.csv, sets: [box.yaml, budget]}\n"
         "  files: {instances: data/*.vrp, sets: [rules.py:margin, rules.py:peak]}\n"
     )
     first = plans(run_here("experiment=study.yaml"))
     assert (len(first), {status for _, _, _, status, _, _ in first.values()}) == (12, {"feasible"})
+    known = read_known_costs(Path("out"))
+    assert {cost.source for cost in known} == {"bks.csv", "a.sol"}
     move_away()
 
     assert plans(run_here(f"copy {FLAG}", out="again")) == first
     longer = plans(run_here(f"copy seeds+=3 alphas+=0.2 {FLAG}", out="copy"))
     assert (len(longer), first.items() <= longer.items()) == (33, True)
+    assert read_known_costs(Path("copy")) == read_known_costs(Path("again")) == known
     assert not Path("copy/archive").exists()
     shutil.rmtree("copy")
     assert keys(f"again {FLAG}", out="third") == first.keys()
@@ -139,7 +147,7 @@ def test_the_flag_is_not_remembered(move_away):
     move_away()
     run_here(f"copy {FLAG}", out="copy")
     assert has_run()
-    with pytest.raises(InputError, match=f"only copy has the code of my-method.py:tour.*{FLAG}"):
+    with pytest.raises(InputError, match=f"only copy has my-method.py:tour.*{FLAG}"):
         plan_sweep("copy", out="copy")
 
 
@@ -149,6 +157,17 @@ def test_the_sets_of_a_rule_that_is_gone_need_no_code_until_a_new_one_is_wanted(
     assert keys("out") == first.keys()
     with pytest.raises(InputError, match=FLAG):
         plan_sweep("out alphas=0.3")
+
+
+@pytest.mark.parametrize("gone", [["special.py"], ["special.py", "rules.py"]])
+def test_a_stored_method_knows_the_class_of_its_rules_set(gone):
+    Path("special.py").write_text(
+        "from rules import Peak\ndef f(task): task.reason = isinstance(task.uncertainty, Peak)"
+    )
+    run_here("instances=demo-tiny algorithms=special.py:f sets=rules.py:peak")
+    for name in gone:
+        Path(name).unlink()
+    assert [row["reason"] for row in run_here(f"out {FLAG}", out="again")] == ["True"]
 
 
 def test_an_edited_original_goes_before_the_copy(monkeypatch):
@@ -169,6 +188,25 @@ def test_no_copy_stands_in_for_an_instance_that_would_be_read_otherwise(change):
         edit("fleet.csv", "20", "30")
     with pytest.raises(InputError, match=r"shops\.csv"):
         plan_sweep(f"out {change}".removesuffix("an edit"))
+
+
+def test_a_program_is_kept_with_its_files_and_runs_only_with_the_flag(cli, move_away):
+    Path("my solver").write_text('#!/bin/sh\ntouch "$MARK"; cat "${3#*=}" > "$2"')
+    Path("my solver").chmod(0o755)
+    command = "'./my solver' {instance} {plan} --answer=data/a.sol"
+    study = {"instances": "data/a.vrp", "programs": {"mine": command}, "algorithms": "mine"}
+    Path("study.yaml").write_text(yaml.safe_dump(study))
+    first = plans(run_here("experiment=study.yaml"))
+    assert cli("merge out --out both").code == 0
+    assert read_code(Path("both")) == read_code(Path("out"))
+    Path("data/a.sol").unlink()
+    assert FLAG in cli("run out").err
+    move_away()
+
+    (folder,) = Path("copy/code").iterdir()
+    assert (f"{folder}/my solver" in cli("run copy").err, has_run()) == (True, False)
+    assert (plans(run_here(f"copy {FLAG}", out="again")), has_run()) == (first, True)
+    assert read_code(Path("again")) == read_code(Path("copy"))
 
 
 def test_a_merged_folder_has_the_code_and_the_inputs_of_its_parts(cli, move_away):
@@ -201,32 +239,40 @@ def test_changed_stored_code_is_refused_and_no_stored_name_or_link_leads_outside
 
 
 NOTEBOOK = """
+from dataclasses import dataclass
+
 import numpy as np
 import rhvrp
-from tools.order import shuffled
+import tools.order
 
 OFFSET, TOKEN = 3, "hunter22"
 
-def order(task):
-    return np.array(shuffled(task.instance.num_customers, task.seed + OFFSET))
+@dataclass
+class Options:
+    vehicle: int = 2
 
-@rhvrp.method(serves="time_windows")
-def tour(task: rhvrp.Task):
-    return rhvrp.Plan([rhvrp.Route(2, order(task))])
+def order(task):
+    return np.array(tools.order.shuffled(task.instance.num_customers, task.seed + OFFSET))
+
+@rhvrp.method(parameters=Options)
+def tour(task: rhvrp.Task, options):
+    return rhvrp.Plan([rhvrp.Route(options.vehicle, order(task))])
 
 def licensed(task):
-    return TOKEN and tour(task)
+    return TOKEN and None
 """
 
 
 def test_a_notebooks_method_is_kept_as_text_without_its_secrets(monkeypatch, move_away):
     notebook = ModuleType("__main__")
-    Path("cell.txt").write_text(NOTEBOOK)
+    notebook.__file__ = str(Path("script.py").resolve())
+    Path("script.py").write_text(NOTEBOOK)
+    Path("tools/__init__.py").touch()
     with monkeypatch.context() as patch:
         patch.syspath_prepend(Path.cwd())
         patch.setitem(sys.modules, "__main__", notebook)
         patch.setattr(api, "_run_in_child_process", lambda launches: run_launch(*launches))
-        exec(compile(NOTEBOOK, str(Path("cell.txt").resolve()), "exec"), vars(notebook))
+        exec(compile(NOTEBOOK, notebook.__file__, "exec"), vars(notebook))
         methods = [notebook.tour, notebook.licensed]
         api.run(*TABLES.split(), algorithms=methods, seeds=[1, 2], out="out")
     del sys.modules["tools"], sys.modules["tools.order"]
@@ -237,7 +283,8 @@ def test_a_notebooks_method_is_kept_as_text_without_its_secrets(monkeypatch, mov
     with pytest.raises(InputError, match="TOKEN was not stored"):
         plan_sweep(f"copy {FLAG}")
     rows = run_here(f"copy algorithms=__main__:tour {FLAG}", out="again")
-    assert [row["routes"] for row in rows] == [routes[row["key"]] for row in rows] != []
+    assert [row["status"] for row in rows] == ["feasible"] * 2
+    assert all(row["routes"] == routes[row["key"]] for row in rows)
 
 
 def test_a_folder_of_an_earlier_release_runs_from_its_copies(move_away):
