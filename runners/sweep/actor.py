@@ -30,6 +30,7 @@ from rhvrp.runners.problems import solve_cell
 from rhvrp.runners.sweep.environment import Secrets
 from rhvrp.runners.sweep.output import Excerpt, OutputCapture, rescue_file_of
 from rhvrp.runners.sweep.payloads import Inputs, PackedMethod, WarmUpInstances
+from rhvrp.runners.sweep.programs import Program, ProgramError
 from rhvrp.uncertainty import UncertaintySet
 
 BATCH_SECONDS = 0.25
@@ -163,11 +164,16 @@ class CellRunner:
     Args:
         packed: the peers and the user's methods, by name. Any other method is a bundled one.
         secrets: the parameters that come from the environment, and that no row may show.
+        hard_limit: the seconds after which the driver kills a cell, if the user has set them.
     """
 
     def __init__(
-        self, packed: Mapping[str, PackedMethod] | None = None, secrets: Secrets | None = None
+        self,
+        packed: Mapping[str, PackedMethod] | None = None,
+        secrets: Secrets | None = None,
+        hard_limit: float | None = None,
     ) -> None:
+        self._hard_limit = hard_limit
         self._packed, self._sweeps_secrets = packed or {}, secrets or Secrets()
         self._unpacked: dict[str, Method] = {}
 
@@ -226,7 +232,10 @@ class CellRunner:
         import_contexts.enter_context(packed.parcel.import_context())
         if cell.method not in self._unpacked:
             self._unpacked[cell.method] = packed.unpacked()
-        return self._unpacked[cell.method]
+        method = self._unpacked[cell.method]
+        if self._hard_limit and isinstance(program := method.plugin.function, Program):
+            return find_method(program.within(self._hard_limit), cell.kind)
+        return method
 
     def _without_secrets(self, result: Result) -> Result:
         """Hide the secret parameters that a method has quoted in its reason, counters or series."""
@@ -241,6 +250,8 @@ class CellRunner:
 
     def _traceback_of(self, error: BaseException) -> str:
         """Return the error's traceback, without secrets and without a long middle."""
+        if isinstance(error, ProgramError):  # Its traceback would show only rhvrp's own lines.
+            return f"{self._reason_for(error)}\n"
         whole, excerpt = self.secrets.hide("".join(traceback.format_exception(error))), Excerpt({})
         excerpt.add(whole.encode(errors="backslashreplace"))
         return excerpt.text()
@@ -249,6 +260,8 @@ class CellRunner:
         """Return the `reason` of an error's row, without secrets and without a long middle."""
         if isinstance(error, MemoryError):
             return describe_memory_error(error)
+        if isinstance(error, ProgramError):
+            return self.secrets.hide(str(error))
         reason, half = self.secrets.hide(describe_error(error)), _LONGEST_REASON // 2
         return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]} ... {reason[-half:]}"
 

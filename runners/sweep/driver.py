@@ -51,7 +51,7 @@ class Driver:
         cells = chain(self.backlog.cells, *(tuning.default_cells for tuning in design.tunings))
         bundled = [cell for cell in cells if cell.method not in design.packed]
         workers = WorkerRegistry(
-            CellRunner(design.packed, self.launch.secrets),
+            CellRunner(design.packed, self.launch.secrets, settings.hard_limit),
             methods=list(dict.fromkeys((cell.kind, cell.method) for cell in bundled)),
             instances=warm_up_instances(bundled, design.inputs),
             core_limit=settings.core_limit(),

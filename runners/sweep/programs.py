@@ -5,6 +5,7 @@ At its time limit, a program has a few seconds to save its plan and end. It know
 and only the plans that it wrote in time count.
 """
 
+import math
 import signal
 import tempfile
 import time
@@ -35,19 +36,26 @@ _GRACE_SECONDS, _GRACE_SHARE = 3.0, 0.1
 # that checking takes little from the program's core.
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_PER_CHECK = 0.01, 0.5, 10
 
+_HARD_LIMIT_MARGIN = 2.0  # The seconds in which a row must get to the driver.
+
 _FILE_NAMES = {"{instance}": "instance.vrp", "{set}": "set.json", "{plan}": "plan.sol"}
 
 
 class ProgramError(Exception):
-    """The error for a program that could not start, or that crashed."""
+    """The error for a program that could not start, crashed, or reached the hard limit."""
 
 
 @dataclass(frozen=True)
 class Program:
-    """A command that stands in for a method's function. Its pickle holds the command's files."""
+    """A command that stands in for a method's function. Its pickle holds the command's files.
+
+    Attributes:
+        deadline: the value of `time.monotonic` at which the run fails, whatever its limits are.
+    """
 
     name: str
     command: Command
+    deadline: float = math.inf
 
     @property
     def __name__(self) -> str:
@@ -69,11 +77,17 @@ class Program:
         if has("{iterations}") and not has_iteration_limit:
             raise InputError("the command has {iterations}, but iterations is not set.")
 
+    def within(self, hard_limit: float) -> "Program":
+        """Return a copy that ends just before its worker would be killed, and so keeps its plan."""
+        margin = min(_HARD_LIMIT_MARGIN, hard_limit / 4)
+        return replace(self, deadline=time.monotonic() + hard_limit - margin)
+
     def __call__(self, task: Task) -> None:
         """Run the program in an empty folder, and offer its plans.
 
         Raises:
-            ProgramError: if it cannot start, or ends by itself with a status other than 0.
+            ProgramError: if it cannot start, reaches the deadline, or ends by itself with a
+                status other than 0.
         """
         with tempfile.TemporaryDirectory(prefix="rhvrp-run-", ignore_cleanup_errors=True) as name:
             paths = {placeholder: Path(name, file) for placeholder, file in _FILE_NAMES.items()}
@@ -82,6 +96,7 @@ class Program:
                 running = self._start(task, paths)
             with running:
                 self._follow(running, plans, task)
+                self._finish(running, plans, task)
 
     def _unsupported(self, instance: Instance, uncertainty: UncertaintySet) -> str | None:
         if self.command.has("{set}"):
@@ -115,31 +130,40 @@ class Program:
             ) from None
 
     def _follow(self, running: RunningProgram, plans: "_PlanWatcher", task: Task) -> None:
-        """Offer the program's plans until it has ended, and end it if its time is up."""
+        """Offer the program's plans until it has ended, or until its time is up."""
         pause = _SHORTEST_PAUSE
-        while not running.has_ended(min(pause, task.seconds_left)):
+        while not running.has_ended(min(pause, task.seconds_left, self._seconds_to_deadline())):
             began = time.perf_counter()
             plans.look()
             if task.monitor.expired():
-                break
+                return
             pause = _PAUSE_PER_CHECK * (time.perf_counter() - began)
             pause = min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
 
+    def _finish(self, running: RunningProgram, plans: "_PlanWatcher", task: Task) -> None:
+        """Let the program end or else kill it, and offer its last plan if that counts."""
         ends_itself = self.command.has("{seconds}") and not task.monitor.interrupted
         is_signalled = running.status is None and not ends_itself
         if is_signalled:
             running.send_signal(signal.SIGTERM)
         grace = max(_GRACE_SECONDS, _GRACE_SHARE * task.monitor.elapsed)
-        if not running.has_ended(grace):
-            running.send_signal(signal.SIGKILL)
-            running.has_ended(None)
-            task.reason = f"{self.name} was killed {grace:.3g} s after its limit"
-            if not plans.has_feasible:
-                plans.look()
+        if running.has_ended(min(grace, self._seconds_to_deadline())):
+            plans.look(is_last=not (is_signalled and plans.has_feasible))
+            if running.status and not is_signalled:
+                raise ProgramError(f"{self.name} ended with {_describe_status(running.status)}")
             return
-        plans.look(is_last=not (is_signalled and plans.has_feasible))
-        if running.status and not is_signalled:
-            raise ProgramError(f"{self.name} ended with {_describe_status(running.status)}")
+        running.send_signal(signal.SIGKILL)
+        running.has_ended(None)
+        task.reason = f"{self.name} was killed {grace:.3g} s after its limit"
+        if not plans.has_feasible:
+            plans.look()
+        self._seconds_to_deadline()  # The hard limit may have cut its time short.
+
+    def _seconds_to_deadline(self) -> float:
+        """Return the seconds until the hard limit, and raise `ProgramError` if there are none."""
+        if (seconds := self.deadline - time.monotonic()) <= 0:
+            raise ProgramError(f"{self.name} was still running at the hard limit")
+        return seconds
 
 
 class _PlanWatcher:

@@ -214,7 +214,7 @@ def read_grids(config: Config) -> list[Grid]:
                 methods[method] = methods.get(method, {}) | parameters
             # A grid's own time limit also goes before one per customer at the top level.
             replaced = {"time_limit_per_customer": None} if own.get("time_limit") else {}
-            programs = {"programs": top_level["programs"] | _programs(own)}
+            programs = {"programs": _programs(config) | _programs(own)}
             grids.append(_read_grid(top_level | replaced | own | programs, methods))
     return grids or [_read_grid(top_level, _method_parameters(config))]
 

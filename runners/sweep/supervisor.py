@@ -96,7 +96,9 @@ def _supervise(signals: Iterator[int], words: Sequence[str], folder: Path, pipe:
         os.close(pipe)
         os.wait()
         return
-    signal.signal(signal.SIGTERM, lambda *_: None)  # Slurm sends it to every process of a job.
+    # Slurm ends a job by SIGTERM to all its processes. A program may then exit as if it were done.
+    is_job_ending = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: is_job_ending.set())
     signal.pthread_sigmask(signal.SIG_SETMASK, [])  # The program would inherit a thread's mask.
     if sys.platform == "linux":  # Adopt orphans, so that even a daemon stays a descendant.
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
@@ -107,7 +109,9 @@ def _supervise(signals: Iterator[int], words: Sequence[str], folder: Path, pipe:
         reports.send(error)
         return
     was_asked_to_end = threading.Event()
-    reaper = threading.Thread(target=_reap, args=[program, was_asked_to_end, reports])
+    reaper = threading.Thread(
+        target=_reap, args=[program, was_asked_to_end, is_job_ending, reports]
+    )
     reaper.start()
     for number in signals:
         was_asked_to_end.set()
@@ -122,6 +126,7 @@ def _supervise(signals: Iterator[int], words: Sequence[str], folder: Path, pipe:
 def _reap(
     program: "subprocess.Popen[bytes]",
     was_asked_to_end: threading.Event,
+    is_job_ending: threading.Event,
     reports: "Connection[Any, Any]",
 ) -> None:
     """Report the program's start, and its end once no process is left.
@@ -140,7 +145,7 @@ def _reap(
                 _signal_descendants(signal.SIGKILL)
     _kill_group(program.pid)  # Only Linux lets a process adopt orphans.
     with suppress(BrokenPipeError):
-        reports.send(program.returncode)
+        reports.send(-signal.SIGTERM if is_job_ending.is_set() else program.returncode)
 
 
 def _kill_descendants(reaper: threading.Thread) -> None:

@@ -5,7 +5,9 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -105,6 +107,24 @@ def test_a_run_without_a_plan_says_why(program, line, reason):
 def test_a_crash_is_an_error_that_keeps_the_plan_and_leaves_no_child(program, end, cause):
     with pytest.raises(ProgramError, match=f"mine ended with {cause}") as caught:
         solve(LINE, algorithm=program(FAMILY, APART, end), time_limit=600)
+    assert (partial_result(caught.value).cost, survivors()) == (80, [])
+
+
+def test_a_run_that_a_scheduler_has_cut_short_does_not_pass_for_a_whole_one(program):
+    with pytest.raises(ProgramError, match="signal 15"):
+        solve(LINE, algorithm=program(APART, "kill $PPID", "sleep 0.2"), time_limit=600)
+
+
+def test_at_the_hard_limit_a_program_fails_but_keeps_its_plan(program, monkeypatch):
+    mine = program(FAMILY, APART, "wait").within(600)
+    clock = SimpleNamespace(perf_counter=time.perf_counter, monotonic=time.monotonic)
+    monkeypatch.setattr(programs, "time", clock)
+
+    def pass_the_limit(_):
+        clock.monotonic = lambda: time.monotonic() + 599
+
+    with pytest.raises(ProgramError, match="still running at the hard limit") as caught:
+        solve(LINE, algorithm=mine, iterations=1, on_progress=pass_the_limit)
     assert (partial_result(caught.value).cost, survivors()) == (80, [])
 
 
