@@ -42,8 +42,8 @@ from rhvrp.runners.sweep.known_costs import KnownCostFinder
 from rhvrp.runners.sweep.payloads import Inputs, InputsKey, PackedMethod
 from rhvrp.runners.sweep.programs import Program
 from rhvrp.runners.sweep.settings import Grid
-from rhvrp.runners.sweep.stored_code import CodeCopy
-from rhvrp.runners.sweep.stored_inputs import SetRecipe, StoredInputs
+from rhvrp.runners.sweep.stored_code import CodeCopy, StoredCode
+from rhvrp.runners.sweep.stored_inputs import SetRecipe
 from rhvrp.runners.sweep.tuning import Range, Tuning, plan_tuning, split_ranges
 from rhvrp.text import listed, quoted
 
@@ -102,7 +102,7 @@ class Design:
 
 def expand_grids(grids: Sequence[Grid], reader: InputReader, objects: Mapping[str, Any]) -> Design:
     """Return the union of the grids' cells. One error names every file that cannot be used."""
-    code = _LoadedCode(objects, reader.stored)
+    code = _LoadedCode(objects, reader.stored.code)
     code.find_copies(grids)
     solvers = [list(_solvers(grid, code)) for grid in grids]
     known = [*SEARCHES, *BOUNDS, *PEERS, *(method.name for method in code.methods.values())]
@@ -120,7 +120,7 @@ class _LoadedCode:
     `objects` has the functions that were passed in Python, by their references in the config.
     """
 
-    def __init__(self, objects: Mapping[str, Any], stored: StoredInputs) -> None:
+    def __init__(self, objects: Mapping[str, Any], stored: StoredCode) -> None:
         self._objects, self._stored = objects, stored
         self.methods: dict[tuple[str, MethodKind], Method] = {}
         self.programs: dict[tuple[str, str], Program] = {}
@@ -135,21 +135,21 @@ class _LoadedCode:
         rules = [name for grid in grids for name in grid.sets if not is_set_file_name(name)]
         bounds = [name for grid in grids for name in grid.bounds]
         references = [*(name for _, name in searches), *bounds, *rules]
-        self._stored.find_gone_code([r for r in references if r not in self._objects], commands)
+        self._stored.find_gone([r for r in references if r not in self._objects], commands)
         # The rules at hand load first, so that a stored method shares their modules and classes.
         for name in rules:
-            if name not in self._stored.gone_code:
+            if name not in self._stored.gone:
                 self.rule(name)
 
     def method(self, reference: str, kind: MethodKind) -> Method:
         """Return the search or the bound that a config names. This may run a user's file."""
         if (reference, kind) not in self.methods:
-            if reference in self._stored.gone_code:
+            if reference in self._stored.gone:
                 plugin = self._stored.load(reference)
                 method = replace(find_method(plugin.function, kind), plugin=plugin)
             else:
                 method = find_method(self._objects.get(reference, reference), kind)
-                self._stored.note_code(reference, CodeCopy.of(reference, method.plugin))
+                self._stored.note(reference, CodeCopy.of(reference, method.plugin))
             self._require_own_name("method", method.plugin, reference)
             self.methods[reference, kind] = method
         return self.methods[reference, kind]
@@ -177,11 +177,11 @@ class _LoadedCode:
     def rule(self, reference: str) -> Plugin:
         """Return the rule for a set that a config names. This may run a user's file."""
         if reference not in self._rules:
-            if reference in self._stored.gone_code:
+            if reference in self._stored.gone:
                 rule = self._stored.load(reference)
             else:
                 rule = find_rule(self._objects.get(reference, reference))
-                self._stored.note_code(reference, CodeCopy.of(reference, rule))
+                self._stored.note(reference, CodeCopy.of(reference, rule))
             self._require_own_name("rule", rule, reference)
             self._rules[reference] = rule
         return self._rules[reference]
@@ -347,21 +347,21 @@ class _DesignBuilder:
 
     def _keep_code(self) -> None:
         """Give the design the users' code, where a method's folder has the hash of its rows."""
-        design, stored = self._design, self._reader.stored
+        design, stored = self._design, self._reader.stored.code
         for (reference, _), method in self._code.methods.items():
             design.packages.update(method.declared.packages)
-            if copy := stored.code.get(reference):
+            if copy := stored.copies.get(reference):
                 folder = f"{method.name}-{design.packed[method.name].code}"
-                stored.note_code(reference, copy.in_folder(folder))
+                stored.note(reference, copy.in_folder(folder))
             else:
                 design.imports.add(str(method.plugin.function.__module__).partition(".")[0])
         for (name, line), program in self._code.programs.items():
             folder = f"{name}-{design.packed[name].code}"
             design.code |= stored.note_program(line, program.command, folder)
-        for copy in stored.code.values():
+        for copy in stored.copies.values():
             design.code |= copy.files()
             design.imports |= copy.imports()
-        design.originals = stored.notes
+        design.originals = self._reader.stored.notes
         if design.tunings:
             design.packages.add("optuna")
 
@@ -371,7 +371,7 @@ class _DesignBuilder:
         rules = [name for name in grid.sets if name not in set_files]
         recipes = list(starmap(SetRecipe, product(rules, grid.alphas, grid.betas, grid.set_seed)))
         # A stored rule is loaded only for a set of which there is no copy.
-        gone = self._reader.stored.gone_code
+        gone = self._reader.stored.code.gone
         specs = {self._code.spec(recipe) for recipe in recipes if recipe.name not in gone}
         recipes += map(SetRecipe, set_files)
         sources = self._reader.instances(grid)

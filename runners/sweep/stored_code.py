@@ -1,7 +1,7 @@
 """Keeping a sweep's methods, rules and programs, and finding them where their files are gone.
 
 A function is stored as text, and never as a pickle, so what a user reads in `code/` is all that
-would run. `StoredInputs` hands out none of it unless the user has asked for that.
+would run. `StoredCode` hands out none of it unless the user has asked for that.
 """
 
 import os
@@ -22,7 +22,8 @@ from rhvrp.methods.user_code import (
     wrap_user_errors,
 )
 from rhvrp.results.originals import CODE_FOLDER, CodeEntry, CodeFiles, Originals, read_code
-from rhvrp.runners.sweep.commands import file_named, paths_in, with_paths
+from rhvrp.runners.sweep.commands import Command, file_named, paths_in, with_paths
+from rhvrp.runners.sweep.environment import Secrets
 from rhvrp.runners.sweep.notebooks import has_home, module_text
 from rhvrp.text import listed, printable
 
@@ -105,7 +106,115 @@ class CodeCopy(NamedTuple):
         return Plugin(function, self.sources)
 
 
-def is_gone(reference: str) -> bool:
+class StoredCode:
+    """A command's methods, rules and programs, with a sweep's copies of those that are gone.
+
+    Args:
+        record: what that sweep has noted. It is empty if the command was given no sweep.
+        notes: the command's own notes, to which this adds.
+        may_run: whether the user has asked to run stored code.
+
+    Attributes:
+        copies: the text of each method and rule, by its reference.
+        gone: the references that only the sweep's copies can stand for.
+        replaced: the names whose copies have been taken, as an ordered set.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        record: Originals,
+        notes: Originals,
+        secrets: Secrets,
+        may_run: bool,
+        dry_run: bool,
+    ) -> None:
+        self.copies: dict[str, CodeCopy] = {}
+        self.gone: list[str] = []
+        self.replaced: dict[str, None] = {}
+        self._folder, self._record, self._notes = folder, record, notes
+        self._hide, self._may_run, self._dry_run = secrets.placeholder, may_run, dry_run
+        self._gone_files: dict[str, Path] = {}
+
+    def find_gone(self, references: Iterable[str], commands: Iterable[str]) -> None:
+        """Find the copies of those methods, rules and programs that are gone, and run none."""
+        for reference in dict.fromkeys(references):
+            entry = self._record.code.get(self._hide(reference))
+            if (
+                entry
+                and _is_gone(reference)
+                and (self._folder / CODE_FOLDER / entry.folder).is_dir()
+            ):
+                self.note(reference, CodeCopy.read(self._folder, entry))
+                self.gone.append(reference)
+        for line in commands:
+            self._gone_files |= _program_copies(self._folder, self._record, line)
+
+    def load(self, reference: str) -> Plugin:
+        """Run the stored text of one of `gone`. Raise InputError unless the user has asked."""
+        self._require_consent()
+        self.replaced[reference] = None
+        # A module that two functions share must run once, so that they have the same classes.
+        modules = (module for copy in self.copies.values() for module in copy.sources.modules)
+        one_of = {module._replace(path=""): module for module in modules}
+        copy = self.copies[reference]
+        shared = tuple(one_of[module._replace(path="")] for module in copy.sources.modules)
+        return copy._replace(sources=Sources(shared)).load()
+
+    def note(self, reference: str, copy: CodeCopy | None) -> None:
+        """Note the text that a method or a rule stands for. Installed code has none."""
+        if copy is not None:
+            self.copies[reference] = copy
+            self._notes.code[self._hide(reference)] = copy.entry
+
+    def command(self, line: str) -> str:
+        """Return a command with copies for its files that are gone, if the user has asked."""
+        copies = {path: copy for path in paths_in(line) if (copy := self._gone_files.get(path))}
+        if copies:
+            self._require_consent()
+        self.replaced |= dict.fromkeys(copies)
+        return with_paths(line, copies)
+
+    def note_program(self, line: str, command: Command, folder: str) -> CodeFiles:
+        """Note a program's files, and return them as they are to lie in its folder of `code/`."""
+        if not command.files:
+            return {}
+        top = os.path.commonpath([path.parent for path in command.files])
+        places = {path: Path(folder, path.relative_to(top)) for path in command.files}
+        for written in paths_in(line):
+            if (file := self._gone_files.get(written) or file_named(written)) in places:
+                self._notes.program_files[written] = places[file].as_posix()
+        return {places[path]: file for path, file in command.files.items()}
+
+    def _require_consent(self) -> None:
+        folder, copies = self._folder, self._gone_files
+        finding = f"only {folder} has {listed([*self.gone, *copies])}"
+        advice = consent_advice(folder, [*self.gone, *map(str, copies.values())])
+        if self._dry_run:
+            raise InputError(
+                f"{finding}, and a dry run never runs stored code. `rhvrp status` shows what is "
+                f"left. To run the sweep, leave out dry_run. {advice}"
+            )
+        if not self._may_run:
+            raise InputError(f"{finding}. {advice}")
+
+
+def consent_advice(sweep: Path, references: Iterable[str]) -> str:
+    """Return a sentence that says where to read the code that would run, and how to allow it."""
+    record, places = Originals.read(sweep), []
+    for reference in references:
+        if reference in record.code and _is_gone(reference):
+            places.append(str(sweep / CODE_FOLDER / record.code[reference].folder))
+        elif is_code_reference(reference) and "{plan}" not in reference:
+            places.append(reference.rpartition(":")[0] or reference)
+        else:  # A name, or a program's command, which must be shown whole.
+            places.append(
+                printable(with_paths(reference, _program_copies(sweep, record, reference)))
+            )
+    return f"Read {listed(dict.fromkeys(places))}. If you trust that code, add {CONSENT_FLAG}."
+
+
+def _is_gone(reference: str) -> bool:
     """Return whether the file or the module of "PLACE:NAME" is missing here. This runs no code."""
     place, _, name = reference.rpartition(":")
     if place.endswith(".py"):
@@ -118,7 +227,7 @@ def is_gone(reference: str) -> bool:
     return not (find_spec(top) or Sources.from_imports([top], Path.cwd()).modules)
 
 
-def program_copies(sweep: Path, record: Originals, line: str) -> dict[str, Path]:
+def _program_copies(sweep: Path, record: Originals, line: str) -> dict[str, Path]:
     """Return the sweep's copy of each file that a program's command names, and that is gone."""
     root = sweep.resolve() / CODE_FOLDER
     gone = (
@@ -130,21 +239,6 @@ def program_copies(sweep: Path, record: Originals, line: str) -> dict[str, Path]
         for path, copy in copies.items()
         if copy.is_relative_to(root) and copy.resolve() == copy
     }
-
-
-def consent_advice(sweep: Path, references: Iterable[str]) -> str:
-    """Return a sentence that says where to read the code that would run, and how to allow it."""
-    record, places = Originals.read(sweep), []
-    for reference in references:
-        if reference in record.code and is_gone(reference):
-            places.append(str(sweep / CODE_FOLDER / record.code[reference].folder))
-        elif is_code_reference(reference) and "{plan}" not in reference:
-            places.append(reference.rpartition(":")[0] or reference)
-        else:  # A name, or a program's command, which must be shown whole.
-            places.append(
-                printable(with_paths(reference, program_copies(sweep, record, reference)))
-            )
-    return f"Read {listed(dict.fromkeys(places))}. If you trust that code, add {CONSENT_FLAG}."
 
 
 def _path(place: str) -> str:

@@ -1,4 +1,4 @@
-"""Finding a sweep's copy of an instance, a set or a function whose original is gone.
+"""Finding a sweep's copy of an instance, a set or a known cost whose original is gone.
 
 Every command notes what the names in its configs stand for, and the folder keeps those notes as
 `Originals`. A later command that is given the folder looks a name up there if its file is missing.
@@ -12,7 +12,7 @@ import hashlib
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cache, cached_property
@@ -24,19 +24,17 @@ from rhvrp import formats
 from rhvrp.errors import InputError
 from rhvrp.files import is_network_path
 from rhvrp.formats.catalogue import find_name, is_available
-from rhvrp.methods.user_code import Plugin, Sources
 from rhvrp.model import Instance
 from rhvrp.results import Sweep
 from rhvrp.results.copies import StoredSet, list_instances
 from rhvrp.results.known_costs import KnownCost, read_known_costs
-from rhvrp.results.originals import CodeFiles, Originals, SetEntry
+from rhvrp.results.originals import Originals, SetEntry
 from rhvrp.runners.problem_spec import READ_KEYS, ReadOptions
 from rhvrp.runners.problems import is_set_file_name
-from rhvrp.runners.sweep.commands import Command, file_named, paths_in, with_paths
 from rhvrp.runners.sweep.config import anchored
 from rhvrp.runners.sweep.environment import Secrets
 from rhvrp.runners.sweep.settings import Grid, axis_values
-from rhvrp.runners.sweep.stored_code import CodeCopy, consent_advice, is_gone, program_copies
+from rhvrp.runners.sweep.stored_code import StoredCode
 from rhvrp.text import listed
 
 logger = logging.getLogger(__name__)
@@ -73,17 +71,15 @@ class StoredInputs:
 
     Attributes:
         notes: what the command's names stand for, to be stored in its folder.
-        code: the text of the command's methods and rules, by their references.
-        gone_code: the references that only the sweep's copies can stand for.
+        code: the same for the command's methods, rules and programs.
     """
 
     def __init__(self, given: GivenSweep | None, secrets: Secrets, dry_run: bool) -> None:
         self.notes = Originals()
-        self.code: dict[str, CodeCopy] = {}
-        self.gone_code: list[str] = []
-        self._program_copies: dict[str, Path] = {}
-        self._given, self._hide, self._dry_run = given, secrets.placeholder, dry_run
+        self._given, self._hide = given, secrets.placeholder
         self._record = Originals.read(given.folder) if given else Originals()
+        folder, may_run = (given.folder, given.may_run_code) if given else (Path(), False)
+        self.code = StoredCode(folder, self._record, self.notes, secrets, may_run, dry_run)
         self._sweep = Sweep(given.folder) if given and (given.folder / "runs").is_dir() else None
         self._origins = {
             each["digest"]: each["source"]
@@ -96,8 +92,8 @@ class StoredInputs:
 
     def log_replaced(self) -> None:
         """Log the names for which copies were taken."""
-        if self._given and self._replaced:
-            names, folder = listed(self._replaced, 5), self._given.folder
+        if self._given and (replaced := self._replaced | self.code.replaced):
+            names, folder = listed(replaced, 5), self._given.folder
             logger.info("Not at hand, and taken from the copies in %s: %s.", folder, names)
 
     # Instances
@@ -116,7 +112,8 @@ class StoredInputs:
         contents = {self._content(name) for name in names}  # A renamed file is not gone.
         names += [name for name in gone if self._content(name) not in contents]
         if all(self._hide(text) == text for text in (pattern, *names)):
-            self.notes.matches[pattern] = names
+            noted = self.notes.matches.get(pattern, [])  # Another grid may have found more copies.
+            self.notes.matches[pattern] = list(dict.fromkeys([*noted, *names]))
         return names
 
     def _gone_matches(self, pattern: str, options: ReadOptions) -> list[str]:
@@ -160,7 +157,7 @@ class StoredInputs:
         self, recipe: SetRecipe, instance_digest: str
     ) -> tuple[dict[str, Any], StoredSet] | None:
         """Return the columns and the copy of a set whose file or rule is gone, if it has one."""
-        if not (self._sweep and (recipe.name in self.gone_code or self._is_gone(recipe.name))):
+        if not (self._sweep and (recipe.name in self.code.gone or self._is_gone(recipe.name))):
             return None
         entry = self._record.sets.get(self._set_key(recipe, instance_digest))
         if entry and (stored := self._sweep.stored_set(instance_digest, entry.set_digest)):
@@ -173,7 +170,7 @@ class StoredInputs:
         self.notes.sets[self._set_key(recipe, instance_digest)] = SetEntry(**columns)
 
     def _set_key(self, recipe: SetRecipe, instance_digest: str) -> str:
-        rule = self.code.get(recipe.name)
+        rule = self.code.copies.get(recipe.name)
         content = (rule.entry.function, rule.entry.digest) if rule else self._content(recipe.name)
         return self._key(content, recipe[1:], instance_digest)
 
@@ -194,69 +191,6 @@ class StoredInputs:
             self._replaced[table] = None
         return table in self._replaced
 
-    # Code
-
-    def find_gone_code(self, references: Iterable[str], commands: Iterable[str]) -> None:
-        """Find the copies of those methods, rules and programs that are gone, and run none."""
-        if self._given is None:
-            return
-        for reference in dict.fromkeys(references):
-            entry = self._record.code.get(self._hide(reference))
-            if entry and is_gone(reference):
-                self.note_code(reference, CodeCopy.read(self._given.folder, entry))
-                self.gone_code.append(reference)
-        for line in commands:
-            self._program_copies |= program_copies(self._given.folder, self._record, line)
-
-    def load(self, reference: str) -> Plugin:
-        """Run the stored text of one of `gone_code`. Raise InputError unless the user has asked."""
-        self._require_consent()
-        self._replaced[reference] = None
-        # A module that two functions share must run once, so that they have the same classes.
-        modules = (module for copy in self.code.values() for module in copy.sources.modules)
-        one_of = {module._replace(path=""): module for module in modules}
-        copy = self.code[reference]
-        shared = tuple(one_of[module._replace(path="")] for module in copy.sources.modules)
-        return copy._replace(sources=Sources(shared)).load()
-
-    def note_code(self, reference: str, copy: CodeCopy | None) -> None:
-        """Note the text that a method or a rule stands for. Installed code has none."""
-        if copy is not None:
-            self.code[reference] = copy
-            self.notes.code[self._hide(reference)] = copy.entry
-
-    def command(self, line: str) -> str:
-        """Return a command with copies for its files that are gone, if the user has asked."""
-        copies = {path: copy for path in paths_in(line) if (copy := self._program_copies.get(path))}
-        if copies:
-            self._require_consent()
-        self._replaced |= dict.fromkeys(copies)
-        return with_paths(line, copies)
-
-    def note_program(self, line: str, command: Command, folder: str) -> CodeFiles:
-        """Note a program's files, and return them as they are to lie in its folder of `code/`."""
-        if not command.files:
-            return {}
-        top = os.path.commonpath([path.parent for path in command.files])
-        places = {path: Path(folder, path.relative_to(top)) for path in command.files}
-        for written in paths_in(line):
-            if (file := self._program_copies.get(written) or file_named(written)) in places:
-                self.notes.program_files[written] = places[file].as_posix()
-        return {places[path]: file for path, file in command.files.items()}
-
-    def _require_consent(self) -> None:
-        assert self._given is not None
-        folder, copies = self._given.folder, self._program_copies
-        finding = f"only {folder} has {listed([*self.gone_code, *copies])}"
-        advice = consent_advice(folder, [*self.gone_code, *map(str, copies.values())])
-        if self._dry_run:
-            raise InputError(
-                f"{finding}, and a dry run never runs stored code. `rhvrp status` shows what is "
-                f"left. To run the sweep, leave out dry_run. {advice}"
-            )
-        if not self._given.may_run_code:
-            raise InputError(f"{finding}. {advice}")
-
     # Folders of earlier releases
 
     def _infer_record(self, sweep: Sweep, grids: Sequence[Grid]) -> None:
@@ -271,9 +205,8 @@ class StoredInputs:
             files = [name for name in set_files if PurePath(name).name == row["set"]]
             if row["set_digest"] and len(files) == 1 and not self._checksum_now(files[0]):
                 record.checksums[files[0]] = files[0]
-                record.sets[self._set_key(SetRecipe(files[0]), row["instance_digest"])] = SetEntry(
-                    **row
-                )
+                key = self._set_key(SetRecipe(files[0]), row["instance_digest"])
+                record.sets[key] = SetEntry(**row)
 
         digests = sorted(set(planned["instance_digest"].to_pylist()))
         found = [
