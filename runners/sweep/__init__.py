@@ -10,6 +10,7 @@ Data flows one way: config -> cells -> actor -> row -> Parquet -> MLflow.
 | Find the cells that the folder lacks | `backlog` |
 | Start cells and store their rows | `driver`, in the order of `schedule`; `tuner` adds cells |
 | Run cells on Ray | `pool` sends `payloads` to the `workers`, each of which is an `actor` |
+| Run an outside program | `programs`, with its `commands` and a `supervisor` |
 | Keep what a cell prints | `output` |
 | Show what happens | `progress`, `summary`, `status` |
 

@@ -248,10 +248,10 @@ class CellRunner:
         reason = result.reason and hide(result.reason)
         return replace(result, reason=reason, counters=counters, series=series)
 
-    def _traceback_of(self, error: BaseException) -> str:
+    def _traceback_of(self, error: BaseException) -> str | None:
         """Return the error's traceback, without secrets and without a long middle."""
         if isinstance(error, ProgramError):  # Its traceback would show only rhvrp's own lines.
-            return f"{self._reason_for(error)}\n"
+            return None
         whole, excerpt = self.secrets.hide("".join(traceback.format_exception(error))), Excerpt({})
         excerpt.add(whole.encode(errors="backslashreplace"))
         return excerpt.text()

@@ -67,7 +67,7 @@ def test_a_rebuilt_program_runs_again_and_its_crash_is_an_error_row(monkeypatch)
     Path("solver").write_text(SINGLES + "exit 3")
     (second,) = run_here("experiment=study.yaml")
     assert (second["status"], second["cost"]) == ("error", first["cost"])
-    assert "mine ended with exit status 3" in second["reason"]
+    assert second["reason"] == "mine ended with exit status 3"
 
 
 @pytest.mark.parametrize("change", [Path.unlink, Path.touch, lambda path: path.write_text("")])
