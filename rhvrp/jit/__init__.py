@@ -1,8 +1,8 @@
 """The building blocks of compiled code, with nothing about routing in them.
 
 `compile` has the decorators that make kernels, and `structs` the records that kernels work on.
-`random`, `bitset` and `simd` are small libraries for kernels. `cache` and `numba_compiler` adapt
-numba, and need not be read to write a kernel.
+`random`, `bitset` and `simd` are small libraries for kernels. `cache`, `handles` and
+`numba_compiler` adapt numba, and need not be read to write a kernel.
 """
 
 from rhvrp.jit.compile import compile_together, compiling, inline, kernel, outlined, view

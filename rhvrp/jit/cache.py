@@ -73,6 +73,12 @@ def _processor_folder() -> Path:
 
 
 @cache
+def source_stamp(path: str) -> str:
+    """Return a name that changes with any source that the kernels of this file can reach."""
+    return _folder_for(Path(path).resolve().parent).name
+
+
+@cache
 def _folder_for(source_folder: Path) -> Path:
     """Return the cache folder for the kernels that are defined in this source folder."""
     if source_folder.is_relative_to(_PACKAGE):

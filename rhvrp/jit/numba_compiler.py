@@ -104,22 +104,36 @@ class _Fragment(JITCodeLibrary):  # type: ignore[misc]
     def finalize(self) -> None:
         self._finalized = True
 
+    def _get_module_for_linking(self) -> Any:
+        """Return the code with all its callees, for a function that plain numba compiles.
+
+        numba links only direct callees, and a call to one that is missing would crash the process.
+        """
+        module = super()._get_module_for_linking().clone()
+        _link_callees(self, module)
+        return module
+
 
 class _Program(_Fragment):
     """A function that Python calls, optimised together with a private copy of all that it calls."""
 
     def finalize(self) -> None:
         module = self._final_module
-        own = {function.name for function in module.functions if not function.is_declaration}
-        for library in _libraries_called_by(self):
-            module.link_in(library._get_module_for_linking(), preserve=True)
-        for function in module.functions:
-            if not function.is_declaration and function.name not in own:
-                function.linkage = Linkage.internal
+        _link_callees(self, module)
         passes, builder = self._codegen._module_pass_manager()
         passes.run(module, builder)
         module.verify()
         self._finalize_final_module()
+
+
+def _link_callees(library: Any, module: Any) -> None:
+    """Add to the library's module a private copy of each function that it calls."""
+    own = {function.name for function in module.functions if not function.is_declaration}
+    for callee in _libraries_called_by(library):
+        module.link_in(JITCodeLibrary._get_module_for_linking(callee), preserve=True)
+    for function in module.functions:
+        if not function.is_declaration and function.name not in own:
+            function.linkage = Linkage.internal
 
 
 def _libraries_called_by(library: Any) -> list[Any]:

@@ -20,10 +20,16 @@ class Rng:
 @inline
 def _next_word(rng: Rng) -> np.uint64:
     rng.state += _STEP
-    word = np.uint64(rng.state)
+    return np.uint64(scrambled(rng.state))
+
+
+@inline
+def scrambled(number: int) -> int:
+    """Return a hash of the number, in which each of its bits affects all."""
+    word = np.uint64(number)
     word = (word ^ (word >> np.uint64(30))) * _FIRST_MIXER
     word = (word ^ (word >> np.uint64(27))) * _SECOND_MIXER
-    return word ^ (word >> np.uint64(31))
+    return int(np.int64(word ^ (word >> np.uint64(31))))
 
 
 @inline

@@ -180,7 +180,7 @@ def _run(
     task = Task(method.name, instance, uncertainty, monitor, seed, start, iteration_limit)
     task.instance, task.uncertainty = given
     try:
-        with monitor.catching_ctrl_c(), suppress(LimitError):
+        with monitor.as_current(), monitor.catching_ctrl_c(), suppress(LimitError):
             method(task, values)
         return build_result(task, bundled=method.bundled)
     except BaseException as error:

@@ -5,10 +5,13 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import replace
 
 from rhvrp.model.result import CurvePoint, Result
+
+_current: ContextVar["Monitor | None"] = ContextVar("current_monitor", default=None)
 
 
 class LimitError(Exception):
@@ -88,6 +91,15 @@ class Monitor:
         self._start = time.perf_counter() - elapsed
 
     @contextmanager
+    def as_current(self) -> Iterator[None]:
+        """Let `off_the_clock` find this monitor while the block runs."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+    @contextmanager
     def at_most(self, seconds: float) -> Iterator[None]:
         """Leave the block at its first checkpoint after so many seconds, and let the run go on.
 
@@ -124,3 +136,8 @@ class Monitor:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def off_the_clock() -> AbstractContextManager[None]:
+    """Stop the clock of the method that is running, if any, while a library compiles for it."""
+    return monitor.paused() if (monitor := _current.get()) else nullcontext()

@@ -7,6 +7,7 @@
 | `budget`, `factor`, `ellipsoid`, `cardinality` | a set and its load kernel |
 | `polytope` | a set without a kernel |
 | `loads`, `kernel` | the compiled form of a set, and the operations that solvers use on it |
+| `route_load` | those operations for users, with their arguments checked |
 | `scenarios` | what the solvers use instead if a set has no kernel |
 | `paper` | the paper's benchmark sets, built around an instance's demands |
 | `fitting` | `fit`, which sizes a set on a demand history |

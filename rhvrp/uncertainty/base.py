@@ -9,7 +9,7 @@ import math
 import random
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, wraps
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ from rhvrp.errors import InputError
 from rhvrp.model.arrays import FloatArray, IntArray, float_array
 from rhvrp.model.identity import digest, flatten_for_hash
 from rhvrp.uncertainty.loads import DISCRETE, Loads, new_loads
+
+if TYPE_CHECKING:
+    from rhvrp.uncertainty.route_load import RouteLoad
 
 SOLVER_ROUNDING = 1e-6
 """The share by which a user's worst case may be off, since it may come from a solver."""
@@ -74,6 +77,12 @@ class UncertaintySet:
         """Return the largest total demand of these customers, who are numbered from 1."""
         members = self._indices(customers)
         return math.fsum(self._worst_case_demand(members)[members])
+
+    def route_load(self, customers: Iterable[int] = ()) -> "RouteLoad":
+        """Return the worst-case load of these customers, in a form that is quick to update."""
+        from rhvrp.uncertainty.route_load import RouteLoad  # It imports the subclasses' kernels.
+
+        return RouteLoad(self, customers)
 
     @cached_property
     def num_customers(self) -> int:
