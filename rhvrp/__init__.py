@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rhvrp.formats import read
     from rhvrp.methods import Task, bound, method, solve
     from rhvrp.model import CheckReport, Instance, Plan, Result, Route, VehicleType, check
+    from rhvrp.search.library.local_search import LocalSearch
     from rhvrp.uncertainty import (
         Box,
         Budget,
@@ -37,6 +38,7 @@ __all__ = [
     "Factor",
     "InputError",
     "Instance",
+    "LocalSearch",
     "Nominal",
     "Plan",
     "Polytope",
@@ -54,9 +56,15 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any misspelt name.
-    __getattr__ = lazy_getattr(
-        __name__, __all__, ["errors", "model", "uncertainty", "formats", "methods"]
-    )
+    _MODULES = [
+        "errors",
+        "model",
+        "uncertainty",
+        "formats",
+        "methods",
+        "search.library.local_search",
+    ]
+    __getattr__ = lazy_getattr(__name__, __all__, _MODULES)
 
 
 def __dir__() -> list[str]:

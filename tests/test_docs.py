@@ -31,6 +31,18 @@ def test_the_python_page_runs(capsys):
     assert "above its capacity of 90" in capsys.readouterr().out
 
 
+def test_the_page_on_the_local_search_shows_the_example_and_runs(cli):
+    example, loads = blocks_of("local-search.md", "python")
+    assert example == (ROOT / "examples/alns.py").read_text()
+    assert example.count("\n") <= 60
+    exec(loads, names := {})
+    assert {3, 5} < set(names["load"].customers)
+    assert names["load"].value <= 100
+
+    method = f"--algorithm {ROOT}/examples/alns.py:alns --iterations 200"
+    assert "\noptimal: " in cli(f"solve demo-tiny --set budget {method} --bound branch_price").out
+
+
 def test_the_page_on_time_runs(capsys):
     (block,) = blocks_of("time.md", "python")
     exec(block, {})

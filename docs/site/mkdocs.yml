@@ -13,7 +13,7 @@ nav:
   - glossary.md
   - The model: [sets.md, time.md, reliability.md]
   - One problem: [solving.md, python.md, tables.md, formats.md]
-  - Studies: [sweeps.md, tracking.md, report.md, tuning.md, cluster.md, extending.md]
+  - Studies: [sweeps.md, tracking.md, report.md, tuning.md, cluster.md, extending.md, local-search.md]
   - Methods: [search.md, bounds.md, benchmarks.md, replication.md]
   - Reference: [reference/commands.md, reference/config.md, reference/python.md]
   - development.md
@@ -58,3 +58,5 @@ plugins:
               - ^(leg_lengths|leg_times|distance_matrices|worst_case_load|worst_case_demand)$
               - ^(plan|gap|feasible|without_departures|end|latest_end|chosen|kept)$
               - ^(rows|missing|outdated|over|offer|prove|seconds_left)$
+              - ^(remove|insert|improve|cost|is_feasible|penalty|route_load|customers|value|add)$
+              - ^(if_added|if_removed|if_swapped)$

@@ -142,6 +142,14 @@ def assignment_violations(instance: Instance, plan: Plan) -> Iterator[str]:
     yield from _fleet_violations(instance, plan)
 
 
+def unusable_parts(instance: Instance, plan: Plan) -> Iterator[str]:
+    """Yield the plan's unknown numbers, repeated visits and extra vehicles. It may be partial."""
+    for position, route in enumerate(plan.routes, 1):
+        yield from (f"route {position} {fault}" for fault in _unknown_numbers(instance, route))
+    yield from _visit_violations(instance, plan, fewest=0)
+    yield from _fleet_violations(instance, plan)
+
+
 def _measure(instance: Instance, route: Route, uncertainty: DemandSet | None) -> RouteReport:
     vehicle = instance.fleet[route.vehicle_type - 1]
     length = instance.path_length(instance.nodes_of(route), route.vehicle_type)
@@ -252,10 +260,10 @@ def _disallowed_visits(instance: Instance, route: Route) -> Iterator[str]:
             )
 
 
-def _visit_violations(instance: Instance, plan: Plan) -> Iterator[str]:
+def _visit_violations(instance: Instance, plan: Plan, fewest: int = 1) -> Iterator[str]:
     visits = Counter(customer for route in plan.routes for customer in route.customers)
     for customer in range(1, instance.num_customers + 1):
-        if visits[customer] != 1:
+        if not fewest <= visits[customer] <= 1:
             how = f"visited {visits[customer]} times" if visits[customer] else "not visited"
             yield f"customer {instance.customer_label(customer)} is {how}"
 

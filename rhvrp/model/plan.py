@@ -55,3 +55,10 @@ class Plan:
     def without_departures(self) -> "Plan":
         """Return the same routes, each free to leave at the time that suits it best."""
         return Plan(Route(route.vehicle_type, route.customers) for route in self.routes)
+
+
+def unchecked_route(vehicle_type: int, customers: Iterable[int]) -> Route:
+    """Return a route of numbers that are known to be ints, many times faster than `Route` does."""
+    route = object.__new__(Route)
+    vars(route).update(vehicle_type=vehicle_type, customers=tuple(customers))
+    return route

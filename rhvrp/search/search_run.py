@@ -159,7 +159,7 @@ def run_search(task: Task, search: Callable[[SearchRun], None], threads: int = 1
     """
     instance, uncertainty = task.instance, task.uncertainty
     what = f"{task.name} on {instance.num_customers:,} customers"
-    with require_memory(what, _memory_need(instance, uncertainty, threads)):
+    with require_memory(what, memory_need(instance, uncertainty, threads)):
         if not uncertainty.has_kernel:
             _ScenarioRounds(task, search).run()
             return
@@ -175,7 +175,7 @@ def run_search(task: Task, search: Callable[[SearchRun], None], threads: int = 1
                 task.offer(plan)
 
 
-def _memory_need(instance: Instance, uncertainty: UncertaintySet, threads: int) -> MemoryNeed:
+def memory_need(instance: Instance, uncertainty: UncertaintySet, threads: int) -> MemoryNeed:
     """Estimate the bytes that a search needs for its tables, the set and each thread's routes."""
     n = instance.num_customers
     matrices = 0

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from benchmarks import history_reading, kernels, pruning, scale, versions
+from benchmarks import history_reading, kernels, local_search, pruning, scale, versions
 
 
 def test_the_kernel_benchmark_covers_every_set(capsys):
@@ -36,3 +36,9 @@ def test_each_later_version_is_set_against_the_first(capsys, case):
     versions.main([sys.executable, sys.executable, "--only", case, "--rounds", "1"])
     row = capsys.readouterr().out.splitlines()[-1]
     assert re.fullmatch(rf" *{case} +[\d.]+ u?s +[\d.]+ u?s \([+-][\d.]+%\) *", row)
+
+
+def test_the_local_search_benchmark_covers_every_set(capsys):
+    local_search.main(["demo-fleet", "--rounds", "1"])
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert [len(row) for row in rows] == [5] * 7

@@ -142,7 +142,7 @@ def make_move(search: MoveSearch) -> None:
     if move.reverses:
         reverse(routes, a.route, a.start, a.stop)
     elif a.route == b.route:
-        _trade_within(routes, a if a.start < b.start else b, b if a.start < b.start else a)
+        trade_within(routes, a, b)
     else:
         _trade_between(routes, a, b)
         set_vehicle_type(routes, a.route, move.type_a)
@@ -152,8 +152,9 @@ def make_move(search: MoveSearch) -> None:
 
 
 @kernel
-def _trade_within(routes: Routes, early: Segment, late: Segment) -> None:
+def trade_within(routes: Routes, a: Segment, b: Segment) -> None:
     """Trade two segments of a route, by reversing both and what lies between, then the whole."""
+    early, late = (a, b) if a.start < b.start else (b, a)
     reverse(routes, early.route, early.start, early.stop)
     reverse(routes, early.route, early.stop, late.start)
     reverse(routes, early.route, late.start, late.stop)
@@ -162,15 +163,15 @@ def _trade_within(routes: Routes, early: Segment, late: Segment) -> None:
 
 @kernel
 def _trade_between(routes: Routes, a: Segment, b: Segment) -> None:
-    _splice(routes, routes.trial, a, b)
-    _splice(routes, routes.trial + 1, b, a)
+    splice(routes, routes.trial, a, b)
+    splice(routes, routes.trial + 1, b, a)
     for route, copy in ((a.route, routes.trial), (b.route, routes.trial + 1)):
         routes.size[route] = 0
         append_customers(routes, route, copy, 1, routes.size[copy], 1)
 
 
 @kernel
-def _splice(routes: Routes, target: int, host: Segment, guest: Segment) -> None:
+def splice(routes: Routes, target: int, host: Segment, guest: Segment) -> None:
     """Write the host's route, with the guest in the host's place, into the slot `target`."""
     routes.size[target] = 0
     append_customers(routes, target, host.route, 1, host.start - 1, 1)

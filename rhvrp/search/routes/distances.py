@@ -134,6 +134,14 @@ def measure_pairs(
         lengths[pair] = distance(distances, matrix_index, origins[pair], targets[pair])
 
 
+def longest_leg(distances: Distances) -> float:
+    """Return a length that no leg exceeds."""
+    if distances.rule == TABLE:
+        return float(distances.table.max())
+    from_depot = distances_between(distances, 0, 0, np.arange(len(distances.points)))
+    return 2 * (float(from_depot.max()) + 1)  # By the triangle inequality, with room for rounding.
+
+
 def new_distances(instance: Instance, checkpoint: Callable[[], None]) -> Distances:
     """Build the distances, calling `checkpoint` often, as a large table takes a second."""
     order, rule = node_order(instance), instance.distance_rule

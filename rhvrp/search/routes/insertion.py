@@ -22,7 +22,8 @@ from rhvrp.search.routes.violation import (
 )
 
 _EXCLUDED_LEG = -1e30  # A detour subtracts the leg that it replaces, so this leg is never chosen.
-_NO_POSITION = -1
+NO_POSITION = -1
+"""For `scan_positions`: no position is excluded."""
 
 
 @outlined
@@ -81,7 +82,7 @@ def penalised_insertion(
         as_estimated = price <= estimate + 2 * VIOLATION_STEP * penalty
         if as_estimated or not _estimate_may_mislead(routes, route):
             return (price if price < ceiling else math.inf), after
-    return scan_positions(routes, route, customer, penalty, ceiling, _NO_POSITION)
+    return scan_positions(routes, route, customer, penalty, ceiling, NO_POSITION)
 
 
 @inline
@@ -148,7 +149,7 @@ def second_best_penalised(
     routes: Routes, route: int, customer: int, penalty: float
 ) -> tuple[float, int]:
     """Return how much dearer than the best position the second best is, and that position."""
-    least, best = scan_positions(routes, route, customer, penalty, math.inf, _NO_POSITION)
+    least, best = scan_positions(routes, route, customer, penalty, math.inf, NO_POSITION)
     price, after = scan_positions(routes, route, customer, penalty, math.inf, best)
     return price - least, after
 
@@ -178,7 +179,7 @@ def _scan(
     problem, vehicle_type, start = routes.problem, routes.vehicle_type[route], routes.start[route]
     amounts = amounts_violation(routes, route, customer)
     floor, before = penalty * with_step(amounts), penalty * routes.violation[route]
-    least, best = ceiling + before, _NO_POSITION
+    least, best = ceiling + before, NO_POSITION
     onward = leg_length(problem, vehicle_type, routes.stops[start], customer)
     for after in range(routes.size[route] + 1):
         arriving = onward
@@ -192,4 +193,4 @@ def _scan(
             excess = sequence_violation(routes, route, after, customer, legs, late_legs)
             price += penalty * with_step(amounts + excess)
             least, best = min(least, price), after if price < least else best
-    return (least - before, best) if best != _NO_POSITION else (math.inf, 0)
+    return (least - before, best) if best != NO_POSITION else (math.inf, 0)
