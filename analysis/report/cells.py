@@ -83,7 +83,7 @@ def counters_table(runs: pd.DataFrame) -> Table:
         [
             (solver, name.removeprefix("counters."), known.size, known.mean(), known.max())
             for solver, own in counters.groupby(runs["solver"], observed=True)
-            for name in own
+            for name in own.columns
             if len(known := own[name].dropna())
         ],
         columns=["solver", "counter", "runs", "mean", "most"],

@@ -11,6 +11,7 @@ from rhvrp.analysis.frames import Study
 from rhvrp.analysis.report.cells import caveats
 from rhvrp.analysis.report.data import ReportData
 from rhvrp.results import Sweep
+from rhvrp.results.schema import USUAL_COLUMNS
 from rhvrp.results.store import Store
 from rhvrp.runners.sweep.launch import prepare_folder
 from support.own_code import MINE, plan_sweep, run_here
@@ -32,7 +33,7 @@ def starts(rows):
 
 
 def archived():
-    return pq.read_table("out/archive").to_pylist()
+    return pq.read_table("out/archive").select(USUAL_COLUMNS).to_pylist()
 
 
 def told(cli, folder="out"):
