@@ -14,7 +14,8 @@ test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slow: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'slow and not (cluster or windows)'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder \
+		-m 'slow and not (cluster or windows)'
 
 test-cluster: $(READY)
 	.ci/install cluster

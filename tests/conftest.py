@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -11,6 +12,19 @@ from rhvrp.runners.cli import main
 # A shell starts a background job with Ctrl-C ignored, which the tests and their children inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+gc.set_threshold(50_000)  # At the default of 700, collecting takes a tenth of many tests' time.
+
+LONGEST_FILES = (
+    "runners/sweep/test_live.py",
+    "runners/tracking/test_server.py",
+    "test_tutorials.py",
+    "test_docs.py",
+    "test_installs.py",
+    "runners/test_api.py",
+    "runners/sweep/test_pool.py",
+    "runners/tracking/test_tracker.py",
+)
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -19,6 +33,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the files that take longest, so that no worker is left alone with one."""
+    rank = {Path(__file__).parent / name: position for position, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: rank.get(item.path, len(rank)))
 
 
 class Outcome(NamedTuple):

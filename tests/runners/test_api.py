@@ -89,7 +89,7 @@ def test_a_method_that_misbehaves_harms_only_its_own_row(tmp_path):
     (tmp_path / "vehicle.txt").write_text("2")
     names = "raises exits crashes hangs prints meddles cheats boasts miscounts reads singles"
     algorithms = ",".join(f"mine.py:{name}" for name in names.split())
-    words = f"instances=demo-tiny algorithms=[{algorithms}] workers=1 retries=0 hard_limit=15"
+    words = f"instances=demo-tiny algorithms=[{algorithms}] workers=1 retries=0 hard_limit=6"
     done = run_confined(tmp_path, "rhvrp", "run", *words.split(), "tracking=none", "out=out")
     assert (done.returncode, "noise" in done.stdout) == (1, False), done.stdout
     rows = load(tmp_path / "out").set_index("method")

@@ -1,7 +1,5 @@
 """Running a search on a task, above all on a set that it knows only by its worst cases."""
 
-import math
-
 import pytest
 
 import rhvrp
@@ -11,16 +9,16 @@ from rhvrp.methods.solving import partial_result
 from rhvrp.search.hybrid.episode import EpisodeRunner
 from support.own_code import Hidden, problem_without_kernel
 from support.random_problems import enumerated_optimum
+from support.search_states import assert_reaches
 
 
 @pytest.mark.parametrize("algorithm", SEARCHES)
 @pytest.mark.slow
 def test_finds_the_optimum_of_small_problems(algorithm):
     for seed in range(14):
-        instance, uncertainty = problem_without_kernel(seed)
-        result = rhvrp.solve(instance, uncertainty, algorithm=algorithm, iterations=40_000)
-        optimum = enumerated_optimum(instance, uncertainty)
-        assert (result.cost or math.inf) == pytest.approx(optimum, rel=1e-9)
+        problem = problem_without_kernel(seed)
+        optimum = enumerated_optimum(*problem)
+        assert_reaches(optimum, *problem, rel=1e-9, algorithm=algorithm, iterations=40_000)
 
 
 @pytest.mark.parametrize("name", ["ellipsoid", pytest.param("cardinality", marks=pytest.mark.slow)])

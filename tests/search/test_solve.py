@@ -1,6 +1,5 @@
 """What every search promises."""
 
-import math
 import os
 import signal
 import subprocess
@@ -27,7 +26,7 @@ from support.random_problems import (
     random_instance,
     random_set,
 )
-from support.search_states import slow_except
+from support.search_states import assert_reaches, slow_except
 
 pytestmark = pytest.mark.parametrize("algorithm", SEARCHES)
 
@@ -73,8 +72,8 @@ def test_the_enumerated_optimum_is_reached_under_every_set(algorithm, variant):
     for kind in SET_KINDS:
         instance = random_instance(variant, 6, rng)
         uncertainty = random_set(kind, instance.demand, rng)
-        result = solve(instance, uncertainty, algorithm=algorithm, iterations=20_000)
-        assert (result.cost or math.inf) == pytest.approx(enumerated_optimum(instance, uncertainty))
+        optimum = enumerated_optimum(instance, uncertainty)
+        assert_reaches(optimum, instance, uncertainty, algorithm=algorithm, iterations=20_000)
 
 
 @pytest.mark.parametrize("variant", slow_except(["per_type"], VARIANTS))

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 from rhvrp import Nominal, VehicleType
+from rhvrp.methods import solve
 from rhvrp.model import Instance, Plan, Route, check
 from rhvrp.model.monitor import Monitor
 from rhvrp.search.hybrid.episode import Cooling, EpisodeRunner, EpisodeStart
@@ -151,3 +152,16 @@ def route_report(state, vehicle_type, customers):
     report = state.report([(vehicle_type, customers)])
     broken = any("may carry" in v or "does not allow" in v for v in report.violations)
     return None if broken else report.routes[0]
+
+
+def assert_reaches(optimum, instance, uncertainty=None, rel=1e-6, **options):
+    """Require a search to find the optimum within its limit. It is stopped as soon as it has."""
+    costs = [math.inf]
+    result = solve(
+        instance,
+        uncertainty,
+        on_progress=lambda point: costs.append(point.cost),
+        should_stop=lambda: costs[-1] == pytest.approx(optimum, rel=rel / 10) != math.inf,
+        **options,
+    )
+    assert (math.inf if result.cost is None else result.cost) == pytest.approx(optimum, rel=rel)

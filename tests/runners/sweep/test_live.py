@@ -1,6 +1,6 @@
 """Sweeps on a real Ray and a real MLflow store, disturbed in every way that we can think of.
 
-The first test is the one real sweep among the fast tests.
+The first two tests share the one real sweep among the fast tests.
 """
 
 import ipaddress
@@ -31,10 +31,12 @@ from support.live_sweeps import (
     LiveSweep,
     is_running,
     namespace,
+    plans_in,
     require_namespace,
     tracked_keys,
     wait_until,
 )
+from support.own_code import run_here
 
 
 @pytest.fixture
@@ -62,24 +64,31 @@ def undisturbed(tmp_path_factory):
         yield live
 
 
-def assert_complete(sweep, undisturbed):
-    assert sweep.plans() == undisturbed.plans()
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    """The sweep's plans, as this process finds them without Ray."""
+    folder = tmp_path_factory.mktemp("expected")
+    run_here(" ".join(GRID), folder)
+    return plans_in(folder)
+
+
+def assert_complete(sweep, expected):
+    assert sweep.plans() == expected
     assert tracked_keys(sweep.out) == sorted((row["key"], "FINISHED") for row in sweep.rows())
 
 
-def test_an_undisturbed_sweep_has_one_row_and_one_run_per_cell(undisturbed):
+def test_an_undisturbed_sweep_has_one_row_and_one_run_per_cell(undisturbed, expected):
     assert [row["status"] for row in undisturbed.rows()] == ["feasible"] * 12
     assert len({str(row["routes"]) for row in undisturbed.rows()}) > 1
-    assert_complete(undisturbed, undisturbed)
+    assert_complete(undisturbed, expected)
     assert "rhvrp ui out" in undisturbed.output
     assert {event["threads"] for event in undisturbed.events(None)} == {"1"}
     assert not (undisturbed.root / "home/.ray").exists()
 
 
-@pytest.mark.slow
 def test_a_local_sweep_listens_on_loopback_and_contacts_nothing(undisturbed):
     if not can_trace():
-        pytest.fail("needs `strace` and a network namespace: run `.ci/install basic`")
+        pytest.skip("needs `strace` and a network namespace")
     calls = (undisturbed.root / "net").read_text()
     found = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', calls))
     addresses = {ipaddress.ip_address(text.removeprefix("::ffff:")) for text in found}
@@ -89,7 +98,12 @@ def test_a_local_sweep_listens_on_loopback_and_contacts_nothing(undisturbed):
 
 
 @pytest.mark.slow
-def test_failing_cells_become_errors_and_a_killed_actor_costs_only_its_cell(sweep, undisturbed):
+def test_the_test_of_a_sweeps_network_calls_is_not_skipped():
+    assert can_trace(), "needs `strace` and a network namespace: run `.ci/install basic`"
+
+
+@pytest.mark.slow
+def test_failing_cells_become_errors_and_a_killed_actor_costs_only_its_cell(sweep, expected):
     sweep.script({"ils-0": "wait", "ils-1": "raise", "ils-2": "exhaust", "ils-3": "die"})
     sweep.start("workers=2", "retries=1")
     (waiting,) = sweep.wait_for_waiting(1)
@@ -112,11 +126,11 @@ def test_failing_cells_become_errors_and_a_killed_actor_costs_only_its_cell(swee
     sweep.run("workers=1")
     starts = Counter(event["cell"] for event in sweep.events("solving"))
     assert [starts[f"ils-{seed}"] for seed in range(12)] == [2, 2, 2, 3] + [1] * 8
-    assert_complete(sweep, undisturbed)
+    assert_complete(sweep, expected)
 
 
 @pytest.mark.slow
-def test_a_killed_driver_and_a_truncated_file_lose_nothing_else(sweep, undisturbed, capsys):
+def test_a_killed_driver_and_a_truncated_file_lose_nothing_else(sweep, expected, capsys):
     sweep.script({"ils-5": "wait"})
     sweep.start("workers=1")
     sweep.wait_for_waiting(1)
@@ -142,7 +156,7 @@ def test_a_killed_driver_and_a_truncated_file_lose_nothing_else(sweep, undisturb
     assert "4 already done, 8 to run" in sweep.output
     starts = Counter(event["cell"] for event in sweep.events("solving"))
     assert [starts[f"ils-{seed}"] for seed in range(12)] == [2, 1, 1, 1, 1, 2] + [1] * 6
-    assert_complete(sweep, undisturbed)
+    assert_complete(sweep, expected)
 
 
 @pytest.mark.slow
@@ -181,7 +195,7 @@ def test_a_signal_while_ray_starts_leaves_no_process(sweep):
 
 
 @pytest.mark.slow
-def test_a_full_disk_pauses_the_sweep_and_a_hanging_cell_is_ended(sweep, undisturbed):
+def test_a_full_disk_pauses_the_sweep_and_a_hanging_cell_is_ended(sweep, expected):
     require_namespace()
     sweep.out.mkdir()
     # The small disk exists only in the namespace, so its files are copied out at the end.
@@ -211,14 +225,12 @@ def test_a_full_disk_pauses_the_sweep_and_a_hanging_cell_is_ended(sweep, undistu
     assert "6 already done, 6 to run" in sweep.output
     (hung,) = [row for row in sweep.rows() if row["status"] == "error"]
     assert (hung["seed"], hung["reason"]) == (11, "still running at the hard limit of 5 s")
-    assert [plan for plan in sweep.plans() if plan not in undisturbed.plans()] == [
-        (hung["key"], "error", [])
-    ]
+    assert [plan for plan in sweep.plans() if plan not in expected] == [(hung["key"], "error", [])]
     assert len(sweep.rows()) == 12
 
 
 @pytest.mark.slow
-def test_a_cluster_may_lose_and_gain_nodes_and_needs_none_of_a_users_files(sweep, undisturbed):
+def test_a_cluster_may_lose_and_gain_nodes_and_needs_none_of_a_users_files(sweep, expected):
     require_namespace()
     with tempfile.TemporaryDirectory(dir="/tmp") as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
@@ -234,7 +246,7 @@ def test_a_cluster_may_lose_and_gain_nodes_and_needs_none_of_a_users_files(sweep
         )
     assert scenario.returncode == 0, scenario.stderr[-3000:] + sweep.output
     assert sorted(row["attempts"] for row in sweep.rows()) == [1] * 11 + [2]
-    assert_complete(sweep, undisturbed)
+    assert_complete(sweep, expected)
 
     own = Sweep(sweep.root / "own").rows().to_pylist()
     assert [row["status"] for row in own] == ["feasible"] * 4, own
@@ -278,16 +290,18 @@ def test_a_bound_starts_from_the_best_plan_and_a_running_curve_reaches_mlflow(sw
 
 
 @pytest.mark.slow
-def test_a_sweep_is_verified_without_its_set_file_and_repeats_the_doubts_about_it(sweep, capsys):
-    own = sweep.root / "own.yaml"
-    own.write_text("set: cardinality\ngamma: 1\ncustomers: {1: {nominal: 1, deviation: 2}}")
-    sweep.run("sets=[budget,own.yaml]", "seeds=[0]", "tracking=none")
-    assert "warning: own.yaml: the set may have been made for other demands" in sweep.output
-    own.unlink()
+def test_a_sweep_is_verified_without_its_set_file_and_repeats_the_doubts_about_it(cli, save):
+    save("own.yaml", "set: cardinality\ngamma: 1\ncustomers: {1: {nominal: 1, deviation: 2}}")
+    line = f"{' '.join(GRID)} sets=[budget,own.yaml] seeds=[0]"
+    warnings = cli(f"run {line} dry_run=true").err
+    assert "warning: own.yaml: the set may have been made for other demands" in warnings
+    run_here(line)
+    Path("own.yaml").unlink()
 
-    assert main(["verify", str(sweep.out)]) == main(["report", str(sweep.out)]) == 0
+    verified, reported = cli("verify out"), cli("report out")
 
-    out = " ".join(capsys.readouterr().out.split())
+    assert verified.code == reported.code == 0
+    out = " ".join((verified.out + reported.out).split())
     assert "2 rows: 2 verified" in out
     assert "own.yaml on demo-fleet: the set may have been made for other demands" in out
 

@@ -6,24 +6,17 @@ import os
 import numpy as np
 import pytest
 
-import rhvrp
 from rhvrp import VehicleType
 from rhvrp.model import Instance
+from support import search_states
 from support.extreme_problems import extreme_problem
 from support.mixed_problems import mixed_problem
 from support.timed_problems import timed_optimum
 
 
 def assert_reaches(optimum, instance, uncertainty=None):
-    costs = [math.inf]
-    result = rhvrp.solve(
-        instance,
-        uncertainty,
-        iterations=200_000 if optimum < math.inf else 2000,
-        on_progress=lambda point: costs.append(point.cost),
-        should_stop=lambda: costs[-1] == pytest.approx(optimum, rel=1e-7) != math.inf,
-    )
-    assert (math.inf if result.cost is None else result.cost) == pytest.approx(optimum)
+    iterations = 200_000 if optimum < math.inf else 2000
+    search_states.assert_reaches(optimum, instance, uncertainty, iterations=iterations)
 
 
 @pytest.mark.parametrize(
