@@ -13,7 +13,7 @@
 | `arrays`, `clock` | checks of the numbers that users give, and times as text |
 """
 
-from rhvrp.model.checker import CheckReport, RouteReport, check
+from rhvrp.model.checker import CheckReport, CostParts, RouteReport, check
 from rhvrp.model.fleet import LOAD_TOLERANCE, VehicleType, fits
 from rhvrp.model.instance import FEATURES, MAX_CUSTOMERS, Instance
 from rhvrp.model.plan import Plan, Route
@@ -25,6 +25,7 @@ __all__ = [
     "LOAD_TOLERANCE",
     "MAX_CUSTOMERS",
     "CheckReport",
+    "CostParts",
     "CurvePoint",
     "Instance",
     "Plan",

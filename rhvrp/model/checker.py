@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,22 @@ class DemandSet(Protocol):
         """Raise `InputError` unless the set suits an instance of so many customers."""
 
 
+class CostParts(NamedTuple):
+    """The parts of a cost, which add up to it.
+
+    Attributes:
+        fixed: the fixed costs of the vehicles in use.
+        distance: each vehicle's cost per distance, times the length of its route.
+        time: each vehicle's cost per time, times the duration of its route.
+        outsourcing: the outsourcing costs of the customers who are not visited.
+    """
+
+    fixed: float = 0.0
+    distance: float = 0.0
+    time: float = 0.0
+    outsourcing: float = 0.0
+
+
 @dataclass(frozen=True)
 class RouteReport:
     """A route with its cost, its loads and its schedule.
@@ -48,7 +64,7 @@ class RouteReport:
     Attributes:
         vehicle_type: the number of the vehicle's type, from 1.
         customers: the numbers of the customers, from 1, in visiting order.
-        cost: the vehicle's fixed cost, plus its cost per distance times the route's length.
+        cost: the vehicle's fixed cost, plus what it costs for the route's length and duration.
         nominal_load: the total of the customers' nominal demands.
         worst_case_load: the largest total demand of the customers over the uncertainty set.
         capacity: the capacity of the vehicle.
@@ -74,14 +90,18 @@ class CheckReport:
     measured. Such a route is among the violations, but not in `cost` and `routes`.
 
     Attributes:
-        cost: the total cost of the routes.
+        cost: the total cost of the routes and of outsourcing.
         routes: a `RouteReport` for each route, in the plan's order.
         violations: a sentence for each broken rule, such as "customer 3 is not visited".
+        outsourced: the customers who are on no route and have an outsourcing cost, in rising order.
+        cost_parts: the cost, split into `fixed`, `distance`, `time` and `outsourcing`.
     """
 
     cost: float
     routes: tuple[RouteReport, ...]
     violations: tuple[str, ...]
+    outsourced: tuple[int, ...]
+    cost_parts: CostParts
 
     @property
     def feasible(self) -> bool:
@@ -105,15 +125,29 @@ def check(instance: Instance, plan: Plan, uncertainty: DemandSet | None = None) 
     """
     if uncertainty is not None:
         uncertainty.require_size(instance.num_customers)
-    reports, violations = [], []
+    reports, parts, violations = [], [], []
     for position, route in enumerate(plan.routes, 1):
         faults = list(_unknown_numbers(instance, route)) or list(_missing_legs(instance, route))
         if not faults:
             reports.append(_measure(instance, route, uncertainty))
+            parts.append(_cost_parts(instance, route, reports[-1].schedule))
             faults = list(_broken_rules(instance, route, reports[-1]))
         violations += [f"route {position} {fault}" for fault in faults]
     violations += [*_visit_violations(instance, plan), *_fleet_violations(instance, plan)]
-    return CheckReport(math.fsum(r.cost for r in reports), tuple(reports), tuple(violations))
+    prices = _outsourcing_costs(instance, plan)
+    parts.append(CostParts(outsourcing=math.fsum(prices.values())))
+    return CheckReport(
+        cost=math.fsum([*(report.cost for report in reports), *prices.values()]),
+        routes=tuple(reports),
+        violations=tuple(violations),
+        outsourced=tuple(prices),
+        cost_parts=CostParts(*map(math.fsum, zip(*parts, strict=True))),
+    )
+
+
+def with_outsourced(instance: Instance, plan: Plan) -> Plan:
+    """Return the plan with a list of all who are on no route and have an outsourcing cost."""
+    return Plan(plan.routes, _outsourcing_costs(instance, plan))
 
 
 def route_holds(instance: Instance, route: Route, uncertainty: DemandSet | None = None) -> bool:
@@ -146,26 +180,42 @@ def unusable_parts(instance: Instance, plan: Plan) -> Iterator[str]:
     """Yield the plan's unknown numbers, repeated visits and extra vehicles. It may be partial."""
     for position, route in enumerate(plan.routes, 1):
         yield from (f"route {position} {fault}" for fault in _unknown_numbers(instance, route))
-    yield from _visit_violations(instance, plan, fewest=0)
+    yield from _visit_violations(instance, plan, partial=True)
     yield from _fleet_violations(instance, plan)
 
 
 def _measure(instance: Instance, route: Route, uncertainty: DemandSet | None) -> RouteReport:
     vehicle = instance.fleet[route.vehicle_type - 1]
-    length = instance.path_length(instance.nodes_of(route), route.vehicle_type)
+    schedule = schedule_of(instance, route) if instance.timed else None
     served = [customer - 1 for customer in set(route.customers)]
     nominal = math.fsum(instance.demand[served])
     worst = nominal if uncertainty is None else uncertainty.worst_case_load(route.customers)
     return RouteReport(
         vehicle_type=route.vehicle_type,
         customers=route.customers,
-        cost=vehicle.fixed_cost + vehicle.cost_per_distance * length,
+        cost=math.fsum(_cost_parts(instance, route, schedule)),
         nominal_load=nominal,
         worst_case_load=worst,
         capacity=vehicle.capacity,
         loads={name: math.fsum(load[served]) for name, load in (instance.loads or {}).items()},
-        schedule=schedule_of(instance, route) if instance.timed else None,
+        schedule=schedule,
     )
+
+
+def _cost_parts(instance: Instance, route: Route, schedule: Schedule | None) -> CostParts:
+    vehicle = instance.fleet[route.vehicle_type - 1]
+    length = instance.path_length(instance.nodes_of(route), route.vehicle_type)
+    for_time = vehicle.cost_per_time * schedule.duration if schedule else 0.0
+    return CostParts(vehicle.fixed_cost, vehicle.cost_per_distance * length, for_time)
+
+
+def _outsourcing_costs(instance: Instance, plan: Plan) -> dict[int, float]:
+    """Return the price of each customer who is on no route and may be outsourced."""
+    if instance.outsourcing_cost is None:
+        return {}
+    visited = {customer for route in plan.routes for customer in route.customers}
+    prices = enumerate(instance.outsourcing_cost.tolist(), 1)
+    return {c: price for c, price in prices if c not in visited and price < math.inf}
 
 
 # The functions below, down to `_disallowed_visits`, yield faults of one route. Each fault is the
@@ -260,11 +310,20 @@ def _disallowed_visits(instance: Instance, route: Route) -> Iterator[str]:
             )
 
 
-def _visit_violations(instance: Instance, plan: Plan, fewest: int = 1) -> Iterator[str]:
+def _visit_violations(instance: Instance, plan: Plan, partial: bool = False) -> Iterator[str]:
     visits = Counter(customer for route in plan.routes for customer in route.customers)
-    for customer in range(1, instance.num_customers + 1):
-        if not fewest <= visits[customer] <= 1:
+    required = instance.required.tolist()
+    for customer, must_visit in enumerate(required, 1):
+        if visits[customer] > 1 or (must_visit and not visits[customer] and not partial):
             how = f"visited {visits[customer]} times" if visits[customer] else "not visited"
+            yield f"customer {instance.customer_label(customer)} is {how}"
+    for customer, times in Counter(plan.outsourced).items():
+        if not 1 <= customer <= instance.num_customers:
+            yield f"customer {customer} is outsourced, but the customers are 1 to {len(required)}"
+        elif required[customer - 1]:
+            yield f"customer {instance.customer_label(customer)} cannot be outsourced"
+        elif visits[customer] + times > 1:
+            how = "both visited and outsourced" if visits[customer] else f"outsourced {times} times"
             yield f"customer {instance.customer_label(customer)} is {how}"
 
 

@@ -22,8 +22,9 @@ def fits(load: float, capacity: float) -> bool:
 
 @dataclass(frozen=True)
 class VehicleType:
-    """A type of identical vehicles. Its routes cost `fixed_cost + cost_per_distance * length`.
+    """A type of identical vehicles.
 
+    Its routes cost `fixed_cost + cost_per_distance * length + cost_per_time * duration`.
     A route may exceed the capacity, and every other limit, by 1e-9 of that limit.
 
     Attributes:
@@ -45,6 +46,8 @@ class VehicleType:
             returns to `depot`.
         max_loads: the capacity for each of the instance's further `loads`, by name. A load that is
             not named is unlimited.
+        cost_per_time: the cost of one unit of a route's duration, with all waiting and service, if
+            no leg is late. Such a vehicle leaves at a time that makes this duration shortest.
     """
 
     capacity: float
@@ -61,6 +64,7 @@ class VehicleType:
     max_stops: int | None = None
     end: int | Literal["none"] | None = None
     max_loads: Mapping[str, float] = field(default_factory=dict, hash=False)
+    cost_per_time: float = 0.0
 
     def __post_init__(self) -> None:
         checked = {
@@ -68,6 +72,7 @@ class VehicleType:
             "count": self._checked_limit("count", whole_number),
             "fixed_cost": number("fixed_cost", self.fixed_cost),
             "cost_per_distance": number("cost_per_distance", self.cost_per_distance),
+            "cost_per_time": number("cost_per_time", self.cost_per_time),
             "depot": whole_number("depot", self.depot),
             "speed": positive_number("speed", self.speed),
             "service": number("service", self.service),

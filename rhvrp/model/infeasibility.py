@@ -7,6 +7,8 @@ The trip to one customer and back is not always the best way to serve it: a matr
 triangle inequality, and many short legs lose less to a few late ones than one long leg does. So
 that trip only picks the suspects, and the proof takes shortest paths through the other customers.
 
+Only the customers who cannot be outsourced count, though a path may lead through the others.
+
 Throughout, `access[customer, type]` is true if the customer allows the type and its count is not 0.
 """
 
@@ -52,7 +54,8 @@ def _oversized_customer(instance: Instance, demands: DemandSet, access: BoolArra
     # In a set that is not monotone, the other customers on a route can lower its load.
     relief = np.maximum(-demands.least_gain, 0.0)
     relief_from_others = relief.sum() - relief
-    for index, demand in enumerate(demands.most_gain):
+    for index in np.flatnonzero(instance.required).tolist():
+        demand = demands.most_gain[index]
         customer = instance.customer_label(index + 1)
         if not access[index].any():
             return f"customer {customer} allows only vehicle types of which the fleet has none"
@@ -69,15 +72,17 @@ def _excess_demand(instance: Instance, demands: DemandSet, access: BoolArray) ->
     supply = np.array(
         [math.inf if v.count is None else v.count * v.capacity for v in instance.fleet]
     )
-    subfleets = [access.any(axis=0)]
+    required = instance.required
+    # In a set that is not monotone, further customers can lower a total, so it must be of all.
+    subfleets = [access.any(axis=0)] if demands.monotone or required.all() else []
     if demands.monotone:
-        subfleets += list(np.unique(access, axis=0)[:_MOST_SUBFLEETS])
+        subfleets += list(np.unique(access[required], axis=0)[:_MOST_SUBFLEETS])
     for types in subfleets:
-        confined = np.flatnonzero(~access[:, ~types].any(axis=1)) + 1
+        confined = np.flatnonzero(required & ~access[:, ~types].any(axis=1)) + 1
         capacity = float(supply[types].sum())
         if capacity < math.inf and not fits(demand := demands.worst_case_load(confined), capacity):
-            who = "the customers"
-            if len(confined) < instance.num_customers:
+            who = _all_required(instance)
+            if len(confined) < required.sum():
                 names = ", ".join(instance.vehicle_label(int(k) + 1) for k in np.flatnonzero(types))
                 who = f"the customers who allow only vehicle types {names}"
             scale = math.ceil(demand / capacity * 1e4 - 1e-6) / 1e4
@@ -90,7 +95,8 @@ def _excess_demand(instance: Instance, demands: DemandSet, access: BoolArray) ->
 
 def _excess_further_load(instance: Instance, access: BoolArray) -> str | None:
     """Name a further load, such as volume, of which one customer or all of them need too much."""
-    for name, amounts in (instance.loads or {}).items():
+    for name, load in (instance.loads or {}).items():
+        amounts = load * instance.required
         limits = [vehicle.max_loads.get(name, math.inf) for vehicle in instance.fleet]
         largest = np.where(access, limits, 0.0).max(axis=1)
         for index, amount in enumerate(amounts):
@@ -100,17 +106,20 @@ def _excess_further_load(instance: Instance, access: BoolArray) -> str | None:
                     f"but the largest vehicle that can serve it carries {largest[index]:.10g}"
                 )
         if not fits(total := math.fsum(amounts), supply := _fleet_total(instance, limits)):
-            return f"the customers need {total:.10g} of {name}, but the fleet carries {supply:.10g}"
+            who = _all_required(instance)
+            return f"{who} need {total:.10g} of {name}, but the fleet carries {supply:.10g}"
     return None
 
 
 def _excess_stops(instance: Instance) -> str | None:
     most = _fleet_total(instance, [vehicle.max_stops or math.inf for vehicle in instance.fleet])
-    if most >= instance.num_customers:
+    if most >= (count := instance.required.sum()):
         return None
-    return (
-        f"there are {instance.num_customers} customers, but max_stops lets the fleet serve {most:g}"
-    )
+    return f"there are {count} customers to visit, but max_stops lets the fleet serve {most:g}"
+
+
+def _all_required(instance: Instance) -> str:
+    return "the customers" if instance.required.all() else "the customers who must be visited"
 
 
 def _fleet_total(instance: Instance, limits: Sequence[float]) -> float:
@@ -129,7 +138,7 @@ def _unreachable_customer(instance: Instance, access: BoolArray, seconds: float)
     if not instance.features:
         return None
     clock = Monitor(seconds)
-    reasons = _unreachable(instance, access, np.ones(instance.num_customers, bool), None)
+    reasons = _unreachable(instance, access, instance.required, None)
     direct_is_best = (
         instance.distance_rule in METRIC_RULES and instance.times is None and not instance.late_legs
     )

@@ -40,8 +40,10 @@ FEATURES = {
     "loads": "further loads",
     "late_legs": "uncertain travel times",
     "vehicle_service": "service times of vehicle types",
+    "time_costs": "costs per unit of time",
+    "outsourcing": "customers that may be outsourced",
 }
-"""The side constraints that an instance may have, each with its wording in a message.
+"""The rules and costs that an instance may have, each with its wording in a message.
 
 The keys are the names in `Instance.features`. A method lists those that it heeds in
 `method(serves=...)`, and is refused an instance with any other.
@@ -96,6 +98,8 @@ class Instance:
         times: the travel times, in the form of `matrix`, used instead of distance over speed.
         loads: further loads that are certain, such as volume: for each name, an amount per
             customer. `VehicleType.max_loads` limits them.
+        outsourcing_cost: the price of not visiting a customer: one number, or one per customer.
+            Infinity means that it must be visited. The attribute is None if all must.
         clock: whether times are minutes from midnight, to be shown as 08:30.
         load_unit: the unit of demands and capacities, such as kg. A history is converted to it.
 
@@ -126,6 +130,7 @@ class Instance:
         service: ArrayLike | None = None,
         times: ArrayLike | None = None,
         loads: Mapping[str, ArrayLike] | None = None,
+        outsourcing_cost: ArrayLike | None = None,
         clock: bool = False,
         load_unit: str = "",
     ) -> None:
@@ -158,6 +163,7 @@ class Instance:
         if times is not None:
             self.times = square_matrix("times", times, self.num_types, self.num_nodes)
         self.loads = _checked_loads(loads, self.num_customers)
+        self.outsourcing_cost = _checked_outsourcing_cost(outsourcing_cost, self.num_customers)
         self.late_legs: LateLegs | None = None
         self.clock, self.load_unit = bool(clock), str(load_unit)
         self._check_windows()
@@ -183,23 +189,27 @@ class Instance:
 
     @property
     def features(self) -> tuple[str, ...]:
-        """The names of the rules that a plan must keep besides capacities, counts and `allowed`.
+        """The names of the instance's rules and costs, beyond those of the paper's model.
 
         They are among `time_windows`, `max_duration`, `max_distance`, `max_stops`, `open_routes`,
-        `end_depots`, `missing_legs`, `loads`, `late_legs` and `vehicle_service`. The last two count
-        only where there is a window or a `max_duration`.
+        `end_depots`, `missing_legs`, `loads`, `late_legs`, `vehicle_service`, `time_costs` and
+        `outsourcing`. Late legs and a vehicle's service count only where they can affect a plan.
         """
         present = {"time_windows": self.earliest is not None or self.latest is not None}
         for limit in ("max_duration", "max_distance", "max_stops"):
             present[limit] = any(getattr(vehicle, limit) for vehicle in self.fleet)
         time_limits = present["time_windows"] or present["max_duration"]
+        time_costs = any(vehicle.cost_per_time for vehicle in self.fleet)
+        has_service = any(vehicle.service for vehicle in self.fleet)
         present |= {
             "open_routes": any(vehicle.end == "none" for vehicle in self.fleet),
             "end_depots": any(isinstance(vehicle.end, int) for vehicle in self.fleet),
             "missing_legs": has_missing_legs(self.matrix) or has_missing_legs(self.times),
             "loads": any(vehicle.max_loads for vehicle in self.fleet),
             "late_legs": time_limits and bool(self.late_legs),
-            "vehicle_service": time_limits and any(vehicle.service for vehicle in self.fleet),
+            "vehicle_service": (time_limits or time_costs) and has_service,
+            "time_costs": time_costs,
+            "outsourcing": self.outsourcing_cost is not None,
         }
         return tuple(feature for feature, found in present.items() if found)
 
@@ -208,8 +218,15 @@ class Instance:
         """Whether the instance has any data on time, in which case its routes have schedules."""
         given = (self.earliest, self.latest, self.service, self.times, self.late_legs)
         return any(part is not None for part in given) or any(
-            vehicle.speed != 1 or vehicle.service or vehicle.max_duration for vehicle in self.fleet
+            v.speed != 1 or v.service or v.max_duration or v.cost_per_time for v in self.fleet
         )
+
+    @property
+    def required(self) -> BoolArray:
+        """A flag for each customer, which is true if it cannot be outsourced."""
+        if self.outsourcing_cost is None:
+            return np.ones(self.num_customers, bool)
+        return np.isinf(self.outsourcing_cost)
 
     def scaled(self, capacity_scale: float) -> "Instance":
         """Return a copy in which every `capacity` is multiplied. `max_loads` stay as they are."""
@@ -222,7 +239,7 @@ class Instance:
         """Return a copy whose travel times are uncertain, or certain if either argument is 0.
 
         Each route must then keep its windows and its `max_duration` whichever of its legs are late,
-        from one and the same departure. Service times and costs stay certain.
+        from one and the same departure. Service times stay certain, and no delay is paid for.
 
         Args:
             travel_alpha: the share by which a late leg takes longer.
@@ -434,6 +451,14 @@ def _checked_loads(
     if not loads:
         return None
     return {str(k): float_array(f"loads[{k!r}]", v, (customers,)) for k, v in loads.items()}
+
+
+def _checked_outsourcing_cost(values: ArrayLike | None, customers: int) -> FloatArray | None:
+    if values is None:
+        return None
+    given = [values] * customers if np.isscalar(values) else values
+    costs = float_array("outsourcing_cost", given, (customers,), infinite=True)  # type: ignore[arg-type]
+    return None if np.isinf(costs).all() else costs
 
 
 def _texts(name: str, given: Sequence[str], count: int) -> tuple[str, ...]:

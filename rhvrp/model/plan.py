@@ -45,16 +45,27 @@ class Plan:
 
     Attributes:
         routes: a route for each vehicle in use. Routes without customers are dropped.
+        outsourced: the customers who are given away at their `outsourcing_cost`, in rising order.
+            Every plan from rhvrp lists them. In one of your own you need not, since `check` takes
+            any customer for outsourced who has such a cost and is on no route.
     """
 
     routes: tuple[Route, ...]
+    outsourced: tuple[int, ...] = ()
 
-    def __init__(self, routes: Iterable[Route]) -> None:
+    def __init__(self, routes: Iterable[Route], outsourced: Iterable[int] = ()) -> None:
+        given_away = (whole_number("a customer", each, -MAX_VALUE) for each in outsourced)
         object.__setattr__(self, "routes", tuple(route for route in routes if route.customers))
+        object.__setattr__(self, "outsourced", tuple(sorted(given_away)))
+
+    def __repr__(self) -> str:
+        given_away = f", outsourced={self.outsourced}" if self.outsourced else ""
+        return f"Plan(routes={self.routes}{given_away})"
 
     def without_departures(self) -> "Plan":
-        """Return the same routes, each free to leave at the time that suits it best."""
-        return Plan(Route(route.vehicle_type, route.customers) for route in self.routes)
+        """Return the same plan, with each route free to leave at the time that suits it best."""
+        routes = (Route(route.vehicle_type, route.customers) for route in self.routes)
+        return Plan(routes, self.outsourced)
 
 
 def unchecked_route(vehicle_type: int, customers: Iterable[int]) -> Route:

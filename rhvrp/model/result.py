@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from rhvrp.model.checker import DemandSet, RouteReport, check
+from rhvrp.model.checker import CostParts, DemandSet, RouteReport, check
 from rhvrp.model.instance import Instance
 from rhvrp.model.plan import Plan, Route
 
@@ -49,7 +49,9 @@ class Result:
         cost: the cost of the best plan, or None if there is no plan.
         lower_bound: a proven limit below which no plan costs, or None if the method proves none.
         routes: a `RouteReport` for each route of the best plan, with its cost, loads and schedule;
-            empty without a plan.
+            empty without a plan, and also if the plan outsources everyone.
+        outsourced: the customers whom the best plan outsources, in rising order.
+        cost_parts: the cost, split into `fixed`, `distance`, `time` and `outsourcing`, or None.
         curve: a point `(seconds, cost, lower_bound)` for each improvement of the cost or the bound.
         seconds: the time taken, without compilation.
         cpu_seconds: the processor time used within `seconds`, by all threads and child processes.
@@ -68,6 +70,8 @@ class Result:
     cost: float | None = None
     lower_bound: float | None = None
     routes: tuple[RouteReport, ...] = field(default=(), repr=False)
+    outsourced: tuple[int, ...] = field(default=(), repr=False)
+    cost_parts: CostParts | None = field(default=None, repr=False)
     curve: tuple[CurvePoint, ...] = field(default=(), repr=False)
     seconds: float = 0.0
     cpu_seconds: float | None = field(default=None, repr=False)
@@ -81,7 +85,7 @@ class Result:
     def plan(self) -> Plan | None:
         """The best plan, in the form that `check` and `start=` take, or None if there is none."""
         routes = [Route(route.vehicle_type, route.customers) for route in self.routes]
-        return Plan(routes) if routes else None
+        return Plan(routes, self.outsourced) if routes or self.outsourced else None
 
     @property
     def gap(self) -> float | None:
@@ -103,13 +107,13 @@ def checked_result(
     Raises:
         RuntimeError: if the plan breaks a rule or costs less than the bound. Either is a bug.
     """
-    cost, routes = None, tuple[RouteReport, ...]()
+    cost, report = None, None
     status: Status = "no_plan"
     if plan is not None:
         report = check(instance, plan, uncertainty)
         if not report.feasible:
             raise RuntimeError(f"{method} made a wrong plan: {report.violations[0]}")
-        cost, routes, status = report.cost, report.routes, "feasible"
+        cost, status = report.cost, "feasible"
     if cost is not None and lower_bound is not None:
         if lower_bound > cost * (1 + OPTIMALITY_TOLERANCE):
             raise RuntimeError(f"{method} made a bound of {lower_bound} for a plan of {cost}")
@@ -122,5 +126,7 @@ def checked_result(
         distance_rule=instance.distance_rule,
         cost=cost,
         lower_bound=lower_bound,
-        routes=routes,
+        routes=report.routes if report else (),
+        outsourced=report.outsourced if report else (),
+        cost_parts=report.cost_parts if report else None,
     )

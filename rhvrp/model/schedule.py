@@ -49,6 +49,7 @@ class Schedule:
             in the worst case. Ties go to the shortest duration, and then to the earliest time.
             On a `clock` with neither depot hours nor `max_duration`, the vehicle would then leave
             at midnight, so there a margin counts from the start of service and not the arrival.
+            If the vehicle has a cost per time, the shortest duration comes before the margin.
         latest_departure: the last departure with which the route keeps its times. It is infinite
             if no window closes, and None if no departure would keep them.
         visits: a `Visit` with the times at each customer, in visiting order.
@@ -88,11 +89,14 @@ def schedule_of(instance: Instance, route: Route) -> Schedule:
         departure = timing.instance_time(start)
     else:
         start, departure = route.departure - timing.origin, route.departure
-        # A departure that holds must still hold after it has been written to a file and read back.
+        # After a departure has been written to a file and read back, it must still hold, and must
+        # cost no more.
         rounding = 0.5 / 60 if instance.clock else 0.5 * 10**-TIME_DECIMALS
-        nearest = timing.nearest_start(start)
-        if 0 < abs(nearest - start) <= rounding + LOAD_TOLERANCE * departure:
-            start, departure = nearest, timing.instance_time(nearest)
+        holding = timing.nearest_start(start)
+        for nearest in (max(holding, timing.first_cheapest), holding):
+            if 0 < abs(nearest - start) <= rounding + LOAD_TOLERANCE * departure:
+                start, departure = nearest, timing.instance_time(nearest)
+                break
     visits = tuple(
         Visit(
             customer,
@@ -137,6 +141,8 @@ class _RouteTiming:
         on_time, worst: the arrival at each node, with no leg late and with its worst late legs.
         on_time_end, worst_end: the end of the route in these two cases.
         last_start: the last start that meets every closing time, or the depot's opening if later.
+        without_wait: the start from which the duration, if no leg is late, falls no further.
+        first_cheapest: the first start, up to `last_start`, that no later one beats in cost.
     """
 
     def __init__(self, instance: Instance, route: Route) -> None:
@@ -146,7 +152,8 @@ class _RouteTiming:
             part.tolist() for part in instance.windows(nodes, route.vehicle_type)
         ]
         self.earliest, self.latest, service = windows
-        self.max_duration = instance.fleet[route.vehicle_type - 1].max_duration or math.inf
+        vehicle = instance.fleet[route.vehicle_type - 1]
+        self.max_duration = vehicle.max_duration or math.inf
         self.may_leave_at_midnight = instance.clock and self.earliest[0] == 0
         self.origin = min(max(self.earliest), min(self.latest))
         self.opens = [time - self.origin for time in self.earliest]
@@ -158,6 +165,9 @@ class _RouteTiming:
         deadlines = zip(self.latest, self.worst, strict=True)
         last = min(closes - self.origin - arrival.busy for closes, arrival in deadlines)
         self.last_start = max(last, self.opens[0])
+        self.without_wait = self.on_time_end.forced - self.on_time_end.busy
+        quickest = max(self.opens[0], min(self.without_wait, self.last_start))
+        self.first_cheapest = quickest if vehicle.cost_per_time else self.opens[0]
 
     def instance_time(self, start: float) -> float:
         """Return the start as a time of the instance, but no time before the depot opens."""
@@ -178,9 +188,8 @@ class _RouteTiming:
         return min(max(start, first), self.last_start)
 
     def best_start(self) -> float:
-        """Return the start with the largest margin, then the shortest duration, then the first."""
-        first = self.opens[0]
-        without_wait = self.on_time_end.forced - self.on_time_end.busy  # No later start is quicker.
+        """Return the cheapest start. Ties go to the largest margin, shortest duration and first."""
+        first, without_wait = self.first_cheapest, self.without_wait
         # Margins count from the tightest limit. One of 1e15 would otherwise swallow their digits.
         tightest = min(min(self.latest) - self.origin, self.max_duration)
         if tightest == math.inf:

@@ -18,6 +18,7 @@ from rhvrp.model.arrays import FloatArray
 from rhvrp.model.identity import non_default_fields
 from rhvrp.results.schema import (
     FLEET_FIELDS,
+    FLEET_NUMBERS,
     FLEET_RULE_FIELDS,
     INSTANCE_SCHEMA,
     SET_SCHEMA,
@@ -45,7 +46,6 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
     """Store the instance at its `instance_path`, with a note of the files that it came from."""
     coordinates, fleet = instance.coordinates, instance.fleet
     has_rules = any(non_default_fields(vehicle_type, tuple(FLEET_FIELDS)) for vehicle_type in fleet)
-    services = [vehicle_type.service for vehicle_type in fleet]
     travel_alpha, travel_gamma = instance.late_legs or (None, None)
     values = {
         "name": instance.name,
@@ -61,7 +61,8 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
         "regions": instance.regions,
         "labels": list(instance.labels.items()) or None,
         "fleet_rules": [_rule_fields(each) for each in fleet] if has_rules else None,
-        "fleet_service": services if any(services) else None,
+        **{f"fleet_{name}": _by_type(fleet, name) for name in FLEET_NUMBERS},
+        "outsourcing_cost": instance.outsourcing_cost,
         "earliest": instance.earliest,
         "latest": instance.latest,
         "service": instance.service,
@@ -81,10 +82,13 @@ def read_instance(path: Path) -> Instance:
     (stored,) = table.drop_columns(["matrix", "times"]).to_pylist()
     coordinates = stored["coordinates"]
     rules = stored["fleet_rules"] or [None] * len(stored["fleet"])
-    services = stored["fleet_service"] or [0.0] * len(rules)
+    numbers = [
+        {name: values[k] for name in FLEET_NUMBERS if (values := stored[f"fleet_{name}"])}
+        for k in range(len(rules))
+    ]
     instance = Instance(
         stored["demand"],
-        [_vehicle_type(*parts) for parts in zip(stored["fleet"], rules, services, strict=True)],
+        [_vehicle_type(*parts) for parts in zip(stored["fleet"], rules, numbers, strict=True)],
         coordinates=None if coordinates is None else np.reshape(coordinates, (-1, 2)),
         matrix=_read_matrix(table, "matrix"),
         distance_rule=stored["distance_rule"],
@@ -98,6 +102,7 @@ def read_instance(path: Path) -> Instance:
         service=stored["service"],
         times=_read_matrix(table, "times"),
         loads=dict(stored["loads"] or ()),
+        outsourcing_cost=stored["outsourcing_cost"],
         clock=bool(stored["clock"]),
     )
     return instance.with_late_legs(stored["travel_alpha"] or 0, stored["travel_gamma"] or 0)
@@ -127,13 +132,19 @@ def _rule_fields(vehicle_type: VehicleType) -> dict[str, object]:
     return rules | {"end": end, "max_loads": list(vehicle_type.max_loads.items())}
 
 
+def _by_type(fleet: Sequence[VehicleType], name: str) -> list[float] | None:
+    """Return a number of each vehicle type, or None if all are 0."""
+    values = [getattr(vehicle, name) for vehicle in fleet]
+    return values if any(values) else None
+
+
 def _vehicle_type(
-    fields: dict[str, Any], rules: dict[str, Any] | None, service: float
+    fields: dict[str, Any], rules: dict[str, Any] | None, numbers: dict[str, Any]
 ) -> VehicleType:
     if rules is not None:
         end = rules["end"] if rules["end"] in (None, "none") else int(rules["end"])
         fields = fields | rules | {"end": end, "max_loads": dict(rules["max_loads"])}
-    return VehicleType(**fields, service=service)
+    return VehicleType(**fields, **numbers)
 
 
 class StoredSet(NamedTuple):

@@ -7,7 +7,7 @@ each new column. An earlier release then refuses the file, and cannot drop the c
 | Version | Adds |
 |---|---|
 | 2 | time, route limits, ends, further loads and late legs |
-| 3 | labels, a vehicle type's service time, processor time, series, logs and limits per customer |
+| 3 | labels, service by type, time costs, outsourcing, CPU time, series, logs, limit per customer |
 """
 
 from collections.abc import Sequence
@@ -90,8 +90,9 @@ USUAL_COLUMNS = tuple(name for name in SCHEMA.names if name not in ("series", "l
 CELL_SCHEMA = pa.schema(_CELL)
 """The columns of a row in `planned.parquet`."""
 
-# A new version adds whole columns, and no fields to a struct. So a vehicle type takes three
-# columns: `fleet` of version 1, `fleet_rules` of version 2, and `fleet_service` of version 3.
+# A new version adds whole columns, and no fields to a struct. So a vehicle type takes several
+# columns: `fleet` of version 1, `fleet_rules` of version 2, and then one for each further number.
+FLEET_NUMBERS = ("service", "cost_per_time")
 FLEET_FIELDS = {
     "capacity": _REAL,
     "count": _WHOLE,
@@ -132,7 +133,8 @@ INSTANCE_SCHEMA = pa.schema(
         "loads": pa.map_(_TEXT, pa.list_(_REAL)),
         "clock": pa.bool_(),
         **_LATE_LEGS,
-        "fleet_service": pa.list_(_REAL),
+        **{f"fleet_{name}": pa.list_(_REAL) for name in FLEET_NUMBERS},
+        "outsourcing_cost": pa.list_(_REAL),
         "labels": pa.map_(_TEXT, pa.list_(_TEXT)),
     }
 )

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from rhvrp import Box, InputError, Instance, Nominal, Plan, Route, VehicleType, check
-from rhvrp.model import FEATURES
 from rhvrp.model.checker import route_holds
-from support.timed_problems import on_a_line, random_timed_instance, route_cost
+from support.timed_problems import RULES, on_a_line, random_timed_instance, route_cost
 
 SQUARE = Instance(
     [2, 3, 4],
@@ -136,7 +135,7 @@ def test_verdicts_agree_with_an_enumeration_of_the_late_legs():
         for route in (random_route(instance, rng) for _ in range(8)):
             verdicts.append(route_holds(instance, route, Nominal(0 * instance.demand)))
             assert verdicts[-1] == (route_cost(instance, route) < math.inf)
-    assert seen == set(FEATURES)
+    assert seen == set(RULES)
     assert 0.2 < np.mean(verdicts) < 0.8
 
 

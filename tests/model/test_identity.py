@@ -27,6 +27,7 @@ ARGUMENTS = {
             "latest": [0, 1],
             "service": [0, 1],
             "times": np.ones((3, 3)),
+            "outsourcing_cost": 3,
             "loads": {"volume": [0, 1]},
         },
     ),

@@ -12,8 +12,9 @@ import pytest
 import pyvrp
 
 from rhvrp import Instance, Plan, Route, VehicleType, check
-from rhvrp.model import FEATURES, schedule_of
+from rhvrp.model import schedule_of
 from rhvrp.model.checker import route_holds
+from support.timed_problems import RULES
 
 DEPOTS, CUSTOMERS, TYPES = 2, 8, 4
 NODES = DEPOTS + CUSTOMERS
@@ -139,7 +140,7 @@ def cases():
 
 def test_the_routes_cover_every_feature_and_both_verdicts(cases):
     features = {feature for instance, *_ in cases for feature in instance.features}
-    assert features == FEATURES.keys() - {"late_legs", "vehicle_service"}  # PyVRP has neither.
+    assert features == {*RULES} - {"late_legs", "vehicle_service"}  # PyVRP has neither.
     verdicts = Counter(other.is_feasible() for *_, other in cases)
     assert min(verdicts[True], verdicts[False]) > len(cases) / 5
 

@@ -12,9 +12,9 @@ from rhvrp.model import FEATURES
 from rhvrp.peers.pyvrp import problem_data
 from rhvrp.peers.pyvrp_problem import NO_LIMIT, ProfiledProblem, common_scaling
 from support.random_problems import VARIANTS, random_instance
-from support.timed_problems import random_timed_instance, timed_optimum
+from support.timed_problems import RULES, random_timed_instance, timed_optimum
 
-CERTAIN = [feature for feature in FEATURES if feature != "late_legs"]
+CERTAIN = [feature for feature in RULES if feature != "late_legs"]
 LINE = [(0, 0), (1, 0), (2, 0), (3, 0)]
 
 

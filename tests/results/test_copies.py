@@ -9,10 +9,10 @@ from rhvrp import Instance, VehicleType
 from rhvrp.formats import generate
 from rhvrp.results import Sweep
 from rhvrp.results.copies import StoredSet
-from rhvrp.results.schema import FLEET_FIELDS, FLEET_RULE_FIELDS
+from rhvrp.results.schema import FLEET_FIELDS, FLEET_NUMBERS, FLEET_RULE_FIELDS
 from rhvrp.results.store import Store
 from support.random_problems import SET_KINDS, random_set
-from support.timed_problems import random_timed_instance
+from support.timed_problems import random_timed_instance, with_costs
 
 
 def copy_of(instance, folder):
@@ -24,6 +24,8 @@ def copy_of(instance, folder):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_copy_has_every_attribute(tmp_path, seed):
     instance = random_timed_instance(5, np.random.default_rng(seed))
+    if seed % 3:
+        instance = with_costs(instance, np.random.default_rng(seed))
     instance.clock = seed % 2 == 1
     copy = copy_of(instance, tmp_path)
     np.testing.assert_equal(vars(copy), vars(instance))
@@ -31,7 +33,7 @@ def test_a_copy_has_every_attribute(tmp_path, seed):
 
 
 def test_every_field_of_a_vehicle_type_has_a_column():
-    stored = {*FLEET_FIELDS, *FLEET_RULE_FIELDS, "service"}
+    stored = {*FLEET_FIELDS, *FLEET_RULE_FIELDS, *FLEET_NUMBERS}
     assert {field.name for field in fields(VehicleType)} == stored
 
 

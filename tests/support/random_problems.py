@@ -114,7 +114,7 @@ def enumerated_optimum(instance, uncertainty):
 
 
 def cheapest_partition(instance, costs_by_type):
-    """Return the least cost of serving everyone, given each type's cost for each group."""
+    """Return the least cost of a plan, given each type's cost for each group of customers."""
     n, best = instance.num_customers, {frozenset(): 0.0}
     for vehicle, costs in zip(instance.fleet, costs_by_type, strict=True):
         for _ in range(n if vehicle.count is None else vehicle.count):
@@ -122,7 +122,11 @@ def cheapest_partition(instance, costs_by_type):
                 for group, extra in costs.items():
                     if served.isdisjoint(group):
                         best[served | group] = min(best.get(served | group, math.inf), cost + extra)
-    return best.get(frozenset(range(1, n + 1)), math.inf)
+    prices = [math.inf] * n if instance.outsourcing_cost is None else instance.outsourcing_cost
+    return min(
+        cost + sum(price for customer, price in enumerate(prices, 1) if customer not in served)
+        for served, cost in best.items()
+    )
 
 
 def _cheapest_tour(instance, matrix, vehicle, group):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from rhvrp.model import FEATURES, fits
 from support.random_problems import VARIANTS, cheapest_partition, random_instance
 
 HORIZON = 600
+COSTS = ("time_costs", "outsourcing")
+RULES = tuple(each for each in FEATURES if each not in COSTS)
 
 
 def on_a_line(vehicle=None, **data):
@@ -20,12 +23,12 @@ def on_a_line(vehicle=None, **data):
 
 
 def random_timed_instance(n, rng, features=None, variant=None):
-    """Return an instance with these features, or each at even odds. Most such have a plan.
+    """Return an instance with these features, or each of `RULES` at even odds. Most have a plan.
 
     Speeds and service times are drawn whether or not they are asked for.
     """
     if features is None:
-        features = [each for each in FEATURES if each != "vehicle_service" and rng.random() < 0.5]
+        features = [each for each in RULES if each != "vehicle_service" and rng.random() < 0.5]
     variant = variant or ("depots" if "end_depots" in features else rng.choice(VARIANTS))
     base = random_instance(variant, n, rng)
     nodes, depots = base.num_nodes, base.num_depots
@@ -51,8 +54,26 @@ def random_timed_instance(n, rng, features=None, variant=None):
     places = {"coordinates": base.coordinates, "matrix": matrix, "allowed": base.allowed}
     instance = Instance(base.demand, fleet, **places, **data)
     if "late_legs" in features:
-        return instance.with_late_legs(rng.uniform(0.1, 0.6), rng.choice([1, 2, 3, 20]))
-    return instance
+        instance = instance.with_late_legs(rng.uniform(0.1, 0.6), rng.choice([1, 2, 3, 20]))
+    return with_costs(instance, own_rng, features)
+
+
+def with_costs(instance, rng, costs=None):
+    """Return a copy of any instance with these of `COSTS`, or else with one or both."""
+    if costs is None:
+        costs = [COSTS, COSTS[:1], COSTS[1:]][rng.integers(3)]
+    other, n = copy(instance), instance.num_customers
+    if "time_costs" in costs:
+        rates = rng.uniform(0.1, 2, instance.num_types) * (rng.random(instance.num_types) < 0.8)
+        rates[rng.integers(len(rates))] = rng.uniform(0.1, 2)
+        pairs = zip(instance.fleet, rates, strict=True)
+        other.fleet = tuple(replace(each, cost_per_time=rate) for each, rate in pairs)
+    if "outsourcing" in costs:
+        prices = rng.uniform(0, rng.choice([60, 200, 400]), n)
+        prices[rng.random(n) < rng.choice([0, 0.4])] = math.inf
+        prices[rng.integers(n)] = rng.choice([0, 50])
+        other.outsourcing_cost = prices
+    return other
 
 
 def _vehicle(vehicle, features, has_times, depots, n, rng):
@@ -131,7 +152,10 @@ def route_cost(instance, route):
     arrivals, end = worst_times(instance, route, departure)
     limits = [*zip(arrivals, instance.windows(nodes[1:])[1], strict=True)]
     limits += [(end - departure, vehicle.max_duration)]
-    return vehicle.fixed_cost + vehicle.cost_per_distance * length if _within(limits) else math.inf
+    _, on_time_end = drive(instance, route, _patterns(instance, route)[0], departure)
+    cost = vehicle.fixed_cost + vehicle.cost_per_distance * length
+    cost += vehicle.cost_per_time * (on_time_end - departure)
+    return cost if _within(limits) else math.inf
 
 
 def _within(limits):

@@ -14,7 +14,6 @@ import rhvrp
 from rhvrp import InputError, Instance, Nominal, Plan, Route, VehicleType
 from rhvrp.bounds import timetable
 from rhvrp.bounds.params import BranchPriceParams
-from rhvrp.model import FEATURES
 from support.bound_problems import (
     assert_proves,
     assert_valid,
@@ -25,7 +24,7 @@ from support.bound_problems import (
 )
 from support.mixed_problems import HUGE, mixed_problem
 from support.random_problems import random_instance
-from support.timed_problems import timed_optimum
+from support.timed_problems import RULES, timed_optimum
 
 NO_LEG = math.inf
 SWITCHES = [name for name, value in vars(BranchPriceParams()).items() if value is True]
@@ -67,7 +66,7 @@ def test_a_huge_closing_time_blurs_no_duration(latest, limit, optimum):
 
 
 @pytest.mark.parametrize(
-    "feature", slow_except(sorted(FEATURES.keys() - {"late_legs", "vehicle_service"}), "loads")
+    "feature", slow_except(sorted({*RULES} - {"late_legs", "vehicle_service"}), "loads")
 )
 def test_proves_the_optimum_with_one_feature(feature):
     for seed in (0, 4):
@@ -84,7 +83,7 @@ def test_routes_that_labelling_lets_through_are_branched_away(monkeypatch):
 
 
 def test_bound_is_valid_wherever_the_run_is_stopped():
-    instance, uncertainty = timed_problem(4, features=FEATURES)
+    instance, uncertainty = timed_problem(4, features=RULES)
     optimum = timed_optimum(instance, uncertainty)
     for polls in (0, 1, 3, 5, 8, 13, 21, 34, 55):
         answers = itertools.chain([False] * polls, itertools.repeat(True))
