@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         UncertaintySet,
         paper_set,
     )
+    from rhvrp.uncertainty.route_load import RouteLoad
 
 __all__ = [
     "Box",
@@ -44,6 +45,7 @@ __all__ = [
     "Polytope",
     "Result",
     "Route",
+    "RouteLoad",
     "Task",
     "UncertaintySet",
     "VehicleType",
@@ -62,6 +64,7 @@ if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any 
         "uncertainty",
         "formats",
         "methods",
+        "uncertainty.route_load",
         "search.library.local_search",
     ]
     __getattr__ = lazy_getattr(__name__, __all__, _MODULES)

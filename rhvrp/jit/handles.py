@@ -4,6 +4,7 @@ A struct is a bare pointer, which is safe only while its Python object is known 
 is a counted reference to an object, together with the struct in that object's attribute `_record`.
 """
 
+import operator
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -24,6 +25,7 @@ class HandleType(types.Type):  # type: ignore[misc]
         extending.make_attribute_wrapper(cls, "record", "_record")
         extending.unbox(cls)(_unbox)
         extending.box(cls)(_box)
+        extending.lower_builtin(operator.is_, cls, cls)(_is_same_object)
 
     @classmethod
     def define(cls, name: str, member: Callable[..., Any] | property) -> None:
@@ -55,3 +57,11 @@ def _box(handle_type: HandleType, value: Any, c: Any) -> Any:
     c.pyapi.incref(owner)
     c.context.nrt.decref(c.builder, handle_type, value)
     return owner
+
+
+def _is_same_object(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    one, other = (
+        cgutils.create_struct_proxy(handle_type)(context, builder, value).owner
+        for handle_type, value in zip(signature.args, values, strict=True)
+    )
+    return builder.icmp_unsigned("==", one, other)

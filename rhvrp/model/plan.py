@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from rhvrp.errors import InputError
 from rhvrp.model.arrays import MAX_VALUE, number, whole_number
 
 
@@ -26,8 +27,7 @@ class Route:
     def __init__(
         self, vehicle_type: int, customers: Iterable[int], *, departure: float | None = None
     ) -> None:
-        # Any whole number passes here. `check` knows the instance, and names those out of range.
-        customers = tuple(whole_number("a customer", each, -MAX_VALUE) for each in customers)
+        customers = customer_numbers(customers)
         vehicle_type = whole_number("a vehicle type", vehicle_type, -MAX_VALUE)
         object.__setattr__(self, "vehicle_type", vehicle_type)
         object.__setattr__(self, "customers", customers)
@@ -54,9 +54,15 @@ class Plan:
     outsourced: tuple[int, ...] = ()
 
     def __init__(self, routes: Iterable[Route], outsourced: Iterable[int] = ()) -> None:
-        given_away = (whole_number("a customer", each, -MAX_VALUE) for each in outsourced)
-        object.__setattr__(self, "routes", tuple(route for route in routes if route.customers))
-        object.__setattr__(self, "outsourced", tuple(sorted(given_away)))
+        try:
+            object.__setattr__(self, "routes", tuple(route for route in routes if route.customers))
+        except AttributeError as error:
+            if error.name != "customers":
+                raise
+            raise InputError(
+                f"a plan consists of rhvrp.Route(vehicle_type, customers), not of {error.obj!r}."
+            ) from None
+        object.__setattr__(self, "outsourced", tuple(sorted(customer_numbers(outsourced))))
 
     def __repr__(self) -> str:
         given_away = f", outsourced={self.outsourced}" if self.outsourced else ""
@@ -66,6 +72,16 @@ class Plan:
         """Return the same plan, with each route free to leave at the time that suits it best."""
         routes = (Route(route.vehicle_type, route.customers) for route in self.routes)
         return Plan(routes, self.outsourced)
+
+
+def customer_numbers(customers: Iterable[int]) -> tuple[int, ...]:
+    """Return the customers as ints. Any whole number passes, since only an instance has a range."""
+    if not isinstance(customers, Iterable):
+        raise InputError(f"the customers are {customers!r}, but must be a list of numbers.")
+    return tuple(
+        c if type(c) is int and abs(c) <= MAX_VALUE else whole_number("a customer", c, -MAX_VALUE)
+        for c in customers
+    )
 
 
 def unchecked_route(vehicle_type: int, customers: Iterable[int]) -> Route:

@@ -1,11 +1,13 @@
 """`RouteLoad`, through which a user's Python or numba code keeps a route's worst-case load.
 
-Kernels trust their arguments, so the methods here check each customer first. The same methods are
-compiled for `@numba.njit` functions, where only their last step, the swap, is another.
+Kernels trust their arguments, so the methods here check each customer first. numba compiles the
+same public methods for `@numba.njit` functions. Their three private steps, which are `_checked`,
+`_after` and `_swap`, have a second form for that at the end of this file.
 """
 
 from collections.abc import Callable, Iterable
 from functools import cache
+from operator import is_not
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -19,12 +21,14 @@ from rhvrp.jit.cache import source_stamp
 from rhvrp.jit.handles import HandleType
 from rhvrp.model.arrays import whole_number
 from rhvrp.model.monitor import off_the_clock
+from rhvrp.model.plan import customer_numbers
 from rhvrp.uncertainty.base import UncertaintySet
 from rhvrp.uncertainty.kernel import add, fill, load_after
 from rhvrp.uncertainty.loads import NO_CUSTOMER, SUM, Loads, new_loads, with_new_slots
 
 # All route loads of a set share its arrays. The set cannot hold them, as it must stay picklable.
-_compiled_sets = WeakKeyDictionary[UncertaintySet, Loads]()
+# Beside them are the parameters that they were made from, in case a user assigns others.
+_compiled_sets = WeakKeyDictionary[UncertaintySet, tuple[list[object], Loads]]()
 
 
 @struct
@@ -45,12 +49,13 @@ class _Group:
 class RouteLoad:
     """The worst-case load of a route, kept up to date as its customers change.
 
-    `UncertaintySet.route_load` makes one. It can be passed into a `@numba.njit` function, alone or
-    in a tuple or a typed list, and has the same methods there, apart from `customers`. Only one
-    thread at a time may use it.
+    `UncertaintySet.route_load` makes one. It can be an argument of a `@numba.njit` function, alone
+    or in a list or a tuple, but not a global variable of one. It has the same methods there, apart
+    from `customers`. Only one thread at a time may use it.
 
     The methods raise `InputError` for a customer who is unknown, who should leave but is not on the
-    route, or who should join but is already on it.
+    route, or who should join but is already on it. Beware that numba drops any error that is raised
+    within a `prange` loop.
     """
 
     def __init__(self, uncertainty: UncertaintySet, customers: Iterable[int] = ()) -> None:
@@ -62,8 +67,8 @@ class RouteLoad:
             loads=_empty_loads(uncertainty), members=np.zeros(n, np.int64), place=np.full(n + 1, -1)
         )
         self._numba_type_ = _RouteLoadType(self._has_kernel)
-        for customer in customers:
-            self.add(whole_number("a customer", customer, 1, n))
+        for customer in customer_numbers(customers):
+            self.add(customer)
 
     def __reduce__(self) -> tuple[object, ...]:
         return RouteLoad, (self._uncertainty, self.customers)
@@ -114,7 +119,7 @@ class RouteLoad:
         return self._uncertainty.worst_case_load(customers)
 
 
-class _CustomerError(InputError):
+class CustomerError(InputError):
     """The error for a wrong customer. It holds numbers, as compiled code cannot format a text."""
 
     @property
@@ -128,15 +133,17 @@ class _CustomerError(InputError):
 @extending.register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def _require(place: Ints, customer: int, on_route: bool) -> None:
     if not 0 < customer < len(place) or (place[customer] >= 0) != on_route:
-        raise _CustomerError(customer, len(place) - 1, on_route)
+        raise CustomerError(customer, len(place) - 1, on_route)
 
 
 def _empty_loads(uncertainty: UncertaintySet) -> Loads:
     if not uncertainty.has_kernel:  # These zeros are updated like any loads, but never read.
         return new_loads(SUM, 1, np.zeros((uncertainty.num_customers, 1)))
-    if uncertainty not in _compiled_sets:
-        _compiled_sets[uncertainty] = uncertainty.loads(0)
-    return with_new_slots(_compiled_sets[uncertainty], 1)
+    parameters = [getattr(uncertainty, name) for name in uncertainty.STORED]
+    known = _compiled_sets.get(uncertainty)
+    if known is None or any(map(is_not, parameters, known[0])):
+        _compiled_sets[uncertainty] = known = parameters, uncertainty.loads(0)
+    return with_new_slots(known[1], 1)
 
 
 @kernel
@@ -177,7 +184,7 @@ class _RouteLoadType(HandleType):
         super().__init__(f"RouteLoad({has_kernel=}, {source_stamp(__file__)})", _Group)
 
 
-def _checked(self: Any, customer: int, on_route: bool) -> np.int64:
+def _compiled_checked(self: Any, customer: int, on_route: bool) -> np.int64:
     _require(self._record.place, customer, on_route)
     return np.int64(customer)
 
@@ -185,7 +192,7 @@ def _checked(self: Any, customer: int, on_route: bool) -> np.int64:
 @extending.overload_method(  # type: ignore[untyped-decorator]
     _RouteLoadType, "_after", jit_options={"forceinline": True}, strict=False
 )
-def _after(self: _RouteLoadType, leaving: Any, joining: Any) -> Callable[..., float]:
+def _compiled_after(self: _RouteLoadType, leaving: Any, joining: Any) -> Callable[..., float]:
     def by_kernel(self: Any, leaving: int, joining: int) -> float:
         return _group_load_after(self._record, leaving, joining)
 
@@ -197,7 +204,7 @@ def _after(self: _RouteLoadType, leaving: Any, joining: Any) -> Callable[..., fl
     return by_kernel if self.has_kernel else by_python
 
 
-_RouteLoadType.define("_checked", _checked)
+_RouteLoadType.define("_checked", _compiled_checked)
 _RouteLoadType.define("_swap", lambda _, group, out, into: _group_swap(group, out, into))
 for _name in ("value", "if_added", "if_removed", "if_swapped", "add", "remove"):
     _RouteLoadType.define(_name, vars(RouteLoad)[_name])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numba.typed import List
 
-from rhvrp import Box, Ellipsoid, InputError
+from rhvrp import Box, Cardinality, Ellipsoid, InputError
 from rhvrp.uncertainty.kernel import load_after
 from support.own_code import Hidden, random_polytope
 from support.random_problems import SET_KINDS, random_set
@@ -84,6 +84,11 @@ def test_a_wrong_customer_is_refused_and_changes_nothing(step, leaving, joining,
     assert (load.value, load.customers) == (1, (1,))
 
 
+def test_customers_that_are_no_list_are_refused():
+    with pytest.raises(InputError, match="the customers are 3, but must be a list"):
+        Box([1, 2, 4]).route_load(3)
+
+
 @pytest.mark.parametrize("customers", [[1, 1], [4], [1.5], ["1"], [None], [True]])
 def test_python_values_that_are_no_new_customer_are_refused(customers):
     with pytest.raises(InputError, match="customer"):
@@ -110,6 +115,18 @@ def test_a_copy_has_its_own_customers(duplicate):
     twin = duplicate(load)
     twin.add(3)
     assert (load.value, twin.value) == (1, 5)
+
+
+def test_compiled_code_tells_loads_apart_by_identity():
+    one, other = (Box([1]).route_load() for _ in range(2))
+    assert numba.njit(lambda a, b, c: (a is b, a is c, a is not c))(one, one, other) == (1, 0, 1)
+
+
+def test_a_new_load_follows_a_parameter_that_was_assigned():
+    demands = Cardinality([10, 20], [5, 2], gamma=1)
+    assert demands.route_load([1, 2]).value == 35
+    demands.gamma = 2
+    assert demands.route_load([1, 2]).value == 37
 
 
 def test_a_kernel_that_calls_others_can_be_called_from_plain_numba():
