@@ -124,6 +124,7 @@ class CustomerError(InputError):
 
     @property
     def lines(self) -> list[str]:
+        """The message, which is made from the numbers."""
         customer, num_customers, on_route = self.args
         if not 1 <= customer <= num_customers:
             return [f"customer {customer} is not among 1 to {num_customers}."]
