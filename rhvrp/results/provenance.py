@@ -92,7 +92,12 @@ def method_part(stored_hash: str) -> str:
 
 def checksums_of(sources: "Sources") -> Checksums:
     """Return the checksum of each of a user's modules, as it was when it was loaded."""
-    return {Path(module.path): _checksum(module.text) for module in sources.modules}
+    return {Path(module.path): checksum(module.text) for module in sources.modules}
+
+
+def checksum(content: bytes) -> str:
+    """Return the checksum of one file of a user's code, whatever its line ends are."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
 def record_versions(folder: Path, versions: Mapping[str, Checksums]) -> None:
@@ -118,7 +123,8 @@ def recorded_versions(folder: Path) -> dict[str, Checksums]:
     with suppress(OSError, ValueError, AttributeError):
         stored = json.loads((folder / _CHECKSUMS_FILE).read_bytes())
         return {
-            name: files and {home / path: sha for path, sha in files.items() if _is_safe_path(path)}
+            name: files
+            and {home / path: sha for path, sha in files.items() if _is_code(home, path)}
             for name, files in stored.items()
         }
     return {}
@@ -163,20 +169,20 @@ def other_code_notice(counts: Mapping[tuple[str, str], int]) -> str:
     )
 
 
-def _is_safe_path(path: str) -> bool:
-    """Return whether a recorded path is a relative path to a Python file.
+def _is_code(home: Path, path: str) -> bool:
+    """Return whether a recorded path is relative, and leads to Python, Java or an executable.
 
     The record may be someone else's, and on Windows an absolute path can name a host to contact.
     """
-    return path.endswith(".py") and not Path(path).anchor
+    if Path(path).anchor:
+        return False
+    return path.endswith((".py", ".jar")) or (
+        os.name == "posix" and os.access(home / path, os.X_OK)
+    )
 
 
 def _file_checksum(path: Path) -> str | None:
     with suppress(OSError):
         if path.is_file():
-            return _checksum(path.read_bytes())
+            return checksum(path.read_bytes())
     return None
-
-
-def _checksum(text: bytes) -> str:
-    return hashlib.sha256(text.replace(b"\r\n", b"\n")).hexdigest()[:16]

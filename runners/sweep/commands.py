@@ -1,8 +1,9 @@
 """A program's command line: its words, its placeholders, and the files that are its code.
 
 A word names a file if it has a dot or a slash, and that file exists. So does the value in
-`--option=VALUE`. Such files are read once, and travel with the command. An executable that is
-found on the PATH counts as installed: it does not travel, and must be the same on every node.
+`--option=VALUE`. Such files are read once, and travel with the command. An interpreter, or an
+executable that is found on the PATH, counts as installed: it does not travel, and must be the same
+on every node.
 """
 
 import hashlib
@@ -26,6 +27,11 @@ PLACEHOLDERS = ("{instance}", "{plan}", "{set}", "{seed}", "{seconds}", "{iterat
 _PLACEHOLDER = re.compile(r"\{\w+\}")
 _SHELL_OPERATOR = re.compile(r"[|&;]+|[12&]?>.*|<.*")
 _OPTION_AND_PATH = re.compile(r"([\w.-]+=|)(.*[./].*)")
+
+# These find their libraries from their own place, so a copy of one cannot run.
+_INTERPRETER = re.compile(r"(python|pypy|java|julia|Rscript|node|dotnet|perl|(ba)?sh|env)[\d.]*")
+
+_OUTPUT_ADVICE = "If the program writes that file, put {seed} in its name."
 
 
 class Word(NamedTuple):
@@ -67,7 +73,9 @@ class Command:
         _check_words(texts)
         words = tuple(map(_word, texts))
         _check_executable(words[0])
-        paths = [path for word in words if word.file for path in _with_imports(word.file)]
+        _check_absolute_paths(line)
+        own = (file for _, file in words if file and not _is_interpreter(file))
+        paths = [path for file in own for path in _with_imports(file)]
         files = {path: CodeFile(read_bytes(path), os.access(path, os.X_OK)) for path in paths}
         return cls(words, files)
 
@@ -76,17 +84,25 @@ class Command:
         return any(placeholder in word.text for word in self.words)
 
     def digest(self) -> str:
-        """Return a hash of the words and of the files' content, wherever those files lie."""
+        """Return a hash of the words and of the files' content, wherever those files lie.
+
+        An interpreter counts by its name, as it does on the PATH.
+        """
         hashes = {path: _hash(file.content) for path, file in self.files.items()}
-        words = [(text, file and hashes[file]) for text, file in self.words]
+        words = [
+            (text + file.name, None)
+            if file and file not in hashes
+            else (text, file and hashes[file])
+            for text, file in self.words
+        ]
         return _hash(repr([words, *hashes.values()]).encode())
 
     def installed(self) -> str:
-        """Return this machine's version of an executable from the PATH, as in "java 1f0c22ab"."""
-        name, file = self.words[0]
-        if file is not None:
+        """Return this machine's version of an installed executable, as in "java 1f0c22ab"."""
+        text, file = self.words[0]
+        if file in self.files:
             return ""
-        found = shutil.which(name)
+        name, found = file.name if file else text, shutil.which(file or text)
         return f"{name} {_hash(Path(found).read_bytes())[:8]}" if found else f"no {name}"
 
     def filled_in(self, values: Mapping[str, object]) -> list[str]:
@@ -97,13 +113,25 @@ class Command:
             for text, file in self.words
         ]
 
+    def why_overwritten(self, filled_in: Sequence[str]) -> str | None:
+        """Return a sentence if the run of these words has written to one of the command's files.
+
+        An original may have been edited by its user. But the runs after its change get a copy,
+        which only the program writes to.
+        """
+        for (text, file), word in zip(self.words, filled_in, strict=True):
+            used = Path(word.removeprefix(text))
+            if file and used != file and not self.files[file].is_at(used):
+                return f"{file} counts as code, but the run changed it. {_OUTPUT_ADVICE}"
+        return None
+
     def _local_path(self, path: Path) -> Path:
         """Return the file's own path, or that of a copy if the code there is missing or changed.
 
         The original is preferred, since it may need libraries that lie beside it.
         """
         beside = [each for each in self.files if each.is_relative_to(path.parent)]
-        if all(self.files[each].is_at(each) for each in beside):
+        if path not in self.files or all(self.files[each].is_at(each) for each in beside):
             return path
         folder = cache_root() / "programs" / self.digest()[:16]
         copies = {each: folder.joinpath(*each.parts[1:]) for each in self.files}
@@ -208,6 +236,19 @@ def _check_executable(word: Word) -> None:
         raise InputError(f"{name}: no such file. If its path has spaces, put it in quotes.")
     elif not shutil.which(name):
         raise InputError(f"{name} is not on the PATH. For a file in this folder, write ./{name}.")
+
+
+def _check_absolute_paths(line: str) -> None:
+    """Refuse a file that does not exist yet, since it would count as code once a run wrote it."""
+    for written in paths_in(line):
+        path = os.path.expanduser(written)  # noqa: PTH111
+        has_folder = Path(path).is_absolute() and os.path.isdir(Path(path).parent)  # noqa: PTH112
+        if has_folder and not os.path.exists(path):  # noqa: PTH110
+            raise InputError(f"{written}: no such file. {_OUTPUT_ADVICE}")
+
+
+def _is_interpreter(path: Path) -> bool:
+    return bool(_INTERPRETER.fullmatch(path.name)) and os.access(path, os.X_OK)
 
 
 def _with_imports(path: Path) -> Iterator[Path]:

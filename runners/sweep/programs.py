@@ -1,8 +1,8 @@
 """A program as a method: it is given the problem in files, and each plan that it writes is checked.
 
 At its time limit, a program has a few seconds to save its plan and end. It knows the limit from
-`{seconds}`, or else gets SIGTERM. If it has to be killed after that, it has searched for too long,
-and only the plans that it wrote in time count.
+`{seconds}`, or else gets SIGTERM. If it takes longer than any method may, or has to be killed, it
+has searched for too long. Then its last plan counts only if it wrote none in time.
 """
 
 import math
@@ -24,6 +24,7 @@ from rhvrp.methods import Task
 from rhvrp.methods.registry import Declaration
 from rhvrp.model import FEATURES, Instance, Plan
 from rhvrp.peers.deterministic import why_uncertain
+from rhvrp.results.rows import longest_allowed_run
 from rhvrp.runners.sweep.commands import Command
 from rhvrp.runners.sweep.supervisor import RunningProgram
 from rhvrp.uncertainty import UncertaintySet
@@ -42,7 +43,7 @@ _FILE_NAMES = {"{instance}": "instance.vrp", "{set}": "set.json", "{plan}": "pla
 
 
 class ProgramError(Exception):
-    """The error for a program that could not start, crashed, or reached the hard limit."""
+    """The error for a program that could not start, crashed, or broke a rule of its run."""
 
 
 @dataclass(frozen=True)
@@ -86,17 +87,20 @@ class Program:
         """Run the program in an empty folder, and offer its plans.
 
         Raises:
-            ProgramError: if it cannot start, reaches the deadline, or ends by itself with a
-                status other than 0.
+            ProgramError: if it cannot start, reaches the deadline, writes to its own code, or ends
+                by itself with a status other than 0.
         """
         with tempfile.TemporaryDirectory(prefix="rhvrp-run-", ignore_cleanup_errors=True) as name:
             paths = {placeholder: Path(name, file) for placeholder, file in _FILE_NAMES.items()}
             with task.monitor.paused():
                 plans = _PlanWatcher(paths["{plan}"], self._write_problem(task, paths), task)
-                running = self._start(task, paths)
+                words = self._words(task, paths)
+                running = _start(words, Path(name))
             with running:
                 self._follow(running, plans, task)
                 self._finish(running, plans, task)
+        if reason := self.command.why_overwritten(words):
+            raise ProgramError(reason)
 
     def _unsupported(self, instance: Instance, uncertainty: UncertaintySet) -> str | None:
         if self.command.has("{set}"):
@@ -115,19 +119,12 @@ class Program:
         write_vrplib(paths["{instance}"], instance)
         return instance
 
-    def _start(self, task: Task, paths: dict[str, Path]) -> RunningProgram:
+    def _words(self, task: Task, paths: dict[str, Path]) -> list[str]:
         limits = {
             "{seconds}": f"{task.monitor.time_limit:.12g}",
             "{iterations}": task.iteration_limit,
         }
-        words = self.command.filled_in({**paths, **limits, "{seed}": task.seed})
-        try:
-            return RunningProgram(words, paths["{plan}"].parent)
-        except OSError as error:
-            raise ProgramError(
-                f"{Path(words[0]).name} cannot be started: {error.strerror or error}. It must be "
-                "built for this node, or be a script whose line #! names an interpreter there."
-            ) from None
+        return self.command.filled_in({**paths, **limits, "{seed}": task.seed})
 
     def _follow(self, running: RunningProgram, plans: "_PlanWatcher", task: Task) -> None:
         """Offer the program's plans until it has ended, or until its time is up."""
@@ -148,7 +145,11 @@ class Program:
             running.send_signal(signal.SIGTERM)
         grace = max(_GRACE_SECONDS, _GRACE_SHARE * task.monitor.elapsed)
         if running.has_ended(min(grace, self._seconds_to_deadline())):
-            plans.look(is_last=not (is_signalled and plans.has_feasible))
+            late = task.monitor.elapsed > longest_allowed_run(task.monitor.time_limit)
+            if late and plans.has_feasible:
+                task.reason = f"{self.name} ended too late for its plans after the limit to count"
+            else:
+                plans.look(is_last=not (is_signalled and plans.has_feasible))
             if running.status and not is_signalled:
                 raise ProgramError(f"{self.name} ended with {_describe_status(running.status)}")
             return
@@ -207,6 +208,16 @@ class _PlanWatcher:
                 raise InputError(f"vehicle_type must be at most {len(types)}.")
         vehicles = [chain(own, repeat(own[-1])) for own in types]
         return Plan(replace(r, vehicle_type=next(vehicles[r.vehicle_type - 1])) for r in routes)
+
+
+def _start(words: list[str], folder: Path) -> RunningProgram:
+    try:
+        return RunningProgram(words, folder)
+    except OSError as error:
+        raise ProgramError(
+            f"{Path(words[0]).name} cannot be started: {error.strerror or error}. It must be "
+            "built for this node, or be a script whose line #! names an interpreter there."
+        ) from None
 
 
 def _describe_status(status: int) -> str:

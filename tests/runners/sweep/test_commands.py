@@ -60,11 +60,13 @@ def test_the_named_files_are_the_code_wherever_they_lie(save, monkeypatch):
     assert len(codes) == 4
 
 
-def test_a_rebuilt_program_runs_again_and_its_crash_is_an_error_row(monkeypatch):
+def test_a_rebuilt_program_runs_again_and_its_crash_is_an_error_row(cli, monkeypatch):
     monkeypatch.chdir("my lab")
     (first,) = run_here("experiment=study.yaml")
     assert (first["status"], run_here("experiment=study.yaml")) == ("feasible", [first])
+    assert "has changed" not in cli("status out").out
     Path("solver").write_text(SINGLES + "exit 3")
+    assert "The code of the method mine has changed" in cli("status out").out
     (second,) = run_here("experiment=study.yaml")
     assert (second["status"], second["cost"]) == ("error", first["cost"])
     assert second["reason"] == "mine ended with exit status 3"
@@ -78,6 +80,31 @@ def test_a_script_runs_with_its_modules_as_they_were_when_the_sweep_was_planned(
     change(helper)
     assert "exit status 7" in first_row(design)["reason"]
     assert Path("cache/programs").exists() == (change is not Path.touch)
+
+
+def test_an_interpreter_is_never_copied_wherever_it_lies(save):
+    Path("my lab/python3").symlink_to(sys.executable)
+    script = Path(save("my lab/solve.py", "import sys\nsys.exit(7 + ('cache' in sys.executable))"))
+    design = design_with(f"'my lab/python3' 'my lab/solve.py' {FILES}")
+    assert [path.parts[1:] for path in design.code] == [("solve.py",)]
+    shutil.copytree("my lab", "moved", symlinks=True)
+    moved = design_with(f"moved/python3 moved/solve.py {FILES}")
+    assert moved.code_of("mine") == design.code_of("mine")
+    script.unlink()
+    assert "exit status 7" in first_row(design)["reason"]
+    Path("my lab/python3").unlink()
+    assert "this node has no python3" in first_row(design)["reason"]
+
+
+def test_a_program_that_writes_to_a_file_of_its_code_fails_and_keeps_its_plan(monkeypatch):
+    monkeypatch.chdir("my lab")
+    Path("solver").write_text(SINGLES + 'echo ran >> "${3#*=}"')
+    design = design_of("experiment=study.yaml")
+    first, second = first_row(design), first_row(design)
+    assert (second["status"], second["cost"]) == ("error", first["cost"])
+    assert "a.ini counts as code, but the run changed it" in second["reason"]
+    design = design_with(f"./solver {FILES} --log={Path.cwd().parent}/{{seed}}.log")
+    assert [first_row(design)["status"] for _ in range(2)] == ["feasible"] * 2
 
 
 def test_an_executable_on_the_path_counts_as_installed_code(tmp_path, monkeypatch):
@@ -120,6 +147,7 @@ def test_problems_that_the_files_cannot_state_are_named_and_left_out(save, monke
         ([f"./solve {FILES}"], "./solve: no such file"),
         ([f"solver {FILES}"], "not on the PATH. For a file in this folder, write ./solver"),
         ([f"./a.ini {FILES}"], "a.ini is not executable"),
+        ([f"./solver {FILES} --log /run.log"], "/run.log: no such file. If the program writes"),
         ([f"./solver {FILES} --data=."], ". is a folder"),
         ([f"./solver {FILES} ${{oc.env:PATH}}"], "cannot hold credentials or values from the env"),
         ([f"./solver {FILES} {{seconds}}", "iterations=5"], "iterations is set, so the command"),

@@ -140,6 +140,17 @@ def test_a_program_that_knows_its_limit_may_write_its_plan_just_after_it(program
     assert solve(LINE, algorithm=mine, time_limit=0.05).cost == 60
 
 
+@pytest.mark.parametrize(("allowed", "cost"), [(600, 60), (0, 80)])
+def test_a_last_plan_counts_only_within_the_margin_of_every_method(
+    program, monkeypatch, allowed, cost
+):
+    monkeypatch.setattr(programs, "_GRACE_SECONDS", 600)
+    monkeypatch.setattr(programs, "longest_allowed_run", lambda _: allowed)
+    mine = program(f"trap '{TOGETHER}; exit' TERM", APART, "await never")
+    stop = {"on_progress": touch_cost, "should_stop": Path("80").exists}
+    assert solve(LINE, algorithm=mine, time_limit=600, **stop).cost == cost
+
+
 def test_at_the_limit_a_program_is_ended_with_all_its_children(program):
     mine = program(FAMILY, APART, "wait")
 
