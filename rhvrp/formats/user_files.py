@@ -46,14 +46,17 @@ _FEATURES = {
     "open_routes": "open routes",
     "max_stops": "a limit on a route's stops",
     "loads": "further loads",
+    "time_costs": "a cost per hour",
+    "outsourcing": "outsourcing costs",
     "pickups": "pickups",
     "release_times": "release times",
     "optional_customers": "optional customers",
     "several_trips": "several trips of one vehicle",
     "breaks": "drivers' breaks",
-    "time_costs": "a cost per hour",
     "depot_capacities": "a depot's capacity",
 }
+# Other names that leave out outsourcing costs.
+_OUTSOURCING_NAMES = {"optional_customers", "prize_section", "prizes_section"}
 
 logger = logging.getLogger("rhvrp.formats")
 
@@ -165,6 +168,8 @@ class IgnoredFeatures:
     def __init__(self, names: str | Iterable[str] = ()) -> None:
         words = names if isinstance(names, str) else ",".join(names)
         self._names = set(re.split(r"[,\s]+", words.lower().replace("-", "_")))
+        if self._names & _OUTSOURCING_NAMES:
+            self._names.add("outsourcing")
         self._reported: set[str] = set()  # The features that the user has been warned of.
         self._used: set[str] = set()  # The names and aliases under which one was left out.
         self._kept: set[str] = set()  # The features that the file has and that were not left out.
@@ -203,7 +208,8 @@ class IgnoredFeatures:
 
         Any other unknown name only gets a warning: it may be a keyword of another file in a sweep.
         """
-        for name in sorted(self._names - {*_FEATURES, "minimum_fleet", "all", "", *self._used}):
+        known = {*_FEATURES, *_OUTSOURCING_NAMES, "minimum_fleet", "all", "", *self._used}
+        for name in sorted(self._names - known):
             unknown = f"there is no {quoted(name)} to ignore."
             if close := get_close_matches(name, self._kept, n=1):
                 raise error_at(source, f'{unknown} Did you mean "{close[0]}"?')

@@ -5,7 +5,8 @@ keywords such as CAPACITIES, or a row per vehicle in sections such as CAPACITY_S
 
 The first column of demands is the uncertain one, and any others are the further loads `load 2`,
 `load 3` and so on. TYPE: OVRP makes the routes open. Service times are left out of a file without
-windows or a limit on duration, since they would constrain nothing.
+windows or a limit on duration, since they would constrain nothing. A prize is the customer's
+outsourcing cost, except that a prize of 0 means that it must be visited, as in PyVRP.
 
 In this module, nodes count from 0 in the order of the file.
 """
@@ -90,6 +91,7 @@ def read_vrplib(keywords: Keywords, rule_chosen: bool) -> Instance:
         distance_rule=vrplib_rule(keywords, coordinates, fleet, rule_chosen),
         allowed=allowed,
         loads=loads,
+        outsourcing_cost=_outsourcing_costs(keywords, num_nodes, first_node, depots),
         **(_time_arguments(keywords, order, first_node) if timed else {}),
     )
 
@@ -103,6 +105,19 @@ def _demands(keywords: Keywords, num_nodes: int, first_node: int, depots: list[i
     if loaded := [depot for depot in depots if demands[depot].any()]:
         raise rows[loaded[0]].error(f"node {loaded[0] + first_node} is a depot, but has a demand.")
     return demands
+
+
+def _outsourcing_costs(
+    keywords: Keywords, num_nodes: int, first_node: int, depots: list[int]
+) -> FloatArray | None:
+    """Return the customers' prizes, with infinity for a prize of 0, or None if there are none."""
+    if "PRIZE_SECTION" not in keywords:
+        return None
+    rows = keywords["PRIZE_SECTION"].numbered_rows("node", num_nodes, "node prize", first_node)
+    prizes = np.array([row.number(1, "prize") for row in rows])
+    if priced := [depot for depot in depots if prizes[depot]]:
+        raise rows[priced[0]].error(f"node {priced[0] + first_node} is a depot, but has a prize.")
+    return np.delete(np.where(prizes > 0, prizes, np.inf), depots)
 
 
 def _time_arguments(keywords: Keywords, order: list[int], first_node: int) -> dict[str, Any]:

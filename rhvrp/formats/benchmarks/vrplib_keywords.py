@@ -16,6 +16,7 @@ _SYNONYMS = {
     "DEMANDS_SECTION": "DEMAND_SECTION",
     "TIME_WINDOWS_SECTION": "TIME_WINDOW_SECTION",
     "SERVICE_TIMES_SECTION": "SERVICE_TIME_SECTION",
+    "PRIZES_SECTION": "PRIZE_SECTION",
     "MAX_DURATION": "VEHICLES_MAX_DURATION",
     "MAX_DISTANCE": "VEHICLES_MAX_DISTANCE",
     "MAX_DURATION_SECTION": "VEHICLES_MAX_DURATION_SECTION",
@@ -42,19 +43,20 @@ _WITHOUT_EFFECT = {
     *("NOTE", "NOTES", "REFERENCE", "SEED", "SOURCE", "URL", "VERSION"),
 }
 # Keywords that the model covers, and that the user may leave out all the same.
-_ROUTE_RULES = {
-    *("TIME_WINDOW_SECTION", "DISTANCE"),
+_IGNORABLE = {
+    *("TIME_WINDOW_SECTION", "DISTANCE", "PRIZE_SECTION"),
     *("VEHICLES_MAX_DURATION", "VEHICLES_MAX_DURATION_SECTION"),
     *("VEHICLES_MAX_DISTANCE", "VEHICLES_MAX_DISTANCE_SECTION"),
 }
 # The keywords that --ignore leaves out under each name. A match that is not among the
-# `_ROUTE_RULES` is refused unless it is left out.
+# `_IGNORABLE` is refused unless it is left out.
 _FEATURE_PATTERNS = {
     "release_times": "RELEASE",
     "time_windows": "WINDOW|READY|DUE_",
     "duration": "DURATION|^DISTANCE$|MAX_DISTANCE|MAX_LENGTH",
     "pickups": "PICKUP|BACKHAUL",
-    "optional_customers": "^PRIZES?_SECTION|^MUTUALLY_EXCLUSIVE",
+    "optional_customers": "^MUTUALLY_EXCLUSIVE",
+    "outsourcing": "^PRIZE_SECTION",
     "several_trips": "RELOADS?_|_RELOADS",
 }
 _KEYWORD_LINE = re.compile(
@@ -132,7 +134,7 @@ class Keywords(dict[str, Keyword]):
                 self.ignored.refuse_unless_ignored(key.lower(), line.location)
         elif not _has_rows(key) and line.words and parse_number(line.words[0]) == 0:
             pass  # A header of 0 says that the file does not use the feature.
-        elif key in _ROUTE_RULES:
+        elif key in _IGNORABLE:
             if not self.ignored.leaves_out(feature, location):
                 self._store(keyword)
         elif feature in ("time_windows", "duration"):  # The keyword's exact meaning is unknown.

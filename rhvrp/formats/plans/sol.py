@@ -21,6 +21,9 @@ from rhvrp.text import quoted
 _ROUTE = re.compile(r"route ?#? ?([0-9]{1,16}) ?:(.*)", re.IGNORECASE)
 _COST = re.compile(r"(?:total )?cost\b ?[:=]? ?(.*)", re.IGNORECASE)
 
+# PyVRP keeps the decimals of these distance rules by stating its cost in tenths or thousandths.
+_COST_SCALES = {"one_decimal_down": 10, "three_decimals": 1000}
+
 
 def is_sol(text: str) -> bool:
     """Return whether the text has a line that starts like `Route #1:`."""
@@ -48,10 +51,9 @@ def read_sol(text: str, path: Path, instance: Instance) -> PlanFile:
     if not routes:
         raise error_at(path, "there is no line like `Route #1: 4 2 7`.")
     found = PlanFile.from_routes(((str(vehicle), route) for vehicle, route in routes.items()), cost)
-    # PyVRP keeps three decimals by stating its cost in thousandths.
-    if instance.distance_rule == "three_decimals" and cost and cost.is_integer():
-        is_thousandfold = 0.5 * cost < 1000 * check(instance, found.plan).cost < 2 * cost
-        return found._replace(stated_cost=cost / 1000 if is_thousandfold else cost)
+    if (scale := _COST_SCALES.get(instance.distance_rule)) and cost and cost.is_integer():
+        is_scaled = 0.5 * cost < scale * check(instance, found.plan).cost < 2 * cost
+        return found._replace(stated_cost=cost / scale if is_scaled else cost)
     return found
 
 

@@ -123,6 +123,7 @@ def test_an_ovrp_has_open_routes(save):
         ("TIME_WINDOW_SECTION\n1 is damaged", "time_windows"),
         ("MAX_LENGTH: 5", "duration"),
         ("PRIZE_SECTION\n1 0", "prize_section"),
+        ("PRIZES_SECTION\n1 0", "optional_customers"),
         ("VEHICLES_MAX_RELOADS: 2", "vehicles_max_reloads"),
     ],
 )

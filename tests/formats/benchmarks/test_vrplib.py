@@ -101,7 +101,7 @@ def test_a_file_written_by_the_vrplib_package_keeps_its_direction(save):
         ("READY_TIME_SECTION\n1 0", "ready_time_section", "READY_TIME_SECTION"),
         ("VEHICLES_RELOAD_DEPOT_SECTION\n1 1", "several_trips", "several trips"),
         ("VEHICLES_MAX_RELOADS: 2", "several_trips", "several trips"),
-        ("PRIZE_SECTION\n1 0", "optional_customers", "optional customers"),
+        ("MUTUALLY_EXCLUSIVE_GROUP_SECTION\n1 2 3", "optional_customers", "optional customers"),
         ("BACKHAUL_SECTION\n1 0", "pickups", "pickups"),
         ("PICKUP_AND_DELIVERY_SECTION\n1 0 0", "pickups", "pickups"),
         ("COLOUR_SECTION\n1 0", "colour_section", "COLOUR_SECTION"),
