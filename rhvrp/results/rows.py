@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from rhvrp.model import Instance, Plan, Result, Route, RouteReport, check
+from rhvrp.model import CostParts, Instance, Plan, Result, Route, RouteReport, check
 from rhvrp.model.result import SeriesPoint
 from rhvrp.results.cell import Cell
 from rhvrp.results.provenance import provenance
@@ -23,6 +23,9 @@ SCHEMA_VERSION = 3
 
 ROUTE_COLUMNS = ("vehicle_type", "customers", "cost", "nominal_load", "worst_case_load", "capacity")
 """The fields of a `RouteReport` that a row stores. The others follow from the instance."""
+
+COST_COLUMNS = tuple(f"{part}_cost" for part in CostParts._fields)
+"""The columns that add up to a row's `cost`, in the order of `CostParts`."""
 
 
 def result_row(cell: Cell, result: Result) -> Row:
@@ -47,7 +50,14 @@ def result_row(cell: Cell, result: Result) -> Row:
         "cpu_seconds": result.cpu_seconds,
         "series": [_series_columns(name, points) for name, points in result.series.items()],
         "log": None,  # Only a sweep's worker keeps one.
+        "outsourced": list(result.outsourced),
+        **cost_columns(result.cost_parts),
     }
+
+
+def cost_columns(parts: CostParts | None) -> Row:
+    """Return the parts of a cost as a row's columns, which are null if there is no plan."""
+    return dict(zip(COST_COLUMNS, parts, strict=True)) if parts else dict.fromkeys(COST_COLUMNS)
 
 
 def error_row(cell: Cell, cause: str, seconds: float = 0.0) -> Row:
@@ -64,8 +74,9 @@ def to_json(row: Row) -> str:
 
 
 def plan_of(row: Row) -> Plan:
-    """Return the plan in a row's column `routes`."""
-    return Plan(Route(route["vehicle_type"], route["customers"]) for route in row["routes"])
+    """Return the plan in a row's columns `routes` and `outsourced`."""
+    routes = (Route(route["vehicle_type"], route["customers"]) for route in row["routes"])
+    return Plan(routes, row["outsourced"] or ())
 
 
 def routes_of(stored: Iterable[Row] | None) -> list[RouteReport]:

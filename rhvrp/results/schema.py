@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from rhvrp.errors import InputError
 from rhvrp.files import write_safely
-from rhvrp.results.rows import SCHEMA_VERSION
+from rhvrp.results.rows import COST_COLUMNS, SCHEMA_VERSION
 
 VERSION_FIELD = b"rhvrp.schema_version"
 """The key of a file's metadata that holds the version of its format."""
@@ -80,8 +80,9 @@ _PROVENANCE = {
     "cpu": _TEXT,
 }
 _MEASUREMENTS = {"cpu_seconds": _REAL, "series": pa.list_(pa.struct(_SERIES)), "log": _TEXT}
+_COSTS = {"outsourced": pa.list_(pa.int32()), **dict.fromkeys(COST_COLUMNS, _REAL)}
 
-SCHEMA = pa.schema(_CELL | _OUTCOME | _PROVENANCE | _MEASUREMENTS)
+SCHEMA = pa.schema(_CELL | _OUTCOME | _PROVENANCE | _MEASUREMENTS | _COSTS)
 """The columns of a row in `runs/` and in `archive/`."""
 
 USUAL_COLUMNS = tuple(name for name in SCHEMA.names if name not in ("series", "log"))

@@ -91,6 +91,10 @@ class Sweep:
     - `routes` lists each route's `vehicle_type`, `customers`, `cost`, `nominal_load`,
       `worst_case_load` and `capacity`. Schedules and further loads are not stored, and
       `rhvrp show` computes them.
+    - `outsourced` lists the customers whom the plan gives away. If that is all of them, the row has
+      a cost and no routes.
+    - `fixed_cost`, `distance_cost`, `time_cost` and `outsourcing_cost` add up to `cost`. They and
+      `outsourced` are null in the rows of earlier releases.
     - `curve` lists the `seconds`, `cost` and `lower_bound` at each improvement.
     - `seconds`, `iterations` and `counters`, which is JSON, measure the work done.
     - `cpu_seconds` is the processor time within `seconds`, with threads and child processes. It is

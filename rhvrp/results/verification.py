@@ -19,12 +19,12 @@ import pyarrow as pa
 
 from rhvrp.errors import InputError
 from rhvrp.methods.rules import SetSpec
-from rhvrp.model import Instance, RouteReport, check
+from rhvrp.model import CheckReport, Instance, RouteReport, check
 from rhvrp.model.result import OPTIMALITY_TOLERANCE
 from rhvrp.results.cell import Cell, Problem
 from rhvrp.results.copies import StoredSet, UserFamily
 from rhvrp.results.known_costs import KnownCost, read_known_costs
-from rhvrp.results.rows import Row, plan_of
+from rhvrp.results.rows import Row, cost_columns, plan_of
 from rhvrp.results.sweep import Sweep
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
@@ -224,9 +224,9 @@ def _status_faults(row: Row) -> Iterator[str]:
     status, cost, bound = row["status"], row["cost"], row["lower_bound"]
     if status not in (*_STATUSES_WITH_PLAN, *_STATUSES_WITHOUT_PLAN, "error"):
         yield f"its status is {status!r}"
-    if status in _STATUSES_WITHOUT_PLAN and (cost is not None or row["routes"]):
+    if status in _STATUSES_WITHOUT_PLAN and (cost is not None or _places_customers(row)):
         yield f"it is {status}, but has a cost or a plan"
-    if _has_plan(row) and (cost is None or not row["routes"]):
+    if _has_plan(row) and (cost is None or not _places_customers(row)):
         yield f"it is {status}, but lacks a cost or a plan"
     if not all(math.isfinite(value) for value in (cost, bound) if value is not None):
         yield "its cost or its bound is no finite number"
@@ -249,6 +249,18 @@ def _plan_faults(row: Row, instance: Instance, uncertainty: UncertaintySet | Non
         yield f"it states a cost of {row['cost']:.12g}, but its plan costs {report.cost:.12g}"
     for number, (stated, route) in enumerate(zip(row["routes"], report.routes, strict=True), 1):
         yield from _route_faults(number, stated, route, has_set=uncertainty is not None)
+    yield from _split_faults(row, report)
+
+
+def _split_faults(row: Row, report: CheckReport) -> Iterator[str]:
+    """Yield the faults in whom a row calls outsourced, and in the parts of its cost."""
+    if unlisted := set(report.outsourced).difference(row["outsourced"] or ()):
+        yield f"customer {min(unlisted)} is neither visited nor listed as outsourced"
+    parts = cost_columns(report.cost_parts)
+    if any(row[name] is not None for name in parts):  # Earlier releases stored none of them.
+        for name, true in parts.items():
+            if not _is_close(row[name], true, _ROUNDING * report.cost):
+                yield f"its {name} is given as {_format_figure(row[name])}, but it is {true:.12g}"
 
 
 def _route_faults(number: int, stated: Row, route: RouteReport, has_set: bool) -> Iterator[str]:
@@ -274,8 +286,13 @@ def _curve_faults(row: Row) -> Iterator[str]:
 
 def _has_plan(row: Row) -> bool:
     """Return whether the row claims to have a plan. A failed run does if it had found one."""
-    found = row["cost"] is not None or bool(row["routes"])
+    found = row["cost"] is not None or _places_customers(row)
     return row["status"] in _STATUSES_WITH_PLAN or (row["status"] == "error" and found)
+
+
+def _places_customers(row: Row) -> bool:
+    """Return whether the row has any customer on a route or outsourced."""
+    return bool(row["routes"] or row["outsourced"])
 
 
 def _highest_bound(row: Row) -> float:

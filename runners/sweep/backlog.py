@@ -185,12 +185,12 @@ def _paces(searches: pa.Table) -> dict[str, float]:
 
 
 def _cheapest_rows(problems: set[str], searches: pa.Table, revision: Revision) -> list[Row]:
-    """Return the cheapest search of each of these problems that has one, with its routes."""
+    """Return the cheapest search of each of these problems that has one, with its plan."""
     wanted = searches.filter(pc.is_in(searches["problem"], pa.array(problems, pa.string())))
     if not len(wanted):
         return []
     worst_first = wanted.sort_by([("cost", "descending"), ("key", "descending")])
     # Of a problem's rows, the dictionary keeps the last.
     best = dict(zip(*(worst_first[c].to_pylist() for c in ("problem", "key")), strict=True))
-    plans = revision.done_rows(["key", "problem", "cost", "routes"])
+    plans = revision.done_rows(["key", "problem", "cost", "routes", "outsourced"])
     return list(plans.filter(has_key(best.values())).to_pylist())

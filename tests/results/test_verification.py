@@ -13,6 +13,7 @@ from rhvrp import analysis
 from rhvrp.formats import generate
 from rhvrp.results import Cell, Problem, error_row, result_row
 from rhvrp.results.copies import StoredSet, write_instance
+from rhvrp.results.rows import COST_COLUMNS
 from rhvrp.results.store import Store
 
 INSTANCE = generate(8, route_size=3, limited_fleet=True, name="town")
@@ -62,7 +63,7 @@ def rows(cli):
 
 def falsely_optimal(rows):
     """A proof that is consistent in itself, for a plan that another row beats."""
-    poor = {name: rows[POOR][name] for name in ("cost", "routes", "curve")}
+    poor = {name: rows[POOR][name] for name in ("cost", "routes", "curve", *COST_COLUMNS)}
     rows[BOUND] |= poor | {"lower_bound": poor["cost"]}
 
 
