@@ -6,7 +6,8 @@ numbers whole. This module builds PyVRP's model from both, and runs the search.
 Limits are rounded to the safe side, so a plan that is feasible for PyVRP is feasible for rhvrp.
 An open route ends at one more depot, which is no distance from anywhere. A forbidden leg is longer
 than every vehicle's limit on distance. PyVRP has no service time per vehicle type, so that time is
-added to every leg that leaves a customer.
+added to every leg that leaves a customer. A customer who may be outsourced is an optional client,
+whose prize is the outsourcing cost.
 """
 
 import time
@@ -41,7 +42,7 @@ _Matrix = np.ndarray[Any, np.dtype[np.int64]]
 _CHECKING_SHARE = 0.01  # At most this share of the time goes to checking plans for the curve.
 _FEATURES = (
     *("time_windows", "max_duration", "max_distance", "max_stops", "open_routes", "end_depots"),
-    *("missing_legs", "loads", "vehicle_service"),
+    *("missing_legs", "loads", "vehicle_service", "time_costs", "outsourcing"),
 )
 
 
@@ -75,6 +76,8 @@ def pyvrp(task: Task) -> Plan | None:
                 self.offered = best
                 self.next_offer = now + (time.perf_counter() - now) / _CHECKING_SHARE
 
+    if not available_types(task.instance):
+        return None if task.instance.required.any() else Plan([])
     data, penalties = _model(task)
     params = library.SolveParams(
         ils=library.IteratedLocalSearchParams(callbacks=OfferBestPlans()), penalty=penalties
@@ -132,12 +135,19 @@ def problem_data(problem: ProfiledProblem, scaling: Scaling) -> "library.Problem
     if instance.coordinates is not None:
         points[: instance.num_nodes] = instance.coordinates
     distances, longest = _distances(problem, scaling, len(windows))
-    clients = []
-    for node, load in enumerate(zip(*scaling.amounts, strict=True), instance.num_depots):
-        opens, closes, service, _ = windows[node]
-        clients.append(
-            library.Client(node, [*load], service_duration=service, tw_early=opens, tw_late=closes)
+    cost_scale, required = scaling.length_scale * scaling.rate_scale, instance.required.tolist()
+    clients = [
+        library.Client(
+            location=node,
+            delivery=[amounts[index] for amounts in scaling.amounts],
+            service_duration=windows[node].service,
+            tw_early=windows[node].opens,
+            tw_late=windows[node].closes,
+            prize=round(problem.prizes[index] * cost_scale),
+            required=required[index],
         )
+        for index, node in enumerate(range(instance.num_depots, instance.num_nodes))
+    ]
     vehicle_types = [
         library.VehicleType(
             num_available=min(vehicle.count or len(clients), len(clients)),
@@ -146,6 +156,7 @@ def problem_data(problem: ProfiledProblem, scaling: Scaling) -> "library.Problem
             end_depot=instance.num_depots if vehicle.end_depot is None else vehicle.end_depot,
             fixed_cost=round(vehicle.fixed_cost * scaling.length_scale * scaling.rate_scale),
             unit_distance_cost=round(vehicle.cost_per_distance * scaling.rate_scale),
+            unit_duration_cost=round(vehicle.cost_per_time * cost_scale / scaling.time_scale),
             shift_duration=whole_limit(vehicle.max_duration, scaling.time_scale),
             max_distance=min(whole_limit(vehicle.max_distance, scaling.length_scale), longest),
             profile=problem.profiles[index],

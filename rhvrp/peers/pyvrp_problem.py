@@ -39,15 +39,15 @@ def available_types(instance: Instance) -> list[int]:
     return [number for number, vehicle in enumerate(instance.fleet, 1) if vehicle.count != 0]
 
 
-def _time_limits_routes(instance: Instance) -> bool:
-    """Return whether the instance has time windows or a limit on a route's duration."""
-    return not {"time_windows", "max_duration"}.isdisjoint(instance.features)
+def _time_matters(instance: Instance) -> bool:
+    """Return whether the instance has time windows, or a limit or a cost on a route's duration."""
+    return not {"time_windows", "max_duration", "time_costs"}.isdisjoint(instance.features)
 
 
 def profile_representatives(instance: Instance) -> list[int]:
     """Return for each available type the first type with the same legs, whose profile it shares."""
     per_type = any(m is not None and m.ndim == 3 for m in (instance.matrix, instance.times))
-    timed, representatives = _time_limits_routes(instance), dict[object, int]()
+    timed, representatives = _time_matters(instance), dict[object, int]()
 
     def profile_key(number: int) -> object:
         vehicle = instance.fleet[number - 1]
@@ -66,10 +66,11 @@ class ProfiledProblem:
         is_plain: whether the problem has one matrix, and no rule but capacities and counts.
         lengths: a matrix per profile. A leg that is missing, or that touches a customer who does
             not allow the profile's types, is infinite.
-        times: a matrix per profile, with zero for such a leg. Empty if time limits no route.
+        times: a matrix per profile, with zero for such a leg. Empty if time does not matter.
         services: for each profile, the time that its types add to every customer's service.
         amounts: a row per dimension of load, with a column per customer.
         limits: a row per dimension of load, with a column per type in `fleet`.
+        prizes: each customer's outsourcing cost, or zero if it must be visited.
     """
 
     def __init__(self, instance: Instance, demand: FloatArray) -> None:
@@ -83,10 +84,13 @@ class ProfiledProblem:
         self.lengths, self.times = [stack[0]], []
         if not self.is_plain:
             self.lengths = [_lengths(instance, stack, number) for number in distinct]
-        if _time_limits_routes(instance):
+        if _time_matters(instance):
             self.times = list(map(partial(_times, instance), self.lengths, distinct))
         self.services = [instance.fleet[number - 1].service for number in distinct]
         self.amounts, self.limits = _load_dimensions(instance, demand, self.fleet)
+        self.prizes = np.zeros(instance.num_customers)
+        if instance.outsourcing_cost is not None:
+            self.prizes = np.where(instance.required, 0.0, instance.outsourcing_cost)
 
     @cached_property
     def has_forbidden_legs(self) -> bool:
@@ -162,6 +166,7 @@ class Penalties(NamedTuple):
 class Scaling(NamedTuple):
     """The factors for lengths, times and costs per distance, and the loads as whole numbers.
 
+    A cost is multiplied by `length_scale * rate_scale`.
     `amounts` and `limits` have a list per dimension of load, as in `ProfiledProblem`.
     """
 
@@ -207,7 +212,7 @@ def plain_scaling(problem: ProfiledProblem) -> Scaling:
     maximum = max(usual_maximum, min(2 * own_route, NO_LIMIT / 2 / sum(demands)))
     minimum = min(_MIN_PENALTY, usual_maximum / _PLAIN_PENALTY_RANGE)
     penalties = Penalties(minimum, usual_maximum, maximum)
-    return Scaling(length_scale, 0.0, rate_scale, np.rint, [demands], [limits], penalties)
+    return Scaling(length_scale, 1.0, rate_scale, np.rint, [demands], [limits], penalties)
 
 
 def common_scaling(problem: ProfiledProblem) -> Scaling:
@@ -218,19 +223,27 @@ def common_scaling(problem: ProfiledProblem) -> Scaling:
     """
     leg = _typical_leg(problem.lengths) or 1.0
     service = float(problem.instance.windows()[2].mean() + np.mean(problem.services))
-    time_factor = _unit_factor(_typical_leg(problem.times) + service, leg)
+    # The costs per distance and per time are rounded alike, so paid time must be nearer to a leg.
+    alike_digits = 1 if "time_costs" in problem.instance.features else _ALIKE_DIGITS
+    time_factor = _unit_factor(_typical_leg(problem.times) + service, leg, alike_digits)
     load_factors = np.array([_unit_factor(_median_positive(row), leg) for row in problem.amounts])
-    rate_scale, rate = _whole_rates(problem)
-    fixed = rate_scale * max(vehicle.fixed_cost for vehicle in problem.fleet)
+    time_rates = [vehicle.cost_per_time / time_factor for vehicle in problem.fleet]
+    rate_scale, rate = _whole_rates([v.cost_per_distance for v in problem.fleet] + time_rates)
+    # An excess can save a vehicle or win a prize, so the penalties must be able to outweigh both.
+    fixed = rate_scale * (max(v.fixed_cost for v in problem.fleet) + float(problem.prizes.max()))
     usual_maximum = max(_MAX_PENALTY * rate, fixed / (_SMALL_EXCESS * leg))
-    max_excess = max(leg, _max_plan_distance(problem) + time_factor * _max_plan_lateness(problem))
+    # Each customer adds at most two legs, and a leg adds at most its time to the lateness.
+    round_trip_time = 2 * time_factor * _max_leg_time(problem)
+    max_lateness = problem.instance.num_customers * round_trip_time
+    max_excess = max(leg, _max_plan_distance(problem) + max_lateness)
     max_excess += float(load_factors @ problem.amounts.sum(axis=1))
     # The scale times a penalty must stay below this. The other half of the range is for the costs.
     room = NO_LIMIT / 2 / max_excess
     largest_safe_scale = 10.0 ** math.floor(math.log10(room / usual_maximum))
     scale = min(_scale_to_digits(_LEG_DIGITS, leg), largest_safe_scale)
     # Rounding can leave an excess of one unit, which must be able to outweigh a route of its own.
-    costliest_route = scale * (fixed + 2 * rate * problem.longest_leg)
+    wages = rate_scale * max(time_rates) * round_trip_time
+    costliest_route = scale * (fixed + 2 * rate * problem.longest_leg + wages)
     maximum = max(usual_maximum, min(2 * costliest_route, room / scale))
     penalties = Penalties(_MIN_PENALTY * rate, usual_maximum, maximum)
     amounts, limits = _whole_dimensions(problem, scale * load_factors)
@@ -256,18 +269,17 @@ def _typical_leg(matrices: list[FloatArray]) -> float:
     return max((_median_positive(m[:: len(m) // _SAMPLE_ROWS + 1]) for m in matrices), default=0.0)
 
 
-def _unit_factor(typical: float, leg: float) -> float:
+def _unit_factor(typical: float, leg: float, alike_digits: int = _ALIKE_DIGITS) -> float:
     """Return the power of ten that brings a typical value near a leg, or 1 if it is near one."""
     digits = round(math.log10(leg / (typical or leg)))
-    return 10.0**digits if abs(digits) > _ALIKE_DIGITS else 1.0
+    return 10.0**digits if abs(digits) > alike_digits else 1.0
 
 
-def _whole_rates(problem: ProfiledProblem) -> tuple[float, int]:
-    """Return the factor that makes the costs per distance whole, and the largest after scaling."""
-    rates = np.array([vehicle.cost_per_distance for vehicle in problem.fleet])
-    finest = _scale_to_digits(_RATE_DIGITS, rates.max())
+def _whole_rates(rates: list[float]) -> tuple[float, int]:
+    """Return the factor that makes these costs per unit whole, and the largest after scaling."""
+    finest = _scale_to_digits(_RATE_DIGITS, max(rates))
     rate_scale = finest / (math.gcd(*(round(rate * finest) for rate in rates)) or finest)
-    return rate_scale, max(1, round(rates.max() * rate_scale))
+    return rate_scale, max(1, round(max(rates) * rate_scale))
 
 
 def _max_plan_distance(problem: ProfiledProblem) -> float:
@@ -278,18 +290,14 @@ def _max_plan_distance(problem: ProfiledProblem) -> float:
     return 2 * problem.instance.num_customers * longest
 
 
-def _max_plan_lateness(problem: ProfiledProblem) -> float:
-    """Return an upper bound on any plan's lateness.
-
-    Each leg adds its own time, a service, and at most the longest wait for a window.
-    """
+def _max_leg_time(problem: ProfiledProblem) -> float:
+    """Return an upper bound on the time of a leg, with a service and a wait for a window."""
     if not problem.times:
         return 0.0
     earliest, latest, service = problem.instance.windows()
     wait = max(0.0, earliest.max() - latest.min())
     longest_visit = service.max() + max(problem.services)
-    longest = max(matrix.max() for matrix in problem.times) + longest_visit + wait
-    return 2 * problem.instance.num_customers * float(longest)
+    return float(max(matrix.max() for matrix in problem.times) + longest_visit + wait)
 
 
 def _whole_dimensions(

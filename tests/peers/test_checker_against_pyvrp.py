@@ -12,9 +12,8 @@ import pytest
 import pyvrp
 
 from rhvrp import Instance, Plan, Route, VehicleType, check
-from rhvrp.model import schedule_of
+from rhvrp.model import FEATURES, schedule_of
 from rhvrp.model.checker import route_holds
-from support.timed_problems import RULES
 
 DEPOTS, CUSTOMERS, TYPES = 2, 8, 4
 NODES = DEPOTS + CUSTOMERS
@@ -42,11 +41,13 @@ def draw(rng):
         service=np.append([0] * DEPOTS, rng.integers(0, 5, CUSTOMERS)),
         demand=rng.integers(0, 6, CUSTOMERS),
         volume=rng.integers(0, 6, CUSTOMERS),
+        prices=limits(0, 40, CUSTOMERS),
         types=[
             SimpleNamespace(
                 capacity=int(rng.integers(8, 20)),
                 fixed=int(rng.integers(0, 50)),
                 rate=int(rng.integers(0, 4)),
+                wage=int(rng.integers(0, 3)),
                 start=int(rng.integers(DEPOTS)),
                 end=int(rng.integers(DEPOTS + 1)),  # DEPOTS stands for an open route.
                 **dict(zip(["duration", "distance"], limits(15, 50, 2).tolist(), strict=True)),
@@ -66,6 +67,7 @@ def ours(drawn):
             each.capacity,
             fixed_cost=each.fixed,
             cost_per_distance=each.rate,
+            cost_per_time=each.wage,
             depot=each.start,
             end="none" if each.end == DEPOTS else each.end,
             speed=1 if drawn.speeds is None else drawn.speeds[index],
@@ -86,6 +88,7 @@ def ours(drawn):
         latest=np.where(drawn.latest == NONE, math.inf, drawn.latest),
         service=drawn.service,
         loads={"volume": drawn.volume},
+        outsourcing_cost=np.where(drawn.prices == NONE, math.inf, drawn.prices),
     )
 
 
@@ -99,9 +102,10 @@ def theirs(drawn):
         {"tw_early": a, "tw_late": b} for a, b in zip(drawn.earliest, drawn.latest, strict=True)
     ]
     loads = np.column_stack([drawn.demand, drawn.volume, [1] * CUSTOMERS, ~drawn.allowed])
+    prizes = [{} if x == NONE else {"prize": x, "required": False} for x in drawn.prices]
     clients = [
-        pyvrp.Client(node, load, service_duration=drawn.service[node], **windows[node])
-        for node, load in enumerate(loads.tolist(), DEPOTS)
+        pyvrp.Client(node, load, service_duration=drawn.service[node], **windows[node], **prize)
+        for node, (load, prize) in enumerate(zip(loads.tolist(), prizes, strict=True), DEPOTS)
     ]
     fleet = [
         pyvrp.VehicleType(
@@ -110,6 +114,7 @@ def theirs(drawn):
             end_depot=each.end,
             fixed_cost=each.fixed,
             unit_distance_cost=each.rate,
+            unit_duration_cost=each.wage,
             shift_duration=each.duration,
             max_distance=min(each.distance, NONE - 1),
             profile=index,
@@ -140,7 +145,7 @@ def cases():
 
 def test_the_routes_cover_every_feature_and_both_verdicts(cases):
     features = {feature for instance, *_ in cases for feature in instance.features}
-    assert features == {*RULES} - {"late_legs", "vehicle_service"}  # PyVRP has neither.
+    assert features == {*FEATURES} - {"late_legs", "vehicle_service"}  # PyVRP has neither.
     verdicts = Counter(other.is_feasible() for *_, other in cases)
     assert min(verdicts[True], verdicts[False]) > len(cases) / 5
 
@@ -167,7 +172,7 @@ def test_distance_cost_and_loads(cases):
         for measured in report.routes:
             length = instance.path_length(instance.nodes_of(route), route.vehicle_type)
             assert length == other.distance()
-            assert measured.cost == other.fixed_vehicle_cost() + other.distance_cost()
+            assert report.cost_parts[:2] == (other.fixed_vehicle_cost(), other.distance_cost())
             assert [measured.nominal_load, measured.loads["volume"]] == other.delivery()[:2]
 
 
@@ -181,6 +186,35 @@ def on_time(cases):
 def test_no_departure_gives_a_shorter_duration_than_pyvrps(cases):
     for _, _, schedule, other in on_time(cases):
         assert schedule.duration >= other.duration()
+
+
+def test_a_paid_route_takes_pyvrps_duration_and_costs_the_same(cases):
+    paid = [case for case in on_time(cases) if case[3].duration_cost()]
+    assert sum(other.wait_duration() > 0 for *_, other in paid) > 30
+    for instance, route, schedule, other in paid:
+        assert schedule.duration == other.duration()
+        assert check(instance, Plan([route])).cost_parts.time == other.duration_cost()
+
+
+def test_a_plan_that_leaves_customers_out_has_pyvrps_verdict_and_cost():
+    rng, verdicts = np.random.default_rng(1), Counter()
+    for _ in range(400):
+        drawn = draw(rng)
+        visits = rng.permutation(CUSTOMERS)[: rng.integers(5)]
+        left_out = np.setdiff1d(range(CUSTOMERS), visits)
+        drawn.prices[left_out[1:]] %= NONE  # At most one of them must be visited.
+        groups = zip(rng.permutation(TYPES), np.array_split(visits, 2), strict=False)
+        routes = [(index, group) for index, group in groups if group.size]
+        report = check(ours(drawn), Plan(Route(index + 1, group + 1) for index, group in routes))
+        data = theirs(drawn)
+        other = pyvrp.Solution(data, [pyvrp.Route(data, g.tolist(), index) for index, g in routes])
+        assert report.feasible == other.is_feasible()
+        verdicts[report.feasible, len(routes)] += 1
+        if report.feasible:
+            assert report.outsourced == tuple(left_out + 1)
+            assert report.cost_parts.outsourcing == other.uncollected_prizes()
+            assert report.cost == pyvrp.CostEvaluator([0] * (3 + TYPES), 0, 0).cost(other)
+    assert len(verdicts) == 6
 
 
 def test_from_pyvrps_departure_the_schedule_is_pyvrps(cases):

@@ -12,9 +12,9 @@ from rhvrp.model import FEATURES
 from rhvrp.peers.pyvrp import problem_data
 from rhvrp.peers.pyvrp_problem import NO_LIMIT, ProfiledProblem, common_scaling
 from support.random_problems import VARIANTS, random_instance
-from support.timed_problems import RULES, random_timed_instance, timed_optimum
+from support.timed_problems import COSTS, random_timed_instance, timed_optimum, with_costs
 
-CERTAIN = [feature for feature in RULES if feature != "late_legs"]
+CERTAIN = [feature for feature in FEATURES if feature != "late_legs"]
 LINE = [(0, 0), (1, 0), (2, 0), (3, 0)]
 
 
@@ -43,6 +43,7 @@ def in_other_units(instance, length, time, load):
             vehicle,
             capacity=vehicle.capacity * load,
             cost_per_distance=vehicle.cost_per_distance / length,
+            cost_per_time=vehicle.cost_per_time / time,
             speed=vehicle.speed * length / time,
             service=vehicle.service * time,
             max_duration=vehicle.max_duration and vehicle.max_duration * time,
@@ -51,8 +52,9 @@ def in_other_units(instance, length, time, load):
     ]
     earliest, latest, service = (part * time for part in instance.windows())
     times = {"earliest": earliest, "latest": latest, "service": service}
+    places, prices = instance.coordinates * length, instance.outsourcing_cost
     return Instance(
-        instance.demand * load, fleet, coordinates=instance.coordinates * length, **times
+        instance.demand * load, fleet, coordinates=places, outsourcing_cost=prices, **times
     )
 
 
@@ -74,10 +76,29 @@ def test_the_optimum_where_types_have_their_own_legs(variant):
     assert_optimal(random_instance(variant, 5, np.random.default_rng(0)))
 
 
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_optimum_with_both_costs_and_no_rule_of_time(variant):
+    rng = np.random.default_rng(0)
+    assert_optimal(with_costs(random_instance(variant, 5, rng), rng, COSTS))
+
+
+@pytest.mark.parametrize(
+    ("prices", "count", "outsourced"),
+    [([1, 0, 1], 1, (1, 2, 3)), ([3e9, 1e9, 2e9], 1, (2,)), ([9, 9, 9], 0, (1, 2, 3))],
+)
+def test_the_cheapest_to_give_away_are_outsourced_and_may_be_all(prices, count, outsourced):
+    instance = Instance(
+        [1, 1, 1], [VehicleType(2.999, count)], coordinates=LINE, outsourcing_cost=prices
+    )
+    result = rhvrp.solve(instance, algorithm="pyvrp", seed=1, iterations=600)
+    assert result.plan.outsourced == outsourced
+
+
+@pytest.mark.parametrize("costs", [(), COSTS])
 @pytest.mark.parametrize("units", [(1e3, 1 / 60, 1e-3), (1e-4, 6e4, 1e9), (1e8, 1e-6, 1)])
-def test_units_do_not_matter(units):
+def test_units_do_not_matter(units, costs):
     rng = np.random.default_rng(2)
-    instance = random_timed_instance(5, rng, ["time_windows", "max_duration"], "hvrp")
+    instance = random_timed_instance(5, rng, ["time_windows", "max_duration", *costs], "hvrp")
     instance = in_other_units(instance, 1, 1, 1)
     assert cost_of(in_other_units(instance, *units)) == pytest.approx(cost_of(instance), rel=1e-3)
     assert cost_of(instance) < math.inf
@@ -149,6 +170,14 @@ def test_a_benchmark_is_scaled_exactly_by_one_number_and_keeps_the_default_penal
         assert np.array_equal(matrix / scale, problem.instance.distance_matrices()[0])
     assert (vehicle.capacity, vehicle.fixed_cost) == ([200 * scale], 500 * scale)
     assert scaling.penalties[:2] == (defaults.min_penalty, defaults.max_penalty)
+
+
+def test_a_benchmark_keeps_its_own_rates_prizes_and_the_default_penalties():
+    _, scaling, data = scaled_model([VehicleType(200, cost_per_time=1)], outsourcing_cost=21)
+    vehicle = data.vehicle_type(0)
+    assert (vehicle.unit_distance_cost, vehicle.unit_duration_cost) == (1, 1)
+    assert data.client(0).prize == 21 * scaling.length_scale == 21 * scaling.time_scale
+    assert scaling.penalties[:2] == (0.1, 1e5)
 
 
 def test_a_plan_of_barred_legs_does_not_overflow_at_the_highest_penalty():
