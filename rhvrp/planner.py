@@ -16,7 +16,7 @@ from rhvrp.errors import InputError
 from rhvrp.formats.plans import PlanFile
 from rhvrp.formats.plans.plan_file import with_route_names
 from rhvrp.methods import DEFAULT_SEARCH, find_method, solve
-from rhvrp.model import Instance, Plan, Result, RouteReport, check
+from rhvrp.model import CostParts, Instance, Plan, Result, RouteReport, check
 from rhvrp.model.arrays import IntArray, positive_number, whole_number
 from rhvrp.model.checker import undrivable_routes
 from rhvrp.model.history import History
@@ -39,10 +39,12 @@ class Option:
     """One of the plans that `plan` offers, with its cost and its reliability.
 
     Attributes:
-        plan: the routes.
-        cost: the cost of driving the plan once.
+        plan: the routes, and the customers who are `outsourced` on every day.
+        cost: the cost of the plan for one day.
+        cost_parts: that cost, split into `fixed`, `distance`, `time` and `outsourcing`.
         reliability: the share of days on which the weakest route can be expected to hold, or the
             whole plan under `whole_plan`. It is a cautious estimate from the fitted days.
+            Outsourced customers never overflow, so it is 1 for a plan without routes.
         route_reliabilities: the same estimate for each route.
         route_names: the routes' numbers from 1, or their names in the present plan's file.
         held_out: the result of `replay` on the days that were held out.
@@ -54,6 +56,7 @@ class Option:
 
     plan: Plan = field(repr=False)
     cost: float
+    cost_parts: CostParts = field(repr=False)
     reliability: float
     route_reliabilities: tuple[float, ...] = field(repr=False)
     route_names: tuple[str, ...] = field(repr=False)
@@ -133,6 +136,7 @@ def plan(
         since: a date such as "2025-03-31", to use only the days from then on. This and `weekday`
             need a history with dates, from `read_history`.
         present: the plan in use, to compare with. It also competes with the plans that are found.
+            A customer on none of its routes counts as outsourced, if it has an outsourcing cost.
         seed: the seed of the searches.
         time_limit: the seconds for all searches together; 30 if `iterations` is not given either.
         iterations: the limit of each search. With it alone, on one thread, a seed fixes the plans.
@@ -197,8 +201,9 @@ def _evaluate(
     report = check(instance, plan, uncertainty)
     loads, capacities = loads_and_capacities(instance, plan, days.fitted)
     return Option(
-        plan=plan,
+        plan=Plan(plan.routes, report.outsourced),
         cost=report.cost,
+        cost_parts=report.cost_parts,
         reliability=float(ndtr(target.score_of(loads, capacities, days.growth))),
         route_reliabilities=tuple(ndtr(route_scores(loads, capacities, days.growth)).tolist()),
         route_names=_route_numbers(plan),
@@ -215,7 +220,7 @@ def _evaluate_present(
     """Evaluate the plan in use, which may break any rule as long as each route has a cost."""
     plan = present if isinstance(present, Plan) else present.plan
     names = _route_numbers(plan) if isinstance(present, Plan) else present.route_names
-    if not plan.routes:
+    if not plan.routes and instance.required.any():
         raise InputError("the present plan has no routes.")
     if fault := next(undrivable_routes(instance, plan), None):
         raise InputError(f"the present plan cannot be driven: {with_route_names(fault, names)}.")
@@ -250,7 +255,7 @@ def _warnings(proposal: Proposal, failure: Result | None, interrupted: bool) -> 
             f"the plan keeps no room for customers without an order on any fitted {days.name}. "
             f"Remove them to save the detour: {customer_names(instance, idle)}."
         )
-    if chosen and proposal.kept:
+    if chosen and chosen.routes and proposal.kept:
         over = overflowed(*loads_and_capacities(instance, chosen.plan, days.demand))
         if target.whole_plan:
             overflows = {"the plan": over.any(axis=1)}
@@ -276,15 +281,15 @@ def _missed_target_warning(proposal: Proposal, closest: Option, failure: Result 
 
 
 def _fleet_is_limited(instance: Instance) -> bool:
-    """Return whether some customer allows only vehicle types that have a `count`."""
+    """Return whether a customer who must be visited allows only types that have a `count`."""
     unlimited = [vehicle.count is None for vehicle in instance.fleet]
-    return not (instance.allowed & unlimited).any(axis=1).all()
+    return not (instance.allowed[instance.required] & unlimited).any(axis=1).all()
 
 
 def _oversized_customers(proposal: Proposal) -> IntArray:
-    """Return the indices of the customers who break the promise even on a route of their own."""
+    """Return the indices of the required customers who break the promise even when alone."""
     instance = proposal.instance
     capacities = [0.0 if vehicle.count == 0 else vehicle.capacity for vehicle in instance.fleet]
     largest = np.where(instance.allowed, capacities, 0.0).max(axis=1)
     scores = route_scores(proposal.days.fitted, largest, proposal.days.growth)
-    return np.flatnonzero(scores < proposal.promise.score)
+    return np.flatnonzero(instance.required & (scores < proposal.promise.score))

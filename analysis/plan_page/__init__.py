@@ -178,6 +178,7 @@ class PlanView(NamedTuple):
     Attributes:
         number: the option's number from 1, or 0 for the present plan.
         held_out: the overflows on the held-out days, of the whole plan or its weakest route.
+        outsourced: the columns of its table of outsourced customers, by heading.
         csv: the plan's CSV file, in base 64.
     """
 
@@ -185,6 +186,7 @@ class PlanView(NamedTuple):
     option: Option
     held_out: Overflows
     routes: list[RouteView]
+    outsourced: dict[str, list[str]]
     csv: str
 
 
@@ -207,6 +209,10 @@ class MapLayout:
         self.dot_radius = round(min(4.5, 45 / math.sqrt(instance.num_customers)), 2)
         depots = range(instance.num_depots)
         self.depots = [(instance.node_label(node), self._positions[node]) for node in depots]
+
+    def position_of(self, customer: int) -> tuple[float, float]:
+        """Return the customer's place, in the coordinates of the SVG."""
+        return self._positions[self._instance.num_depots + customer - 1]
 
     def shape_of(self, route: RouteReport) -> RouteShape:
         """Return the route's stops and depot legs, in the coordinates of the SVG."""
@@ -277,7 +283,8 @@ def _plan_view(proposal: Proposal, option: Option, number: int, csv: bytes) -> P
         for k, route in enumerate(option.routes)
     ]
     held_out = proposal.promise.overflows_in(option.held_out)
-    return PlanView(number, option, held_out, routes, b64encode(csv).decode())
+    outsourced = _outsourced_columns(instance, option.plan.outsourced, mean_demand)
+    return PlanView(number, option, held_out, routes, outsourced, b64encode(csv).decode())
 
 
 def _load_bar(load: float, route: RouteReport) -> LoadBar:
@@ -312,6 +319,19 @@ def _stop_columns(
     times = timetable_columns(instance, [route], [""])
     rows = len(times.pop("route"))
     return {"stop": times.pop("stop"), "average order": ["", *orders, ""][:rows], **times}
+
+
+def _outsourced_columns(
+    instance: Instance, customers: Sequence[int], mean_demand: FloatArray
+) -> dict[str, list[str]]:
+    """Return the table of the outsourced customers by column, or nothing if there are none."""
+    if instance.outsourcing_cost is None or not customers:
+        return {}
+    return {
+        "customer": [instance.customer_label(customer) for customer in customers],
+        "average order": [_amount(mean_demand[customer - 1]) for customer in customers],
+        "cost": [f"{instance.outsourcing_cost[customer - 1]:,.2f}" for customer in customers],
+    }
 
 
 def _amount(value: float) -> str:

@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple, Self
 
+from rhvrp.model import CostParts
 from rhvrp.model.history import dates_of
 from rhvrp.planner import Option, Proposal
 from rhvrp.reliability.replay import Overflows
-from rhvrp.text import counted, share
+from rhvrp.text import counted, listed, share
 
 _HIGHEST_SHOWN = 0.999  # No history is long enough to support a higher reliability.
+_MOST_NAMED = 20  # Outsourced customers in one sentence. The others are counted.
 
 
 class HeldDays(NamedTuple):
@@ -63,6 +65,25 @@ def against_present(proposal: Proposal, option: Option) -> str:
     if round(change, 3) == 0:
         return "the same as the present plan"
     return f"{abs(change):.1%} {'more' if change > 0 else 'less'} than the present plan"
+
+
+def about_outsourced(proposal: Proposal, option: Option) -> str:
+    """Return a sentence that names the customers whom the option outsources, or "" if none."""
+    labels = [proposal.instance.customer_label(customer) for customer in option.plan.outsourced]
+    if not labels:
+        return ""
+    return f"It outsources {counted(len(labels), 'customer')}: {listed(labels, _MOST_NAMED)}."
+
+
+def cost_columns(proposal: Proposal) -> dict[str, list[float]]:
+    """Return each part of the cost, for every option and then the present plan.
+
+    The result is empty for a problem that has neither costs of time nor outsourcing.
+    """
+    if {"time_costs", "outsourcing"}.isdisjoint(proposal.instance.features):
+        return {}
+    options = [*proposal.options, *filter(None, [proposal.present])]
+    return {part: [getattr(o.cost_parts, part) for o in options] for part in CostParts._fields}
 
 
 def extra_cost(proposal: Proposal, option: Option) -> str:

@@ -64,6 +64,8 @@ class ReliabilityTarget:
 
     def score_of(self, loads: FloatArray, capacities: FloatArray, growth: FloatArray) -> float:
         """Return the score of the weakest route, or of the whole plan if the target is for that."""
+        if not len(capacities):
+            return math.inf  # A plan that outsources everyone cannot overflow.
         if not self.whole_plan:
             return float(route_scores(loads, capacities, growth).min())
         now = _plan_score(loads * growth[:, None], capacities, _CAUTION)
@@ -71,7 +73,9 @@ class ReliabilityTarget:
 
     def overflows_in(self, replay: Replay) -> Overflows:
         """Return the overflows that the target is about: the weakest route's, or the plan's."""
-        return replay.plan if self.whole_plan else max(replay.routes, key=lambda r: len(r.days))
+        if self.whole_plan or not replay.routes:
+            return replay.plan
+        return max(replay.routes, key=lambda route: len(route.days))
 
 
 def route_scores(loads: FloatArray, capacities: FloatArray, growth: FloatArray) -> FloatArray:

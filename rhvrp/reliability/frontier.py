@@ -203,7 +203,7 @@ class Frontier:
 
     def _weights(self, aim: ReliabilityTarget, plan: Plan) -> FloatArray:
         """Return each customer's weight for the target. A whole plan's routes share the risk."""
-        routes_sharing = len(plan.routes) if aim.whole_plan else 1
+        routes_sharing = max(1, len(plan.routes)) if aim.whole_plan else 1
         per_route = ReliabilityTarget(aim.reliability ** (1 / routes_sharing))
         return self._ellipsoid.weights(per_route.score)
 
@@ -216,6 +216,8 @@ class Frontier:
         a new search would. With `keep_vehicles`, a route whose own vehicle is larger keeps it,
         which tells what this very plan lacks. If no size would do, the largest is returned.
         """
+        if not plan.routes:
+            return max(0.0, aim.score)  # The size that normally distributed loads would need.
         loads, capacities = loads_and_capacities(self._instance, plan, self._days.fitted)
         routes = [route.customers for route in plan.routes]
         means, margins = self._ellipsoid.means(routes), self._ellipsoid.margins(routes, weights)

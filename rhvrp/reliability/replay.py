@@ -57,7 +57,9 @@ class Replay:
 
     @property
     def route_reliability(self) -> float:
-        """The share of days on which a route held, averaged over the routes."""
+        """The share of days on which a route held, averaged over the routes, or 1 without any."""
+        if not self.routes:
+            return 1.0
         return sum(route.reliability for route in self.routes) / len(self.routes)
 
 
@@ -66,7 +68,7 @@ def replay(instance: Instance, plan: Plan, history: ArrayLike) -> Replay:
 
     Args:
         instance: the problem that the plan is for.
-        plan: the routes, which stay the same on every day.
+        plan: the routes, which stay the same on every day. Outsourced customers never overflow.
         history: the orders, with a row per day and a column per customer, such as `History.demand`.
 
     Returns:
@@ -80,7 +82,7 @@ def replay(instance: Instance, plan: Plan, history: ArrayLike) -> Replay:
     demand = float_array("history", history, (None, instance.num_customers))
     if fault := next(undrivable_routes(instance, plan), None):
         raise InputError(f"the plan is not one for this instance: {fault}.")
-    if not len(demand) or not plan.routes:
+    if not len(demand) or (not plan.routes and instance.required.any()):
         raise InputError("a replay needs at least one day and one route.")
     loads, capacities = loads_and_capacities(instance, plan, demand)
     over = overflowed(loads, capacities)
@@ -93,7 +95,8 @@ def replay(instance: Instance, plan: Plan, history: ArrayLike) -> Replay:
 
 def daily_loads(days: FloatArray, routes: Iterable[ArrayLike]) -> FloatArray:
     """Return the loads with a row per day and a column per route. Customers count from 1."""
-    return np.column_stack([days[:, np.unique(route) - 1].sum(axis=1) for route in routes])
+    columns = [days[:, np.unique(route) - 1].sum(axis=1) for route in routes]
+    return np.column_stack(columns) if columns else np.zeros((len(days), 0))
 
 
 def loads_and_capacities(

@@ -75,13 +75,20 @@ def _print_proposal(proposal: Proposal, chosen: Option, page: Path) -> None:
     columns = {
         "plan": list(plans),
         "routes": [str(len(option.routes)) for option in plans.values()],
+        "outsourced": [str(len(option.plan.outsourced)) for option in plans.values()],
         "cost": [f"{option.cost:.2f}" for option in plans.values()],
         "extra": [summary.extra_cost(proposal, option) for option in plans.values()],
         "expected": [summary.reliability_text(option.reliability) for option in plans.values()],
         "held out": [record.days for record in held],
         "95% interval": [record.interval for record in held],
     }
+    if "outsourcing" not in proposal.instance.features:
+        del columns["outsourced"]
     print_table(columns, left=())
+    if parts := summary.cost_columns(proposal):
+        print("\nWhat the cost is made of:")
+        texts = {part: [f"{cost:.2f}" for cost in costs] for part, costs in parts.items()}
+        print_table({"plan": list(plans), **texts}, left=())
     number = proposal.number_of(chosen)
     if proposal.kept:
         print(f"\nPlan {number} is the cheapest found in which {proposal.promise}.")
@@ -89,6 +96,8 @@ def _print_proposal(proposal: Proposal, chosen: Option, page: Path) -> None:
         print(f"\nThe promise is not kept. Plan {number} comes closest.")
     if comparison := summary.against_present(proposal, chosen):
         print(f"It costs {comparison}.")
+    if outsourced := summary.about_outsourced(proposal, chosen):
+        print(printable(outsourced))
     print(printable(f"Plan: {page.with_name('plan.csv')}"))
     print(printable(f"Page: {page}"))
 

@@ -31,3 +31,13 @@ def test_a_plan_for_another_instance_is_refused_for_that_and_not_for_an_earlier_
     plan = Plan([Route(1, [1, 2, 3]), Route(1, [4])])
     with pytest.raises(InputError, match="not one for this instance: route 2 visits customer 4"):
         replay(INSTANCE, plan, [[0, 0, 0]])
+
+
+def test_outsourced_customers_never_overflow_even_if_they_are_all():
+    instance = Instance([1, 1], [VehicleType(3)], coordinates=[[0, 0]] * 3, outsourcing_cost=5)
+    days = [[1, 99], [4, 99]]
+    assert replay(instance, Plan([Route(1, [1])], [2]), days).plan.days == (1,)
+    nobody = replay(instance, Plan([], [1, 2]), days)
+    assert (nobody.routes, nobody.route_reliability, nobody.plan.reliability) == ((), 1, 1)
+    with pytest.raises(InputError, match="one route"):
+        replay(INSTANCE, Plan([]), [[0, 0, 0]])
