@@ -7,6 +7,8 @@ from typing import Literal
 
 from rhvrp.formats.tables.units import split_unit, words
 
+_Content = Literal["text", "place", "number", "rate", "time", "window", "date", "flag", "clock"]
+
 
 @dataclass(frozen=True)
 class Column:
@@ -19,11 +21,13 @@ class Column:
             counts only if the heading has a unit.
         hint: a regular expression for the words of an unknown heading. A match is only a guess.
         content: what the cells hold. A `place` is the id of a customer or a depot, a `time` may be
-            a plain number, and a `clock` may not.
+            a plain number, and a `clock` may not. A `rate` is an amount per unit of time.
         dimension: "load", "length", "time" or "speed", if the column can have a unit.
         default: the value that an empty cell stands for. Only a column that has one can be given a
             constant, as in `--column count=unlimited`.
         feature: the name under which `--ignore` leaves the column out.
+        related: patterns like `synonyms`, for other headings that may be about the feature. The
+            user is asked about them, unless the feature is left out.
         is_supported: false if the model lacks the feature, so that the column is refused unless
             it is left out.
     """
@@ -32,10 +36,11 @@ class Column:
     synonyms: str = ""
     _: KW_ONLY
     hint: str = ""
-    content: Literal["text", "place", "number", "time", "window", "date", "flag", "clock"] = "text"
+    content: _Content = "text"
     dimension: str = ""
     default: str = ""
     feature: str = ""
+    related: str = ""
     is_supported: bool = True
 
 
@@ -56,6 +61,10 @@ _END = "(end|to|until|late|latest|closes?|bis|ende|fin|hasta)"
 _EVENT = "(time|arrival|arrivaltime|start|starttime)?"
 _MAX = "max(imum|imale)?(route|shift|tour|touren|daily)?"
 _COST = r"cost|kosten|cout|price|preis|prix|precio|tarif|satz|miete|\b(rate|fee|hire|toll|eur|ct)"
+_PAY = "(driver|labou?r|crew|fahrer|personal|time)?(cost[seo]?|rate|wages?|pay|kosten|lohn|cout)?"
+_PER_TIME = "(per|pro|par|por)(h|hr|hour|std|stunde|heure|hora|min|minute|minuto|s|sec|second)"
+_TIME_WORDS = r"\b(p[aeo]r|pro) (h|hr|hour|std|stunde|heure|hora|min\w*|s|sec\w*|time)\b|hourly"
+_OUTSOURCING = "(outsourc(e|ing)|subcontract(ing)?|fremdvergabe|soustraitance|subcontratacion)"
 _LEG_END_SUFFIX = "(id|node|code|no|nr|name|index|location|loc|stop|place|point|ort)?"
 
 FURTHER_LOADS = ("volume", "weight", "pallets")
@@ -109,7 +118,7 @@ _PLACE_COLUMNS = [
         f"({_WINDOW}|.*hours){_END} {_END}{_WINDOW} latest{_EVENT} duedate deadline "
         "notafter (due|closes?|closing)(time)? spatestens "
         "(heure|hora)?(fin|fermeture|cierre)",
-        hint=rf"\b({_END}|last|before|by|due|closing)\b",
+        hint=rf"^(?!.*(cost|penalt)).*\b({_END}|last|before|by|due|closing)\b",
     ),
     _time_of_day(
         "window",
@@ -153,7 +162,19 @@ _CUSTOMERS = [
         feature="pickups",
     ),
     _unsupported("release_time", "release", feature="release_times"),
-    _unsupported("prize", "optional outsourcing.*", feature="optional_customers"),
+    _number(
+        "outsourcing_cost",
+        f"{_OUTSOURCING}(costs?|price|fee|kosten|preis)(percustomer)? "
+        f"(costs?|price|cout|prix|cost[eo]|precio)(of|to)?{_OUTSOURCING} "
+        "(drop|skip|unserved|unassigned)penalty",
+        hint=r"^(?!.*\b(late\w*|delay|early|per (?!cust|order|stop)))"
+        r".*(outsourc|subcontr|carrier (cost|price)|prize|penalt|strafkost)",
+        default="none",
+        feature="outsourcing",
+        related="prize outsourcing.*",
+    ),
+    _number("outsourcing_cost_per_order", default="none", feature="outsourcing"),
+    _unsupported("optional", feature="optional_customers"),
 ]
 _FLEET = [
     Column(
@@ -178,11 +199,24 @@ _FLEET = [
         hint=rf"(?=.*({_COST}))(?!.*\bl\b).*(km|kilom|mile|dist|var)",
         default="1",
     ),
+    Column(
+        "cost_per_time",
+        f"{_PAY}{_PER_TIME} (driver)?hourly{_PAY} (fahrer)?stunden(satz|lohn|kosten) "
+        "(cout|taux)horaire unit(time|duration)cost "
+        "costpertime(h|hour|min|sec|per(h|hour|min|s|sec))",
+        hint=rf"^(?!.*(over|wait|idle|late|load|\bl\b))(?=.*({_COST}|wage|pay\b))"
+        rf".*({_TIME_WORDS}|hour|time)",
+        content="rate",
+        dimension="time",
+        default="0",
+        feature="time_costs",
+        related=".*(cost|rate|wage|kosten).*(per|pro)(h|hr|hour|min.*|stunde) hourly.*",
+    ),
     _number(
         "fixed_cost",
         "(costs?)?fix(ed)?(costs?)?(perday)? costper(day|vehicle) dailycost fixe?kosten(protag)? "
         "kostenprotag couts?fixes?(parjour)? coutparjour cost[eo]s?fijos?(pordia)?",
-        hint=rf"^(?!.*\b(l|month|year|week|insurance)\b).*({_COST})",
+        hint=rf"^(?!.*\b(l|month|year|week|insurance)\b|.*({_TIME_WORDS})).*({_COST})",
         default="0",
     ),
     _number(
@@ -198,7 +232,7 @@ _FLEET = [
         f"{_MAX}(duration|time|work(ing)?time|arbeitszeit|dauer) maxshift(length)? "
         "(route)?(duration|time)limit shift(length|duration) schicht(dauer|lange) "
         f"(duree|duracion|jornada)max(imale|imum|ima)? ({_MAX}(work|working)?|shift|working)_",
-        hint=r"shift|schicht|jornada|zeit|hours|\bh$|time|duration|dauer",
+        hint=rf"^(?!.*({_TIME_WORDS})).*(shift|schicht|jornada|zeit|hours|\bh$|time|duration|dauer)",
         default="none",
         feature="duration",
     ),
@@ -266,11 +300,6 @@ _FLEET = [
         "breaks", ".*(break|pause|lunch|descanso).* rest(time|period).*", feature="breaks"
     ),
     _unsupported("max_trips", ".*(trips|reloads).* reloaddepots?", feature="several_trips"),
-    _unsupported(
-        "cost_per_time",
-        ".*(cost|rate|wage|kosten).*(per|pro)(h|hr|hour|min.*|stunde) hourly.* stunden(satz|lohn)",
-        feature="time_costs",
-    ),
 ]
 _LEG = [
     _place("from", f"(from|origin|source|start|von|origine|origen|src|i){_LEG_END_SUFFIX}"),
@@ -402,6 +431,13 @@ def heading_rank(heading: str, column: Column) -> int | None:
 def matches_heading(heading: str, column: Column) -> bool:
     """Return whether the heading is the column's name or one of its synonyms."""
     return heading_rank(heading, column) is not None
+
+
+def is_related_heading(heading: str, column: Column) -> bool:
+    """Return whether the column has `related` patterns, and they or its synonyms match."""
+    if not column.related:
+        return False
+    return matches_heading(heading, replace(column, synonyms=f"{column.synonyms} {column.related}"))
 
 
 def is_label_heading(heading: str, table_name: str) -> bool:

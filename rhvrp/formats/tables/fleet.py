@@ -17,6 +17,7 @@ from rhvrp.errors import InputError
 from rhvrp.formats.ids import IdIndex
 from rhvrp.formats.tables import guesses, values
 from rhvrp.formats.tables.columns import FURTHER_LOADS, matches_heading
+from rhvrp.formats.tables.costs import vehicle_costs
 from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.places import Places
 from rhvrp.formats.tables.quantities import DistanceUnit, NumericColumn, TimeReader
@@ -24,15 +25,13 @@ from rhvrp.formats.tables.questions import Question, ask
 from rhvrp.formats.tables.rows import apply_filters, skip_totals
 from rhvrp.formats.tables.sheets import cells_in
 from rhvrp.formats.tables.table import Table
-from rhvrp.formats.tables.units import Unit, scaled, split_unit, words
+from rhvrp.formats.tables.units import Unit, split_unit, words
 from rhvrp.formats.tables.unknown_columns import classify_other_columns, require_columns
 from rhvrp.formats.user_files import MAX_TYPES, add_error_location, error_at
 from rhvrp.model import VehicleType
 from rhvrp.model.arrays import BoolArray, FloatArray
 
 _NAME_COLUMNS = ("name", "type", "plate", "id")  # The first that a table has names its vehicles.
-_CURRENCIES = {"eur": "EUR", "euro": "EUR", "usd": "USD", "gbp": "GBP", "chf": "CHF"}
-_CURRENCIES |= dict.fromkeys(("ct", "cent", "cents", "pence"), "cents")
 _OPEN_END_WORDS = ("none", "open", "nowhere", "anywhere")
 _ALL_VEHICLES_WORDS = ("all", "any", "*", "alle", "tous", "todos")
 _OVERSIZED = 25  # Nobody keeps a vehicle for this many times all the demand, so the units differ.
@@ -72,7 +71,7 @@ def read_vehicle_fields(
         "count": _counts(table, names, rows_are_types=rows_are_types),
         "depot": homes,
         "end": _route_ends(table, places),
-        **_costs(table, distances),
+        **vehicle_costs(table, distances, times),
         "max_duration": _nan_to_none(times.read(NumericColumn.of(table, "max_duration"))),
         "max_distance": _nan_to_none(max_distances),
         "max_stops": _nan_to_none(_whole_numbers(NumericColumn.of(table, "max_stops"))),
@@ -298,28 +297,6 @@ def _route_ends(table: Table, places: Places) -> list[int | str | None]:
                     raise InputError("the row also says that the vehicle does not return.")
                 ends.append(places.find_depot(text))
     return ends
-
-
-def _costs(table: Table, distances: DistanceUnit) -> dict[str, list[float]]:
-    """Return each row's `fixed_cost`, and its `cost_per_distance` in the distances' unit."""
-    names = ("fixed_cost", "cost_per_distance")
-    costs = {name: NumericColumn.of(table, name).numbers() for name in names}
-    positions = (table.columns[name] for name in names if name in table.columns)
-    texts = (text for k in positions for text in (table.heading_at(k), *table.distinct_texts(k)))
-    money = {_CURRENCIES[word] for text in texts for word in words(text) if word in _CURRENCIES}
-    if len(money) > 1 or ("cents" in money and all(map(table.has, names))):
-        cause = f"the costs are in different units of money: {' and '.join(sorted(money))}."
-        raise error_at(table.row_location(), f"{cause} Convert them to one.")
-    length = distances.factor(table.unit("cost_per_distance"), table, "cost_per_distance")
-    costs["cost_per_distance"] = scaled(costs["cost_per_distance"], 1 / length)
-    for name, numbers in costs.items():
-        empty, default = np.isnan(numbers), table.definitions[name].default
-        if empty.any() and not empty.all():
-            cause = f"{name} is empty, beside others that are not."
-            guess = table.layout_entry("columns", name, default)
-            raise ask(table.cell_location(empty), cause, guess)
-        numbers[empty] = float(default)
-    return {name: numbers.tolist() for name, numbers in costs.items()}
 
 
 def _load_words(heading: str) -> tuple[str, ...]:

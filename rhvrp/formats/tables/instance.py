@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rhvrp.formats.ids import IdIndex, unify_spellings
-from rhvrp.formats.tables import fleet
+from rhvrp.formats.tables import costs, fleet
 from rhvrp.formats.tables.history import read_orders
 from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.matrix import ids_only_in_matrix, read_matrix
@@ -139,6 +139,7 @@ def _fleet_arguments(
     # Legs on the globe are in kilometres and take minutes, so plain times then need their unit.
     times = TimeReader(has_units=places.in_degrees and not files.times)
     fields = fleet.read_vehicle_fields(vehicles, places, times, distances)
+    costs.require_one_currency(vehicles, places.table)
     fields["capacity"], unit = fleet.read_capacities(vehicles, places.table, *demand)
     arguments: dict[str, Any] = {"load_unit": unit.name if unit else "", "loads": {}}
     fields["max_loads"] = [{} for _ in range(vehicles.num_rows)]
@@ -148,7 +149,7 @@ def _fleet_arguments(
         for k in np.flatnonzero(~np.isnan(limits)):
             fields["max_loads"][k][name] = limits[k]
     windows = places.windows(times)
-    time_matters = windows or files.times or any(fields["max_duration"])
+    time_matters = windows or files.times or any(fields["max_duration"] + fields["cost_per_time"])
     if time_matters:
         by_row = times.read(NumericColumn.of(places.table, "service"))
         service = places.common_value("service", by_row)
@@ -169,7 +170,8 @@ def _fleet_arguments(
     types_by_row = fleet.vehicle_types(vehicles, fields, places)
     types, type_names = list(types_by_row.values()), vehicles.texts("type")[list(types_by_row)]
     allowed = fleet.allowed_types(places, types, list(type_names))
-    return arguments | {"fleet": types, "allowed": allowed}
+    prices = costs.outsourcing_costs(places)
+    return arguments | {"fleet": types, "allowed": allowed, "outsourcing_cost": prices}
 
 
 def _check_distance_unit(instance: Instance, places: Places, distances: DistanceUnit) -> None:
@@ -202,10 +204,12 @@ def _summarize(attempt: ReadAttempt, instance: Instance, distance_unit: Unit | N
     depots, total = counted(instance.num_depots, "depot"), _format_number(instance.demand.sum())
     demand = f"a total demand of {total}{suffix}"
     attempt.note(f"{instance.name} has {customers} and {depots}, and {demand}.")
-    types = [_describe(vehicle, suffix) for vehicle in instance.fleet[:_MOST_SUMMARIZED_TYPES]]
+    types = [_describe(vehicle, instance) for vehicle in instance.fleet[:_MOST_SUMMARIZED_TYPES]]
     if more := instance.fleet[_MOST_SUMMARIZED_TYPES:]:
         types.append(f"and {counted(len(more), 'more type')}")
     attempt.note(f"vehicles: {'; '.join(types)}.")
+    if optional := int((~instance.required).sum()):
+        attempt.note(f"{counted(optional, 'customer')} may be outsourced.")
     units = {"loads": instance.load_unit, "distances": distance_unit.name if distance_unit else ""}
     if instance.timed:
         units["times"] = "minutes" if instance.clock else ""
@@ -214,11 +218,15 @@ def _summarize(attempt: ReadAttempt, instance: Instance, distance_unit: Unit | N
     attempt.note(f"units: {', '.join(phrases)}." + (f" Rules: {rules}." if rules else ""))
 
 
-def _describe(vehicle: VehicleType, unit_suffix: str) -> str:
+def _describe(vehicle: VehicleType, instance: Instance) -> str:
     count = "any number of" if vehicle.count is None else f"{vehicle.count} x"
-    capacity = _format_number(vehicle.capacity) + unit_suffix
+    capacity = f"{_format_number(vehicle.capacity)} {instance.load_unit}".rstrip()
     fixed, rate = _format_number(vehicle.fixed_cost), _format_number(vehicle.cost_per_distance)
-    return f"{count} {vehicle.name} ({capacity}, cost {fixed} + {rate} x distance)"
+    cost = f"{fixed} + {rate} x distance"
+    if vehicle.cost_per_time:
+        factor, time = (60, "hours") if instance.clock else (1, "time")
+        cost += f" + {_format_number(factor * vehicle.cost_per_time)} x {time}"
+    return f"{count} {vehicle.name} ({capacity}, cost {cost})"
 
 
 def _format_number(value: float) -> str:

@@ -53,7 +53,9 @@ class NumericColumn:
         """Return the numbers, and each one's unit or None. A unit in a cell goes first."""
         if (numbers := values.plain_numbers(self.cells)) is not None:
             return self._require_in_range(numbers), self.units()
-        split = np.frompyfunc(lru_cache(None, typed=True)(values.split_amount), 1, 2)
+        is_rate = self.table.definitions[self.name].content == "rate"
+        split_cell = values.split_rate if is_rate else values.split_amount
+        split = np.frompyfunc(lru_cache(None, typed=True)(split_cell), 1, 2)
         figures, own_units = map(np.asarray, split(self.cells))
         has_own = map_cells(self._suits, own_units, bool)
         without_units = replace(self, cells=np.where(has_own, figures, self.cells))
@@ -235,6 +237,17 @@ class TimeReader:
             self.pending.append(column.unit_question(no_unit, "has no unit.", guess))
         converted = plain * unit_seconds / 60
         return np.select([minutes >= 0, unit_seconds > 0], [minutes, converted], plain)
+
+    def read_rate(self, column: NumericColumn) -> FloatArray:
+        """Return costs per unit of time, per minute if they have a unit, and NaN if empty."""
+        rates, units = column.numbers_and_units()
+        unit_seconds = map_cells(lambda unit: unit.size if unit else 0, units, float)
+        has_unit, is_paid = unit_seconds > 0, rates > 0
+        self.has_units |= bool((has_unit & is_paid).any())
+        if (no_unit := ~has_unit & is_paid).any():
+            self.pending.append(column.unit_question(no_unit, "is per which unit of time?", "h"))
+        rates[has_unit] = rates[has_unit] * 60 / unit_seconds[has_unit]
+        return rates
 
     def finish(self) -> bool:
         """Return whether the times are minutes. If so, first ask about any that had no unit."""

@@ -17,13 +17,14 @@ from rhvrp.formats.tables.columns import (
     WEAK_RANK,
     Column,
     heading_rank,
+    is_related_heading,
     tables_with,
 )
 from rhvrp.formats.tables.header import find_header, find_heading
 from rhvrp.formats.tables.layout import LABEL, NUMBERED, UNUSED, Entry, column_key
 from rhvrp.formats.tables.questions import ReadAttempt, ask
 from rhvrp.formats.tables.sheets import UNCOMPUTED, Cells, StoredNumber, cells_in, map_cells
-from rhvrp.formats.tables.units import Unit, split_unit, unit_in_titles, unit_named
+from rhvrp.formats.tables.units import Unit, split_unit, unit_in_titles, unit_named, unit_of_rate
 from rhvrp.formats.user_files import PathLike, error_at
 from rhvrp.model.arrays import BoolArray, IntArray
 from rhvrp.text import quoted
@@ -207,6 +208,8 @@ class Table:
         shared_key = column_key("customers" if self.name == "depot" else self.name, name)
         if stated := self.attempt.layout.value("units", f"{self.name}.{name}", shared_key):
             return unit_named(stated)
+        if self.definitions[name].content == "rate":
+            return unit_of_rate(heading)
         dimension = self.definitions[name].dimension
         other_words, unit = split_unit(heading, dimension)
         if unit:  # In `cost per km (EUR)`, the currency is not what follows `per`.
@@ -241,10 +244,15 @@ class Table:
 
     def drop_ignored_columns(self) -> None:
         """Mark the columns as unused whose features the user asks to leave out."""
+        ignored, labels = self.attempt.ignored, self.positions_stated_as(LABEL)
         for name, column in self.definitions.items():
+            for k in self.unclaimed_positions():
+                is_related = k not in labels and is_related_heading(self.heading_at(k), column)
+                if is_related and ignored.leaves_out(column.feature, self.column_location(k)):
+                    self.unused.add(k)
             if not column.feature or not self.has(name):
                 continue
-            if self.attempt.ignored.leaves_out(column.feature, self.column_location(name)):
+            if ignored.leaves_out(column.feature, self.column_location(name)):
                 self.constants.pop(name, None)
                 if name in self.columns:
                     self.unused.add(self.columns.pop(name))

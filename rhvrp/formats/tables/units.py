@@ -66,6 +66,13 @@ UNITS = {
 }
 """Each unit under its name and under its other spellings."""
 
+# How a rate may spell each unit of time after the word `per`.
+_RATE_UNITS = {
+    "h": "h|hrs?|hours?|std|stunde|heure|hora",
+    "min": "mins?|minutes?|minuto",
+    "s": " s|secs?|seconds?|sekunde",
+}
+
 _SYMBOLS = {"/": " per ", "#": " no ", "€": " eur ", "$": " usd ", "£": " gbp "}
 _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=per)(?=km|mile)|(?<=00)(?=[a-z]))")
 _SIGNIFICANT_DIGITS = 12  # Enough for any load, and few enough that 1.1 t is exactly 1100 kg.
@@ -114,6 +121,15 @@ def split_unit(heading: str, dimension: str) -> tuple[tuple[str, ...], Unit | No
                     before = before[:-1]
                 return before + all_words[stop:], unit
     return all_words, None
+
+
+def unit_of_rate(text: str) -> Unit | None:
+    """Return the unit of time in a rate such as `cost per hour`, `EUR/min` or `hourly wage`."""
+    spaced = " ".join(words(text))
+    for name, spellings in _RATE_UNITS.items():
+        if re.search(rf"(per time|p[aeo]r|pro) ?({spellings})\b", spaced):
+            return UNITS[name]
+    return UNITS["h"] if re.search("hourly|horaire|stunden(satz|lohn|kosten)", spaced) else None
 
 
 def unit_in_titles(titles: Sequence[str], dimension: str) -> Unit | None:

@@ -30,12 +30,14 @@ _OWN_HOURS = "a vehicle's own hours, only its depot's"
 _DESCRIPTIONS = {
     **dict.fromkeys(("own_hours", "own_window", "own_times"), _OWN_HOURS),
     "second_window": "a second window",
+    "optional": "optional customers, other than by an outsourcing_cost",
 }
 # A table that has the column on the left has no use for those on the right.
 _ALTERNATIVES = {
     "window": ("earliest", "latest"),
     "earliest": ("window",),
     "latest": ("window",),
+    "outsourcing_cost_per_order": ("outsourcing_cost",),
     "x": ("lat", "lon"),
     "lat": ("x", "y"),
 }

@@ -13,7 +13,7 @@ from babel import Locale
 from babel.numbers import parse_decimal
 
 from rhvrp.formats.tables.sheets import Cells, StoredNumber
-from rhvrp.formats.tables.units import Unit, unit_named, words
+from rhvrp.formats.tables.units import Unit, unit_named, unit_of_rate, words
 from rhvrp.model.arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -117,6 +117,15 @@ def split_amount(text: str) -> tuple[str, Unit | None]:
     return (match[1], unit) if match and unit else (text, None)
 
 
+def split_rate(text: str) -> tuple[str, Unit | None]:
+    """Return the number's text and the unit in a cell such as `30/h`, or the cell and None."""
+    match = re.fullmatch(
+        r"([^a-z]*\d) ?(?:[$€£¥]|eur|usd|gbp|chf)? ?((?:/ ?|per )[a-z]+)", fold(text)
+    )
+    unit = unit_of_rate(match[2]) if match else None
+    return (match[1], unit) if match and unit else (text, None)
+
+
 def yes_or_no(text: str) -> bool | None:
     """Return what a cell such as `yes`, `x`, `0` or `nein` says, or None if it says neither."""
     if fold(text) in _YES:
@@ -166,6 +175,8 @@ def reads_as(text: str, content: str) -> bool:
     match content:
         case "number":
             return is_amount or fold(text) in ("yes", "no", "x", "ja", "nein", "true", "false")
+        case "rate":
+            return is_number(split_rate(text)[0])
         case "time":
             return is_amount or parse_minutes(text) is not None
         case "window":

@@ -196,11 +196,9 @@ def test_clean_tables_get_no_warning_but_a_summary(tables, warned, caplog):
     ("table", "headings", "cells", "feature"),
     [
         ("customers", "pickup", "3", "pickups"),
-        ("customers", "prize", "3", "optional_customers"),
+        ("customers", "optional", "yes", "optional_customers"),
         ("customers", "release time", "8:00", "release_times"),
         ("customers", "lunch", "12:00-13:00", "time_windows"),
-        ("fleet", "Rate (EUR/h)", "30", "time_costs"),
-        ("fleet", "cost per hour", "80", "time_costs"),
         ("fleet", "shift_start", "2", "time_windows"),
         ("fleet", "max_trips", "2", "several_trips"),
         ("customers", "Returned (kg)", "2", "pickups"),
