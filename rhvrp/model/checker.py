@@ -130,7 +130,7 @@ def check(instance: Instance, plan: Plan, uncertainty: DemandSet | None = None) 
         faults = list(_unknown_numbers(instance, route)) or list(_missing_legs(instance, route))
         if not faults:
             reports.append(_measure(instance, route, uncertainty))
-            parts.append(_cost_parts(instance, route, reports[-1].schedule))
+            parts.append(route_cost_parts(instance, route, reports[-1].schedule))
             faults = list(_broken_rules(instance, route, reports[-1]))
         violations += [f"route {position} {fault}" for fault in faults]
     violations += [*_visit_violations(instance, plan), *_fleet_violations(instance, plan)]
@@ -148,6 +148,14 @@ def check(instance: Instance, plan: Plan, uncertainty: DemandSet | None = None) 
 def with_outsourced(instance: Instance, plan: Plan) -> Plan:
     """Return the plan with a list of all who are on no route and have an outsourcing cost."""
     return Plan(plan.routes, _outsourcing_costs(instance, plan))
+
+
+def route_cost_parts(instance: Instance, route: Route, schedule: Schedule | None) -> CostParts:
+    """Return what a route costs if it is driven on this schedule."""
+    vehicle = instance.fleet[route.vehicle_type - 1]
+    length = instance.path_length(instance.nodes_of(route), route.vehicle_type)
+    for_time = vehicle.cost_per_time * schedule.duration if schedule else 0.0
+    return CostParts(vehicle.fixed_cost, vehicle.cost_per_distance * length, for_time)
 
 
 def route_holds(instance: Instance, route: Route, uncertainty: DemandSet | None = None) -> bool:
@@ -193,20 +201,13 @@ def _measure(instance: Instance, route: Route, uncertainty: DemandSet | None) ->
     return RouteReport(
         vehicle_type=route.vehicle_type,
         customers=route.customers,
-        cost=math.fsum(_cost_parts(instance, route, schedule)),
+        cost=math.fsum(route_cost_parts(instance, route, schedule)),
         nominal_load=nominal,
         worst_case_load=worst,
         capacity=vehicle.capacity,
         loads={name: math.fsum(load[served]) for name, load in (instance.loads or {}).items()},
         schedule=schedule,
     )
-
-
-def _cost_parts(instance: Instance, route: Route, schedule: Schedule | None) -> CostParts:
-    vehicle = instance.fleet[route.vehicle_type - 1]
-    length = instance.path_length(instance.nodes_of(route), route.vehicle_type)
-    for_time = vehicle.cost_per_time * schedule.duration if schedule else 0.0
-    return CostParts(vehicle.fixed_cost, vehicle.cost_per_distance * length, for_time)
 
 
 def _outsourcing_costs(instance: Instance, plan: Plan) -> dict[int, float]:

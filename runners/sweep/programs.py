@@ -22,7 +22,7 @@ from rhvrp.formats.sets import why_no_set_file, write_set
 from rhvrp.formats.user_files import add_error_location, read_bytes
 from rhvrp.methods import Task
 from rhvrp.methods.registry import Declaration
-from rhvrp.model import FEATURES, Instance, Plan
+from rhvrp.model import FEATURES, Instance, Plan, check
 from rhvrp.peers.deterministic import why_uncertain
 from rhvrp.results.rows import longest_allowed_run
 from rhvrp.runners.sweep.commands import Command
@@ -191,23 +191,30 @@ class _PlanWatcher:
             if is_last:
                 self._task.reason = f"{self._task.name} left no plan in {{plan}}: {error}"
             return
-        visits = sum(len(route.customers) for route in plan.routes)
-        if is_last or visits >= self._instance.num_customers:
+        if is_last or self._is_finished(plan):
             self._offered = content
             self.has_feasible |= self._task.offer(plan)
+
+    def _is_finished(self, plan: Plan) -> bool:
+        """Return whether the plan names all customers, or is feasible with the rest outsourced."""
+        task, visits = self._task, sum(len(route.customers) for route in plan.routes)
+        if visits + len(plan.outsourced) >= task.instance.num_customers:
+            return True
+        return check(task.instance, plan, task.uncertainty).feasible
 
     def _parse(self, text: str) -> Plan:
         name = Path(self._path.name)
         with add_error_location(name):
             if not text.lstrip().startswith(("{", "[")):
                 return read_sol(text, name, self._instance).plan
-            routes = read_json(text, name, self._instance, departures=False).plan.routes
+            plan = read_json(text, name, self._instance, departures=False).plan
             # The file has no type without vehicles, and equal neighbours look like one type there.
             types = types_in_file(self._instance)
-            if any(route.vehicle_type > len(types) for route in routes):
+            if any(route.vehicle_type > len(types) for route in plan.routes):
                 raise InputError(f"vehicle_type must be at most {len(types)}.")
         vehicles = [chain(own, repeat(own[-1])) for own in types]
-        return Plan(replace(r, vehicle_type=next(vehicles[r.vehicle_type - 1])) for r in routes)
+        routes = (replace(r, vehicle_type=next(vehicles[r.vehicle_type - 1])) for r in plan.routes)
+        return Plan(routes, plan.outsourced)
 
 
 def _start(words: list[str], folder: Path) -> RunningProgram:

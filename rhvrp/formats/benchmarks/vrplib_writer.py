@@ -26,7 +26,10 @@ from rhvrp.model import FEATURES, Instance
 from rhvrp.model.arrays import MAX_VALUE, FloatArray
 from rhvrp.text import listed
 
-_WRITTEN_FEATURES = ("time_windows", "max_duration", "max_distance", "open_routes", "loads")
+_WRITTEN_FEATURES = (
+    *("time_windows", "max_duration", "max_distance"),
+    *("open_routes", "loads", "outsourcing"),
+)
 _MOST_NUMBERS = 4_100_000  # With all their digits, they stay within the size of file that is read.
 
 
@@ -40,10 +43,11 @@ def write_vrplib(path: PathLike, instance: Instance) -> None:
     - `COMMENT` names the distance rule. If `EUC_2D`, `EXACT_2D` or `CEIL_2D` would not be read as
       that rule, the distances are listed as a full matrix.
     - Where only some nodes or vehicles have a limit, the others get one that no route can reach.
+    - An outsourcing cost is a prize. A customer who must be visited has a prize of 0, as in PyVRP.
 
     Raises:
-        InputError: if the format cannot hold the instance, as with late legs, speeds or a limit on
-            stops. The message names the cause, and nothing is written.
+        InputError: if the format cannot hold the instance, as with late legs, speeds or a cost per
+            time. The message names the cause, and nothing is written.
     """
     if reason := why_not_vrplib(instance):
         raise error_at(path, f"{reason}.")
@@ -72,6 +76,8 @@ def why_not_vrplib(instance: Instance) -> str | None:
         and (matrix != matrix[0]).any(),
         "open routes beside closed ones": len({vehicle.end == "none" for vehicle in fleet}) > 1,
         "a customer that no vehicle may serve": not (instance.allowed @ counts).all(),
+        "an outsourcing cost of 0": instance.outsourcing_cost is not None
+        and not instance.outsourcing_cost.all(),
         f"over {MAX_VEHICLES:,} vehicles": num_rows > MAX_VEHICLES,
         f"over {MAX_TYPES:,} vehicle types": instance.num_types > MAX_TYPES,
         f"over {MAX_DEPOTS:,} depots": instance.num_depots > MAX_DEPOTS,
@@ -136,6 +142,9 @@ def _node_sections(instance: Instance) -> Iterator[str]:
         yield from _section("TIME_WINDOW", np.column_stack([earliest, latest]).tolist())
     if _is_timed(instance) and service.any():
         yield from _section("SERVICE_TIME", service[:, None].tolist())
+    if instance.outsourcing_cost is not None:
+        prizes = np.where(instance.required, 0, instance.outsourcing_cost)
+        yield from _section("PRIZE", np.pad(prizes, (instance.num_depots, 0))[:, None].tolist())
 
 
 def _fleet_lines(instance: Instance) -> tuple[list[str], list[str]]:

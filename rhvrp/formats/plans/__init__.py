@@ -27,7 +27,7 @@ from rhvrp.formats.user_files import (
     write_file,
 )
 from rhvrp.model import Instance, Plan, check
-from rhvrp.model.checker import undrivable_routes
+from rhvrp.model.checker import undrivable_routes, with_outsourced
 
 __all__ = [
     "MadeFor",
@@ -51,8 +51,8 @@ def read_plan(
 ) -> Plan:
     """Read a plan from a .json, .sol, .csv or .xlsx file. The content tells the format.
 
-    The plan need not be feasible, which `rhvrp.check` tests. Only its routes are read, and their
-    departures if the instance has time:
+    The plan need not be feasible, which `rhvrp.check` tests. Only its routes and its outsourced
+    customers are read, and the routes' departures if the instance has time:
 
     - In JSON, a route has `vehicle_type` and `customers` by number, or `vehicle`, `depot` and `ids`
       by name. If it has both, they must agree. `departure` may stand in it or in its `schedule`.
@@ -60,6 +60,7 @@ def read_plan(
       state `route_departure`. The heading `departure` serves too, but if that column rises along
       every route, it is the time of leaving each stop, and only a depot's first row counts.
     - A .sol file states no departures.
+    - A customer who has an outsourcing cost and is on no route is outsourced, listed or not.
 
     Args:
         path: the plan's file.
@@ -91,10 +92,14 @@ def read_plan_in_attempt(
     text = "" if is_workbook(content) else decode(content, path, "" if is_json else encoding)
     with add_error_location(path):
         if text.lstrip().startswith(("{", "[")) or is_json:
-            return read_json(text, path, instance, departures=departures)
-        if is_sol(text) or path.suffix.lower() == ".sol":
-            return read_sol(text, path, instance)
-        return read_stops(attempt, path, instance, departures=departures)
+            file = read_json(text, path, instance, departures=departures)
+        elif is_sol(text) or path.suffix.lower() == ".sol":
+            file = read_sol(text, path, instance)
+        else:
+            file = read_stops(attempt, path, instance, departures=departures)
+    # The file's own list stays whole, so that `check` can name what is wrong with it.
+    unlisted = {*with_outsourced(instance, file.plan).outsourced} - {*file.plan.outsourced}
+    return file._replace(plan=Plan(file.plan.routes, [*file.plan.outsourced, *unlisted]))
 
 
 def is_plan_file(path: Path) -> bool:
@@ -139,6 +144,14 @@ def write_plan(path: PathLike, instance: Instance, plan: Plan) -> None:
       and `route_latest_departure`. Text that a spreadsheet would run as a formula is escaped, and
       is read back unchanged.
 
+    With a cost per time or outsourcing, a file also splits the cost into its fixed, distance, time
+    and outsourcing parts, and lists the outsourced customers:
+
+    - **.sol** has the line `Outsourced:`, and lines such as `Time part:`.
+    - **.json** has `version` 2, `cost_parts`, `outsourced`, and from tables `outsourced_ids`.
+    - **.csv** and **.xlsx** have rows whose `route` is `outsourced`, and the columns `fixed_cost`,
+      `distance_cost`, `time_cost` and `outsourcing_cost`. A route's costs are in its first row.
+
     A time is text such as `08:26:29` if the instance has clock times, and otherwise a number. The
     next day goes on at `24:00`. A wait is always a number, which with clock times means minutes.
     The latest arrival and end are the worst case of late legs. The latest departure is the last
@@ -159,9 +172,11 @@ def write_plan_file(
     require_plan_ending(path)
     if fault := next(undrivable_routes(instance, plan), None):
         raise error_at(path, f"the plan is not one for this instance: {fault}.")
-    report = check(instance, plan)
+    ending = path.suffix.lower()
+    # A .sol file has no departures, so it must not state a cost that rests on them.
+    report = check(instance, plan.without_departures() if ending == ".sol" else plan)
     with add_error_location(path):
-        match path.suffix.lower():
+        match ending:
             case ".sol":
                 write_file(path, sol_text(instance, report))
             case ".json":

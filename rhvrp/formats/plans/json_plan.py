@@ -11,6 +11,7 @@ from rhvrp.formats.plans.plan_file import (
     PlanFile,
     find_vehicle_type,
     matching_vehicle_types,
+    splits_cost,
 )
 from rhvrp.formats.plans.schedules import schedule_fields
 from rhvrp.formats.tables.values import parse_minutes
@@ -19,9 +20,13 @@ from rhvrp.model import CheckReport, Instance, Route, RouteReport
 from rhvrp.model.arrays import MAX_VALUE, number, whole_number
 from rhvrp.text import quoted
 
-VERSION = 1
-"""The version of the format that is written, and the newest that is read."""
+VERSION = 2
+"""The newest version of the format. It adds costs of time and outsourcing.
 
+A plan for an instance without these is written as version 1, which earlier releases read.
+"""
+
+_OUTSOURCED_KEYS = ("outsourced", "outsourced_ids")
 _LATE_LEG_KEYS = ("travel_alpha", "travel_gamma")
 _NUMERIC_KEYS = ("alpha", "beta", "set_seed", "capacity_scale", *_LATE_LEG_KEYS)
 
@@ -42,23 +47,31 @@ def read_json(text: str, path: Path, instance: Instance, *, departures: bool) ->
                 raise InputError('expected an object with "vehicle_type" and "customers".')
             vehicle_type = _vehicle_type(entry, instance)
             departure = _departure(entry) if departures else None
-            route = Route(vehicle_type, _customers(entry, customers), departure=departure)
-            routes.append((str(position), route))
-    cost = document.get("cost")
-    file = PlanFile.from_routes(routes, None if cost is None else number("cost", cost, -MAX_VALUE))
-    return file._replace(made_for=_made_for(document))
+            visits = _customers(entry, customers, "customers", "ids")
+            routes.append((str(position), Route(vehicle_type, visits, departure=departure)))
+    outsourced = []
+    if any(key in document for key in _OUTSOURCED_KEYS):
+        outsourced = _customers(document, customers, *_OUTSOURCED_KEYS)
+    cost = None if document.get("cost") is None else number("cost", document["cost"], -MAX_VALUE)
+    return PlanFile.from_routes(routes, outsourced, cost)._replace(made_for=_made_for(document))
 
 
 def json_text(instance: Instance, report: CheckReport, made_for: MadeFor | None) -> str:
     """Return a checked plan as JSON, with one route to a line so that it is easy to edit."""
     record = {} if made_for is None else made_for._asdict()
     head = {
-        "version": VERSION,
+        "version": VERSION if splits_cost(instance) else 1,
         "instance": instance.name,
         "distance_rule": instance.distance_rule,
         **{key: value for key, value in record.items() if value is not None},
         "cost": report.cost,
     }
+    if splits_cost(instance):
+        head["cost_parts"] = report.cost_parts._asdict()
+    if "outsourcing" in instance.features:
+        head["outsourced"] = report.outsourced
+        if instance.ids:
+            head["outsourced_ids"] = list(map(instance.customer_label, report.outsourced))
     routes = (
         {"vehicle_type": route.vehicle_type, "customers": route.customers, "cost": route.cost}
         | route_details(instance, route)
@@ -162,18 +175,18 @@ def _parse_time(value: object) -> float:
     return minutes
 
 
-def _customers(entry: dict[str, Any], customers: IdIndex) -> list[int]:
-    """Return a route's customers from its `customers` or its `ids`, which must agree."""
-    given = [key for key in ("customers", "ids") if key in entry]
+def _customers(entry: dict[str, Any], customers: IdIndex, numbers: str, ids: str) -> list[int]:
+    """Return the customers that the keys for `numbers` and for `ids` list. Both must agree."""
+    given = [key for key in (numbers, ids) if key in entry]
     if not given or not all(isinstance(entry[key], list) for key in given):
-        raise InputError('expected a list of "customers" by number, or of "ids".')
-    by_id = [customers.index(str(label)) + 1 for label in entry.get("ids", [])]
+        raise InputError(f'expected a list of "{numbers}" by number, or of "{ids}".')
+    by_id = [customers.index(str(label)) + 1 for label in entry.get(ids, [])]
     by_number = [
         customers.index(stop) + 1
         if isinstance(stop, str)
         else whole_number("a customer", stop, 1, len(customers))
-        for stop in entry.get("customers", [])
+        for stop in entry.get(numbers, [])
     ]
     if len(given) == 2 and by_id != by_number:
-        raise InputError('"customers" and "ids" disagree. Remove the one that is out of date.')
+        raise InputError(f'"{numbers}" and "{ids}" disagree. Remove the one that is out of date.')
     return by_id or by_number

@@ -43,10 +43,21 @@ class PlanFile(NamedTuple):
     made_for: MadeFor | None = None
 
     @classmethod
-    def from_routes(cls, routes: Iterable[tuple[str, Route]], cost: float | None = None) -> Self:
+    def from_routes(
+        cls,
+        routes: Iterable[tuple[str, Route]],
+        outsourced: Iterable[int] = (),
+        cost: float | None = None,
+    ) -> Self:
         """Return the contents of a file with these named routes, without the empty ones."""
         used = [(name, route) for name, route in routes if route.customers]
-        return cls(Plan(route for _, route in used), tuple(name for name, _ in used), cost)
+        plan = Plan((route for _, route in used), outsourced)
+        return cls(plan, tuple(name for name, _ in used), cost)
+
+
+def splits_cost(instance: Instance) -> bool:
+    """Return whether a plan's file shows the parts of its cost, as it does with these two costs."""
+    return not {"time_costs", "outsourcing"}.isdisjoint(instance.features)
 
 
 def with_route_names(violation: str, route_names: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 A visit is a node's row, counting from 0 with the depots first. With a mixed fleet, `Route #k`
 is vehicle k, counting through the types in order; an unlimited type has one vehicle per customer.
+The line `Outsourced:` lists those customers in the same numbers as the visits.
 """
 
 import re
@@ -12,13 +13,14 @@ from pathlib import Path
 
 from rhvrp.errors import InputError
 from rhvrp.formats.lines import Line, split_lines
-from rhvrp.formats.plans.plan_file import PlanFile
+from rhvrp.formats.plans.plan_file import PlanFile, splits_cost
 from rhvrp.formats.user_files import MAX_VEHICLES, error_at
 from rhvrp.model import CheckReport, Instance, Route, check
 from rhvrp.model.arrays import MAX_VALUE
 from rhvrp.text import quoted
 
 _ROUTE = re.compile(r"route ?#? ?([0-9]{1,16}) ?:(.*)", re.IGNORECASE)
+_OUTSOURCED = re.compile(r"outsourced ?:(.*)", re.IGNORECASE)
 _COST = re.compile(r"(?:total )?cost\b ?[:=]? ?(.*)", re.IGNORECASE)
 
 # PyVRP keeps the decimals of these distance rules by stating its cost in tenths or thousandths.
@@ -26,14 +28,15 @@ _COST_SCALES = {"one_decimal_down": 10, "three_decimals": 1000}
 
 
 def is_sol(text: str) -> bool:
-    """Return whether the text has a line that starts like `Route #1:`."""
-    return bool(re.search(r"^[ \t]*route[ \t#]*[0-9]+[ \t]*:", text, re.IGNORECASE | re.MULTILINE))
+    """Return whether the text has a line that starts like `Route #1:` or `Outsourced:`."""
+    return bool(re.search(r"(?im)^[ \t]*(route[ \t#]*[0-9]+|outsourced)[ \t]*:", text))
 
 
 def read_sol(text: str, path: Path, instance: Instance) -> PlanFile:
-    """Read the routes and the stated cost from the text of a .sol file."""
+    """Read the plan and the stated cost from the text of a .sol file."""
     last_vehicles, cost = _last_vehicle_numbers(instance), None
     routes: dict[int, Route] = {}
+    outsourced: list[int] = []
     for line in split_lines(text, path):
         if match := _ROUTE.fullmatch(line.text):
             visits = replace(line, words=tuple(match[2].split()))
@@ -43,14 +46,18 @@ def read_sol(text: str, path: Path, instance: Instance) -> PlanFile:
                 cause = f"route #{vehicle} means vehicle {vehicle}"
                 raise line.error(f"{cause}, but the fleet has {last_vehicles[-1]}.")
             vehicle_type = bisect_left(last_vehicles, vehicle, hi=instance.num_types - 1) + 1
-            routes[vehicle] = Route(vehicle_type, _customers(visits, instance, vehicle_type))
+            routes[vehicle] = Route(vehicle_type, _visits(visits, instance, vehicle_type))
+        elif match := _OUTSOURCED.fullmatch(line.text):
+            outsourced += _customers(replace(line, words=tuple(match[1].split())), instance)
         elif match := _COST.fullmatch(line.text):
             cost = replace(line, words=tuple(match[1].split())).number(0, "the cost", -MAX_VALUE)
         elif re.match("route ?[#0-9]", line.text.lower()) or line.starts_with_number():
             raise line.error(f"expected `Route #1: 4 2 7`, but found {quoted(line.text)}.")
-    if not routes:
+    # Other programs write only the cost of a plan that outsources everyone.
+    if not routes and not outsourced and (cost is None or instance.required.any()):
         raise error_at(path, "there is no line like `Route #1: 4 2 7`.")
-    found = PlanFile.from_routes(((str(vehicle), route) for vehicle, route in routes.items()), cost)
+    named = ((str(vehicle), route) for vehicle, route in routes.items())
+    found = PlanFile.from_routes(named, outsourced, cost)
     if (scale := _COST_SCALES.get(instance.distance_rule)) and cost and cost.is_integer():
         is_scaled = 0.5 * cost < scale * check(instance, found.plan).cost < 2 * cost
         return found._replace(stated_cost=cost / scale if is_scaled else cost)
@@ -72,6 +79,11 @@ def sol_text(instance: Instance, report: CheckReport) -> str:
     lists_idle = mixed and last_vehicles[-1] <= MAX_VEHICLES
     vehicles = range(1, last_vehicles[-1] + 1) if lists_idle else sorted(visits)
     lines = [" ".join([f"Route #{k}:", *map(str, visits.get(k, []))]) for k in vehicles]
+    if report.outsourced:
+        lines.append(" ".join(["Outsourced:", *(str(instance.node(c)) for c in report.outsourced)]))
+    if splits_cost(instance):
+        parts = report.cost_parts._asdict().items()
+        lines += [f"{name.capitalize()} part: {cost:.12g}" for name, cost in parts]
     return "\n".join([*lines, f"Cost: {report.cost:.12g}", ""])
 
 
@@ -81,15 +93,23 @@ def _last_vehicle_numbers(instance: Instance) -> list[int]:
     return list(accumulate(counts))
 
 
-def _customers(line: Line, instance: Instance, vehicle_type: int) -> list[int]:
+def _visits(line: Line, instance: Instance, vehicle_type: int) -> list[int]:
     """Return the customers of a route's line. Some programs list the depot at both ends."""
-    first, last = instance.num_depots, instance.num_nodes - 1
-    nodes = [line.whole_number(index, "visit") for index in range(len(line.words))]
-    if len(nodes) > 1 and nodes[0] == nodes[-1] < first:
+    nodes = _nodes(line)
+    if len(nodes) > 1 and nodes[0] == nodes[-1] < instance.num_depots:
         home = instance.fleet[vehicle_type - 1].depot
         if len(nodes) > 2 and nodes[0] != home:
             raise line.error(f"the route starts at depot {nodes[0]}, but its vehicle at {home}.")
-        nodes = nodes[1:-1]
+        line = replace(line, words=line.words[1:-1])
+    return _customers(line, instance)
+
+
+def _customers(line: Line, instance: Instance) -> list[int]:
+    nodes, first, last = _nodes(line), instance.num_depots, instance.num_nodes - 1
     if wrong := [node for node in nodes if not first <= node <= last]:
         raise line.error(f"visit {wrong[0]} is no customer: the customers are {first} to {last}.")
     return [node - first + 1 for node in nodes]
+
+
+def _nodes(line: Line) -> list[int]:
+    return [line.whole_number(index, "visit") for index in range(len(line.words))]

@@ -1,5 +1,9 @@
-"""Plans as a table with a row for each stop, in CSV or a workbook."""
+"""Plans as a table with a row for each stop, in CSV or a workbook.
 
+An outsourced customer has a row too, whose route is called `outsourced`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -13,7 +17,7 @@ from rhvrp.formats.ids import (
     unify_spellings,
     vehicle_labels,
 )
-from rhvrp.formats.plans.plan_file import PlanFile, find_vehicle_type
+from rhvrp.formats.plans.plan_file import PlanFile, find_vehicle_type, splits_cost
 from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, schedule_cells
 from rhvrp.formats.tables import unknown_columns, values
 from rhvrp.formats.tables.columns import (
@@ -28,16 +32,19 @@ from rhvrp.formats.tables.layout import Entry
 from rhvrp.formats.tables.quantities import NumericColumn, TimeReader
 from rhvrp.formats.tables.questions import NeedsAnswerError, ReadAttempt
 from rhvrp.formats.tables.rows import apply_filters, skip_totals
-from rhvrp.formats.tables.sheets import CellValue, Sheet, map_cells
+from rhvrp.formats.tables.sheets import Cells, CellValue, Sheet, map_cells
 from rhvrp.formats.tables.table import Table
 from rhvrp.formats.user_files import add_error_location, error_at
 from rhvrp.model import CheckReport, Instance, Route
+from rhvrp.model.checker import CostParts, route_cost_parts
 from rhvrp.model.clock import time_since_start
 from rhvrp.text import quoted
 
 _PLAN_COLUMNS = ["route", "vehicle", "depot", "stop", "id"]
 _FIRST_HEADINGS = [*_PLAN_COLUMNS, "demand"]  # Every table that rhvrp writes starts with these.
 _DEPARTURE = "route_departure"
+_OUTSOURCED = "outsourced"
+_COST_COLUMNS = [f"{part}_cost" for part in CostParts._fields]
 _LONGEST_GAP = 720  # In minutes. Stops further apart suggest a route that runs over midnight.
 
 
@@ -50,8 +57,14 @@ def read_stops(
     """
     customers, depots = customer_labels(instance), depot_labels(instance)
     table = _open_table(attempt, path, instance, IdIndex("id", [*depots.labels, *customers.labels]))
-    ids = table.texts("id", required=True)
-    vehicles = vehicle_labels(instance)
+    ids, vehicles = table.texts("id", required=True), vehicle_labels(instance)
+    is_outsourced = map_cells(str.casefold, table.texts("route")) == _OUTSOURCED
+    is_outsourced &= ~map_cells(vehicles.__contains__, table.texts("vehicle"), bool)
+    outsourced = _customers_in(table, ids, np.flatnonzero(is_outsourced).tolist(), customers)
+    if is_outsourced.all():
+        return PlanFile.from_routes([], outsourced)
+    table.keep_rows(~is_outsourced)
+    ids = ids[~is_outsourced]
     vehicle_names, depot_names = table.texts("vehicle"), table.texts("depot")
     rows_by_route = _rows_by_route(table)
     departure_times = _read_departures(table, instance, rows_by_route) if departures else {}
@@ -71,18 +84,16 @@ def read_stops(
             raise error_at(table.row_location(first), f"{cause} {remedy}")
         with add_error_location(table.row_location(first)):
             vehicle_type = find_vehicle_type(instance, vehicle, home, end)
-        visits = []
-        for k in visit_rows:
-            with add_error_location(table.row_location(k)):
-                visits.append(customers.index(ids[k]) + 1)
-        if table.has("order_no"):  # A customer's orders may each have a row, one after the other.
-            visits = [customer for customer, _ in groupby(visits)]
+        visits = _customers_in(table, ids, visit_rows, customers)
         routes.append((name, Route(vehicle_type, visits, departure=departure_times.get(name))))
-    return PlanFile.from_routes(routes)
+    return PlanFile.from_routes(routes, outsourced)
 
 
 def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
-    """Return the header, and a row for each stop with its loads, coordinates, times and labels."""
+    """Return the header, and a row for each customer with its loads, place, times and labels.
+
+    A route's costs stand in its first row only, so that each column of costs can be summed.
+    """
     # Beside a matrix, nothing tells whether the coordinates are degrees, so they are left out.
     points = instance.coordinates if instance.matrix is None else None
     loads, labels = instance.loads or {}, instance.labels
@@ -90,20 +101,34 @@ def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
     header: list[CellValue] = [*_FIRST_HEADINGS, *load_headings]
     if points is not None:
         header += ["lon", "lat"] if instance.distance_rule == "great_circle" else ["x", "y"]
-    if instance.timed:
-        header += SCHEDULE_COLUMNS
-    rows, depots = [[*header, *label_headings]], depot_labels(instance).labels
+    time_headings = SCHEDULE_COLUMNS if instance.timed else []
+    cost_headings = _COST_COLUMNS if splits_cost(instance) else []
+
+    def cells(customer: int, times: Sequence[CellValue], costs: CostParts) -> list[CellValue]:
+        node = instance.node(customer)
+        amounts = [float(load[customer - 1]) for load in (instance.demand, *loads.values())]
+        point = [] if points is None else points[node].tolist()
+        shown_costs = [float(f"{cost:.12g}") for cost in costs] if cost_headings else []
+        figures = map(_int_if_whole, [*amounts, *point, *times, *shown_costs])
+        texts = (each[node] for each in labels.values())
+        return [instance.customer_label(customer), *figures, *texts]
+
+    rows = [[*header, *time_headings, *cost_headings, *label_headings]]
+    depots = depot_labels(instance).labels
     for position, route in enumerate(report.routes, 1):
         vehicle = instance.vehicle_label(route.vehicle_type)
         depot = depots[instance.fleet[route.vehicle_type - 1].depot]
+        parts = route_cost_parts(
+            instance, Route(route.vehicle_type, route.customers), route.schedule
+        )
         for stop, customer in enumerate(route.customers, 1):
-            node = instance.node(customer)
-            amounts = [float(load[customer - 1]) for load in (instance.demand, *loads.values())]
-            point = [] if points is None else points[node].tolist()
             times = schedule_cells(instance, route.schedule, stop - 1) if route.schedule else []
-            names: list[CellValue] = [vehicle, depot, stop, instance.customer_label(customer)]
-            figures = map(_int_if_whole, [*amounts, *point, *times])
-            rows.append([position, *names, *figures, *(texts[node] for texts in labels.values())])
+            costs = parts if stop == 1 else CostParts()
+            rows.append([position, vehicle, depot, stop, *cells(customer, times, costs)])
+    for customer in report.outsourced:
+        assert instance.outsourcing_cost is not None
+        costs = CostParts(outsourcing=instance.outsourcing_cost[customer - 1])
+        rows.append([_OUTSOURCED, "", "", "", *cells(customer, [""] * len(time_headings), costs)])
     return rows
 
 
@@ -124,7 +149,8 @@ def _open_table(attempt: ReadAttempt, path: Path, instance: Instance, places: Id
         attempt = replace(attempt, layout=replace(attempt.layout, entries=entries))
     table = Table(attempt, path, "plan", places)
     load_headings, label_headings = _instance_headings(instance)
-    written = {"x", "y", "lon", "lat", *SCHEDULE_COLUMNS, *load_headings, *label_headings}
+    written = {"x", "y", "lon", "lat", *SCHEDULE_COLUMNS, *_COST_COLUMNS}
+    written.update(load_headings, label_headings)
     if not table.has("stop"):  # The times of arrival may then be what gives the order.
         written.discard("arrival")
     table.unused |= {
@@ -144,6 +170,17 @@ def _open_table(attempt: ReadAttempt, path: Path, instance: Instance, places: Id
             raise NeedsAnswerError(unknown_columns.column_question(table, index, "stop"))
     unknown_columns.classify_other_columns(table)
     return table
+
+
+def _customers_in(table: Table, ids: Cells, rows: list[int], customers: IdIndex) -> list[int]:
+    """Return the numbers of the customers in these rows, given the table's `ids`."""
+    numbers = []
+    for k in rows:
+        with add_error_location(table.row_location(k)):
+            numbers.append(customers.index(ids[k]) + 1)
+    if table.has("order_no"):  # A customer's orders may each have a row, one after the other.
+        return [customer for customer, _ in groupby(numbers)]
+    return numbers
 
 
 def _renames_own_heading(entry: Entry) -> bool:

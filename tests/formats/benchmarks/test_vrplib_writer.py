@@ -30,6 +30,7 @@ def writable_instance(seed):
     if rng.random() < 0.3:
         fleet = [replace(fleet[0], count=int(rng.integers(3))), *fleet]
         allowed = np.column_stack([allowed[:, 0], allowed])
+    prices = rng.choice([0.5, 30, np.inf], 4) if seed % 3 == 0 else None
     kept = ("matrix", "earliest", "latest", "service", "loads")
     return Instance(
         base.demand,
@@ -38,6 +39,7 @@ def writable_instance(seed):
         distance_rule=rng.choice(list(RULES)),
         allowed=allowed,
         name=rng.choice(NAMES),
+        outsourcing_cost=prices,
         **{name: getattr(base, name) for name in kept},
     )
 
@@ -78,6 +80,22 @@ def test_pyvrp_reads_the_same_fleet_and_distances(save, name):
     assert found == [(v.capacity, v.count or instance.num_customers) for v in instance.fleet]
 
 
+def test_pyvrp_reads_the_same_prizes_and_required_customers(save):
+    import pyvrp
+
+    write_vrplib("a.vrp", two_types(outsourcing_cost=[np.inf, 7]))
+    clients = pyvrp.read("a.vrp").clients()
+    assert [(each.prize, each.required) for each in clients] == [(0, True), (7, False)]
+    assert read("a.vrp").outsourcing_cost.tolist() == [np.inf, 7]
+    with pytest.raises(InputError, match="node 1 is a depot, but has a prize"):
+        read(
+            save(
+                "b.vrp",
+                Path("a.vrp").read_text().replace("PRIZE_SECTION\n1 0", "PRIZE_SECTION\n1 5"),
+            )
+        )
+
+
 def test_a_plain_instance_has_the_layout_of_the_usual_benchmarks(save):
     places = [(0, 0), (3, 4), (6, 8)]
     instance = Instance([1, 2], [VehicleType(9)], coordinates=places, distance_rule="rounded")
@@ -104,6 +122,8 @@ def two_types(second=None, **data):
         (on_a_line({"speed": 2, "max_duration": 99}), "travel times that differ"),
         (on_a_line(times=np.ones((3, 3)), latest=[50, 50]), "travel times that differ"),
         (on_a_line(matrix=np.where(np.eye(3, k=1), np.inf, 1)), "legs that do not exist"),
+        (on_a_line({"cost_per_time": 2}), "costs per unit of time"),
+        (on_a_line(outsourcing_cost=0), "an outsourcing cost of 0"),
         (on_a_line({"count": 0}), "a customer that no vehicle may serve"),
         (two_types({"end": "none"}), "open routes beside closed ones"),
         (two_types({"count": 10**9}), "over 200,000 vehicles"),

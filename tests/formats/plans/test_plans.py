@@ -96,7 +96,7 @@ def test_a_planner_writes_a_plan_in_her_own_words(save, planner, text):
         ("p.sol", "Route #9: 1", "line 1: .*the fleet has 5"),
         ("p.sol", "Route #1: 1\n2 3", "line 2: expected"),
         ("p.json", '{"routes": [', "line 1: this is not JSON"),
-        ("p.json", '{"version": 2, "routes": []}', "up to version 1"),
+        ("p.json", '{"version": 3, "routes": []}', "up to version 2"),
         ("p.json", '[{"vehicle_type": 3, "customers": [1]}]', "route 1: vehicle_type is 3"),
         ("p.json", '[{"vehicle_type": 1, "customers": [1], "ids": ["7"]}]', "disagree"),
         ("p.json", "[" * 100_000, "nested too deeply"),

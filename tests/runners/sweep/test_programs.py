@@ -58,6 +58,13 @@ def test_each_new_plan_is_a_point_and_a_half_written_one_is_no_fault(program):
     assert (result.plan.routes[0].customers, result.counters) == ((1, 2), {"refused_plans": 1})
 
 
+def test_a_programs_plans_count_as_they_come_if_they_outsource_customers(program):
+    instance = Instance([1, 1], [VehicleType(9)], coordinates=PLACES, outsourcing_cost=[50, 25])
+    lines = 'echo "Cost: 75" > "$2"', "await 75", 'echo "Route #1: 1" > "$2"', "await 45"
+    result = solve(instance, algorithm=program(*lines), time_limit=60, on_progress=touch_cost)
+    assert ([point.cost for point in result.curve], result.plan.outsourced) == ([75, 45], (2,))
+
+
 def touch_cost(point):
     Path(f"{point.cost:g}").touch()
 
