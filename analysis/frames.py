@@ -5,6 +5,7 @@
 its method with its parameters and limits, and its `setting` is all of its problem but the instance.
 """
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -20,11 +21,11 @@ import pyarrow.compute as pc
 from rhvrp.analysis import published
 from rhvrp.analysis.scoreboard import CellId, RunGaps, Scoreboard
 from rhvrp.analysis.solvers import Solver, format_assignments, solver_labels, varying_names
-from rhvrp.model import Instance, RouteReport
+from rhvrp.model import CostParts, Instance, RouteReport
 from rhvrp.results import Cell, Sweep
 from rhvrp.results.cell import LATE_LEG_COLUMNS
 from rhvrp.results.provenance import edit_notices
-from rhvrp.results.rows import numeric_counters, routes_of
+from rhvrp.results.rows import COST_COLUMNS, has_further_costs, numeric_counters, routes_of
 from rhvrp.results.schema import CELL_SCHEMA, USUAL_COLUMNS
 from rhvrp.results.sweep import has_key, named_folders
 from rhvrp.results.tuning import SCORE_COLUMNS, TuningOutcome, tuning_records
@@ -56,7 +57,8 @@ def load(*folders: Folder, missing: bool = False, metrics: bool = False) -> pd.D
 
     - `sweep` is the name of the run's folder.
     - `variant` is HVRPFD, HVRPD, FSMFD, FSMD, FSMF, SDVRP, MDVRP or CVRP, as the fleet implies.
-      With time windows it ends in TW, and CVRP becomes VRPTW.
+      With time windows it ends in TW, and CVRP becomes VRPTW. With outsourcing it starts with PC,
+      for prize-collecting.
     - `solver` is the method, with whatever differs among its runs: the parameters, limits, code or
       folder. Examples are `ils (tabu_tenure=20)` and `amp (new)`.
     - `setting` is all of the problem but its instance: the set, with any alpha, beta, set seed,
@@ -79,6 +81,8 @@ def load(*folders: Folder, missing: bool = False, metrics: bool = False) -> pd.D
     - `proven_gap_percent` compares a search's cost with `best_bound`, or a bound's value with
       `best_cost`.
     - `seconds_to_best` is the time at which the run reached its final cost.
+    - `num_outsourced` counts the customers in `outsourced`, which here is a tuple. For the rows of
+      earlier releases, both are filled in, and so are the four parts of the cost.
     - `wrong` says why the row fails verification. Such a row stays in the frame, without gaps.
 
     Args:
@@ -115,6 +119,7 @@ def load_curves(*folders: Folder, series: bool = False) -> pd.DataFrame:
 def load_routes(*folders: Folder) -> pd.DataFrame:
     """Return a frame with a row for each route of each run's plan.
 
+    A plan that outsources everyone has none. `load` has the outsourced customers and their cost.
     The columns that name the run are those of `load_curves`. The others describe the route:
 
     - `vehicle_type` is the number of its vehicle's type, from 1.
@@ -168,6 +173,8 @@ class Study:
         self.runs = self.runs.astype(dict.fromkeys(("seed", "set_seed", "travel_gamma"), "Int64"))
         self._add_labels()
         self._add_figures()
+        self._add_outsourced()
+        self._add_lacking_cost_parts()
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -238,7 +245,8 @@ class Study:
         trials = [cell for cell, run in self.scoreboard.runs.items() if run.is_trial]
         rows = rows.filter(~has_key(cell.key for cell in trials if cell.sweep == name))
         has_failed_plan = (pc.field("status") == "error") & pc.field("cost").is_valid()
-        failed = rows.filter(has_failed_plan).drop_columns(["cost", "routes", "curve"])
+        of_plan = ["cost", *COST_COLUMNS, "routes", "outsourced", "curve"]
+        failed = rows.filter(has_failed_plan).drop_columns(of_plan)
         self.failed_with_plan += len(failed)
         return pa.concat_tables([rows.filter(~has_failed_plan), failed], promote_options="default")
 
@@ -280,6 +288,28 @@ class Study:
         runs["wrong"] = pd.Series([causes.get(cell) for cell in cells], dtype="string")
         at_final = self.seconds_to_reach(runs["cost"] * (1 + published.SUMMATION_TOLERANCE))
         runs["seconds_to_best"] = at_final.fillna(runs["seconds"]).where(runs["cost"].notna())
+
+    def _add_outsourced(self) -> None:
+        """Give each run with a plan a tuple of its outsourced customers, and their number."""
+        runs = self.runs
+        tuples = [tuple(stored or ()) for stored in self._table["outsourced"].to_pylist()]
+        runs["outsourced"] = pd.Series(tuples, dtype=object).where(runs["cost"].notna(), None)
+        runs["num_outsourced"] = runs["outsourced"].map(len, na_action="ignore").astype("Int64")
+
+    def _add_lacking_cost_parts(self) -> None:
+        """Split the costs of earlier releases' sound rows, which paid for vehicles and distance."""
+        runs = self.runs
+        lacks_parts = runs["cost"].notna() & runs["fixed_cost"].isna() & runs["wrong"].isna()
+        for digest, own in runs[lacks_parts & self.has_instance(runs)].groupby("instance_digest"):
+            instance = self.instances[str(digest)]
+            if not has_further_costs(instance):
+                parts = [_fixed_and_distance(instance, self.routes_of(run)) for run in own.index]
+                runs.loc[own.index, list(COST_COLUMNS)] = np.array(parts)
+
+
+def _fixed_and_distance(instance: Instance, routes: Sequence[RouteReport]) -> CostParts:
+    fixed = math.fsum(instance.fleet[route.vehicle_type - 1].fixed_cost for route in routes)
+    return CostParts(fixed, math.fsum(route.cost for route in routes) - fixed)
 
 
 def counters_of(runs: pd.DataFrame, most: int | None = None) -> pd.DataFrame:

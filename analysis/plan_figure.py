@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -28,6 +28,7 @@ from rhvrp.model import Instance, RouteReport, Schedule, fits
 
 _MAP_INCHES = 4.1
 _MOST_NUMBERED_ROUTES = 24  # More numbers would hide the map.
+_OUTSOURCED_STYLE: dict[str, Any] = {"color": GREY, "marker": "x", "linestyle": ""}
 
 _ROW_INCHES = 0.125  # A timeline's row, which fits a label of 7 points.
 _MOST_TIMELINE_INCHES = 18.0  # Enough to label 100 customers on 14 routes. More rows get thinner.
@@ -56,12 +57,19 @@ _MARKERS = {"max_duration": ("|", BLACK), "too late": ("x", "#D7191C")}
 _TimeAndRow = tuple[float, int]
 
 
-def draw_plans(instance: Instance, plans: Mapping[str, Sequence[RouteReport]]) -> Figure:
+class DrawnPlan(NamedTuple):
+    """The routes of a plan, and the numbers of the customers whom it outsources."""
+
+    routes: Sequence[RouteReport]
+    outsourced: Sequence[int] = ()
+
+
+def draw_plans(instance: Instance, plans: Mapping[str, DrawnPlan]) -> Figure:
     """Draw each plan under its title, one below the other. Without coordinates there is no map.
 
     A route without customers is not drawn, but keeps its number. Call this within `figure_style`.
     """
-    timelines = {title: _timelines_of(instance, routes) for title, routes in plans.items()}
+    timelines = {title: _timelines_of(instance, plan.routes) for title, plan in plans.items()}
     heights = []
     for own in timelines.values():
         heights += [_MAP_INCHES, *(timeline.inches for timeline in own)]
@@ -71,13 +79,14 @@ def draw_plans(instance: Instance, plans: Mapping[str, Sequence[RouteReport]]) -
     grid = figure.add_gridspec(len(heights), 2 if has_map else 1, height_ratios=heights)
 
     rows, first_loads = count(), None
-    for title, routes in plans.items():
+    for title, (routes, outsourced) in plans.items():
         row = next(rows)
         panels = [figure.add_subplot(grid[row, column]) for column in range(grid.ncols)]
         if has_map:
-            _draw_map(panels[0], instance, routes)
+            _draw_map(panels[0], instance, routes, outsourced)
         _draw_loads(panels[-1], instance, routes)
-        panels[0].set_title(wrap_label(title, 48))
+        given_away = f", {len(outsourced):,} outsourced" if outsourced else ""
+        panels[0].set_title(wrap_label(title + given_away, 48))
         if first_loads:
             panels[-1].sharex(first_loads)
         first_loads = first_loads or panels[-1]
@@ -87,6 +96,8 @@ def draw_plans(instance: Instance, plans: Mapping[str, Sequence[RouteReport]]) -
     legend: dict[str, Artist] = {}
     if has_map:
         legend["depot"] = Line2D([], [], color=BLACK, marker="s", linestyle="")
+    if has_map and any(plan.outsourced for plan in plans.values()):
+        legend["outsourced"] = Line2D([], [], **_OUTSOURCED_STYLE)
     legend["nominal load"] = Patch(color=GREY)
     legend["worst case of the set"] = Patch(facecolor=(GREY, 0.3), edgecolor=GREY)
     legend["capacity"] = Line2D([], [], color=BLACK, marker="|", ms=11, mew=2, linestyle="")
@@ -99,10 +110,15 @@ def draw_plans(instance: Instance, plans: Mapping[str, Sequence[RouteReport]]) -
     return figure
 
 
-def _draw_map(axes: Axes, instance: Instance, routes: Sequence[RouteReport]) -> None:
+def _draw_map(
+    axes: Axes, instance: Instance, routes: Sequence[RouteReport], outsourced: Sequence[int]
+) -> None:
     assert instance.coordinates is not None
     positions = [(x, y) for x, y in instance.coordinates.tolist()]
     dot_size = min(4.5, 35 / math.sqrt(instance.num_customers))
+    if outsourced:
+        nodes = np.add(outsourced, instance.num_depots - 1)
+        axes.plot(*instance.coordinates[nodes].T, ms=dot_size + 1.5, **_OUTSOURCED_STYLE)
     for index, route in enumerate(routes):
         if not route.customers:
             continue
@@ -151,6 +167,9 @@ def _draw_loads(axes: Axes, instance: Instance, routes: Sequence[RouteReport]) -
     axes.grid(visible=False, axis="y")
     axes.tick_params(axis="y", length=0)
     axes.set(xlabel="Load (units of demand)", ylabel="Route")
+    if not routes:
+        axes.text(0.5, 0.5, "No route is driven.", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
 
 
 def _timelines_of(instance: Instance, routes: Sequence[RouteReport]) -> list["_Timeline"]:

@@ -37,9 +37,11 @@ _PAPER_ALPHA_AND_BETA: dict[str, tuple[float | None, float | None]] = {
 
 _FLEET_VARIANTS = ("HVRPFD", "HVRPD", "FSMFD", "FSMD", "FSMF", "SDVRP", "MDVRP", "CVRP")
 _TIME_WINDOW_VARIANTS = {name: f"{name}TW" for name in _FLEET_VARIANTS} | {"CVRP": "VRPTW"}
+_PLAIN_VARIANTS = (*_FLEET_VARIANTS, *_TIME_WINDOW_VARIANTS.values())
+_PRIZE_VARIANTS = {name: f"PC{name}" for name in _PLAIN_VARIANTS} | {"CVRP": "PCVRP"}
 _UNKNOWN_VARIANT = "unknown"
 
-VARIANTS = (*_FLEET_VARIANTS, *_TIME_WINDOW_VARIANTS.values(), _UNKNOWN_VARIANT)
+VARIANTS = (*_PLAIN_VARIANTS, *_PRIZE_VARIANTS.values(), _UNKNOWN_VARIANT)
 """Every name that `variant_of` can return, in the order of the report's tables."""
 
 ALL_VARIANTS = "All"
@@ -104,15 +106,20 @@ def published_table(name: str) -> dict[str, dict[str, str]]:
 
 
 def variant_of(instance: Instance | None) -> str:
-    """Return the literature's name for the instance's kind of problem, such as FSMF or VRPTW."""
+    """Return the literature's name for the instance's kind of problem, such as FSMF or VRPTW.
+
+    A problem in which customers may be outsourced is called prize-collecting, as in PCVRPTW.
+    """
     if instance is None:
         return _UNKNOWN_VARIANT
     name = _fleet_variant(instance)
-    return _TIME_WINDOW_VARIANTS[name] if "time_windows" in instance.features else name
+    if "time_windows" in instance.features:
+        name = _TIME_WINDOW_VARIANTS[name]
+    return _PRIZE_VARIANTS[name] if "outsourcing" in instance.features else name
 
 
 def _fleet_variant(instance: Instance) -> str:
-    """Return the variant without regard to time windows.
+    """Return the variant without regard to time windows and outsourcing.
 
     HVRP has a limited fleet, and FSM (fleet size and mix) an unlimited one. A last F stands for
     fixed costs, and a last D for costs per distance that depend on the vehicle type.

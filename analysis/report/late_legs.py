@@ -25,6 +25,7 @@ from rhvrp.analysis.report.data import (
 from rhvrp.analysis.report.robustness import (
     CORRELATIONS,
     SIMULATED_DAYS,
+    outsourcing_note,
     recommend_setting,
     uniform_draws,
 )
@@ -72,7 +73,7 @@ def section(data: ReportData) -> Section | MissingData:
     draw = partial(_draw, data.palette.settings(table))
     return Section(
         first_findings([_finding(rows) for _, rows in curves], "lateness_risk"),
-        _METHOD,
+        _METHOD + outsourcing_note(data.runs),
         [Chart.of_panels("lateness_risk", caption, draw, by_title)],
         [
             Table("price_of_late_legs", "Mean price of late legs", mean_prices(best), keys=3),
@@ -172,6 +173,8 @@ def _percent_late(study: Study, run: int, delays: FloatArray) -> tuple[float, fl
     """Return the percentages of the run's routes and of its stops that are late, over all days."""
     instance = study.instance_of(run)
     routes = [Route(route.vehicle_type, route.customers) for route in study.routes_of(run)]
+    if not routes:
+        return 0.0, 0.0
     stops, whole = zip(*(drive_route(instance, route, delays) for route in routes), strict=True)
     return 100 * float(np.mean(whole)), 100 * float(np.concatenate(stops).mean())
 

@@ -15,8 +15,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rhvrp.analysis.figure_style import Palette, add_legend, make_panels
+from rhvrp.analysis.frames import Study
 from rhvrp.analysis.gaps import GapCurve, proven_gap
-from rhvrp.analysis.plan_figure import draw_plans
+from rhvrp.analysis.plan_figure import DrawnPlan, draw_plans
 from rhvrp.analysis.report.comparison import GAP_AXIS, NO_MEANS, draw_gap_curves
 from rhvrp.analysis.report.data import (
     CONDITIONS,
@@ -30,7 +31,9 @@ from rhvrp.analysis.report.data import (
 from rhvrp.analysis.report.section import MOST_PANELS, Chart, MissingData, Section
 from rhvrp.analysis.report.tables import Bold, Table, TableText, format_cell
 from rhvrp.errors import unknown_name
-from rhvrp.text import counted
+from rhvrp.model import CostParts
+from rhvrp.results.rows import COST_COLUMNS, has_further_costs
+from rhvrp.text import counted, listed
 
 _MOST_CURVES = 3 * MOST_PANELS  # Three pages of figures.
 _DEFAULT_MAPS = 4
@@ -154,7 +157,38 @@ def costs_section(data: ReportData) -> Section | MissingData:
         Table("costs", "Best cost by instance and set", costs, keys=4),
         Table("problems", "Every problem", every, keys=2, folded=True, csv_only=csv_only),
     ]
-    return Section([], method, tables=tables)
+    if (parts := cost_parts(data.study, data.runs)).empty:
+        return Section([], method, tables=tables)
+    caption = "The parts of each best cost, and the number of outsourced customers"
+    tables.insert(1, Table("cost_parts", caption, parts, keys=2, csv_only=["outsourced"]))
+    return Section(_parts_findings(parts), method, tables=tables)
+
+
+def cost_parts(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the split of the best plan's cost, for each problem with time or outsourcing costs."""
+    digests = [digest for digest, each in study.instances.items() if has_further_costs(each)]
+    best = in_instance_order(with_plan(best_runs(runs[runs["instance_digest"].isin(digests)])))
+    names = [
+        "; ".join(map(study.instances[digest].customer_label, customers))
+        for digest, customers in zip(best["instance_digest"], best["outsourced"], strict=True)
+    ]
+    columns = ["instance", "setting", "cost", *COST_COLUMNS, "num_customers", "num_outsourced"]
+    return best[columns].assign(outsourced=names)
+
+
+def _parts_findings(parts: pd.DataFrame) -> list[str]:
+    """Say how the best plans' costs divide, and what share of the customers they give away."""
+    shares = parts[list(COST_COLUMNS)].div(parts["cost"], axis="index").mean().fillna(0.0)
+    named = zip(CostParts._fields, shares, strict=True)
+    findings = []
+    if phrases := [f"{share:.1%} {name}" for name, share in named if share]:
+        findings.append(
+            f"On {counted(len(parts), 'problem')} with costs of time or outsourcing, the best "
+            f"plan's cost is on average {listed(phrases)}."
+        )
+    if outsourced := (parts["num_outsourced"] / parts["num_customers"]).mean():
+        findings.append(f"The best plans outsource {outsourced:.1%} of the customers on average.")
+    return findings
 
 
 def costs_by_setting(runs: pd.DataFrame) -> pd.DataFrame:
@@ -220,8 +254,8 @@ def _map_chart(data: ReportData, name: str, number: int) -> Chart:
     without_box = robust[robust["set"] != "box"]
     shown = pd.concat([nominal, (without_box if len(without_box) else robust).tail(1)])
     plans = {
-        f"{name}, {setting}: cost {cost:,.2f}": data.study.routes_of(run)
-        for run, setting, cost in zip(shown.index, shown["setting"], shown["cost"], strict=True)
+        f"{name}, {setting}: cost {cost:,.2f}": DrawnPlan(data.study.routes_of(run), outsourced)
+        for run, setting, cost, outsourced in shown[["setting", "cost", "outsourced"]].itertuples()
     }
     instance = data.study.instances[shown["instance_digest"].iloc[0]]
     return Chart(f"routes_{number}", name, partial(draw_plans, instance, plans))

@@ -252,7 +252,7 @@ def risk_section(data: ReportData) -> Section | MissingData:
     name, shown = "overflow_risk", table.drop(columns=["conditions", "set", "beta"])
     return Section(
         first_findings(findings, name),
-        _RISK_METHOD,
+        _RISK_METHOD + outsourcing_note(data.runs),
         [Chart.of_panels(name, caption, partial(_draw_risks, data.palette), by_title)],
         [Table(name, "Simulated overflows", shown, keys=3, folded=True, csv_only=CONDITIONS)],
     )
@@ -290,6 +290,16 @@ def mean_overflows(simulated: pd.DataFrame) -> pd.DataFrame:
     )
     labels = ["conditions", *CONDITIONS, "spread", "demand", "setting", "set", "beta"]
     return table.reset_index()[[*labels, "instances", *means]]
+
+
+def outsourcing_note(runs: pd.DataFrame) -> str:
+    """Return what to add to a simulation's method if any of the runs outsources a customer."""
+    if not runs["num_outsourced"].any():
+        return ""
+    return (
+        " Prices include outsourcing, but only the routes that are driven are simulated. A plan "
+        "that outsources everyone counts as 0%."
+    )
 
 
 def uniform_draws(count: int, correlation: float) -> FloatArray:
@@ -333,8 +343,14 @@ def _simulate(study: Study, best: pd.DataFrame) -> Iterator[tuple[int, float, st
             for model, correlation in CORRELATIONS.items():
                 days = sample_demands(demand, spread, correlation)
                 for run in plans.index[plans["alpha"].isna() | (plans["alpha"] == spread)]:
-                    over = overflows(routes[run], days)
-                    yield run, spread, model, 100 * over.any(axis=1).mean(), 100 * over.mean()
+                    yield run, spread, model, *_percent_overflowing(routes[run], days)
+
+
+def _percent_overflowing(routes: Sequence[RouteReport], days: FloatArray) -> tuple[float, float]:
+    if not routes:
+        return 0.0, 0.0
+    over = overflows(routes, days)
+    return 100 * float(over.any(axis=1).mean()), 100 * float(over.mean())
 
 
 def _risk_finding(title: str, rows: pd.DataFrame) -> str:

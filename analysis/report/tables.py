@@ -29,6 +29,8 @@ _HEADINGS = {
     "compares": "same problems",
     "low_percent": "95% from",
     "high_percent": "to",
+    "num_customers": "customers",
+    "num_outsourced": "outsourced",
     "seconds": "time (s)",
     "seconds_to_best": "time to best (s)",
     "paper_seconds_to_best": "paper: time to best (s)",

@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from rhvrp.model import CostParts, Instance, Plan, Result, Route, RouteReport, check
+from rhvrp.model import CheckReport, CostParts, Instance, Plan, Result, Route, RouteReport, check
 from rhvrp.model.result import SeriesPoint
 from rhvrp.results.cell import Cell
 from rhvrp.results.provenance import provenance
@@ -98,15 +98,19 @@ def numeric_counters(stored: str | None) -> dict[str, float]:
     }
 
 
-def add_route_details(instance: Instance, routes: list[RouteReport]) -> list[RouteReport]:
-    """Return a verified row's routes with their schedules and further loads computed again."""
-    if not (instance.timed or instance.loads):
-        return routes
-    plan = Plan(Route(route.vehicle_type, route.customers) for route in routes)
-    return [
-        replace(route, loads=checked.loads, schedule=checked.schedule)
-        for route, checked in zip(routes, check(instance, plan).routes, strict=True)
-    ]
+def report_of(instance: Instance, row: Row) -> CheckReport:
+    """Return a verified row's plan, with all that a row does not store computed again."""
+    report = check(instance, plan_of(row))
+    routes = tuple(
+        replace(stored, loads=checked.loads, schedule=checked.schedule)
+        for stored, checked in zip(routes_of(row["routes"]), report.routes, strict=True)
+    )
+    return replace(report, cost=row["cost"], routes=routes, violations=())
+
+
+def has_further_costs(instance: Instance | None) -> bool:
+    """Return whether time or outsourcing has a cost. Only then are a cost's parts shown."""
+    return instance is not None and not {"time_costs", "outsourcing"}.isdisjoint(instance.features)
 
 
 def longest_allowed_run(time_limit: Any) -> Any:

@@ -24,6 +24,7 @@ from rhvrp.reliability.days import NEWCOMER_MISSED_ORDERS, fill_gaps
 from rhvrp.reliability.replay import Overflows, Replay, replay
 from rhvrp.reliability.warnings import filled_gap_warnings
 from rhvrp.results import Cell, result_row, to_json
+from rhvrp.results.rows import cost_columns
 from rhvrp.runners.cli import outputs, printing
 from rhvrp.runners.console import print_table
 from rhvrp.runners.problem_spec import Adjustments, ProblemSpec, SetOptions, options_of
@@ -71,7 +72,8 @@ def check(
                 _print_findings(findings)
         finally:  # A reader such as `head` may close the pipe.
             if plot:
-                outputs.save_picture(plot, problem.instance, findings.all_routes, problem.identity)
+                drawn = replace(findings.report, routes=tuple(findings.all_routes))
+                outputs.save_picture(plot, problem.instance, drawn, problem.identity)
     return 0 if findings.report.feasible else 1
 
 
@@ -257,14 +259,14 @@ def _worst_case_demand(problem: LoadedProblem, route: RouteReport) -> list[float
 def _print_findings(findings: _Findings) -> None:
     problem, report, names = findings.problem, findings.report, findings.route_names
     print(printing.describe_problem(problem.instance, problem.identity), end="\n\n")
-    printing.print_plan(problem.instance, report.routes, names)
+    printing.print_plan(problem.instance, report, names)
     if findings.replay:
         _print_replay(findings.replay, names)
-    else:
+    elif report.routes or not report.outsourced:
         demands = [_worst_case_text(problem, route) for route in report.routes]
         columns = {"route": names, "worst-case demand": demands}
         print_table(columns, left=columns)
-    print()
+        print()
     for line in (findings.tested, *report.violations):
         print(printable(line))
     if note := _about_stated_cost(findings.file.stated_cost, findings.cost):
@@ -273,7 +275,8 @@ def _print_findings(findings: _Findings) -> None:
     if findings.cost is None:
         print(f"{verdict}: no cost, since the plan cannot be driven")
     else:
-        print(f"{verdict}: cost {report.cost:.2f} on {counted(len(report.routes), 'route')}")
+        printing.print_cost_parts(problem.instance, report.cost_parts)
+        print(printing.verdict(verdict, report))
 
 
 def _worst_case_text(problem: LoadedProblem, route: RouteReport) -> str:
@@ -295,7 +298,7 @@ def _print_replay(outcome: Replay, names: list[str]) -> None:
     print(
         f"\nOver {counted(outcome.plan.total_days, 'day')}, a route held on "
         f"{outcome.route_reliability:.1%} on average, and all at once on "
-        f"{outcome.plan.reliability:.1%}."
+        f"{outcome.plan.reliability:.1%}.\n"
     )
 
 
@@ -323,12 +326,16 @@ def _json(findings: _Findings) -> str:
         cost=cost,
         reason=next(iter(report.violations), None),
     )
-    routes = printing.json_routes(problem.instance, report.routes)
-    for fields, name, route in zip(routes, findings.route_names, report.routes, strict=True):
+    plan = printing.json_plan(problem.instance, report)
+    if cost is None:
+        plan |= cost_columns(None)
+    for fields, name, route in zip(
+        plan["routes"], findings.route_names, report.routes, strict=True
+    ):
         fields |= {"name": name, "worst_case_demand": _worst_case_demand(problem, route)}
     extras = {
         "kind": "check",
-        "routes": routes,
+        **plan,
         "tested": findings.tested,
         "feasible": report.feasible,
         "violations": report.violations,

@@ -14,7 +14,7 @@ from typing import Literal
 from rhvrp.errors import InputError
 from rhvrp.formats.plans import MadeFor, is_plan_file, require_plan_ending, write_plan_file
 from rhvrp.formats.user_files import read_bytes
-from rhvrp.model import Instance, Plan, RouteReport
+from rhvrp.model import CheckReport, Instance, Plan, Result
 from rhvrp.results import Problem
 from rhvrp.runners.cli.printing import describe_late_legs
 from rhvrp.text import counted
@@ -104,17 +104,17 @@ def save_plan(
 
 
 def save_picture(
-    path: str, instance: Instance, routes: Sequence[RouteReport], problem: Problem
+    path: str, instance: Instance, plan: Result | CheckReport, problem: Problem
 ) -> None:
     """Draw a plan. A route without customers stands for one that cannot be driven."""
     from rhvrp.analysis.figure_style import figure_style  # Matplotlib is slow to import.
-    from rhvrp.analysis.plan_figure import draw_plans
+    from rhvrp.analysis.plan_figure import DrawnPlan, draw_plans
 
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     title = f"{problem.instance}, set {problem.set}{describe_late_legs(problem)}"
-    if undrawn := sum(not route.customers for route in routes):
+    if undrawn := sum(not route.customers for route in plan.routes):
         title += f", without {counted(undrawn, 'route')} that cannot be driven"
     else:
-        title += f": cost {sum(route.cost for route in routes):.2f}"
+        title += f": cost {plan.cost:.2f}"
     with figure_style():
-        draw_plans(instance, {title: routes}).savefig(path)
+        draw_plans(instance, {title: DrawnPlan(plan.routes, plan.outsourced)}).savefig(path)

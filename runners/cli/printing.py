@@ -10,24 +10,39 @@ from rhvrp.formats.ids import depot_labels
 from rhvrp.formats.plans import MadeFor
 from rhvrp.formats.plans.json_plan import route_details
 from rhvrp.formats.plans.schedules import duration_text, latest_departure_text, timetable_columns
-from rhvrp.model import Instance, RouteReport
+from rhvrp.model import CheckReport, CostParts, Instance, Result, RouteReport
 from rhvrp.results import Problem
-from rhvrp.results.rows import ROUTE_COLUMNS
+from rhvrp.results.rows import ROUTE_COLUMNS, Row, cost_columns, has_further_costs
 from rhvrp.runners.console import print_table
 from rhvrp.text import counted, printable
 
 _TEXT_COLUMNS = ("route", "vehicle", "depot", "end", "stop", "customers")
 
 
-def print_plan(
-    instance: Instance, routes: Sequence[RouteReport], names: Sequence[str] = ()
-) -> None:
-    """Print a table of the routes, and one of their schedules if the instance has times.
+def print_plan(instance: Instance, plan: Result | CheckReport, names: Sequence[str] = ()) -> None:
+    """Print a table of the routes, one of any schedules, and a line with any who are outsourced.
 
-    An empty line follows each table. Without `names`, the routes are numbered from 1.
+    An empty line follows each. Without `names`, the routes are numbered from 1.
     """
-    names = list(names) or [str(number) for number in range(1, len(routes) + 1)]
+    if plan.routes or not plan.outsourced:
+        _print_routes(instance, plan.routes, names)
+    if plan.outsourced:
+        print(printable(f"outsourced: {_customer_list(instance, plan.outsourced)}"), end="\n\n")
+
+
+def print_cost_parts(instance: Instance, parts: CostParts | None) -> None:
+    """Print a line that splits the cost, if the instance has costs of time or of outsourcing."""
+    if parts and has_further_costs(instance):
+        print("cost:", " + ".join(f"{name} {part:.2f}" for name, part in parts._asdict().items()))
+
+
+def _customer_list(instance: Instance, customers: Sequence[int]) -> str:
     separator = ", " if any(" " in label for label in instance.ids or ()) else " "
+    return separator.join(map(instance.customer_label, customers))
+
+
+def _print_routes(instance: Instance, routes: Sequence[RouteReport], names: Sequence[str]) -> None:
+    names = list(names) or [str(number) for number in range(1, len(routes) + 1)]
     columns = {
         "route": names,
         "vehicle": [instance.vehicle_label(route.vehicle_type) for route in routes],
@@ -38,7 +53,7 @@ def print_plan(
         "capacity": [format_load(route.capacity) for route in routes],
         **_further_load_columns(instance, routes),
         **_time_columns(instance, routes),
-        "customers": [separator.join(map(instance.customer_label, r.customers)) for r in routes],
+        "customers": [_customer_list(instance, route.customers) for route in routes],
     }
     print_table(columns, left=_TEXT_COLUMNS)
     print()
@@ -47,12 +62,16 @@ def print_plan(
         print()
 
 
-def json_routes(instance: Instance, routes: Sequence[RouteReport]) -> list[dict[str, object]]:
-    """Return the routes as a result row has them, with the details that a JSON plan adds."""
-    return [
+def json_plan(instance: Instance, plan: Result | CheckReport) -> Row:
+    """Return a row's columns about its plan, with the details that a JSON plan adds."""
+    routes = [
         {name: getattr(route, name) for name in ROUTE_COLUMNS} | route_details(instance, route)
-        for route in routes
+        for route in plan.routes
     ]
+    fields = {"routes": routes, "outsourced": plan.outsourced, **cost_columns(plan.cost_parts)}
+    if instance.ids and plan.outsourced:
+        fields["outsourced_ids"] = [instance.customer_label(each) for each in plan.outsourced]
+    return fields
 
 
 def describe_problem(instance: Instance, problem: Problem) -> str:
@@ -81,12 +100,14 @@ def describe_late_legs(problem: Problem | MadeFor) -> str:
 
 
 def verdict(
-    status: str, cost: float | None, bound: float | None, routes: int, reason: str | None = None
+    status: str, plan: Result | CheckReport, bound: float | None = None, reason: str | None = None
 ) -> str:
     """Return a line such as `feasible: cost 961.03 on 7 routes, lower bound 950.00, gap 1.15%`."""
     facts = [reason] if reason else []
-    if cost is not None:
-        facts.append(f"cost {cost:.2f} on {counted(routes, 'route')}")
+    if (cost := plan.cost) is not None:
+        facts.append(f"cost {cost:.2f} on {counted(len(plan.routes), 'route')}")
+    if plan.outsourced:
+        facts.append(f"{counted(len(plan.outsourced), 'customer')} outsourced")
     if bound is not None:
         facts.append(f"lower bound {bound:.2f}")
     if cost is not None and bound is not None:

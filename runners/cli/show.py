@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rhvrp.errors import InputError, unknown_name
-from rhvrp.model import Instance, RouteReport
+from rhvrp.model import CheckReport, Instance
 from rhvrp.results import Cell, Row, Sweep, to_json
 from rhvrp.results.cell import LATE_LEG_COLUMNS
-from rhvrp.results.rows import add_route_details, plan_of, routes_of
+from rhvrp.results.rows import plan_of, report_of
 from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.results.sweep import has_key
 from rhvrp.results.verification import verify
@@ -75,18 +75,18 @@ def show(
             "again restores it."
         )
     instance = problem.adjusted(stored)
-    routes = add_route_details(instance, routes_of(row["routes"]))
+    report = report_of(instance, row)
     try:
         if as_json:
-            print(to_json(row | {"routes": printing.json_routes(instance, routes)}))
+            print(to_json(row | printing.json_plan(instance, report)))
         else:
-            _print_row(row, instance, routes, len(runs))
+            _print_row(row, instance, report, len(runs))
     finally:  # A reader such as `head` may close the pipe.
         if out:
             set_source = sweep.folder if row["set_digest"] else None
             outputs.save_plan(out, instance, plan_of(row), problem, set_source)
         if plot:
-            outputs.save_picture(plot, instance, routes, problem)
+            outputs.save_picture(plot, instance, report, problem)
     return 0
 
 
@@ -187,12 +187,13 @@ def _rank(run: Row) -> tuple[object, ...]:
     return run["cost"] is None, run["cost"] or 0.0, unproved, is_bound, run["key"]
 
 
-def _print_row(row: Row, instance: Instance, routes: Sequence[RouteReport], num_runs: int) -> None:
+def _print_row(row: Row, instance: Instance, report: CheckReport, num_runs: int) -> None:
     cell = Cell.of(row)
     print(printing.describe_problem(instance, cell.problem), end="\n\n")
-    printing.print_plan(instance, routes)
+    printing.print_plan(instance, report)
     seed = "" if cell.seed is None else f", seed {cell.seed}"
     chosen = f", the cheapest of {num_runs:,} runs" if num_runs > 1 else ""
     print(printable(f"{cell.method}{seed}: {row['seconds']:.1f} s{chosen} (key {cell.key})"))
     failure = row["reason"] if row["status"] == "error" else None
-    print(printing.verdict(row["status"], row["cost"], row["lower_bound"], len(routes), failure))
+    printing.print_cost_parts(instance, report.cost_parts)
+    print(printing.verdict(row["status"], report, row["lower_bound"], failure))

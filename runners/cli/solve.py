@@ -9,7 +9,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.formats.inputs import Inputs
 from rhvrp.methods import DEFAULT_SEARCH, Method, find_method
 from rhvrp.methods.solving import partial_result
-from rhvrp.model import CurvePoint, Plan, Result
+from rhvrp.model import CurvePoint, Instance, Plan, Result
 from rhvrp.model.arrays import positive_number
 from rhvrp.model.checker import assignment_violations
 from rhvrp.results import Cell, result_row, to_json
@@ -80,6 +80,7 @@ def solve(
                     _print_results(problem, results)
             finally:
                 _save(problem, results[-1], out, plot, spec.set_file)
+    _suggest_outsourcing(problem.instance, results[-1])
     return 0 if results[-1].plan else 1
 
 
@@ -183,16 +184,15 @@ def _json(problem: LoadedProblem, step: _Step, result: Result) -> str:
         from rhvrp.runners.sweep.payloads import PackedMethod  # Our own methods need no packing.
 
         own_code = PackedMethod.of(step.method).code
-    routes = printing.json_routes(problem.instance, result.routes)
-    extras = {"routes": routes, "solver_hash": code_hash(own_code)}
+    extras = printing.json_plan(problem.instance, result) | {"solver_hash": code_hash(own_code)}
     return to_json(result_row(step.cell, result) | extras)
 
 
 def _print_results(problem: LoadedProblem, results: Sequence[Result]) -> None:
     last = results[-1]
     print(printing.describe_problem(problem.instance, problem.identity), end="\n\n")
-    if last.routes:
-        printing.print_plan(problem.instance, last.routes)
+    if last.plan:
+        printing.print_plan(problem.instance, last)
     for result in results:
         facts = [f"{result.seconds:.1f} s", counted(result.iterations, "iteration")]
         if result.interrupted:
@@ -200,7 +200,19 @@ def _print_results(problem: LoadedProblem, results: Sequence[Result]) -> None:
         if result is not last and result.reason:
             facts.append(result.reason)
         print(printable(f"{result.method}: {', '.join(facts)}"))
-    print(printing.verdict(last.status, last.cost, last.lower_bound, len(last.routes), last.reason))
+    printing.print_cost_parts(problem.instance, last.cost_parts)
+    print(printing.verdict(last.status, last, last.lower_bound, last.reason), flush=True)
+
+
+def _suggest_outsourcing(instance: Instance, result: Result) -> None:
+    """Point to outsourcing costs if there is no plan, and a small fleet may be the cause."""
+    is_limited = all(vehicle.count is not None for vehicle in instance.fleet)
+    found_none = result.status == "no_plan" and not result.interrupted
+    if result.status == "infeasible" or (found_none and is_limited and instance.required.any()):
+        logger.info(
+            "To give away the customers whom the fleet cannot serve, name a price for each in a "
+            'column "outsourcing cost".'
+        )
 
 
 def _save(
@@ -213,4 +225,4 @@ def _save(
     if out:
         outputs.save_plan(out, problem.instance, result.plan, problem.identity, set_file)
     if plot:
-        outputs.save_picture(plot, problem.instance, result.routes, problem.identity)
+        outputs.save_picture(plot, problem.instance, result, problem.identity)

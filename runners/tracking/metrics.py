@@ -15,6 +15,8 @@ These are the curves, whose step is solver time in milliseconds:
 A method's own numbers are `series.NAME` from `Task.log`, at their own times, and `counters.NAME`.
 A name that MLflow would refuse gets underscores, and a hash that keeps it apart from others.
 
+Where time or outsourcing has a cost, a run also has its row's `COST_COLUMNS` and `num_outsourced`.
+
 These are the figures:
 
 - `best_known_cost` and `published_cost` are those of the run's problem.
@@ -37,7 +39,7 @@ from rhvrp.analysis import gaps
 from rhvrp.analysis.published import SUMMATION_TOLERANCE, Columns
 from rhvrp.analysis.scoreboard import CellId, ProblemScore, Run
 from rhvrp.model import CurvePoint
-from rhvrp.results.rows import numeric_counters
+from rhvrp.results.rows import COST_COLUMNS, numeric_counters
 
 COST, LOWER_BOUND, BEST_KNOWN = "cost", "lower_bound", "best_known_cost"
 PRIMAL_GAP, FINAL_GAP = "primal_gap_percent", "final_gap_percent"
@@ -49,6 +51,7 @@ NAMES = (
     *(COST, LOWER_BOUND, BEST_KNOWN, PRIMAL_GAP, FINAL_GAP, PRIMAL_INTEGRAL, REFERENCE, PROVEN_GAP),
     *(PUBLISHED_GAP, LIVE_COST, LIVE_BOUND, SECONDS, "published_cost", "seconds_to_best"),
     *("iterations", "vehicles", "problems", "runs", "runs_without_plan", "rank", "cpu_seconds"),
+    *(*COST_COLUMNS, "num_outsourced"),
 )
 """The names of all metrics that rhvrp logs, besides a method's own series and counters."""
 
@@ -74,7 +77,9 @@ def milliseconds(seconds: float) -> int:
     return round(1000 * seconds)
 
 
-def fixed_points(row: Columns, run: Run, published: float | None) -> Iterator[Point]:
+def fixed_points(
+    row: Columns, run: Run, published: float | None, *, with_cost_parts: bool
+) -> Iterator[Point]:
     """Yield a run's curves and numbers that depend on no other run.
 
     `SECONDS` comes last, so a run that has it has all of them.
@@ -89,6 +94,9 @@ def fixed_points(row: Columns, run: Run, published: float | None) -> Iterator[Po
             seconds for seconds, cost in costs if cost <= run.cost * (1 + SUMMATION_TOLERANCE)
         )
         numbers |= {"vehicles": len(row["routes"]), "seconds_to_best": next(reached, run.seconds)}
+        if with_cost_parts:
+            numbers |= {name: row[name] for name in COST_COLUMNS}
+            numbers["num_outsourced"] = len(row["outsourced"] or ())
     yield from points(numbers | {SECONDS: run.seconds})
 
 

@@ -23,6 +23,7 @@ from rhvrp.analysis.solvers import Solver
 from rhvrp.errors import InputError
 from rhvrp.model import CurvePoint
 from rhvrp.results import Cell, Problem, Sweep, to_json
+from rhvrp.results.rows import has_further_costs
 from rhvrp.results.schema import parquet_files
 from rhvrp.results.sweep import PLANNED_FILE, has_key, named_folders
 from rhvrp.runners.tracking import metrics, names, views
@@ -170,7 +171,8 @@ class Mirror:
         points = []
         if run.status != "error" and metrics.SECONDS not in tracked.latest:
             published = self._index.board.problems[run.problem].published
-            points = list(metrics.fixed_points(row, run, published))
+            _, is_split = self._index.traits(cell.sweep, row["instance_digest"])
+            points = list(metrics.fixed_points(row, run, published, with_cost_parts=is_split))
             # A figure named like one of these curves must be logged after that curve's last step.
             tracked.latest |= {point.name: point for point in points}
         points += self._comparison_points(cell, run, tracked)
@@ -268,7 +270,7 @@ class Mirror:
             self._warn(f"the store refuses {what}", error)
 
     def _attach_plan(self, tracked: TrackedRun, row: Columns) -> None:
-        if row["routes"]:
+        if row["cost"] is not None:
             plan = to_json({k: v for k, v in row.items() if k not in ("curve", "series")}).encode()
             self._attach(tracked, partial(self._store.log_file, tracked.run_id, "plan.json", plan))
 
@@ -320,7 +322,7 @@ class RowIndex:
         self._file_states: dict[Path, object] = {}
         self._planned: dict[CellId, tuple[Solver, str]] = {}
         self._problems: dict[str, Problem] = {}
-        self._variants: dict[str, str] = {}
+        self._traits: dict[str, tuple[str, bool]] = {}
 
     def refresh(self) -> set[str]:
         """Read what is new in the folders, and return the problems whose runs have changed."""
@@ -350,9 +352,15 @@ class RowIndex:
 
     def fixed_tags(self, sweep: str, cell: Columns) -> dict[str, str]:
         """Return the tags of a sweep's row or planned cell that depend on no other run."""
-        if (digest := cell["instance_digest"]) not in self._variants:
-            self._variants[digest] = variant_of(Sweep(self._folders[sweep]).instance(digest))
-        return names.row_tags(cell) | {"variant": self._variants[digest]}
+        variant, _ = self.traits(sweep, cell["instance_digest"])
+        return names.row_tags(cell) | {"variant": variant}
+
+    def traits(self, sweep: str, digest: str) -> tuple[str, bool]:
+        """Return the variant of a sweep's instance, and whether it `has_further_costs`."""
+        if digest not in self._traits:
+            instance = Sweep(self._folders[sweep]).instance(digest)
+            self._traits[digest] = variant_of(instance), has_further_costs(instance)
+        return self._traits[digest]
 
     def _has_changed(self, path: Path, state: object) -> bool:
         """Record the state of a file or folder, and return whether it differs from the last."""

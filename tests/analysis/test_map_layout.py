@@ -1,7 +1,7 @@
 import pytest
 
 from rhvrp import Instance, Plan, Route, VehicleType, check
-from rhvrp.analysis.plan_figure import draw_plans
+from rhvrp.analysis.plan_figure import DrawnPlan, draw_plans
 from rhvrp.analysis.plan_page import MapLayout
 
 
@@ -12,7 +12,7 @@ def test_both_maps_halve_a_degree_of_longitude_at_a_latitude_of_60(rule, east_ov
     routes = check(instance, Plan([Route(1, [1, 2])])).routes
 
     (east, south), (west, north) = MapLayout(instance).shape_of(routes[0]).stops
-    aspect = draw_plans(instance, {"plan": routes}).axes[0].get_aspect()
+    aspect = draw_plans(instance, {"plan": DrawnPlan(routes)}).axes[0].get_aspect()
 
     assert (east - west) / (south - north) == pytest.approx(east_over_north, abs=0.001)
     assert 1 / aspect == pytest.approx(east_over_north)

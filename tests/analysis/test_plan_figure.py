@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 from rhvrp import Instance, Plan, Route, VehicleType, check
-from rhvrp.analysis.plan_figure import draw_plans
+from rhvrp.analysis.plan_figure import DrawnPlan, draw_plans
 from support.late_sweeps import street
 
 
 def drawn(instance, *customers):
-    return draw_plans(instance, {"plan": check(instance, Plan([Route(1, customers)])).routes}).axes
+    report = check(instance, Plan([Route(1, customers)]))
+    return draw_plans(instance, {"plan": DrawnPlan(report.routes, report.outsourced)}).axes
 
 
 @pytest.mark.parametrize(("end", "last"), [(None, [{0, 3}]), (1, [{1, 3}]), ("none", [])])
@@ -35,8 +36,16 @@ def test_the_timeline_has_each_part_of_the_schedule():
 def test_elapsed_times_have_a_timeline_of_their_own():
     instance = street(earliest=[0, 480], latest=[np.inf, 526])
     routes = check(instance, Plan([Route(1, [1]), Route(1, [2])])).routes
-    *_, on_the_clock, elapsed = draw_plans(instance, {"plan": routes}).axes
+    *_, on_the_clock, elapsed = draw_plans(instance, {"plan": DrawnPlan(routes)}).axes
     assert on_the_clock.get_xlabel() == "Time of day"
     assert elapsed.get_xlabel() == "Time since the departure (hours and minutes)"
     firsts = [axes.get_yticklabels()[0].get_text() for axes in (on_the_clock, elapsed)]
     assert firsts == ["route 2: depot", "route 1: depot"]
+
+
+@pytest.mark.parametrize(("visited", "marked"), [([1], [20]), ([], [10, 20]), ([1, 2], [])])
+def test_outsourced_customers_are_crosses_on_the_map_and_in_the_legend(visited, marked):
+    axes, *_ = drawn(street(outsourcing_cost=30), *visited)
+    crosses = [x for line in axes.lines if line.get_marker() == "x" for x in line.get_xdata()]
+    legend = [text.get_text() for text in axes.figure.legends[0].get_texts()]
+    assert (crosses, "outsourced" in legend) == (marked, bool(marked))

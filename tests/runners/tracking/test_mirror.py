@@ -12,12 +12,14 @@ from shutil import copytree
 from unittest import mock
 from urllib.parse import unquote
 
+import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
 from rhvrp.analysis.published import published_table
-from rhvrp.model import CurvePoint
+from rhvrp.model import CostParts, CurvePoint
 from rhvrp.results import Sweep
+from rhvrp.results.rows import cost_columns
 from rhvrp.results.store import Store
 from rhvrp.results.tuning import TuningRecord
 from rhvrp.results.verification import verify
@@ -89,6 +91,18 @@ def test_a_methods_own_numbers_are_metrics_under_any_name_and_its_log_stays_at_h
     assert sorted(v for name, v in found.items() if "counters." in name) == [3, 4, 5, 6, 7]
     assert history(client(folder), tracked, "series.tiny_percent") == [(500, 8), (2000, 1e-9)]
     assert "private" not in next(folder.rglob("plan.json")).read_text()
+
+
+def test_a_run_has_the_parts_of_its_cost_and_its_plan_even_without_routes(folder):
+    priced = tariff("priced")
+    priced.outsourcing_cost = np.array([30.0, 50.0])
+    columns = {"outsourced": [1, 2], **cost_columns(CostParts(outsourcing=80.0))}
+
+    (tracked,) = mirrored(folder, [run(priced, 80.0, tours=[], columns=columns)]).values()
+
+    wanted = {"outsourcing_cost": 80, "time_cost": 0, "num_outsourced": 2, "vehicles": 0}
+    assert wanted.items() <= tracked.data.metrics.items()
+    assert json.loads(next(folder.rglob("plan.json")).read_text())["outsourced"] == [1, 2]
 
 
 def test_a_run_shows_its_axes_parameters_curve_and_plan(folder):
