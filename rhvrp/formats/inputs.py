@@ -14,6 +14,7 @@ from rhvrp.formats import catalogue
 from rhvrp.formats.benchmarks import is_benchmark, read_benchmark
 from rhvrp.formats.lines import split_lines
 from rhvrp.formats.plans import PlanFile, read_plan_in_attempt
+from rhvrp.formats.tables.costs import stated_cost_options
 from rhvrp.formats.tables.header import best_header
 from rhvrp.formats.tables.history import read_history_table
 from rhvrp.formats.tables.instance import InputFiles, read_tables
@@ -61,8 +62,8 @@ def read(
         distance_rule: `euclidean`, `rounded`, `rounded_up`, `one_decimal_down`, `three_decimals` or
             `great_circle`, to overrule the file. A file that suggests two rules needs it.
         ignore: features to leave out, with a warning: `time_windows` (also depots' hours),
-            `duration` (also limits on length), `open_routes`, `max_stops`, `loads`, one outside
-            the model that an error has named, such as `pickups`, or `all`.
+            `duration` (also limits on length), `open_routes`, `max_stops`, `loads`, `time_costs`,
+            `outsourcing`, one outside the model that an error has named, or `all`.
         layout: a YAML file with the keys of `settings`, which overrule it. A file of depots that it
             names is looked for from the layout's folder.
         **settings: what the tables leave open. To mean one table, put its name before a column or
@@ -179,9 +180,11 @@ def _read_instance(attempt: ReadAttempt, files: InputFiles, distance_rule: str |
     """Read the instance in a file, or the one that the catalogue has under this name."""
     source, rule_chosen = files.instance, distance_rule is not None
     table_options = {"--fleet": files.fleet, "--matrix": files.matrix, "--times": files.times}
+    given = [option for option, path in table_options.items() if path is not None]
+    given += stated_cost_options(attempt.layout)
     if is_table(source, attempt.layout):
         instance = read_tables(attempt, files)
-    elif given := [option for option, path in table_options.items() if path is not None]:
+    elif given:
         raise error_at(source, f"{given[0]} goes with a table of customers, but this is none.")
     elif name := catalogue.find_name(str(source)):
         instance = catalogue.read_named(name, attempt.ignored, rule_chosen)

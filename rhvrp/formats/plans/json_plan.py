@@ -49,9 +49,8 @@ def read_json(text: str, path: Path, instance: Instance, *, departures: bool) ->
             departure = _departure(entry) if departures else None
             visits = _customers(entry, customers, "customers", "ids")
             routes.append((str(position), Route(vehicle_type, visits, departure=departure)))
-    outsourced = []
-    if any(key in document for key in _OUTSOURCED_KEYS):
-        outsourced = _customers(document, customers, *_OUTSOURCED_KEYS)
+    lists = {key: document[key] for key in _OUTSOURCED_KEYS if document.get(key) is not None}
+    outsourced = _customers(lists, customers, *_OUTSOURCED_KEYS) if lists else []
     cost = None if document.get("cost") is None else number("cost", document["cost"], -MAX_VALUE)
     return PlanFile.from_routes(routes, outsourced, cost)._replace(made_for=_made_for(document))
 

@@ -5,6 +5,7 @@ from logging import WARNING
 
 import numpy as np
 
+from rhvrp.formats.tables.layout import Layout
 from rhvrp.formats.tables.places import Places
 from rhvrp.formats.tables.quantities import DistanceUnit, NumericColumn, TimeReader
 from rhvrp.formats.tables.questions import ask
@@ -18,6 +19,14 @@ _PER_CUSTOMER, _PER_ORDER = "outsourcing_cost", "outsourcing_cost_per_order"
 _COST_COLUMNS = ("fixed_cost", "cost_per_distance", "cost_per_time", _PER_CUSTOMER, _PER_ORDER)
 _CURRENCIES = {"eur": "EUR", "euro": "EUR", "usd": "USD", "gbp": "GBP", "chf": "CHF"}
 _CURRENCIES |= dict.fromkeys(("ct", "cent", "cents", "pence"), "cents")
+
+
+def stated_cost_options(layout: Layout) -> list[str]:
+    """Return the layout's options that give a cost per time or an outsourcing cost."""
+    names = ("cost_per_time", _PER_CUSTOMER, _PER_ORDER)
+    return [
+        e.option() for e in layout.entries if e.setting == "columns" and e.split_key()[1] in names
+    ]
 
 
 def require_one_currency(*tables: Table) -> None:

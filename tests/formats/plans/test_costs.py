@@ -75,6 +75,7 @@ def test_a_file_that_outsources_a_required_customer_is_faulted(save, file):
     ("file", "text"),
     [
         ("p.json", '{"version": 1, "routes": [{"ids": ["b"]}]}'),
+        ("p.json", '{"routes": [{"ids": ["b"]}], "outsourced": null}'),
         ("p.sol", "Route #1: 2"),
         ("p.csv", "route,id\n1,b"),
         ("p.csv", "route,id\nOutsourced,=a\n1,b"),

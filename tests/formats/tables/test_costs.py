@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 
-from rhvrp import InputError, Plan, Route, check
+from rhvrp import InputError, Plan, Route, check, read
 from support.questions import AT_ONCE, answered
 
 FAR = "id,x,y,demand\ndepot,0,0,\na,120,0,1\n"
@@ -64,6 +64,11 @@ def test_a_cost_per_hour_needs_a_speed_but_a_plain_one_does_not(tables):
     assert asked(FAR, columns={"cost_per_time": "30/h"}).fleet[0].cost_per_time == 0.5
     plain = tables(FAR, columns={"cost_per_time": "2"})
     assert check(plain, Plan([Route(1, [1])])).cost == 240 + 2 * 240
+
+
+def test_a_cost_for_a_benchmark_is_refused_and_not_dropped():
+    with pytest.raises(InputError, match="--column cost_per_time=1 goes with a table of customers"):
+        read("demo-tiny", columns={"cost_per_time": "1"})
 
 
 def test_a_cost_per_hour_of_0_changes_nothing(tables):
