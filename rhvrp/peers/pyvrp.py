@@ -12,6 +12,7 @@ whose prize is the outsourcing cost.
 
 import time
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -58,7 +59,7 @@ def _unsupported(instance: Instance, uncertainty: UncertaintySet) -> str | None:
     serves=_FEATURES,
 )
 def pyvrp(task: Task) -> Plan | None:
-    """Run PyVRP with its own defaults, except for a range of penalties that suits the scaling."""
+    """Run PyVRP with its own defaults, except for penalties and a start that suit the problem."""
     import pyvrp as library
     from pyvrp.exceptions import PenaltyBoundWarning
 
@@ -82,9 +83,18 @@ def pyvrp(task: Task) -> Plan | None:
     params = library.SolveParams(
         ils=library.IteratedLocalSearchParams(callbacks=OfferBestPlans()), penalty=penalties
     )
+    search = partial(
+        library.solve, data, seed=task.seed % 2**32, collect_stats=False, params=params
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PenaltyBoundWarning)
-        found = library.solve(data, lambda _: task.over(), task.seed % 2**32, False, params=params)
+        start = None
+        if not task.instance.required.any():
+            # PyVRP's own start visits nearly everyone, and it is slow to drop routes that do not
+            # pay. So it starts without routes where that is cheaper.
+            own, empty = search(stop=lambda _: True), library.Solution(data, [])
+            start = own.best if own.cost() <= empty.uncollected_prizes() else empty
+        found = search(stop=lambda _: task.over(), initial_solution=start)
     return _plan(task.instance, found.best) if found.is_feasible() else None
 
 

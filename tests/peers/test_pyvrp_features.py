@@ -94,6 +94,13 @@ def test_the_cheapest_to_give_away_are_outsourced_and_may_be_all(prices, count, 
     assert result.plan.outsourced == outsourced
 
 
+def test_it_never_starts_dearer_than_outsourcing_everyone():
+    places = np.random.default_rng(0).uniform(100, 110, (201, 2))
+    places[0] = 0
+    instance = Instance(np.ones(200), [VehicleType(10)], coordinates=places, outsourcing_cost=20)
+    assert rhvrp.solve(instance, algorithm="pyvrp", iterations=1).cost == 200 * 20
+
+
 @pytest.mark.parametrize("costs", [(), COSTS])
 @pytest.mark.parametrize("units", [(1e3, 1 / 60, 1e-3), (1e-4, 6e4, 1e9), (1e8, 1e-6, 1)])
 def test_units_do_not_matter(units, costs):
