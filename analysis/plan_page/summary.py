@@ -72,7 +72,7 @@ def about_outsourced(proposal: Proposal, option: Option) -> str:
     labels = [proposal.instance.customer_label(customer) for customer in option.plan.outsourced]
     if not labels:
         return ""
-    return f"It outsources {counted(len(labels), 'customer')}: {listed(labels, _MOST_NAMED)}."
+    return f"The plan outsources {counted(len(labels), 'customer')}: {listed(labels, _MOST_NAMED)}."
 
 
 def cost_columns(proposal: Proposal) -> dict[str, list[float]]:
