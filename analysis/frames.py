@@ -21,11 +21,12 @@ import pyarrow.compute as pc
 from rhvrp.analysis import published
 from rhvrp.analysis.scoreboard import CellId, RunGaps, Scoreboard
 from rhvrp.analysis.solvers import Solver, format_assignments, solver_labels, varying_names
+from rhvrp.formats.plans.plan_file import splits_cost
 from rhvrp.model import CostParts, Instance, RouteReport
 from rhvrp.results import Cell, Sweep
 from rhvrp.results.cell import LATE_LEG_COLUMNS
 from rhvrp.results.provenance import edit_notices
-from rhvrp.results.rows import COST_COLUMNS, has_further_costs, numeric_counters, routes_of
+from rhvrp.results.rows import COST_COLUMNS, numeric_counters, routes_of
 from rhvrp.results.schema import CELL_SCHEMA, USUAL_COLUMNS
 from rhvrp.results.sweep import has_key, named_folders
 from rhvrp.results.tuning import SCORE_COLUMNS, TuningOutcome, tuning_records
@@ -302,7 +303,7 @@ class Study:
         lacks_parts = runs["cost"].notna() & runs["fixed_cost"].isna() & runs["wrong"].isna()
         for digest, own in runs[lacks_parts & self.has_instance(runs)].groupby("instance_digest"):
             instance = self.instances[str(digest)]
-            if not has_further_costs(instance):
+            if not splits_cost(instance):
                 parts = [_fixed_and_distance(instance, self.routes_of(run)) for run in own.index]
                 runs.loc[own.index, list(COST_COLUMNS)] = np.array(parts)
 

@@ -25,6 +25,7 @@ from rhvrp.analysis.figure_style import BLACK, FIGURE_WIDTH, GREY, Dashes, wrap_
 from rhvrp.analysis.map_layout import Point, RouteShape, route_colour, x_scale
 from rhvrp.formats.plans.schedules import TimedStop, duration_text, timed_stops
 from rhvrp.model import Instance, RouteReport, Schedule, fits
+from rhvrp.text import counted
 
 _MAP_INCHES = 4.1
 _MOST_NUMBERED_ROUTES = 24  # More numbers would hide the map.
@@ -85,8 +86,8 @@ def draw_plans(instance: Instance, plans: Mapping[str, DrawnPlan]) -> Figure:
         if has_map:
             _draw_map(panels[0], instance, routes, outsourced)
         _draw_loads(panels[-1], instance, routes)
-        given_away = f", {len(outsourced):,} outsourced" if outsourced else ""
-        panels[0].set_title(wrap_label(title + given_away, 48))
+        given_away = f"\n{counted(len(outsourced), 'customer')} outsourced" if outsourced else ""
+        panels[0].set_title(wrap_label(title, 48) + given_away)
         if first_loads:
             panels[-1].sharex(first_loads)
         first_loads = first_loads or panels[-1]

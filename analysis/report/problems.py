@@ -31,8 +31,9 @@ from rhvrp.analysis.report.data import (
 from rhvrp.analysis.report.section import MOST_PANELS, Chart, MissingData, Section
 from rhvrp.analysis.report.tables import Bold, Table, TableText, format_cell
 from rhvrp.errors import unknown_name
+from rhvrp.formats.plans.plan_file import splits_cost
 from rhvrp.model import CostParts
-from rhvrp.results.rows import COST_COLUMNS, has_further_costs
+from rhvrp.results.rows import COST_COLUMNS
 from rhvrp.text import counted, listed
 
 _MOST_CURVES = 3 * MOST_PANELS  # Three pages of figures.
@@ -166,7 +167,7 @@ def costs_section(data: ReportData) -> Section | MissingData:
 
 def cost_parts(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
     """Return the split of the best plan's cost, for each problem with time or outsourcing costs."""
-    digests = [digest for digest, each in study.instances.items() if has_further_costs(each)]
+    digests = [digest for digest, each in study.instances.items() if splits_cost(each)]
     best = in_instance_order(with_plan(best_runs(runs[runs["instance_digest"].isin(digests)])))
     names = [
         "; ".join(map(study.instances[digest].customer_label, customers))

@@ -108,11 +108,6 @@ def report_of(instance: Instance, row: Row) -> CheckReport:
     return replace(report, cost=row["cost"], routes=routes, violations=())
 
 
-def has_further_costs(instance: Instance | None) -> bool:
-    """Return whether time or outsourcing has a cost. Only then are a cost's parts shown."""
-    return instance is not None and not {"time_costs", "outsourcing"}.isdisjoint(instance.features)
-
-
 def longest_allowed_run(time_limit: Any) -> Any:
     """Return the seconds after which a run has ignored its time limit, for one limit or an array.
 

@@ -9,10 +9,11 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from rhvrp.formats.ids import depot_labels
 from rhvrp.formats.plans import MadeFor
 from rhvrp.formats.plans.json_plan import route_details
+from rhvrp.formats.plans.plan_file import splits_cost
 from rhvrp.formats.plans.schedules import duration_text, latest_departure_text, timetable_columns
 from rhvrp.model import CheckReport, CostParts, Instance, Result, RouteReport
 from rhvrp.results import Problem
-from rhvrp.results.rows import ROUTE_COLUMNS, Row, cost_columns, has_further_costs
+from rhvrp.results.rows import ROUTE_COLUMNS, Row, cost_columns
 from rhvrp.runners.console import print_table
 from rhvrp.text import counted, printable
 
@@ -32,7 +33,7 @@ def print_plan(instance: Instance, plan: Result | CheckReport, names: Sequence[s
 
 def print_cost_parts(instance: Instance, parts: CostParts | None) -> None:
     """Print a line that splits the cost, if the instance has costs of time or of outsourcing."""
-    if parts and has_further_costs(instance):
+    if parts and splits_cost(instance):
         print("cost:", " + ".join(f"{name} {part:.2f}" for name, part in parts._asdict().items()))
 
 

@@ -210,8 +210,8 @@ def _suggest_outsourcing(instance: Instance, result: Result) -> None:
     found_none = result.status == "no_plan" and not result.interrupted
     if result.status == "infeasible" or (found_none and is_limited and instance.required.any()):
         logger.info(
-            "To give away the customers whom the fleet cannot serve, name a price for each in a "
-            'column "outsourcing cost".'
+            "Customers whom the fleet cannot serve may be given away at a price. In a table, add "
+            'a column "outsourcing cost", or give one for all with --column outsourcing_cost=PRICE.'
         )
 
 

@@ -21,9 +21,9 @@ from rhvrp.analysis.published import Columns, variant_of
 from rhvrp.analysis.scoreboard import CellId, Run, Scoreboard
 from rhvrp.analysis.solvers import Solver
 from rhvrp.errors import InputError
+from rhvrp.formats.plans.plan_file import splits_cost
 from rhvrp.model import CurvePoint
 from rhvrp.results import Cell, Problem, Sweep, to_json
-from rhvrp.results.rows import has_further_costs
 from rhvrp.results.schema import parquet_files
 from rhvrp.results.sweep import PLANNED_FILE, has_key, named_folders
 from rhvrp.runners.tracking import metrics, names, views
@@ -356,10 +356,10 @@ class RowIndex:
         return names.row_tags(cell) | {"variant": variant}
 
     def traits(self, sweep: str, digest: str) -> tuple[str, bool]:
-        """Return the variant of a sweep's instance, and whether it `has_further_costs`."""
+        """Return the variant of a sweep's instance, and whether its costs are shown in parts."""
         if digest not in self._traits:
             instance = Sweep(self._folders[sweep]).instance(digest)
-            self._traits[digest] = variant_of(instance), has_further_costs(instance)
+            self._traits[digest] = variant_of(instance), bool(instance and splits_cost(instance))
         return self._traits[digest]
 
     def _has_changed(self, path: Path, state: object) -> bool:

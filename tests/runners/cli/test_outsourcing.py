@@ -106,7 +106,7 @@ def test_solve_check_and_show_name_the_outsourced_and_split_the_cost(cli, monkey
 def test_a_pictures_title_has_the_whole_cost(cli, monkeypatch, method):
     read_as(monkeypatch, STREET)
     cli(f"solve street --algorithm own.py:{method} --plot plan.svg")
-    assert f"cost {EXPECTED[method]['cost']:.2f}," in Path("plan.svg").read_text()
+    assert f"cost {EXPECTED[method]['cost']:.2f}" in Path("plan.svg").read_text()
 
 
 def test_solve_points_to_outsourcing_costs_only_if_the_fleet_may_be_too_small(cli, monkeypatch):
