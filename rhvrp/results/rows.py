@@ -76,7 +76,7 @@ def to_json(row: Row) -> str:
 def plan_of(row: Row) -> Plan:
     """Return the plan in a row's columns `routes` and `outsourced`."""
     routes = (Route(route["vehicle_type"], route["customers"]) for route in row["routes"])
-    return Plan(routes, row["outsourced"] or ())
+    return Plan(routes, row.get("outsourced") or ())  # Rows of earlier releases lack it.
 
 
 def routes_of(stored: Iterable[Row] | None) -> list[RouteReport]:
