@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+from rhvrp.formats.plans.plan_file import splits_cost
 from rhvrp.model import CostParts
 from rhvrp.model.history import dates_of
 from rhvrp.planner import Option, Proposal
@@ -80,7 +81,7 @@ def cost_columns(proposal: Proposal) -> dict[str, list[float]]:
 
     The result is empty for a problem that has neither costs of time nor outsourcing.
     """
-    if {"time_costs", "outsourcing"}.isdisjoint(proposal.instance.features):
+    if not splits_cost(proposal.instance):
         return {}
     options = [*proposal.options, *filter(None, [proposal.present])]
     return {part: [getattr(o.cost_parts, part) for o in options] for part in CostParts._fields}
