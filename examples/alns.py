@@ -18,14 +18,16 @@ def alns(task: rhvrp.Task, *, most_removed: int = 20, heat: float = 0.5, cycle: 
     removals: list[Callable[[rhvrp.Plan, int], Iterable[int]]] = [
         lambda plan, count: rng.sample(range(1, n + 1), count),
         lambda plan, count: rng.choice(nearest)[:count],
-        lambda plan, count: rng.choice(plan.routes).customers,
+        lambda plan, count: rng.choice(plan.routes).customers if plan.routes else [],
     ]
     weights = [1.0 for _ in removals]
 
-    current = search.improve(search.insert(task.start or rhvrp.Plan([])))
+    current = search.insert(task.start or rhvrp.Plan([]))
+    task.offer(current)
+    current = search.improve(current)
     cost = search.cost(current)
     best = cost if task.offer(current) else math.inf
-    hottest = heat * rhvrp.check(instance, current).cost / n
+    hottest = heat * rhvrp.check(instance, current).cost / n  # A share of a customer's cost.
 
     while not task.over():
         (chosen,) = rng.choices(range(len(removals)), weights)
@@ -33,6 +35,7 @@ def alns(task: rhvrp.Task, *, most_removed: int = 20, heat: float = 0.5, cycle: 
         customers = removal(current, rng.randint(1, min(most_removed, n)))
         plan = search.improve(search.insert(search.remove(current, customers)))
         change = search.cost(plan) - cost
+        # A removal that improves plans is drawn up to ten times as often.
         weights[chosen] += 0.01 * ((10 if change < -1e-9 else 1) - weights[chosen])
 
         temperature = hottest * 0.1 ** (task.iterations % cycle / cycle)

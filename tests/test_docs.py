@@ -32,7 +32,9 @@ def test_the_python_page_runs(capsys):
 
 
 def test_the_page_on_the_local_search_shows_the_example_and_runs(cli):
-    example, loads = blocks_of("local-search.md", "python")
+    steps, example, loads = blocks_of("local-search.md", "python")
+    exec(steps, names := {})
+    assert names["search"].is_feasible(names["plan"])
     assert example == (ROOT / "examples/alns.py").read_text()
     assert example.count("\n") <= 60
     exec(loads, names := {})
@@ -44,8 +46,8 @@ def test_the_page_on_the_local_search_shows_the_example_and_runs(cli):
 
 
 def test_the_page_on_time_runs(capsys):
-    (block,) = blocks_of("time.md", "python")
-    exec(block, {})
+    exec("\n".join(blocks_of("time.md", "python")), names := {})
+    assert (names["result"].outsourced, names["result"].cost_parts) == ((1,), (0, 24, 12, 30))
     assert capsys.readouterr().out.startswith("470.0 495.0\n1 480.0 0.0 485.0\n")
 
 

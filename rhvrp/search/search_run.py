@@ -17,6 +17,7 @@ from rhvrp.methods import Task
 from rhvrp.model import Instance, Plan, Route, check
 from rhvrp.model.infeasibility import evident_infeasibility
 from rhvrp.model.monitor import LimitError, Monitor
+from rhvrp.model.plan import unchecked_route
 from rhvrp.resources import MemoryNeed, require_memory
 from rhvrp.search.routes.changes import add_route, close_all
 from rhvrp.search.routes.distances import compare_pairs, needs_table
@@ -82,12 +83,16 @@ class SearchRun:
         self.problem = new_problem(instance, uncertainty, monitor.checkpoint)
         self.routes = new_routes(self.problem, uncertainty.loads)
         self._lock, self._ended = threading.RLock(), False
-        given = start.routes if start else ()
-        self.start_trips = [(route.vehicle_type - 1, [*route.customers]) for route in given]
+        self.start_trips: list[Trip] = []
         self.best = new_snapshot(self.routes)
         if start is not None:
+            report = check(instance, start, uncertainty)
+            self.start_trips += [
+                (each.vehicle_type - 1, [*each.customers]) for each in start.routes
+            ]
+            self.start_trips += [(self.problem.carrier, [each]) for each in report.outsourced]
             self.set_routes(self.start_trips)
-            if (report := check(instance, start, uncertainty)).feasible:
+            if report.feasible:
                 save_snapshot(self.best, self.routes, report.cost)
                 monitor.record(report.cost)
         self.is_warm_start = self.best.cost < math.inf
@@ -142,13 +147,24 @@ class SearchRun:
 
     def best_plan(self) -> Plan | None:
         """Return the best feasible plan so far, or None if there is none."""
-        return _plan_of(self.best) if self.best.cost < math.inf else None
+        return self.plan_of(self.best) if self.best.cost < math.inf else None
+
+    def plan_of(self, snapshot: Snapshot) -> Plan:
+        """Return a snapshot as a `Plan`, with its routes sorted by type and lowest customer."""
+        ordered = sorted(trips(snapshot), key=lambda trip: (trip[0], min(trip[1])))
+        return plan_of_trips(ordered, self.problem.carrier)
 
 
-def _plan_of(snapshot: Snapshot) -> Plan:
-    """Return a snapshot as a `Plan`, with its routes sorted by type and lowest customer."""
-    ordered = sorted(trips(snapshot), key=lambda trip: (trip[0], min(trip[1])))
-    return Plan(Route(vehicle_type + 1, customers) for vehicle_type, customers in ordered)
+def plan_of_trips(routes: Iterable[Trip], carrier: int) -> Plan:
+    """Return the plan of these trips, in which those of the carrier are the outsourced."""
+    driven: list[Route] = []
+    outsourced: list[int] = []
+    for vehicle_type, customers in routes:
+        if vehicle_type == carrier:
+            outsourced += customers
+        else:
+            driven.append(unchecked_route(vehicle_type + 1, customers))
+    return Plan(driven, outsourced)
 
 
 def run_search(task: Task, search: Callable[[SearchRun], None], threads: int = 1) -> None:
@@ -184,7 +200,7 @@ def memory_need(instance: Instance, uncertainty: UncertaintySet, threads: int) -
     times = 0 if instance.times is None else instance.times.nbytes
     copies = 1 if instance.num_depots == 1 else 2  # Several depots reorder the tables.
     vehicles = sum(n if each.count is None else each.count for each in instance.fleet)
-    slots = route_slots(n, vehicles)
+    slots = route_slots(n, vehicles + int((~instance.required).sum()))
     routes = STOP_BYTES * stored_stops(n, slots) + _PER_CUSTOMER * n
     routes += limits_bytes(instance, stored_stops(n, slots))
     if isinstance(uncertainty, Cardinality):
@@ -280,7 +296,7 @@ class _ScenarioRounds:
             setup = ready if run.iterations else math.inf
         if setup > _SETUP_SHARE * seconds:
             self._share *= 2
-        return list(map(_plan_of, found))
+        return [run.plan_of(snapshot) for snapshot in found]
 
     def _holds(self, plan: Plan) -> bool:
         """Return whether the plan holds in the true set. Each overloaded route adds a scenario."""

@@ -20,11 +20,18 @@ from rhvrp.search.hybrid.pool import RoutePool, pool_routes
 from rhvrp.search.hybrid.prices import restart_penalty, set_prices
 from rhvrp.search.hybrid.state import new_annealer
 from rhvrp.search.routes.changes import add_route, close_all
-from rhvrp.search.routes.cost import driving_costs, fixed_costs
+from rhvrp.search.routes.cost import driving_costs, fixed_costs, set_outsourcing_factor
 from rhvrp.search.routes.distances import distances_between
-from rhvrp.search.routes.problem import ProblemData
+from rhvrp.search.routes.problem import NO_CARRIER, ProblemData
 from rhvrp.search.routes.snapshot import Snapshot, restore_snapshot
-from rhvrp.search.routes.storage import UNROUTED, Routes, Trip, open_slots
+from rhvrp.search.routes.storage import (
+    UNROUTED,
+    Routes,
+    Trip,
+    driven_slots,
+    mean_route_size,
+    open_slots,
+)
 from rhvrp.search.search_run import SearchRun
 
 STAGES = 20
@@ -42,6 +49,9 @@ _REWARD_IF_CONSTRAINED = 0.3
 # route pays a surcharge in two parts: a multiple of a leg's mean cost, which fades with the reward,
 # and a multiple of the temperature.
 _SURCHARGE_LEGS, _SURCHARGE_TEMPERATURES = 6, 10
+# With outsourcing the danger is the opposite: a hot plan gives routes away, and seldom wins them
+# back. So it is annealed cooler, with no reward or surcharge, and at first at higher prices.
+_COOLER_IF_OUTSOURCING, _OUTSOURCING_MARKUP = 0.6, 0.7
 # The pool takes routes from plans that cost at most so many mean legs more than the best plan.
 _POOLED_LEGS = 10
 
@@ -133,6 +143,8 @@ class EpisodeRunner:
         self._start, annealer.schedule.cost_elsewhere = start, start.cost_elsewhere
         close_all(routes)
         routes.spare[:] = start.fleet
+        if problem.carrier != NO_CARRIER:  # No fleet mix limits it.
+            routes.spare[problem.carrier] = problem.num_customers
         for vehicle_type, customers in start.trips:
             if customers and routes.spare[vehicle_type]:
                 add_route(routes, vehicle_type, np.array(customers, np.int64))
@@ -180,6 +192,7 @@ class EpisodeRunner:
         cooled = min(1.0, cooling.cold / cooling.hot) ** share
         schedule.temperature = schedule.leg_cost * cooling.hot * cooled
         schedule.pool_below = self._run.best.cost + _POOLED_LEGS * schedule.leg_cost
+        schedule.route_size = mean_route_size(self.routes)
         self._set_prices(cooling, share)
         legs = annealer.settings.mean_removed * self.routes.size[open_slots(self.routes)].max()
         wanted = min(_LONGEST_SLICE, 1 + cooling.iterations / STAGES, 1 + _LEGS_PER_SLICE / legs)
@@ -214,7 +227,11 @@ class EpisodeRunner:
         fading, faded = _REWARD_FADES
         reward = cooling.slack_reward * min(1.0, max(0.0, (faded - share) / (faded - fading)))
         surcharge = 0.0
-        if self._run.problem.constrained:
+        if self._run.problem.carrier != NO_CARRIER:
+            markup = _OUTSOURCING_MARKUP * max(0.0, 1 - share / faded)
+            set_outsourcing_factor(self._run.problem, prices.costs, 1 + markup)
+            reward, schedule.temperature = 0.0, _COOLER_IF_OUTSOURCING * schedule.temperature
+        elif self._run.problem.constrained:
             surcharge = _SURCHARGE_LEGS * reward * schedule.leg_cost
             surcharge += _SURCHARGE_TEMPERATURES * cooling.slack_reward * schedule.temperature
             reward *= _REWARD_IF_CONSTRAINED
@@ -252,7 +269,9 @@ def _mean_leg_costs(routes: Routes) -> tuple[float, float]:
 
     Both serve as scales, so they are never 0: if driving is free, the fixed costs stand in.
     """
-    problem, used = routes.problem, open_slots(routes)
+    problem, used = routes.problem, driven_slots(routes)
+    if len(used) == 0:
+        used = open_slots(routes)
     types, sizes, starts = routes.vehicle_type[used], routes.size[used], routes.start[used]
     driving = math.fsum(driving_costs(problem, types, routes.length[used]))
     depot_legs = routes.leg[starts] + routes.leg[starts + sizes]
@@ -285,7 +304,7 @@ def _sampled_costs(problem: ProblemData, random: np.random.Generator) -> Floats:
         driving_costs(problem, vehicle_type, distances_between(problem.distances, matrix, *ends))
         for vehicle_type, matrix in enumerate(problem.matrix_index)
     ]
-    costs = np.concatenate([fixed_costs(problem), *legs])
+    costs = np.concatenate([fixed_costs(problem), *legs, problem.outsourcing_cost[ends[0]]])
     return costs[costs > 0] if costs.any() else np.ones(1)
 
 

@@ -73,6 +73,7 @@ class Approximation:
         inner = np.maximum(1 / demand[:, None] - 1 / problem.capacity, 0.0)
         self._local = driving_costs(problem, ALL_TYPES, leg[:, None]) * inner
         self._suits = problem.allowed & (problem.most_gain[:, None] <= problem.capacity)
+        self._suits &= np.arange(problem.num_types) != problem.carrier  # The annealing outsources.
         self.whole = self.allocate(nodes[1:], problem.num_vehicles)
         self.nearest_depot: Floats = self._depot_distance.min(axis=1)
 

@@ -44,6 +44,7 @@ from rhvrp.search.hybrid.state import (
 from rhvrp.search.routes.changes import update_load
 from rhvrp.search.routes.cost import route_cost
 from rhvrp.search.routes.evaluation import route_overload, route_slack
+from rhvrp.search.routes.problem import has_carrier
 from rhvrp.search.routes.snapshot import save_route
 from rhvrp.search.routes.storage import UNROUTED, is_open
 
@@ -54,6 +55,10 @@ _TWO_OPT, _SPLIT, _DISSOLVE, _SPARE, _TRADE = 0.6, 0.03, 0.01, 0.05, 0.05
 _VEHICLE_CHANGE_SHARE = 0.3
 # In this share of iterations, insertions see overloads as cheaper, and ejections then mend them.
 _EJECTION_SHARE, _LENIENCY = 0.25, 0.3
+_MOST_RECALLED = 4  # Outsourced customers that one iteration tries to serve.
+# In this share of iterations, insertions see outsourcing as up to so many times dearer. A detour
+# that pays only for several customers together is then begun.
+_RELUCTANT_SHARE, _MOST_RELUCTANCE = 0.3, 3.0
 
 _CUSTOMERS_IN_CACHE = 500  # About so many fit into the second-level cache, with their neighbours.
 _STAY_AMONG = 24  # Seeds are drawn from so many neighbours of one customer, whose data is cached.
@@ -123,6 +128,10 @@ def _begin_iteration(annealer: Annealer, seed: int) -> None:
     iteration.threshold = -temperature * math.log(uniform(rng))
     iteration.may_change_vehicle = mixed and uniform(rng) < _VEHICLE_CHANGE_SHARE
     iteration.leniency = _LENIENCY if uniform(rng) < _EJECTION_SHARE else 1.0
+    if has_carrier(annealer.routes.problem):
+        iteration.most_recalled = 1 + random_below(rng, _MOST_RECALLED)
+        is_reluctant = uniform(rng) < _RELUCTANT_SHARE
+        iteration.reluctance = _MOST_RELUCTANCE ** uniform(rng) if is_reluctant else 1.0
 
 
 @inline

@@ -61,7 +61,7 @@ from rhvrp.search.routes.changes import take_routes
 from rhvrp.search.routes.cost import fill_route_costs
 from rhvrp.search.routes.distances import distances_between, measure_pairs
 from rhvrp.search.routes.problem import ProblemData, mean_demand
-from rhvrp.search.routes.storage import empty_routes_like
+from rhvrp.search.routes.storage import empty_routes_like, mean_route_size
 from rhvrp.search.search_run import SearchRun, compile_search, run_search
 
 # The features are listed by name, so that a new one is refused until this method heeds it.
@@ -76,6 +76,8 @@ _SERVES = (
     "loads",
     "late_legs",
     "vehicle_service",
+    "time_costs",
+    "outsourcing",
 )
 _OVERLOAD_STEP = 0.01  # A share of a mean demand, as a worst case can be over by next to nothing.
 
@@ -276,7 +278,7 @@ class _Searcher:
         runner, random = self._runner, self._random
         runner.set_up(start, varied=True)
         size = runner.annealer.seeds.count
-        heat *= _long_route_heat_factor(size / runner.routes.count)
+        heat *= _long_route_heat_factor(mean_route_size(runner.routes))
         weight = _STRICT_OVERLOAD_WEIGHT if random.random() < _STRICT_SHARE else 1.0
         reward = random.uniform(0, _MOST_SLACK_REWARD)
         cooling = self._cooling(size, heat, length)
@@ -300,7 +302,7 @@ def _first_cooling(run: SearchRun, params: HybridParams) -> Cooling:
     """Return the first episode's schedule. On a large instance it takes a share of the run."""
     problem, n = run.problem, run.problem.num_customers
     heat = _CHILD_HEAT if run.is_warm_start else _FRESH_HEAT
-    heat *= _long_route_heat_factor(n / run.routes.count)
+    heat *= _long_route_heat_factor(mean_route_size(run.routes))
     cooling = _base_cooling(params, problem, n, heat, length=1.0)
     if n <= _WHOLE_UP_TO:
         return cooling

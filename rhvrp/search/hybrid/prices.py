@@ -38,7 +38,7 @@ from rhvrp.search.routes.evaluation import (
     slack_of,
     violation_with_type,
 )
-from rhvrp.search.routes.problem import Costs, ProblemData
+from rhvrp.search.routes.problem import Costs, ProblemData, is_carrier, may_outsource
 from rhvrp.search.routes.storage import Routes, stop_at
 
 _LEAST_DUAL_SHARE = 0.95  # A route's dual is taken to be at least this share of each customer's.
@@ -142,7 +142,9 @@ def set_prices(
     fixed = fixed_costs(prices.routes.problem)
     prices.slack_reward, prices.overload_weight = slack_reward, overload_weight
     counted = slack_reward * fixed if fleet_is_paid else fixed
-    set_fixed_costs(prices.costs, counted + slack_reward * prices.vehicle_dual + route_surcharge)
+    adjusted = counted + slack_reward * prices.vehicle_dual + route_surcharge
+    is_driven = np.arange(len(fixed)) != prices.routes.problem.carrier
+    set_fixed_costs(prices.costs, np.where(is_driven, adjusted, 0.0))
     prices.least_fixed_cost = 0.0 if fleet_is_paid else fixed.min()
 
 
@@ -200,6 +202,8 @@ def load_term(
     problem: ProblemData, vehicle_type: int, load: float, load_prices: LoadPrices
 ) -> float:
     """Return what a route with this load pays for its overload, less what its slack earns."""
+    if is_carrier(problem, vehicle_type):
+        return 0.0
     slack = max(slack_of(problem, vehicle_type, load), 0.0)
     return load_prices.overload * overload(problem, vehicle_type, load) - load_prices.slack * slack
 
@@ -208,7 +212,10 @@ def load_term(
 def least_load_term(prices: Prices, customer: int) -> float:
     """Return about the least that this customer adds to the `load_term` of any route."""
     value: float = prices.capacity_dual[customer] * prices.routes.problem.least_gain[customer]
-    return _LEAST_DUAL_SHARE * prices.slack_reward * value
+    least = _LEAST_DUAL_SHARE * prices.slack_reward * value
+    if may_outsource(prices.routes.problem, customer):
+        return min(least, float(prices.routes.problem.outsourcing_cost[customer]))
+    return least
 
 
 @inline

@@ -41,7 +41,7 @@ from rhvrp.search.hybrid.state import (
     start_route,
 )
 from rhvrp.search.routes.changes import set_vehicle_type
-from rhvrp.search.routes.cost import cost_change
+from rhvrp.search.routes.cost import cost_change, time_cost
 from rhvrp.search.routes.evaluation import (
     barred_on,
     detour_at,
@@ -56,8 +56,9 @@ from rhvrp.search.routes.insertion import (
     second_best_detour,
     second_best_penalised,
 )
+from rhvrp.search.routes.problem import has_carrier, is_carrier, may_outsource
 from rhvrp.search.routes.storage import UNROUTED, stop_at
-from rhvrp.search.routes.violation import violation_alone
+from rhvrp.search.routes.violation import slot_alone
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NO_CUSTOMER
 
@@ -92,10 +93,14 @@ def remove_strings(annealer: Annealer, seed: int) -> None:
     most = 4 * annealer.settings.mean_removed / (1 + _longest_string(annealer)) - 1
     strings = 1 + int(uniform(annealer.rng) * min(most, _MOST_STRINGS))
     neighbours, customer, rank = routes.problem.neighbours, seed, 0
-    while drafts.count < strings:
+    recalled = 0  # Outsourced customers are taken back besides the strings.
+    while drafts.count - recalled < strings:
         route = routes.route_of[customer]
         if route != UNROUTED and drafts.current[route] == route:
-            _remove_string(annealer, draft_of(annealer, route), routes.position[customer])
+            is_outsourced = is_carrier(routes.problem, routes.vehicle_type[route])
+            if not is_outsourced or recalled < annealer.iteration.most_recalled:
+                _remove_string(annealer, draft_of(annealer, route), routes.position[customer])
+                recalled += is_outsourced
         if rank == neighbours.shape[1]:
             return
         customer, rank = neighbours[seed, rank], rank + 1
@@ -128,7 +133,11 @@ def _remove_string(annealer: Annealer, draft: int, position: int) -> None:
 
 @inline
 def _longest_string(annealer: Annealer) -> float:
-    return min(annealer.settings.string_length, annealer.seeds.count / annealer.routes.count)
+    routes = annealer.routes
+    size = annealer.seeds.count / routes.count
+    if has_carrier(routes.problem):
+        size = annealer.schedule.route_size
+    return min(annealer.settings.string_length, size)
 
 
 @kernel
@@ -206,15 +215,35 @@ def _order_removed(annealer: Annealer) -> None:
 
 @inline
 def best_insertion(annealer: Annealer, customer: int, ceiling: float) -> Insertion:
-    """Return the best insertion into a nearby or new route; at the ceiling if none is cheaper."""
-    best = Insertion(ceiling, NEW, 0, 0)
+    """Return the best insertion into a nearby or new route; at the ceiling if none is cheaper.
+
+    A customer who may be outsourced gets that instead of the ceiling, whatever its price.
+    """
+    best, problem = Insertion(ceiling, NEW, 0, 0), annealer.routes.problem
+    if may_outsource(problem, customer):
+        seen_as = annealer.iteration.reluctance * _outsourcing(annealer, customer).price
+        best = Insertion(min(ceiling, seen_as), NEW, 0, problem.carrier)
     for place in range(annealer.iteration.num_nearby):
         route = annealer.drafts.current[annealer.iteration.nearby[place]]
         option = _insertion_into(annealer, route, customer, best.price)
         best = option if option.price < best.price else best
     if least_price_alone(annealer.prices, customer) < best.price:
-        return _or_alone(annealer, customer, best)
+        best = _or_alone(annealer, customer, best)
+    if is_carrier(problem, best.vehicle_type):
+        return _outsourcing(annealer, customer)
     return best
+
+
+@inline
+def _outsourcing(annealer: Annealer, customer: int) -> Insertion:
+    """Return the customer's outsourcing: in the draft that it was recalled from, or a new one."""
+    routes, problem = annealer.routes, annealer.routes.problem
+    price = cost_change(annealer.prices.costs, problem.carrier, problem.outsourcing_cost[customer])
+    if routes.route_of[customer] != UNROUTED:
+        draft = annealer.drafts.current[routes.route_of[customer]]
+        if routes.size[draft] == 0 and routes.vehicle_type[draft] == problem.carrier:
+            return Insertion(price, draft, 0, problem.carrier)
+    return Insertion(price, NEW, 0, problem.carrier)
 
 
 @outlined
@@ -222,11 +251,13 @@ def _or_alone(annealer: Annealer, customer: int, best: Insertion) -> Insertion:
     """Return the cheapest new route for only this customer, or `best` if that is cheaper."""
     routes = annealer.routes
     for vehicle_type in range(routes.problem.num_types):
-        if routes.spare[vehicle_type] and may_serve(routes.problem, vehicle_type, customer):
+        usable = routes.spare[vehicle_type] and not is_carrier(routes.problem, vehicle_type)
+        if usable and may_serve(routes.problem, vehicle_type, customer):
             price = price_alone(annealer.prices, customer, vehicle_type)
             if routes.problem.constrained and price < best.price:
-                violation = violation_alone(routes, customer, vehicle_type)
-                price += annealer.prices.violation_penalty.price * violation
+                alone = slot_alone(routes, customer, vehicle_type)
+                price += annealer.prices.violation_penalty.price * routes.violation[alone]
+                price += time_cost(routes.problem.costs, vehicle_type, routes.extra_time[alone])
             if price < best.price:
                 best = Insertion(price, NEW, 0, vehicle_type)
     return best
@@ -300,6 +331,8 @@ def _on_larger_vehicle(
         same_length = problem.distance_class[vehicle_type] == problem.distance_class[own]
         if larger and routes.spare[vehicle_type] and same_length:
             price = trip_price(prices, vehicle_type, length, load, load_prices)
+            if problem.constrained:
+                price += time_cost(problem.costs, vehicle_type, routes.extra_time[route])
             cheaper = price < least and may_serve(problem, vehicle_type, customer)
             if cheaper and not barred_on(routes, route, vehicle_type):
                 least, best = price, vehicle_type
@@ -311,6 +344,8 @@ def _with_blinks(annealer: Annealer, customer: int, best: Insertion) -> Insertio
     """Return `best`, or now and then the second-best position in the same route."""
     annealer.iteration.until_blink -= 1
     if annealer.iteration.until_blink >= 0 or best.route == NEW:
+        return best
+    if is_carrier(annealer.routes.problem, best.vehicle_type):
         return best
     annealer.iteration.until_blink = random_below(annealer.rng, 2 * _INSERTIONS_PER_BLINK)
     routes = annealer.routes
@@ -328,6 +363,8 @@ def make_insertion(annealer: Annealer, customer: int, insertion: Insertion) -> N
     """Put the customer into the draft of the insertion's route, or into a new route."""
     _, route, after, vehicle_type = insertion
     draft = start_route(annealer, vehicle_type) if route == NEW else draft_of(annealer, route)
+    if route != NEW and is_carrier(annealer.routes.problem, vehicle_type):
+        annealer.routes.spare[vehicle_type] -= 1  # The emptied draft had given its vehicle back.
     if vehicle_type != annealer.routes.vehicle_type[draft]:
         set_vehicle_type(annealer.routes, draft, vehicle_type)
     insert_into_draft(annealer, draft, after, customer)

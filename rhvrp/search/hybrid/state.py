@@ -64,11 +64,13 @@ class Schedule:
 
     Attributes:
         leg_cost: the mean cost of a leg between customers.
+        route_size: the mean number of customers on a route that is driven.
         cost_elsewhere: the cost of the rest of the plan, if the working plan is a region.
         pool_below: the routes of plans that are cheaper than this go to the pool.
     """
 
     leg_cost: float = 1.0
+    route_size: float = 1.0
     temperature: float = 0.0
     cost_elsewhere: float = 0.0
     pool_below: float = 0.0
@@ -136,6 +138,8 @@ class Iteration:
         threshold: by how much this iteration may raise the plan's price and still be accepted.
         leniency: the share of an overload's extra price that this iteration's insertions see.
         may_change_vehicle: whether this iteration lets a route move to a spare vehicle.
+        most_recalled: how many outsourced customers this iteration's ruin may take back.
+        reluctance: the factor on outsourcing costs that this iteration's insertions see.
         until_blink: the insertions until the next one that overlooks its best position.
         evaluations: the positions that were tried in this slice of iterations.
     """
@@ -149,6 +153,8 @@ class Iteration:
     threshold: float = 0.0
     leniency: float = 1.0
     may_change_vehicle: bool = False
+    most_recalled: int = 0
+    reluctance: float = 1.0
     until_blink: int = 0
     evaluations: int = 0
 

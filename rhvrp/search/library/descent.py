@@ -24,6 +24,7 @@ from rhvrp.search.library.screen import (
 )
 from rhvrp.search.local_search.moves import Segment, splice, trade_within
 from rhvrp.search.routes.changes import (
+    add_route,
     append_customers,
     clear_slot,
     free_slot,
@@ -34,10 +35,12 @@ from rhvrp.search.routes.changes import (
     update_load,
     update_route,
 )
-from rhvrp.search.routes.storage import Routes, customers_of
+from rhvrp.search.routes.problem import is_carrier
+from rhvrp.search.routes.storage import Routes, customers_of, stops_between
 
 _ROUNDING = 1e-11  # A share of the pair's price. A smaller gain could make equal plans take turns.
 _WORK_PER_SLICE = 500_000  # Pairs of stops between two returns to Python: about 20 ms.
+_LONG_PAIR = 2500  # The product of the routes' sizes.
 _SETTLED_BITS = 18, 23  # The least and the most size of the table, which then takes 64 MB.
 
 # The use of the trial slots, counted from the first. A move has two slots, one for each route.
@@ -55,6 +58,8 @@ class Descent:
         second: that of its second one, or `routes.count` for an empty route.
         quiet: how many pairs in a row have had no improving move.
         to_beat: the price of the pair's routes after its best move so far, or as they are.
+        has_move: whether the pair has had an improving move so far.
+        work: the stops and pairs of stops that were looked at since the last return to Python.
     """
 
     prices: Prices
@@ -65,6 +70,8 @@ class Descent:
     second: int = 0
     quiet: int = 0
     to_beat: float = 0.0
+    has_move: bool = False
+    work: int = 0
 
 
 def new_descent(prices: Prices) -> Descent:
@@ -85,19 +92,21 @@ def descend(descent: Descent, one_move: bool) -> bool:
 
     Set `quiet` to 0 before the first call on a plan.
     """
-    routes, work = descent.prices.routes, 0
+    routes, descent.work = descent.prices.routes, 0
     clear_slot(routes, routes.trial + _EMPTY, 0)
-    while descent.quiet < routes.count * (routes.count + 3) // 2:
-        if work > _WORK_PER_SLICE:
+    while descent.quiet < _num_pairs(routes):
+        if descent.work > _WORK_PER_SLICE:
             return True
         a, b = _next_pair(descent)
         descent.quiet += 1
+        descent.work += 1
+        if _is_outsourced(routes, a) and a != b and _is_outsourced(routes, b):
+            continue
         key = _pair_hash(descent, a, b)
         entry = key & (len(descent.settled) - 1)
-        work += 1
         if descent.settled[entry] == key:
             continue
-        work += (routes.size[a] + 1) * (routes.size[b] + 1)
+        descent.work += (routes.size[a] + 1) * (routes.size[b] + 1)
         if _find_best_move(descent, a, b):
             _adopt_best_move(routes, a, b)
             descent.quiet = 0
@@ -106,6 +115,17 @@ def descend(descent: Descent, one_move: bool) -> bool:
         else:
             descent.settled[entry] = key
     return False
+
+
+@inline
+def _num_pairs(routes: Routes) -> int:
+    """Return the number of pairs of two routes, plus two more for each route alone."""
+    return routes.count * (routes.count - 1) // 2 + 2 * routes.count
+
+
+@inline
+def _is_outsourced(routes: Routes, route: int) -> bool:
+    return is_carrier(routes.problem, routes.vehicle_type[route])
 
 
 @inline
@@ -149,20 +169,21 @@ def _find_best_move(descent: Descent, a: int, b: int) -> bool:
     if a != b and routes.size[b]:
         screen.available[routes.vehicle_type[b]] += 1
         price += route_price(prices, b)
-    descent.to_beat = to_beat = price * (1 - _ROUNDING)
+    descent.to_beat, descent.has_move = price * (1 - _ROUNDING), False
 
     _scan(descent, RELOCATE, a, b)
     _scan(descent, EXCHANGE, a, b)
     if a == b:
         _scan(descent, REVERSAL, a, a)
-        return descent.to_beat < to_beat
+        return descent.has_move
     _scan(descent, RELOCATE, b, a)
     _scan(descent, TAILS, a, b)
     if routes.size[b]:
         _scan(descent, TAILS, a, _turned(routes, b))
+    # Turning a round instead of b gives the same routes, but each in the other direction.
     if routes.problem.constrained or not routes.problem.distances.symmetric:
         _scan(descent, TAILS, _turned(routes, a), b)
-    return descent.to_beat < to_beat
+    return descent.has_move
 
 
 @outlined
@@ -176,16 +197,21 @@ def _turned(routes: Routes, route: int) -> int:
 
 @outlined
 def _scan(descent: Descent, kind: int, a: int, b: int) -> None:
-    """Try each move of this kind whose lower bound beats the best move so far."""
-    screen = descent.screen
-    screen.slots[0], screen.slots[1], screen.stop = a, b, 1
-    while screen_next_rows(screen, kind):
-        for move in range((screen.stop - screen.first) * screen.columns):
+    """Try each move of this kind whose lower bound beats the best move so far.
+
+    Long routes have very many moves, so their scan ends soon after it has found an improving one.
+    """
+    screen, size = descent.screen, descent.prices.routes.size
+    is_long = size[a] * size[b] > _LONG_PAIR
+    screen.slots[0], screen.slots[1], screen.end_row = a, b, 1
+    while not (is_long and descent.has_move) and screen_next_rows(screen, kind):
+        for move in range((screen.end_row - screen.first_row) * screen.columns):
             if screen.bound[0, move] + screen.bound[1, move] < descent.to_beat:
                 row, column = divmod(move, screen.columns)
-                one, other = segments(screen, kind, screen.first + row, 1 + column)
+                one, other = segments(screen, kind, screen.first_row + row, 1 + column)
                 _build(descent.prices.routes, kind, one, other)
                 _keep_if_best(descent)
+                descent.work += size[a] + size[b]
 
 
 @inline
@@ -218,7 +244,7 @@ def _keep_if_best(descent: Descent) -> None:
             price = descent.by_type[0, type_a] + descent.by_type[1, type_b]
             enough = not shared or type_a != type_b or available[type_a] > 1
             if enough and price < descent.to_beat:
-                descent.to_beat = price
+                descent.to_beat, descent.has_move = price, True
                 routes.vehicle_type[best], routes.vehicle_type[best + 1] = type_a, type_b
                 _copy_customers(routes, tried, best)
                 _copy_customers(routes, tried + 1, best + 1)
@@ -242,17 +268,21 @@ def _price_by_type(descent: Descent, side: int) -> None:
 
 @outlined
 def _adopt_best_move(routes: Routes, a: int, b: int) -> None:
-    """Replace the pair's routes by those in the slots _BEST."""
+    """Replace the pair's routes by those in the slots _BEST. Each outsourced gets its own."""
     for side, route in enumerate((a, b)):
         best = routes.trial + _BEST + side
         is_new = route >= routes.trial or (side == 1 and a == b)
-        if routes.size[best]:
+        if routes.size[best] and not _is_outsourced(routes, best):
             slot = open_route(routes, routes.vehicle_type[best]) if is_new else route
             _copy_customers(routes, best, slot)
             set_vehicle_type(routes, slot, routes.vehicle_type[best])
             update_route(routes, slot)
         elif not is_new:
             free_slot(routes, route)
+    for best in range(routes.trial + _BEST, routes.trial + _BEST + 2):
+        for position in range(1, 1 + routes.size[best] * _is_outsourced(routes, best)):
+            alone = stops_between(routes, best, position, position + 1)
+            add_route(routes, routes.problem.carrier, alone)
 
 
 @outlined

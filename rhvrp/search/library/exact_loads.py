@@ -22,6 +22,7 @@ class ExactLoads:
         self._uncertainty, self._routes = uncertainty, routes
         self._true_load = lru_cache(_CACHED_ROUTES)(uncertainty.worst_case_load)
         everyone = frozenset(range(1, uncertainty.num_customers + 1))
+        self._scenarios: dict[frozenset[int], FloatArray] = {}
         self._use({everyone: routes.problem.typical_demand[1:]})
 
     def learn(self) -> bool:
@@ -41,5 +42,7 @@ class ExactLoads:
             self._use(dict(list(self._scenarios.items())[-_KEPT_SCENARIOS:]))
 
     def _use(self, scenarios: dict[frozenset[int], FloatArray]) -> None:
+        loads = Discrete(list(scenarios.values())).loads(len(self._routes.size))
+        self._scenarios = {}  # Ctrl-C must never leave a scenario listed that the loads lack.
+        self._routes.loads = loads
         self._scenarios = scenarios
-        self._routes.loads = Discrete(list(scenarios.values())).loads(len(self._routes.size))

@@ -5,6 +5,7 @@ A plan travels as one flat array: for each route its vehicle type, its size and 
 
 import threading
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,25 +14,33 @@ import numpy as np
 from rhvrp.errors import InputError
 from rhvrp.jit import Ints, kernel
 from rhvrp.model import Instance, Plan, Route
-from rhvrp.model.arrays import positive_number, whole_number
+from rhvrp.model.arrays import number, whole_number
 from rhvrp.model.checker import unusable_parts
 from rhvrp.model.monitor import off_the_clock
-from rhvrp.model.plan import unchecked_route
+from rhvrp.model.plan import customer_numbers, unchecked_route
 from rhvrp.resources import require_memory
 from rhvrp.search.library.descent import descend, new_descent
 from rhvrp.search.library.exact_loads import ExactLoads
 from rhvrp.search.library.prices import Prices, breach, insert_missing, route_price
 from rhvrp.search.routes.changes import append, close_all, open_route, update_route
-from rhvrp.search.routes.cost import ALL_TYPES, driving_costs, fixed_costs
+from rhvrp.search.routes.cost import cost_ceiling
 from rhvrp.search.routes.distances import longest_leg
-from rhvrp.search.routes.problem import ProblemData, mean_demand, new_problem
+from rhvrp.search.routes.problem import (
+    ProblemData,
+    is_carrier,
+    may_outsource,
+    mean_demand,
+    new_problem,
+)
 from rhvrp.search.routes.storage import UNROUTED, Routes, customers_of, new_routes
 from rhvrp.search.routes.violation import VIOLATION_STEP
-from rhvrp.search.search_run import compile_search, memory_need
+from rhvrp.search.search_run import compile_search, memory_need, plan_of_trips
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
 Outcome = TypeVar("Outcome")
 
+_REBUILT = ("_routes", "_prices", "_descent", "_flat", "_exact_loads", "_held", "_lock")
+_LEAST_PENALTY, _MOST_PENALTY = 1e-100, 1e100
 _INSERTIONS_PER_SLICE = 100  # Ctrl-C is noticed between two slices.
 
 
@@ -61,7 +70,7 @@ class LocalSearch:
         if not isinstance(uncertainty, UncertaintySet):
             raise InputError(f"uncertainty is {uncertainty!r}, but must be an uncertainty set.")
         uncertainty.require_size(instance.num_customers)
-        if all(vehicle.count == 0 for vehicle in instance.fleet):
+        if instance.required.any() and all(vehicle.count == 0 for vehicle in instance.fleet):
             raise InputError("the fleet has no vehicles.")
         self._instance, self._uncertainty = instance, uncertainty
         self._random = np.random.default_rng(whole_number("seed", seed))
@@ -76,7 +85,7 @@ class LocalSearch:
         problem.overload_step = VIOLATION_STEP * mean_demand(problem)
         self._prices = Prices(
             routes=self._routes,
-            penalty=_prohibitive_penalty(problem),
+            penalty=_prohibitive_penalty(instance, problem),
             stops_per_load=1 / mean_demand(problem),
         )
         self._descent = new_descent(self._prices)
@@ -89,55 +98,60 @@ class LocalSearch:
 
     def __getstate__(self) -> tuple[Any, ...]:
         """Return what a copy is built from. It must not share the kernels' memory."""
-        return self._instance, self._uncertainty, self._random, self.penalty
+        own = {name: value for name, value in vars(self).items() if name not in _REBUILT}
+        return own | {"_random": deepcopy(self._random)}, self.penalty
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        instance, uncertainty, random, penalty = state
-        LocalSearch.__init__(self, instance, uncertainty)
-        self._random, self._prices.penalty = random, penalty
+        own, penalty = state
+        LocalSearch.__init__(self, own["_instance"], own["_uncertainty"])
+        vars(self).update(own)
+        self.penalty = penalty
 
     @property
     def penalty(self) -> float:
-        """What `cost` adds for a missing customer, and for a rule that is broken by one stop.
+        """What `cost` adds for each missing customer, and for each unit by which rules are broken.
 
-        A rule is broken by one stop if, say, a route is over its capacity by a mean demand, or
-        late by a usual leg. The slightest breach counts as a twentieth of a stop.
+        A unit is about what one customer too many would cause: an overload of a mean demand, or a
+        delay of a usual leg. The slightest breach counts as 0.05 units.
 
         At first the penalty is so high that no move pays for breaking a rule, so a feasible plan
-        stays feasible. Set it lower to let the search cross infeasible plans.
+        stays feasible. To let the search cross infeasible plans, try a few times the plan's cost
+        per customer.
         """
         return self._prices.penalty
 
     @penalty.setter
     def penalty(self, value: float) -> None:
         with self._lock:
-            self._prices.penalty = positive_number("penalty", value)
+            self._prices.penalty = number("penalty", value, _LEAST_PENALTY, _MOST_PENALTY)
             self._descent.settled[:] = 0
 
     def remove(self, plan: Plan, customers: Iterable[int]) -> Plan:
-        """Return the plan without these customers. Its routes keep their vehicles.
+        """Return the plan without these customers, be they visited or outsourced.
+
+        Its routes keep their vehicles.
 
         Raises:
             InputError: if one of the customers is not in the plan.
         """
-        leaving = {c if type(c) is int else whole_number("a customer", c) for c in customers}
+        leaving = set(customer_numbers(customers))
         with self._lock:
             self._hold(plan)
             route_of = self._routes.route_of
             for customer in leaving:
                 if not 0 < customer < len(route_of) or route_of[customer] == UNROUTED:
                     raise InputError(f"customer {customer} is not in the plan.")
-        return Plan(
-            route if leaving.isdisjoint(route.customers) else _without(route, leaving)
-            for route in plan.routes
+        routes = (
+            r if leaving.isdisjoint(r.customers) else _without(r, leaving) for r in plan.routes
         )
+        return Plan(routes, [each for each in plan.outsourced if each not in leaving])
 
     def insert(self, plan: Plan) -> Plan:
         """Return the plan with every missing customer at its cheapest place, in a random order.
 
-        That place may be on a new route, or on one that moves to a spare vehicle for it. If there
-        is no place that keeps the rules, the customer goes where it breaks them least. Under late
-        legs, that choice rests on an estimate of the lateness.
+        That place may be on a new route, on one that moves to a spare vehicle for it, or among the
+        outsourced. If no place keeps the rules, the customer goes where it breaks them least. With
+        late legs or costs of time, that choice may rest on estimates of lateness and waiting.
         """
         with self._lock:
             self._hold(plan)
@@ -155,15 +169,18 @@ class LocalSearch:
         of a route; or trades the ends of two routes, of which one may be turned round first. The
         routes of a move take the best of their own vehicles and the spare ones, at any depot.
 
-        All pairs of customers are tried, so the time is quadratic. But routes that are known to
-        have no improving move, from this call or an earlier one, are skipped.
+        They may also be outsourced, and an outsourced customer may move like any other.
+
+        All pairs of customers are tried, except on routes that are known, also from an earlier
+        call, to have no improving move. From a poor plan of 1,000 customers, this takes seconds.
         """
         with self._lock:
             self._hold(plan)
             descent = self._descent
             descent.first = descent.second = int(self._random.random() * len(plan.routes))
             descent.quiet = 0
-            while self._change(partial(descend, descent, self._exact_loads is not None)):
+            one_move_at_a_time = self._exact_loads is not None
+            while self._change(partial(descend, descent, one_move_at_a_time)):
                 pass
             return self._plan()
 
@@ -186,13 +203,18 @@ class LocalSearch:
     def _try_to_hold(self, plan: Plan) -> bool:
         """Make the plan the working plan, with true loads. Return False if it cannot be stored."""
         if not isinstance(plan, Plan):
-            raise InputError(f"the plan is of the type {type(plan).__name__}, not an rhvrp.Plan.")
+            hint = " Give its attribute `plan`." if hasattr(plan, "plan") else ""
+            raise InputError(f"the plan is a {type(plan).__name__}, not an rhvrp.Plan.{hint}")
         if plan is self._held:
             return True
         self._held = None
         flat: list[int] = []
         for route in plan.routes:
+            if route.vehicle_type > self._instance.num_types:  # The next would be the carrier.
+                return False
             flat += route.vehicle_type, len(route.customers), *route.customers
+        for customer in plan.outsourced:
+            flat += self._instance.num_types + 1, 1, customer
         numbers = np.array(flat, np.int64)
         if self._exact_loads:
             self._exact_loads.forget_old()
@@ -208,6 +230,7 @@ class LocalSearch:
         self._held = None
         if not self._exact_loads:
             return step()
+        # This is a view, which stays as it is until the next `_write_plan`.
         before = self._flat[: _write_plan(self._routes, self._flat)]
         outcome = step()
         while self._exact_loads.learn():
@@ -221,9 +244,9 @@ class LocalSearch:
         routes, start = [], 0
         while start < len(flat):
             stop = start + 2 + flat[start + 1]
-            routes.append(unchecked_route(flat[start], flat[start + 2 : stop]))
+            routes.append((flat[start] - 1, flat[start + 2 : stop]))
             start = stop
-        self._held = Plan(routes)
+        self._held = plan_of_trips(routes, self._routes.problem.carrier)
         return self._held
 
 
@@ -231,14 +254,16 @@ def _without(route: Route, leaving: set[int]) -> Route:
     return unchecked_route(route.vehicle_type, [c for c in route.customers if c not in leaving])
 
 
-def _prohibitive_penalty(problem: ProblemData) -> float:
+def _prohibitive_penalty(instance: Instance, problem: ProblemData) -> float:
     """Return a penalty at which the slightest breach costs more than any move can save.
 
     A move saves at most the cost of its two routes.
     """
-    length = (problem.num_customers + 2) * longest_leg(problem.distances)
-    driving = driving_costs(problem, ALL_TYPES, length).max()
-    return float(2 * fixed_costs(problem).max() + driving or 1.0) * 2 / VIOLATION_STEP
+    legs, (earliest, _, service) = problem.num_customers + 2, instance.windows()
+    per_stop = problem.limits.times.max(initial=0.0) + problem.limits.service.max()
+    extra_time = earliest.max() + service.sum() + legs * per_stop
+    most = cost_ceiling(problem, legs * longest_leg(problem.distances), extra_time)
+    return 2 * (most or 1.0) / VIOLATION_STEP
 
 
 @kernel
@@ -253,6 +278,8 @@ def _read_plan(routes: Routes, flat: Ints) -> bool:
         route = open_route(routes, vehicle_type)
         for customer in flat[start + 2 : stop]:
             if not 0 < customer <= problem.num_customers or routes.route_of[customer] != UNROUTED:
+                return False
+            if is_carrier(problem, vehicle_type) and not may_outsource(problem, customer):
                 return False
             routes.route_of[customer] = route
             append(routes, route, customer)
@@ -276,11 +303,19 @@ def _write_plan(routes: Routes, flat: Ints) -> int:
 
 @kernel
 def _totals(prices: Prices) -> tuple[float, float]:
-    """Return the working plan's price and its breach, in which a missing customer is one stop."""
-    routes = prices.routes
-    price, stops, missing = 0.0, 0.0, routes.problem.num_customers
+    """Return the working plan's price and its breach.
+
+    As for the checker, a missing customer is outsourced if it may be, and else a breach of one.
+    """
+    routes, price, stops = prices.routes, 0.0, 0.0
     for route in routes.order[: routes.count]:
         price += route_price(prices, route)
         stops += breach(prices, route)
-        missing -= routes.size[route]
-    return price + prices.penalty * missing, stops + missing
+    for customer in range(1, len(routes.route_of)):
+        if routes.route_of[customer] != UNROUTED:
+            continue
+        if may_outsource(routes.problem, customer):
+            price += routes.problem.outsourcing_cost[customer]
+        else:
+            price, stops = price + prices.penalty, stops + 1
+    return price, stops

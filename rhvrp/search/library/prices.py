@@ -9,11 +9,12 @@ import math
 
 from rhvrp.jit import Ints, inline, kernel, outlined, struct
 from rhvrp.search.routes.changes import insert, open_route, set_vehicle_type, update_route
-from rhvrp.search.routes.cost import cost_change, route_cost, trip_cost
+from rhvrp.search.routes.cost import cost_change, route_cost, time_cost, trip_cost
 from rhvrp.search.routes.evaluation import barred_on, length_alone, may_serve, overload
 from rhvrp.search.routes.insertion import NO_POSITION, scan_positions, shortest_detour
+from rhvrp.search.routes.problem import is_carrier, may_outsource
 from rhvrp.search.routes.storage import UNROUTED, Routes
-from rhvrp.search.routes.violation import violation_alone
+from rhvrp.search.routes.violation import slot_alone
 from rhvrp.uncertainty.kernel import load_after
 from rhvrp.uncertainty.loads import NO_CUSTOMER
 
@@ -50,9 +51,13 @@ def breach(prices: Prices, route: int) -> float:
 @inline
 def route_price(prices: Prices, route: int) -> float:
     """Return the price of a stored route, which is 0 if it has no customers."""
-    if prices.routes.size[route] == 0:
+    routes = prices.routes
+    if routes.size[route] == 0:
         return 0.0
-    return route_cost(prices.routes, route) + prices.penalty * breach(prices, route)
+    stops = breach(prices, route)
+    if stops and is_carrier(routes.problem, routes.vehicle_type[route]):
+        return math.inf  # No penalty pays for giving away a customer who must be visited.
+    return route_cost(routes, route) + prices.penalty * stops
 
 
 @kernel
@@ -63,6 +68,8 @@ def insert_missing(prices: Prices, customers: Ints) -> None:
         least, best_type = _cheapest_alone(prices, customer)
         best_route, best_position = UNROUTED, 0
         for route in routes.order[: routes.count]:
+            if is_carrier(routes.problem, routes.vehicle_type[route]):
+                continue
             added, vehicle_type, position = _cheapest_in(prices, route, customer, least)
             if added < least:
                 least, best_type, best_route, best_position = added, vehicle_type, route, position
@@ -79,12 +86,15 @@ def _cheapest_alone(prices: Prices, customer: int) -> tuple[float, int]:
     routes, problem = prices.routes, prices.routes.problem
     least, best = math.inf, 0
     for vehicle_type in range(problem.num_types):
-        if routes.spare[vehicle_type] > 0:
+        refused = is_carrier(problem, vehicle_type) and not may_outsource(problem, customer)
+        if routes.spare[vehicle_type] > 0 and not refused:
             length = length_alone(problem, vehicle_type, customer)
             price = trip_cost(problem.costs, vehicle_type, length)
             price += _joining_penalty(prices, vehicle_type, customer, problem.most_gain[customer])
             if problem.constrained:
-                price += prices.penalty * violation_alone(routes, customer, vehicle_type)
+                alone = slot_alone(routes, customer, vehicle_type)
+                price += prices.penalty * routes.violation[alone]
+                price += time_cost(problem.costs, vehicle_type, routes.extra_time[alone])
             if price < least:
                 least, best = price, vehicle_type
     return least, best
@@ -104,7 +114,8 @@ def _cheapest_in(
     least, best_type, best_position = ceiling, own, 0
     for vehicle_type in range(routes.problem.num_types):
         added = _joining_penalty(prices, vehicle_type, customer, load) - before
-        if added < least and (vehicle_type == own or routes.spare[vehicle_type] > 0):
+        usable = vehicle_type == own or routes.spare[vehicle_type] > 0
+        if added < least and usable and not is_carrier(routes.problem, vehicle_type):
             set_vehicle_type(routes, route, vehicle_type)
             added += route_price(prices, route)
             added -= _overload_price(prices, vehicle_type, routes.load[route])

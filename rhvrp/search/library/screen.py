@@ -30,7 +30,7 @@ _MOST_MOVES = 1024  # In the table at a time, so that it stays in the fastest ca
 
 @struct
 class Screen:
-    """The two routes whose moves are screened, and the rows `first` to `stop` - 1 of their table.
+    """The two routes whose moves are screened, and some rows of their table.
 
     Attributes:
         slots: by side, the route's slot.
@@ -45,6 +45,7 @@ class Screen:
         length: by side and move, the route's length after the move.
         load: by side and move, at most the route's worst-case load after the move.
         bound: by side and move, at most the route's price after the move.
+        first_row, end_row: the first row that the table holds, and the one after its last.
         columns: the number of moves in a row.
     """
 
@@ -61,8 +62,8 @@ class Screen:
     length: Floats2D
     load: Floats2D
     bound: Floats2D
-    first: int = 0
-    stop: int = 0
+    first_row: int = 0
+    end_row: int = 0
     columns: int = 0
 
 
@@ -102,14 +103,14 @@ def segments(screen: Screen, kind: int, i: int, j: int) -> tuple[Segment, Segmen
 
 @inline
 def screen_next_rows(screen: Screen, kind: int) -> bool:
-    """Fill `bound` for the rows from `stop` on, as many as fit. Return False if none are left."""
+    """Fill `bound` for as many further rows as fit. Return False if none are left."""
     size, problem = screen.prices.routes.size, screen.prices.routes.problem
     rows = size[screen.slots[0]] + (kind == TAILS)
     screen.columns = size[screen.slots[1]] + (kind in (RELOCATE, TAILS))
-    if screen.stop > rows or screen.columns == 0:
+    if screen.end_row > rows or screen.columns == 0:
         return False
-    screen.first = screen.stop
-    screen.stop = min(screen.first + screen.bound.shape[1] // screen.columns, rows + 1)
+    screen.first_row = screen.end_row
+    screen.end_row = min(screen.first_row + screen.bound.shape[1] // screen.columns, rows + 1)
     sides = 1 if screen.slots[0] == screen.slots[1] else 2
     if sides == 1:
         _loads_within(screen, kind)
@@ -136,7 +137,7 @@ def _lower_bounds(screen: Screen, side: int, vehicle_type: int) -> None:
     capacity, step = slack_of(problem, vehicle_type, 0.0), problem.overload_step
     per_overload = prices.penalty * prices.stops_per_load
     length, load, bound = screen.length[side], screen.load[side], screen.bound[side]
-    for move in range((screen.stop - screen.first) * screen.columns):
+    for move in range((screen.end_row - screen.first_row) * screen.columns):
         excess = load[move] - capacity + step if load[move] > capacity else 0.0
         bound[move] = min(bound[move], fixed + per_distance * length[move] + per_overload * excess)
 
@@ -145,7 +146,7 @@ def _lower_bounds(screen: Screen, side: int, vehicle_type: int) -> None:
 def _loads_within(screen: Screen, kind: int) -> None:
     """Start the bounds of moves within a route. One that repeats another gets an infinite one."""
     load, move = screen.prices.routes.load[screen.slots[0]], 0
-    for i in range(screen.first, screen.stop):
+    for i in range(screen.first_row, screen.end_row):
         for j in range(1, screen.columns + 1):
             apart = j > i + 1 or (kind == RELOCATE and j < i)
             # Reversing the first customer alone stands for a mere change of vehicle.
@@ -164,8 +165,8 @@ def _loads_between(screen: Screen, kind: int) -> None:
     _note_loads(screen, kind, 1)
     load, carried, without, joined = screen.load, screen.carried, screen.without, screen.joined
     least, most, columns = problem.least_gain, problem.most_gain, screen.columns
-    for i in range(screen.first, screen.stop):
-        row = (i - screen.first) * columns - 1
+    for i in range(screen.first_row, screen.end_row):
+        row = (i - screen.first_row) * columns - 1  # Columns count from 1.
         if kind == TAILS:
             head, tail = carried[0, i - 1], carried[0, size_a] - carried[0, i - 1]
             for j in range(1, columns + 1):
@@ -179,14 +180,14 @@ def _loads_between(screen: Screen, kind: int) -> None:
                 u, v = screen.nodes[0, i], screen.nodes[1, j]
                 load[0, row + j] = max(without[0, i] + least[v], joined[1, j] - most[u])
                 load[1, row + j] = max(without[1, j] + least[u], joined[0, i] - most[v])
-    moves = (screen.stop - screen.first) * columns
+    moves = (screen.end_row - screen.first_row) * columns
     for move in range(moves):
         screen.bound[0, move] = 0.0 if kind == RELOCATE and size_a == 1 else math.inf
         screen.bound[1, move] = math.inf
-    if kind == TAILS and screen.first == 1:  # One route gives all its customers, and gets none.
+    if kind == TAILS and screen.first_row == 1:  # One route gives all its customers, and gets none.
         screen.bound[0, columns - 1] = 0.0
-    if kind == TAILS and screen.stop == size_a + 2:
-        screen.bound[1, moves - columns] = 0.0
+    if kind == TAILS and screen.end_row == size_a + 2:
+        screen.bound[1, moves - columns] = 0.0  # The other route does, in the last row.
 
 
 @kernel
@@ -209,8 +210,8 @@ def _measure(screen: Screen, kind: int, vehicle_type: int) -> None:
     total = _note_distances(screen, 0, vehicle_type)
     _note_distances(screen, 1, vehicle_type)
     length, nodes, columns = screen.length, screen.nodes, screen.columns
-    for i in range(screen.first, screen.stop):
-        row = (i - screen.first) * columns - 1
+    for i in range(screen.first_row, screen.end_row):
+        row = (i - screen.first_row) * columns - 1  # Columns count from 1.
         if kind == TAILS:
             for j in range(1, columns + 1):
                 length[0, row + j] = _with_tail(screen, vehicle_type, 0, i, j)
@@ -229,7 +230,7 @@ def _measure(screen: Screen, kind: int, vehicle_type: int) -> None:
                 length[0, row + j] = _spliced(screen, vehicle_type, 0, (i, i + 1), nodes[1, j])
                 length[1, row + j] = _spliced(screen, vehicle_type, 1, (j, j + 1), nodes[0, i])
     if screen.slots[0] == screen.slots[1]:  # Both changes fall on the one route.
-        for move in range((screen.stop - screen.first) * columns):
+        for move in range((screen.end_row - screen.first_row) * columns):
             length[0, move] += length[1, move] - total
 
 

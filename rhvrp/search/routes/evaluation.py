@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rhvrp.jit import inline, outlined
 from rhvrp.search.routes.changes import set_vehicle_type
-from rhvrp.search.routes.problem import ProblemData, leg_length
+from rhvrp.search.routes.problem import ProblemData, is_carrier, leg_length
 from rhvrp.search.routes.storage import Routes, leg_at, stop_at
 
 
@@ -139,7 +139,9 @@ def _length_in_other_class(routes: Routes, route: int, vehicle_type: int) -> flo
     first, last = stop_at(routes, route, 1), stop_at(routes, route, size)
     depot_legs = leg_length(problem, vehicle_type, problem.depot[vehicle_type], first)
     depot_legs += leg_length(problem, vehicle_type, last, problem.end[vehicle_type])
-    if problem.matrix_index[vehicle_type] != problem.matrix_index[routes.vehicle_type[route]]:
+    own = routes.vehicle_type[route]
+    other_matrix = problem.matrix_index[vehicle_type] != problem.matrix_index[own]
+    if other_matrix or is_carrier(problem, vehicle_type) or is_carrier(problem, own):
         return depot_legs + length_between(routes, route, 1, size, vehicle_type)
     length = depot_legs + float(routes.length[route])
     return length - leg_at(routes, route, 0) - leg_at(routes, route, size)

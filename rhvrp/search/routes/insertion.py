@@ -8,15 +8,16 @@ to the route's violation. A position is given as that of the stop which the cust
 import math
 
 from rhvrp.jit import inline, outlined
-from rhvrp.search.routes.cost import cost_change
+from rhvrp.search.routes.cost import cost_change, time_cost
 from rhvrp.search.routes.evaluation import detour_at
 from rhvrp.search.routes.limits import FORWARD
-from rhvrp.search.routes.problem import leg_length
+from rhvrp.search.routes.problem import is_carrier, leg_length
 from rhvrp.search.routes.storage import Routes, stop_at
 from rhvrp.search.routes.vector_scans import least_detour, least_timed_detour
 from rhvrp.search.routes.violation import (
     VIOLATION_STEP,
     amounts_violation,
+    extra_time_with,
     sequence_violation,
     with_step,
 )
@@ -73,6 +74,8 @@ def penalised_insertion(
     detour and lateness alone, but its price is still exact.
     """
     estimate, after = math.inf, 0
+    if is_carrier(routes.problem, routes.vehicle_type[route]):  # A new route costs the same.
+        return estimate, after
     if _is_on_map(routes, route):
         estimate, after = _estimate_price(routes, route, customer, penalty)
     if estimate < math.inf:  # A huge penalty overflows single precision.
@@ -87,8 +90,10 @@ def penalised_insertion(
 
 @inline
 def _is_on_map(routes: Routes, route: int) -> bool:
-    """Return whether the flat map gives all of this route's distances and travel times."""
+    """Return whether the flat map gives all that this route's price depends on."""
     problem = routes.problem
+    if problem.limits.time_is_paid:
+        return False
     returns = problem.end[routes.vehicle_type[route]] != problem.limits.open_end
     return problem.distances.has_map and len(problem.limits.times) == 0 and bool(returns)
 
@@ -179,6 +184,7 @@ def _scan(
     problem, vehicle_type, start = routes.problem, routes.vehicle_type[route], routes.start[route]
     amounts = amounts_violation(routes, route, customer)
     floor, before = penalty * with_step(amounts), penalty * routes.violation[route]
+    before += time_cost(problem.costs, vehicle_type, routes.extra_time[route])
     least, best = ceiling + before, NO_POSITION
     onward = leg_length(problem, vehicle_type, routes.stops[start], customer)
     for after in range(routes.size[route] + 1):
@@ -192,5 +198,8 @@ def _scan(
             legs = arriving, onward
             excess = sequence_violation(routes, route, after, customer, legs, late_legs)
             price += penalty * with_step(amounts + excess)
+            if problem.limits.time_is_paid and price < least:
+                extra_time = extra_time_with(routes, route, after, customer, legs)
+                price += time_cost(problem.costs, vehicle_type, extra_time)
             least, best = min(least, price), after if price < least else best
     return (least - before, best) if best != NO_POSITION else (math.inf, 0)

@@ -45,7 +45,8 @@ class Limits:
         time_origin: a time amid the windows, from which times in single precision count.
         late_legs: the most legs of a route that are late.
         open_end: a node beyond all others, at which open routes end.
-        timed: whether there are windows or limits on duration.
+        timed: whether there are windows, limits on duration or costs of time.
+        time_is_paid: whether any type has a cost per time.
         has_leg_limits: whether there are limits on distance, or missing legs.
     """
 
@@ -68,6 +69,7 @@ class Limits:
     has_windows: bool
     has_durations: bool
     timed: bool
+    time_is_paid: bool
     has_leg_limits: bool
 
 
@@ -80,10 +82,11 @@ def new_limits(instance: Instance, usual_leg: float, most_stops: int) -> Limits:
     fleet, features = instance.fleet, set(instance.features)
     alpha, late_legs = instance.late_legs or (0.0, 0)
     # If all legs of a route can be late at once, slower vehicles model that more cheaply.
-    all_late = late_legs > most_stops
+    # But only time without delays is paid for.
+    all_late = late_legs > most_stops and "time_costs" not in features
     slowdown = 1 + alpha if all_late else 1
     pace = np.array([slowdown / each.speed for each in fleet])
-    timed = bool(features & {"time_windows", "max_duration"})
+    timed = bool(features & {"time_windows", "max_duration", "time_costs"})
     times = _times(instance) if timed else np.zeros((0, 0, 0))
     usual_time = pace.mean() * (_usual_time(times) if len(times) else usual_leg)
     service = np.array([each.service for each in fleet])
@@ -105,11 +108,12 @@ def new_limits(instance: Instance, usual_leg: float, most_stops: int) -> Limits:
         distance_weight=1 / (usual_leg or 1.0),
         late_factor=1 + alpha,
         time_origin=float(np.median(instance.windows()[0])),
-        late_legs=late_legs if timed and not all_late else 0,
+        late_legs=min(late_legs, most_stops + 1) if timed and not all_late else 0,
         open_end=instance.num_nodes,
         has_windows="time_windows" in features,
         has_durations="max_duration" in features,
         timed=timed,
+        time_is_paid="time_costs" in features,
         has_leg_limits=bool(features & {"max_distance", "missing_legs"}),
     )
 

@@ -27,7 +27,7 @@ TRIAL_SLOTS = 32
 STOP_BYTES = 24
 """The memory that one stored stop takes."""
 
-_WIDE_SLOTS = TRIAL_SLOTS + 1  # The last is for `violation_alone`.
+_WIDE_SLOTS = TRIAL_SLOTS + 1  # The last is for `slot_alone`.
 _MARGIN = 2 + LANES  # A block also holds both depots, and the last vector of a copy or a scan.
 _SMALLEST_BLOCK = 32
 _NO_BLOCK = -1
@@ -49,6 +49,8 @@ class Routes:
         suffixes: the summary in time of each end of a route.
         load: each slot's worst-case load.
         violation: by how much each slot breaks its side constraints.
+        extra_time: each slot's duration, less any driving time that its length stands for. It is
+            kept only if time is paid.
         amounts: each slot's sums of `limits.amounts`.
         route_of: each customer's slot, or UNROUTED.
         position: each customer's position in its route.
@@ -81,6 +83,7 @@ class Routes:
     length: Floats
     load: Floats
     violation: Floats
+    extra_time: Floats
     amounts: Floats2D
     num_missing_legs: Ints
     # By customer. The last three are as of the route's last `update_positions`.
@@ -125,6 +128,7 @@ def new_routes(problem: ProblemData, new_loads: Callable[[int], Loads]) -> Route
         length=np.zeros(slots),
         load=np.zeros(slots),
         violation=np.zeros(slots),
+        extra_time=np.zeros(slots),
         amounts=np.zeros((slots, problem.limits.amounts.shape[1])),
         num_missing_legs=np.zeros(slots, np.int64),
         prefixes=np.zeros(summaries),
@@ -173,6 +177,19 @@ def _trial_block_size(n: int) -> int:
 def open_slots(routes: Routes) -> Ints:
     """Return the slots of the plan's routes."""
     return routes.order[: routes.count]
+
+
+def driven_slots(routes: Routes) -> Ints:
+    """Return the slots of the plan's routes, without those of the carrier."""
+    slots = open_slots(routes)
+    driven: Ints = slots[routes.vehicle_type[slots] != routes.problem.carrier]
+    return driven
+
+
+def mean_route_size(routes: Routes) -> float:
+    """Return the mean number of customers on a route that is driven, or 1 if none is."""
+    sizes = routes.size[driven_slots(routes)]
+    return float(sizes.sum() / len(sizes)) if len(sizes) else 1.0
 
 
 def working_trips(routes: Routes) -> Iterator[Trip]:

@@ -1,7 +1,8 @@
 """By how much a route breaks its side constraints, as it is or with one more customer.
 
 The *violation* is a weighted sum of lateness, excess duration, excess distance, excess amounts and
-missing legs. Only kernels for a `constrained` problem reach this file.
+missing legs. Only kernels for a `constrained` problem reach this file. The summaries of time
+also give a route's duration, for `cost`.
 
 Time is kept in summaries of each beginning (prefix) and each end (suffix) of a route, which join in
 constant time. They are the segments of Vidal, Crainic, Gendreau and Prins (2013), for each number
@@ -21,7 +22,7 @@ counted from its end. So an insertion or a removal leaves half of the rows where
 
 from rhvrp.jit import Floats2D, inline, outlined
 from rhvrp.search.routes.limits import BACKWARD, FORWARD, Limits
-from rhvrp.search.routes.problem import ProblemData, leg_length
+from rhvrp.search.routes.problem import ProblemData, is_carrier, leg_length
 from rhvrp.search.routes.storage import Routes, leg_at, stop_at
 from rhvrp.uncertainty.loads import NO_CUSTOMER
 
@@ -43,19 +44,24 @@ def update_violation(routes: Routes, route: int) -> None:
 def update_violation_between(routes: Routes, route: int, first: int, last: int) -> None:
     """Recompute the violation after a change that lies within the positions `first` to `last`."""
     limits, size, violation = routes.problem.limits, routes.size[route], 0.0
+    if is_carrier(routes.problem, routes.vehicle_type[route]):
+        routes.violation[route] = routes.extra_time[route] = routes.num_missing_legs[route] = 0
+        return
     if limits.timed:
         _update_times(routes, route, first, last)
         last_leg = leg_at(routes, route, size)
         excess = time_excess_across(routes, route, size, route, size + 1, last_leg)
         violation = limits.time_weight * excess
+        if limits.time_is_paid:
+            routes.extra_time[route] = _extra_time(routes, route)
     if limits.has_leg_limits or limits.amounts.shape[1]:
         violation += _untimed_violation(routes, route)
     routes.violation[route] = with_step(violation) if size else 0.0
 
 
 @outlined
-def violation_alone(routes: Routes, customer: int, vehicle_type: int) -> float:
-    """Return the violation of a route that serves only this customer."""
+def slot_alone(routes: Routes, customer: int, vehicle_type: int) -> int:
+    """Return a slot with the violation and the extra time of a route for only this customer."""
     route = len(routes.size) - 1  # The last slot is kept for this.
     problem, start = routes.problem, routes.start[route]
     routes.vehicle_type[route], routes.size[route] = vehicle_type, 1
@@ -65,7 +71,7 @@ def violation_alone(routes: Routes, customer: int, vehicle_type: int) -> float:
         origin, target = routes.stops[index], routes.stops[index + 1]
         routes.leg[index] = leg_length(problem, vehicle_type, origin, target)
     update_violation(routes, route)
-    return float(routes.violation[route])
+    return route
 
 
 @inline
@@ -101,6 +107,56 @@ def sequence_violation(
 
 
 @inline
+def extra_time_with(
+    routes: Routes, route: int, after: int, customer: int, legs: tuple[float, float]
+) -> float:
+    """Return the route's extra time after the insertion that `sequence_violation` has just tried.
+
+    Under late legs this may overstate the waiting.
+    """
+    limits, vehicle_type = routes.problem.limits, routes.vehicle_type[route]
+    following = stop_at(routes, route, after + 1)
+    onward = _leg_time(limits, vehicle_type, customer, following, legs[1])
+    suffix = _suffix_row(routes, route, after + 1)
+    duration = _duration(routes, len(routes.prefixes) - 1, suffix, onward)
+    length = routes.length[route] + legs[0] + legs[1] - leg_at(routes, route, after)
+    return _beyond_driving(limits, vehicle_type, duration, length)
+
+
+@outlined
+def _extra_time(routes: Routes, route: int) -> float:
+    limits, vehicle_type, length = routes.problem.limits, routes.vehicle_type[route], 0.0
+    size = routes.size[route]
+    for position in range(size + 1):
+        length += leg_at(routes, route, position)
+    last, end = stop_at(routes, route, size), stop_at(routes, route, size + 1)
+    time = _leg_time(limits, vehicle_type, last, end, leg_at(routes, route, size))
+    duration = _duration(routes, routes.start[route] + size, routes.start[route], time)
+    return _beyond_driving(limits, vehicle_type, duration, length)
+
+
+@inline
+def _duration(routes: Routes, prefix: int, suffix: int, time: float) -> float:
+    """Return the duration of a prefix, a leg and a suffix, if none is late, from the last start."""
+    prefixes, suffixes = routes.prefixes, routes.suffixes
+    so_far, rest = prefixes[prefix, _BUSY] + time, suffixes[suffix, _BUSY]
+    leave = prefixes[prefix, _LEAVE]
+    late_legs, late_factor = routes.problem.limits.late_legs, routes.problem.limits.late_factor
+    for before in range(late_legs + 1):
+        due = -suffixes[suffix, _DONE + 2 * (late_legs - before)]
+        leave = min(leave, due - _after_leg(prefixes, prefix, _BUSY, before, time, late_factor))
+    end = max(prefixes[prefix, _DONE] + time + rest, -suffixes[suffix, _LEAVE])
+    return float(max(so_far + rest, end - leave))
+
+
+@inline
+def _beyond_driving(limits: Limits, vehicle_type: int, duration: float, length: float) -> float:
+    if len(limits.times):
+        return duration
+    return max(duration - float(limits.time_per_distance[vehicle_type]) * length, 0.0)
+
+
+@inline
 def with_step(violation: float) -> float:
     """Return the violation plus `VIOLATION_STEP`, or 0 if there is none."""
     return violation + VIOLATION_STEP * (violation > 0)
@@ -110,6 +166,7 @@ def with_step(violation: float) -> float:
 def copy_violation(routes: Routes, source: int, target: int) -> None:
     """Copy a route's violation, with all sums and summaries behind it, to another slot."""
     routes.violation[target] = routes.violation[source]
+    routes.extra_time[target] = routes.extra_time[source]
     routes.num_missing_legs[target] = routes.num_missing_legs[source]
     for column in range(routes.amounts.shape[1]):
         routes.amounts[target, column] = routes.amounts[source, column]

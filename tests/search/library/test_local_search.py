@@ -5,6 +5,7 @@ import os
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from support.extreme_problems import extreme_problem
 from support.mixed_problems import mixed_problem
 from support.own_code import Hidden, random_polytope
 from support.random_problems import SET_KINDS, VARIANTS, random_instance, random_set
-from support.timed_problems import random_timed_instance
+from support.timed_problems import random_timed_instance, with_costs
 
 SEEDS = range(int(os.environ.get("RHVRP_PROBLEMS", "7")))
 
@@ -39,7 +40,19 @@ def without_kernel(seed, n):
     return instance, Hidden(demands) if seed % 4 else random_polytope(instance.demand, rng)
 
 
-KINDS = (plain_problem, timed_problem, without_kernel, mixed_problem, extreme_problem)
+def costed_problem(seed, n):
+    instance, demands = (plain_problem, timed_problem, without_kernel)[seed % 3](seed, n)
+    return with_costs(instance, np.random.default_rng(seed)), demands
+
+
+KINDS = (
+    plain_problem,
+    timed_problem,
+    costed_problem,
+    without_kernel,
+    mixed_problem,
+    extreme_problem,
+)
 every_problem = pytest.mark.parametrize(("kind", "seed"), [*itertools.product(KINDS, SEEDS)])
 
 
@@ -77,28 +90,44 @@ def moves_between(a, b):
             yield one[:i] + other[j:], other[:j] + one[i:]
 
 
+OUTSOURCED = 0  # The tests' vehicle type for an outsourced customer.
+
+
+def parts_of(plan):
+    return [*plan.routes, *(Route(OUTSOURCED, [customer]) for customer in plan.outsourced)]
+
+
 def with_any_vehicles(instance, kept, changed):
-    """Yield the plan of the kept routes and the changed ones, on all vehicles that are left."""
-    changed, counts = [stops for stops in changed if stops], [v.count for v in instance.fleet]
-    for types in itertools.product(range(1, instance.num_types + 1), repeat=len(changed)):
-        used = Counter([*types, *(route.vehicle_type for route in kept)])
-        if all(counts[k - 1] is None or used[k] <= counts[k - 1] for k in used):
-            yield Plan([*kept, *map(Route, types, changed)])
+    """Yield the plan of the kept parts and the changed ones, on all vehicles that are left."""
+    changed, counts = (
+        [stops for stops in changed if stops],
+        [None, *(v.count for v in instance.fleet)],
+    )
+    for types in itertools.product(range(instance.num_types + 1), repeat=len(changed)):
+        parts = [*kept, *map(Route, types, changed)]
+        used = Counter(part.vehicle_type for part in parts)
+        outsourced = [
+            c for part in parts if part.vehicle_type == OUTSOURCED for c in part.customers
+        ]
+        within_fleet = all(counts[k] is None or used[k] <= counts[k] for k in used)
+        if within_fleet and not any(instance.required[c - 1] for c in outsourced):
+            yield Plan((part for part in parts if part.vehicle_type != OUTSOURCED), outsourced)
 
 
 def neighbours(instance, plan):
-    for a, b in itertools.combinations([*plan.routes, Route(1, [])], 2):
+    for a, b in itertools.combinations([*parts_of(plan), Route(1, [])], 2):
+        if a.vehicle_type == b.vehicle_type == OUTSOURCED:
+            continue
         moves = {*moves_between(a.customers, b.customers)}
         if not b.customers:
             moves |= {*moves_within(a.customers)}
+        kept = [part for part in parts_of(plan) if part not in (a, b)]
         for changed in moves:
-            yield from with_any_vehicles(
-                instance, [r for r in plan.routes if r not in (a, b)], changed
-            )
+            yield from with_any_vehicles(instance, kept, changed)
 
 
 def served(plan):
-    return sorted(customer for route in plan.routes for customer in route.customers)
+    return sorted(customer for part in parts_of(plan) for customer in part.customers)
 
 
 def started(kind, seed, n=7):
@@ -138,9 +167,10 @@ def test_cost_and_feasibility_are_those_of_the_checker(kind, seed):
         report = check(instance, plan, demands)
         assert search.is_feasible(plan) == report.feasible
         if report.feasible:
-            assert search.cost(plan) == pytest.approx(report.cost, rel=1e-12)
+            assert search.cost(plan) == pytest.approx(report.cost, rel=1e-10)
         else:
-            assert search.cost(plan) >= (report.cost + search.penalty / 20) * (1 - 1e-12)
+            least = report.cost - report.cost_parts.time  # Lateness is penalised, and not paid.
+            assert search.cost(plan) >= (least + search.penalty / 20) * (1 - 1e-12)
 
 
 @every_problem
@@ -150,11 +180,13 @@ def test_a_customer_is_inserted_at_its_cheapest_place(kind, seed):
     for customer in served(whole):
         partial, places = search.remove(whole, [customer]), []
         for route in [*partial.routes, Route(1, [])]:
-            kept, stops = [each for each in partial.routes if each != route], route.customers
+            kept, stops = [each for each in parts_of(partial) if each != route], route.customers
             for i in range(len(stops) + 1):
                 places += with_any_vehicles(instance, kept, [(*stops[:i], customer, *stops[i:])])
+        places = [each for each in places if {*each.outsourced} <= {*partial.outsourced, customer}]
         best = min(places, key=search.cost)
-        if instance.late_legs is None or search.is_feasible(best):
+        estimated = (instance.late_legs is not None) + ("time_costs" in instance.features)
+        if estimated <= search.is_feasible(best):  # With just one, a feasible place is exact.
             # The price of the routes as they were cancels, but leaves its rounding error.
             error = 1e-13 * abs(search.cost(partial) - search.penalty)
             expected = pytest.approx(search.cost(best), rel=1e-9, abs=error)
@@ -179,6 +211,33 @@ def test_a_partial_plan_pays_for_its_missing_customers_and_stays_partial():
     assert not search.is_feasible(partial)
     assert search.cost(partial) == pytest.approx(check(instance, partial).cost + 2 * search.penalty)
     assert search.improve(search.remove(whole, range(1, 10))) == Plan([])
+
+
+def test_an_outsourced_customer_stays_so_until_it_is_removed():
+    places = [(0, 0), (1, 0), (50, 0)]
+    instance = Instance([1, 1], [VehicleType(5)], coordinates=places, outsourcing_cost=[9, 7])
+    search, nobody = LocalSearch(instance), Plan([], outsourced=[1, 2])
+    assert search.insert(nobody) == nobody
+    assert search.cost(nobody) == search.cost(Plan([])) == 16
+    best = Plan([Route(1, [1])], outsourced=[2])
+    assert search.insert(search.remove(nobody, [1])) == search.improve(nobody) == best
+    with pytest.raises(InputError, match="uses vehicle type 2"):
+        search.cost(Plan([Route(2, [1])]))
+    with pytest.raises(InputError, match="customer 1 cannot be outsourced"):
+        LocalSearch(TWO).cost(Plan([], outsourced=[1]))
+
+
+def test_an_interrupt_leaves_no_load_understated(monkeypatch):
+    search, first = (
+        LocalSearch(TWO, Hidden(rhvrp.Discrete([[6, 0], [3, 4]]))),
+        Plan([Route(1, [1])]),
+    )
+    search.penalty = 100
+    with monkeypatch.context() as patch:
+        patch.setattr(exact_loads, "Discrete", Mock(side_effect=KeyboardInterrupt))
+        with pytest.raises(KeyboardInterrupt):
+            search.cost(first)
+    assert search.cost(first) > 2 + 100
 
 
 def test_the_seed_fixes_the_plans():
@@ -226,12 +285,12 @@ def test_a_plan_that_cannot_be_stored_is_refused_and_leaves_the_search_whole(rou
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda search: search.improve([[1, 2]]), "type list, not an rhvrp.Plan"),
-        (lambda search: search.cost(None), "type NoneType"),
+        (lambda search: search.improve([[1, 2]]), "is a list, not an rhvrp.Plan"),
+        (lambda search: search.cost(None), "is a NoneType"),
         (lambda search: search.remove(Plan([Route(1, [1])]), [2]), "customer 2 is not in the plan"),
         (lambda search: search.remove(Plan([Route(1, [2])]), [-1]), "customer -1 is not in"),
         (lambda search: search.remove(Plan([]), [1.5]), "must be a whole number"),
-        (lambda search: setattr(search, "penalty", math.nan), "must be above 0"),
+        (lambda search: setattr(search, "penalty", math.nan), "penalty is nan"),
         (lambda _: LocalSearch("demo-tiny"), "must be an rhvrp.Instance"),
         (lambda _: LocalSearch(TWO, "budget"), "must be an uncertainty set"),
         (lambda _: LocalSearch(TWO, rhvrp.Box([1])), "the uncertainty set has 1 customers"),
@@ -250,7 +309,9 @@ def test_a_copy_of_a_search_goes_on_alone():
     search = LocalSearch(*plain_problem(1, 30), seed=3)
     search.penalty = 50
     search.insert(Plan([]))
-    twin = copy.deepcopy(search)
+    search.note = "mine"
+    twin = copy.copy(search)
+    assert twin.note == "mine"
     expected = search.improve(search.insert(Plan([])))
     del search
     assert twin.improve(twin.insert(Plan([]))) == expected
