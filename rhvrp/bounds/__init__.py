@@ -11,5 +11,6 @@ The other modules of this folder are what the methods share. Read them in this o
 - The search: a `tree` of nodes grows by branching, whose trials run on a `tableau`.
 
 Everywhere below this folder, a `vehicle_type` counts from 0, whereas `Route.vehicle_type` counts
-from 1. Node i is customer i, and node 0 is the depot of whichever vehicle type is meant.
+from 1. Node i is customer i, and node 0 is the depot of whichever vehicle type is meant. An
+outsourced customer is on a route of a further type, the *carrier*, which `Fleet` adds.
 """

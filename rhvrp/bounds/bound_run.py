@@ -9,7 +9,13 @@ from typing import TypeVar
 
 import psutil
 
-from rhvrp.bounds.costs import cost_above_any_plan, cost_denominator, distance_matrices, first_bound
+from rhvrp.bounds.costs import (
+    cost_above_any_plan,
+    cost_denominator,
+    distance_matrices,
+    first_bound,
+    waiting_is_paid,
+)
 from rhvrp.bounds.fleet import Fleet
 from rhvrp.bounds.network import Network
 from rhvrp.model import Instance, Plan, Route, check
@@ -36,6 +42,7 @@ class BoundRun:
 
     Attributes:
         plan, cost: the best plan so far, which is the upper bound, and its cost.
+        ignores_waiting: whether a plan may cost more than its arcs, so that a gap may remain.
         checkpoint: raises `LimitError` if the time is up or a stop was requested.
         memory: the limit in bytes.
         memory_shortage: a clause that says how much memory was lacking, if that ended the run.
@@ -65,6 +72,7 @@ class BoundRun:
         self._memory_at_start = self._process.memory_info().rss
         self._above_any_plan, self._denominator = math.inf, 0
         self.fleet = Fleet(instance, uncertainty)
+        self.ignores_waiting = waiting_is_paid(instance)
 
     def networks(self) -> Iterator[Network]:
         """Record a first bound, then set up and yield the network of each tree that is needed.
@@ -80,7 +88,7 @@ class BoundRun:
         self._denominator = cost_denominator(instance, matrices, checkpoint)
         self._record_bound(first_bound(instance, self.fleet, matrices, checkpoint))
         while self.lower_bound < self._goal:
-            self._require_memory(Network.bytes_needed(instance))
+            self._require_memory(Network.bytes_needed(instance, self.fleet))
             checkpoint()
             self.network = Network(instance, self.fleet, matrices, self.lower_bound, checkpoint)
             yield self.network
@@ -123,15 +131,16 @@ class BoundRun:
 
     def is_feasible(self, route: Route) -> bool:
         """Return whether an elementary route along the network's arcs keeps every limit."""
-        if self.network.timetables:
+        if self.network.timetables and not self.fleet.is_carrier[route.vehicle_type - 1]:
             return route_holds(self.instance, route, self.uncertainty)
         return self.fleet.carries(route.vehicle_type - 1, route.customers)
 
     def offer(self, plan: Plan) -> None:
-        """Keep the plan if it is feasible and the best so far."""
+        """Keep the plan if it is feasible and the best so far. It may use the carrier."""
+        plan = self.fleet.without_carrier(plan)
         report = check(self.instance, plan, self.uncertainty)
         if report.feasible and report.cost < self.cost:
-            self.plan, self.cost = plan, report.cost
+            self.plan, self.cost = Plan(plan.routes, report.outsourced), report.cost
             self.monitor.record(cost=report.cost)
 
     def report_bound(self, bound: float) -> None:

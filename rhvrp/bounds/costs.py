@@ -1,8 +1,11 @@
 """What legs and routes cost, and what follows for the cost of a plan before any LP is solved.
 
-`route_cost` is the one formula for a cost in the bounds. Most functions take `matrices`, a stack
-of distance matrices over the instance's own nodes: one for all vehicle types, or one for each.
-They call `checkpoint` between blocks of work, so that a large instance can be stopped.
+`route_cost` is the one formula for the cost of a route in the bounds. Its durations leave out all
+waiting, which no arc can carry, so it never exceeds the checker's cost.
+
+Most functions take `matrices`, a stack of distance matrices over the instance's own nodes: one for
+all vehicle types, or one for each. They call `checkpoint` between blocks of work, so that a large
+instance can be stopped.
 """
 
 from collections.abc import Callable
@@ -19,23 +22,59 @@ from rhvrp.model.distance import METRIC_RULES, has_missing_legs
 _DENOMINATORS_OF_RULES = {"one_decimal_down": 10, "three_decimals": 1000}
 
 
-def route_cost(vehicle: VehicleType, length: ArrayLike, share: ArrayLike = 1.0) -> FloatArray:
-    """Return the cost of driving each length, with the given share of the vehicle's fixed cost.
+def route_cost(
+    vehicle: VehicleType, length: ArrayLike, duration: ArrayLike = 0.0, share: ArrayLike = 1.0
+) -> FloatArray:
+    """Return the cost of each length and duration, with a share of the vehicle's fixed cost.
 
     An infinite length stands for a missing leg, and costs infinity even if driving is free.
     """
     cost = np.array(length, float)
     np.multiply(cost, vehicle.cost_per_distance, out=cost, where=cost < np.inf)
+    if vehicle.cost_per_time:
+        cost += np.multiply(duration, vehicle.cost_per_time)
     cost += np.multiply(share, vehicle.fixed_cost)
     return cost
 
 
-def arc_costs(vehicle: VehicleType, legs: FloatArray) -> FloatArray:
-    """Return the cost of each leg. Those from and to the depot each carry half the fixed cost."""
-    costs = route_cost(vehicle, legs, share=0.0)
-    costs[0] = route_cost(vehicle, legs[0], share=0.5)
-    costs[:, 0] = route_cost(vehicle, legs[:, 0], share=0.5)
+def arc_costs(instance: Instance, vehicle_type: int, legs: FloatArray) -> FloatArray:
+    """Return the cost of each of a vehicle type's legs.
+
+    A leg carries half the service at each of its ends, so that symmetric legs have symmetric costs.
+    Likewise, those from and to the depot each carry half the fixed cost.
+    """
+    vehicle = instance.fleet[vehicle_type]
+    durations: ArrayLike = 0.0
+    if vehicle.cost_per_time:
+        driving, service = driving_and_service(instance, vehicle_type, legs)
+        durations = driving + np.add.outer(service, service) / 2
+    costs = route_cost(vehicle, legs, durations, share=0.0)
+    costs[0] += vehicle.fixed_cost / 2
+    costs[1:, 0] += vehicle.fixed_cost / 2
     return costs
+
+
+def carrier_costs(instance: Instance) -> FloatArray:
+    """Return the carrier's arc costs: half a customer's price on the way there, and half back."""
+    costs = np.full((instance.num_customers + 1,) * 2, np.inf)
+    costs[0, 1:] = costs[1:, 0] = _prices(instance) / 2
+    return costs
+
+
+def waiting_is_paid(instance: Instance) -> bool:
+    """Return whether a route may cost more than its arcs, because its vehicle waits."""
+    return "time_costs" in instance.features and bool(np.ptp(instance.windows()[0]))
+
+
+def driving_and_service(
+    instance: Instance, vehicle_type: int, legs: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the travel time of each of a vehicle type's legs, and its service at each node."""
+    vehicle = instance.fleet[vehicle_type]
+    service = instance.windows(depot_and_customers(instance, vehicle), vehicle_type + 1)[2]
+    if instance.times is None:
+        return legs / vehicle.speed, service
+    return legs_of(instance, vehicle_type, _stacked(instance.times)), service
 
 
 def distance_matrices(instance: Instance, checkpoint: Callable[[], None]) -> FloatArray:
@@ -85,16 +124,26 @@ def shortest_paths(
 def cost_above_any_plan(
     instance: Instance, matrices: FloatArray, checkpoint: Callable[[], None]
 ) -> float:
-    """Return a cost above any plan's: a customer is entered once, and ends at most one route."""
-    longest = np.zeros(len(matrices))
-    for rows in row_blocks(instance.num_nodes, checkpoint):
-        legs = matrices[:, rows]
-        longest = np.maximum(longest, legs.max(axis=(1, 2), where=legs < np.inf, initial=0.0))
-    dearest = max(
-        float(route_cost(vehicle, 2 * longest[vehicle_type % len(matrices)]))
-        for vehicle_type, vehicle in enumerate(instance.fleet)
-    )
-    return 1.01 * instance.num_customers * dearest or 1.0
+    """Return a cost above that of any plan's arcs.
+
+    A customer is either outsourced, or is entered once and ends at most one route.
+    """
+
+    def two_longest_legs(stack: FloatArray) -> FloatArray:
+        longest = np.zeros(instance.num_types)
+        for rows in row_blocks(instance.num_nodes, checkpoint):
+            legs = stack[:, rows]
+            longest = np.maximum(longest, legs.max(axis=(1, 2), where=legs < np.inf, initial=0.0))
+        return 2 * longest
+
+    lengths, dearest = two_longest_legs(matrices), 0.0
+    times = None if instance.times is None else two_longest_legs(_stacked(instance.times))
+    for k, vehicle in enumerate(instance.fleet):
+        driving = lengths[k] / vehicle.speed if times is None else times[k]
+        service = instance.windows(vehicle_type=k + 1)[2].max()
+        dearest = max(dearest, float(route_cost(vehicle, lengths[k], driving + service)))
+    prices = float(_prices(instance)[~instance.required].sum())
+    return 1.01 * instance.num_customers * dearest + 1.01 * prices or 1.0
 
 
 def cost_denominator(
@@ -103,7 +152,8 @@ def cost_denominator(
     """Return k if every plan costs a whole multiple of 1 / k, or 0 if no such k is known."""
     # The fixed cost alone, and a unit of distance alone.
     rates = [route_cost(vehicle, [0.0, 1.0], share=[1.0, 0.0]) for vehicle in instance.fleet]
-    if np.any(np.mod(rates, 1)):
+    prices = _prices(instance)[~instance.required]
+    if "time_costs" in instance.features or np.any(np.mod(np.append(rates, prices), 1)):
         return 0
     blocks = (matrices[:, rows] for rows in row_blocks(instance.num_nodes, checkpoint))
     if all((legs == np.floor(legs)).all() for legs in blocks):
@@ -118,23 +168,58 @@ def first_bound(
 
     The bound is the better of two ways to share a route's cost among its customers. In both, a
     customer pays its share of the fixed cost, by load. For the distance, it pays either for its
-    shortest legs, or its share of the shortest trip from the depot through it to the end.
+    shortest legs, or its share of the shortest trip from the depot through it to the end. It pays
+    for travel time in the same way, and for its own service, but in all no more than its price.
+    """
+    shares = np.array([model.tightest.shares[1:] for model in fleet.models])
+    metric = instance.distance_rule in METRIC_RULES and "missing_legs" not in instance.features
+    lengths = _shares_of_legs(instance, matrices, shares, checkpoint, metric=metric)
+    if instance.times is None or "time_costs" not in instance.features:
+        driving = lengths / np.array([[vehicle.speed] for vehicle in instance.fleet])
+    else:
+        driving = _shares_of_legs(instance, _stacked(instance.times), shares, checkpoint)
+    charges = np.tile(_prices(instance), (2, 1))
+    for k, vehicle in enumerate(instance.fleet):
+        service = instance.windows(vehicle_type=k + 1)[2][instance.num_depots :]
+        by_type = route_cost(vehicle, lengths[:, k], driving[:, k] + service, shares[k])
+        np.minimum(charges, by_type, out=charges, where=fleet.access[k, 1:])
+    return float(charges.sum(axis=1).max())
+
+
+def _prices(instance: Instance) -> FloatArray:
+    """Return each customer's outsourcing cost, which is infinite if it must be visited."""
+    prices = instance.outsourcing_cost
+    return np.full(instance.num_customers, np.inf) if prices is None else prices
+
+
+def _stacked(matrix: FloatArray) -> FloatArray:
+    return matrix.reshape(-1, *matrix.shape[-2:])
+
+
+def _shares_of_legs(
+    instance: Instance,
+    matrices: FloatArray,
+    shares: FloatArray,
+    checkpoint: Callable[[], None],
+    *,
+    metric: bool = False,
+) -> FloatArray:
+    """Return what a customer adds to a route's length, as the two ways x types x customers.
+
+    It is infinite if the type cannot reach the customer. With `metric`, no detour is shorter.
     """
     depots = instance.num_depots
-    # What a customer pays: the two ways x vehicle types x customers.
-    charges = np.full((2, len(fleet), instance.num_customers), np.inf)
+    lengths = np.full((2, instance.num_types, instance.num_customers), np.inf)
     nearest = [_two_nearest(matrix[depots:, depots:], checkpoint) for matrix in matrices]
     trips: dict[tuple[int, int, int | None], FloatArray] = {}
-    for vehicle_type, vehicle in enumerate(instance.fleet):
-        layer = vehicle_type % len(matrices)
+    for k, vehicle in enumerate(instance.fleet):
+        layer = k % len(matrices)
         if (key := (layer, vehicle.depot, vehicle.end_depot)) not in trips:
-            trips[key] = _shortest_trips(instance, matrices[layer], vehicle, checkpoint)[depots:]
+            trips[key] = _shortest_trips(matrices[layer], vehicle, metric, checkpoint)[depots:]
         legs = _shortest_legs(matrices[layer], nearest[layer], vehicle, depots)
-        serves = fleet.access[vehicle_type, 1:] & np.isfinite(legs + trips[key])
-        shares = fleet.models[vehicle_type].tightest.shares[1:][serves]
-        distances = [legs[serves], shares * trips[key][serves]]
-        charges[:, vehicle_type, serves] = route_cost(vehicle, distances, shares)
-    return float(charges.min(axis=1).sum(axis=1).max())
+        reached = np.isfinite(legs + trips[key])
+        lengths[:, k, reached] = legs[reached], shares[k, reached] * trips[key][reached]
+    return lengths
 
 
 def _two_nearest(matrix: FloatArray, checkpoint: Callable[[], None]) -> FloatArray:
@@ -164,10 +249,9 @@ def _shortest_legs(
 
 
 def _shortest_trips(
-    instance: Instance, matrix: FloatArray, vehicle: VehicleType, checkpoint: Callable[[], None]
+    matrix: FloatArray, vehicle: VehicleType, metric: bool, checkpoint: Callable[[], None]
 ) -> FloatArray:
     """Return the length of the shortest trip from the depot through each node to the end."""
-    metric = instance.distance_rule in METRIC_RULES and "missing_legs" not in instance.features
     there = matrix[vehicle.depot] if metric else shortest_paths(matrix, vehicle.depot, checkpoint)
     if (end := vehicle.end_depot) is None:
         return there

@@ -69,6 +69,8 @@ def run_bound(
         clauses = ["found no plan, and was given none"] if run.plan is None else []
         if ending := _why_it_ended_early(params, run):
             clauses.append(ending)
+        if run.ignores_waiting:
+            clauses.append("leaves the cost of waiting out of its bound, so a gap may remain")
         task.reason = f"{task.name} {'; it '.join(clauses)}" if clauses else None
     run.counters["removed_types"] += task.instance.num_types - instance.num_types
     task.counters = Counter(dict(sorted(run.counters.items())))
@@ -97,7 +99,7 @@ def compile_bound(
 
 
 def _why_it_ended_early(params: TreeParams, run: BoundRun) -> str | None:
-    """Return why the run stopped without a proof, or None if it simply used up its time."""
+    """Return why the run stopped without a proof, or None if its time or its tree just ended."""
     counters, limit = run.counters, f"memory_limit_mb={params.memory_limit_mb}"
     if run.memory_shortage:
         return run.memory_shortage
@@ -112,4 +114,6 @@ def _why_it_ended_early(params: TreeParams, run: BoundRun) -> str | None:
             f"gave up {counters['abandoned_nodes']} of its {counters['nodes']} nodes, whose LP "
             f"HiGHS could not solve or whose pricing did not fit {limit}"
         )
+    if run.ignores_waiting:
+        return None
     return "searched its whole tree, but rounding errors left a gap"

@@ -157,7 +157,11 @@ def _mean_scenario_model(uncertainty: UncertaintySet, limit: float) -> LoadModel
 class Fleet:
     """The capacities, counts and load models of an instance's vehicle types.
 
+    If customers may be outsourced, one more type follows the instance's own: the *carrier*. Each of
+    its routes serves one such customer. Every customer is then on a route, as the cuts assume.
+
     Attributes:
+        is_carrier: a flag for each type.
         capacities: at most what all customers can demand, so that 1e15 for "any load" does no harm.
         models: for each type, what the load of one of its routes must satisfy.
         load_drop: the most that further customers can lower the load of a part of a route.
@@ -170,11 +174,17 @@ class Fleet:
         self.uncertainty = uncertainty
         self._scenarios = None if uncertainty.has_kernel else Scenarios(uncertainty)
         total = float(uncertainty.most_gain.sum()) or 1.0
-        self.capacities = np.array([min(vehicle.capacity, total) for vehicle in instance.fleet])
+        vehicles = [replace(v, capacity=min(v.capacity, total)) for v in instance.fleet]
+        allowed = instance.allowed.T
+        if (optional := ~instance.required).any():
+            vehicles.append(_carrier(vehicles, float(uncertainty.most_gain[optional].max())))
+            allowed = np.vstack([allowed, optional])
+        self.is_carrier = np.arange(len(vehicles)) >= instance.num_types
+        self.capacities = np.array([vehicle.capacity for vehicle in vehicles])
 
         distinct, indices = np.unique(self.capacities, return_inverse=True)
         by_capacity = load_models(uncertainty, distinct)
-        self._side_limits = [_side_limits(instance, vehicle) for vehicle in instance.fleet]
+        self._side_limits = [_side_limits(instance, vehicle) for vehicle in vehicles]
         self.models = [
             _with_side_limits(by_capacity[index], limits)
             for index, limits in zip(indices, self._side_limits, strict=True)
@@ -182,11 +192,11 @@ class Fleet:
         self.load_drop = float(np.maximum(-uncertainty.least_gain, 0.0).sum())
         self.partial_limits = np.array([model.limit for model in self.models]) + self.load_drop
 
-        serves = instance.allowed.T & (uncertainty.most_gain <= self.partial_limits[:, None])
+        serves = allowed & (uncertainty.most_gain <= self.partial_limits[:, None])
         for vehicle_type, limits in enumerate(self._side_limits):
             for amounts, limit in limits:
                 serves[vehicle_type] &= amounts <= limit * (1 + LOAD_TOLERANCE)
-        available = [instance.num_customers if v.count is None else v.count for v in instance.fleet]
+        available = [instance.num_customers if v.count is None else v.count for v in vehicles]
         self.counts = np.minimum(available, serves.sum(axis=1))
         self.access: BoolArray = np.column_stack([self.counts > 0, serves])
         self.access[self.counts == 0] = False
@@ -212,6 +222,19 @@ class Fleet:
         if self._scenarios is not None:
             return self._scenarios.carries(self.capacities[vehicle_type], customers)
         return fits(self.uncertainty.worst_case_load(customers), self.capacities[vehicle_type])
+
+    def without_carrier(self, plan: Plan) -> Plan:
+        """Return a plan of the instance, in which the carrier's customers are on no route."""
+        return Plan(route for route in plan.routes if not self.is_carrier[route.vehicle_type - 1])
+
+
+def _carrier(vehicles: list[VehicleType], demand: float) -> VehicleType:
+    """Return a type for one stop with room for this demand.
+
+    It takes the capacity of another type if it can, since each capacity adds work for the cuts.
+    """
+    large_enough = [vehicle.capacity for vehicle in vehicles if vehicle.capacity >= demand]
+    return VehicleType(min(large_enough, default=demand), max_stops=1)
 
 
 def _side_limits(instance: Instance, vehicle: VehicleType) -> list[tuple[FloatArray, float]]:

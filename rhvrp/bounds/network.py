@@ -8,9 +8,9 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from rhvrp.bounds.costs import arc_costs, legs_of
+from rhvrp.bounds.costs import arc_costs, carrier_costs, legs_of
 from rhvrp.bounds.fleet import Fleet
-from rhvrp.bounds.timetable import Timetable, order_matters
+from rhvrp.bounds.timetable import NO_TIMING, Timetable, Timing, order_matters
 from rhvrp.model import Instance
 from rhvrp.model.arrays import BoolArray, FloatArray, row_blocks
 
@@ -36,7 +36,7 @@ class Network:
         costs: types x nodes x nodes, infinite where no route can go. The arcs at the depot each
             carry half of the fixed cost.
         edge_costs: nodes x nodes, the least cost of each edge over types and directions.
-        timetables: one for each type if the order of a route can break a limit, and else none.
+        timetables: one for each type but the carrier, or none if no limit depends on the order.
         symmetric: whether every route has the same cost and feasibility in both directions.
     """
 
@@ -51,15 +51,17 @@ class Network:
         size = self.num_nodes = instance.num_customers + 1
         self.costs = np.empty((len(fleet), size, size))
         self.timetables: list[Timetable] = []
-        for vehicle_type, costs in enumerate(self.costs):
+        for vehicle_type, costs in enumerate(self.costs[: instance.num_types]):
             checkpoint()
             legs = legs_of(instance, vehicle_type, matrices)
             legs[_ruled_out_by_load(fleet, vehicle_type)] = np.inf
-            costs[:] = arc_costs(instance.fleet[vehicle_type], legs)
+            costs[:] = arc_costs(instance, vehicle_type, legs)
             if order_matters(instance):
                 model = fleet.models[vehicle_type]
                 self.timetables.append(Timetable(instance, vehicle_type, model, legs, checkpoint))
                 costs[~self.timetables[vehicle_type].arcs] = np.inf
+        if fleet.is_carrier.any():
+            self.costs[-1] = carrier_costs(instance)
         checkpoint()
 
         # A plan that is not free costs at least its cheapest arc that is not.
@@ -80,6 +82,13 @@ class Network:
             either_way = np.minimum(self.costs[:, rows], self.costs[:, :, rows].transpose(0, 2, 1))
             self.edge_costs[rows] = either_way.min(axis=0, initial=_NO_EDGE)
 
+    def timing(self, vehicle_type: int, *, backward: bool = False) -> Timing:
+        """Return the type's limits on time and distance in one direction, or `NO_TIMING`."""
+        if vehicle_type >= len(self.timetables):
+            return NO_TIMING
+        timetable = self.timetables[vehicle_type]
+        return timetable.backward if backward else timetable.forward
+
     @cached_property
     def clusters(self) -> BoolArray:
         """The sets of several customers that average linkage forms, as sets x nodes."""
@@ -99,11 +108,11 @@ class Network:
         return float(np.median(legs)) if len(legs) else 1.0
 
     @staticmethod
-    def bytes_needed(instance: Instance) -> int:
+    def bytes_needed(instance: Instance, fleet: Fleet) -> int:
         """Return the memory for the costs, and for the arrays of their shape that a node needs."""
         # A timetable adds up to four arrays in each direction.
         arrays = 15 if order_matters(instance) else 7
-        return arrays * 8 * instance.num_types * (instance.num_customers + 1) ** 2
+        return arrays * 8 * len(fleet) * (instance.num_customers + 1) ** 2
 
 
 def _ruled_out_by_load(fleet: Fleet, vehicle_type: int) -> BoolArray:

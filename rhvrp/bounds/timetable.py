@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhvrp.bounds.costs import depot_and_customers, legs_of, shortest_paths
+from rhvrp.bounds.costs import depot_and_customers, driving_and_service, shortest_paths
 from rhvrp.bounds.fleet import LoadModel
 from rhvrp.bounds.formulation import Columns
 from rhvrp.jit import Flags, Floats, Floats2D, Floats3D, Ints2D, inline, kernel, struct
@@ -241,12 +241,8 @@ class Timetable:
         instance, vehicle = self._instance, self._vehicle
         if "time_windows" not in instance.features and not vehicle.max_duration:
             return [np.zeros(distances.shape)] * 2, 1
-        driving = distances / vehicle.speed
-        if instance.times is not None:
-            stack = instance.times.reshape(-1, instance.num_nodes, instance.num_nodes)
-            driving = legs_of(instance, self._vehicle_type, stack)
-        nodes = depot_and_customers(instance, vehicle)
-        service = instance.windows(nodes, self._vehicle_type + 1)[2][:, None]
+        driving, service = driving_and_service(instance, self._vehicle_type, distances)
+        service = service[:, None]
         alpha, gamma = instance.late_legs or (0.0, 0)
         late = service + driving * (1 + alpha)
         if gamma >= self._most_legs:  # Every leg of a route may be late.

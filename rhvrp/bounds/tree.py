@@ -69,7 +69,7 @@ class Tree(Generic[NodeType]):
         bound is final.
         """
         self._push(root)
-        while self.next_bound < self._run.cutoff and self._counters["nodes"] < self._node_limit:
+        while self.next_bound < self._goal and self._counters["nodes"] < self._node_limit:
             node = heapq.heappop(self._open)[2]
             self._counters["nodes"] += 1
             try:
@@ -98,6 +98,15 @@ class Tree(Generic[NodeType]):
         if bound > node.bound:
             node.bound = bound
             self._report(min(bound, self.bound))
+
+    @property
+    def _goal(self) -> float:
+        """The bound from which an open node is not worth solving.
+
+        Where waiting is paid, a leaf may lie far below the cutoff. No node can lift the bound then.
+        """
+        run = self._run
+        return min(run.cutoff, self._least_leaf) if run.ignores_waiting else run.cutoff
 
     def _push(self, node: NodeType) -> None:
         heapq.heappush(self._open, (node.bound, next(self._order), node))
@@ -179,11 +188,13 @@ class StrongBranching:
 def vehicle_candidates(flow: Flow, fleet: Fleet, *, total_capacity: bool = True) -> list[Candidate]:
     """Return candidates on how many vehicles are of each type, or have at least each capacity.
 
-    With `total_capacity`, the capacity of all the vehicles in use is a candidate too.
+    With `total_capacity`, the capacity of all the vehicles in use is a candidate too. The carrier
+    counts only as a type of its own.
     """
-    capacities = fleet.capacities
-    at_least_as_large = capacities >= np.unique(capacities)[:, None]
-    sizes = [fleet.integer_capacities(flow.used_types())] if total_capacity else []
+    capacities, own = fleet.capacities, ~fleet.is_carrier
+    at_least_as_large = own & (capacities >= np.unique(capacities)[:, None])
+    used = [vehicle_type for vehicle_type in flow.used_types() if own[vehicle_type]]
+    sizes = [own * fleet.integer_capacities(used)] if total_capacity and used else []
     weights = np.vstack([*sizes, at_least_as_large, np.eye(len(capacities))])
     candidates = []
     for index in _most_fractional(weights @ flow.vehicles, len(weights)):

@@ -31,6 +31,8 @@ ALL_KINDS = SET_KINDS + HEDGED_KINDS
 EXACT_KINDS = ("nominal", "box", "budget", "axis", "low_rank", "cardinality", "hedged_low_rank")
 TIMED_SIZE = 5  # The customers of each problem of `timed_types`.
 BOUND_PARAMS = {"branch_cut": BranchCutParams, "branch_price": BranchPriceParams}
+SWITCHES = [name for name, value in vars(BranchPriceParams()).items() if value is True]
+BRANCHING_ALONE = dict.fromkeys(SWITCHES, False) | {"enumeration_limit": 0, "ng_size": 1}
 
 
 def slow_except(values, *fast):
@@ -192,6 +194,7 @@ def timed_problem(seed, n=5, features=None):
 def changed(instance, **changes):
     names = ("demand", "fleet", "coordinates", "matrix", "allowed", "times", "loads")
     given = {name: getattr(instance, name) for name in (*names, "earliest", "latest", "service")}
+    given["outsourcing_cost"] = instance.outsourcing_cost
     if instance.matrix is None:
         given["distance_rule"] = instance.distance_rule
     other = Instance(**given | changes)

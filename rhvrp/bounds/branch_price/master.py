@@ -205,8 +205,13 @@ def _routes_to_one_customer(run: BoundRun, arcs: BoolArray) -> Columns:
 
 
 def _cost_shares(run: BoundRun, routes: Columns) -> FloatArray:
-    """Share each route's cost among its customers, by load and by distance from the depot."""
+    """Share each route's cost among its customers, by load and by distance from the depot.
+
+    A customer whom the run's plan outsources gets its price.
+    """
     shares = np.zeros(run.network.num_nodes)
+    outsourced = list(run.plan.outsourced if run.plan else ())
+    shares[outsourced] = np.minimum(2 * run.network.costs[-1, 0, outsourced], run.cutoff)
     for index, cost in enumerate(routes.costs(run.network.costs)):
         vehicle_type, customers = routes.vehicle_types[index], routes.customers(index)
         loads = run.fleet.models[vehicle_type].tightest.shares[customers] + 0.2 / len(customers)

@@ -45,6 +45,8 @@ _SERVES = (
     "loads",
     "late_legs",
     "vehicle_service",
+    "time_costs",
+    "outsourcing",
 )
 _EDGE_CUTS_PER_FAMILY = 20  # Each is a dense row over the routes, so a round adds few.
 # Below the root, cuts over edges get this share of the time. The rank-1 cuts gain more there.

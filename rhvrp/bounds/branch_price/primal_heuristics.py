@@ -56,7 +56,7 @@ class PrimalHeuristics:
         with self._diving_time.spending(), suppress(NumericalError):
             if (plan := _dive(self._run, self._generation, node)) is not None:
                 self._run.offer(plan)
-                self.search(plan)
+                self.search(self._run.fleet.without_carrier(plan))
 
     def search(self, start: Plan | None) -> None:
         """Run the default search briefly, if the instance is large and searching has time left."""
@@ -135,7 +135,8 @@ def _arcs_with_fixed(arcs: BoolArray, routes: Columns) -> BoolArray:
 def _rounded_plan(run: BoundRun, routes: Columns, values: FloatArray) -> Plan | None:
     """Take the routes of the highest values while vehicles last, and serve each customer once.
 
-    A customer who is left over joins the last route that may serve them, whatever its load.
+    A customer who is left over and cannot be outsourced joins the last route that may serve them,
+    whatever its load.
     """
     left, counts, taken = set(range(1, run.network.num_nodes)), run.fleet.counts.copy(), []
     for index in np.argsort(-values, kind="stable").tolist():
@@ -145,7 +146,8 @@ def _rounded_plan(run: BoundRun, routes: Columns, values: FloatArray) -> Plan | 
             counts[vehicle_type] -= 1
             left.difference_update(new)
             taken.append((vehicle_type, new))
-    for customer in sorted(left):
+    required = run.instance.required
+    for customer in sorted(each for each in left if required[each - 1]):
         hosts = [stops for vehicle_type, stops in taken if run.fleet.access[vehicle_type, customer]]
         if not hosts:
             return None

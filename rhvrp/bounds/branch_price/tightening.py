@@ -293,7 +293,7 @@ class ReducedCostFixing:
             arcs[graph.vehicle_type] = np.isfinite(graph.costs)
         node.restrict_to(arcs, master)
         if node.depth == 0:
-            leaves_depot = arcs[:, 0].any(axis=1)
+            leaves_depot = arcs[~self._run.fleet.is_carrier, 0].any(axis=1)
             self._run.counters["removed_types"] = int((~leaves_depot).sum())
         return graphs if len(graphs) == len(problems) else None
 

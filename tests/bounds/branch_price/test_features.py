@@ -13,8 +13,8 @@ import pytest
 import rhvrp
 from rhvrp import InputError, Instance, Nominal, Plan, Route, VehicleType
 from rhvrp.bounds import timetable
-from rhvrp.bounds.params import BranchPriceParams
 from support.bound_problems import (
+    BRANCHING_ALONE,
     assert_proves,
     assert_valid,
     changed,
@@ -27,8 +27,6 @@ from support.random_problems import random_instance
 from support.timed_problems import RULES, timed_optimum
 
 NO_LEG = math.inf
-SWITCHES = [name for name, value in vars(BranchPriceParams()).items() if value is True]
-BRANCHING_ALONE = dict.fromkeys(SWITCHES, False) | {"enumeration_limit": 0, "ng_size": 1}
 
 
 def assert_proves_in_every_way(instance, uncertainty=None, seed=0):

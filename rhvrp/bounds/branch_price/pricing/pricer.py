@@ -23,7 +23,6 @@ from rhvrp.bounds.branch_price.pricing.resources import NgNeighbourhoods, Resour
 from rhvrp.bounds.cuts.rank_one import RankOneDuals, add_penalties
 from rhvrp.bounds.fleet import LoadModel
 from rhvrp.bounds.formulation import Columns
-from rhvrp.bounds.timetable import NO_TIMING
 from rhvrp.model import Route
 from rhvrp.model.arrays import FloatArray, row_blocks
 
@@ -194,8 +193,8 @@ class Pricer:
 
     def _graph(self, problem: PricingProblem, costs: FloatArray, levels: int) -> Graph:
         resources = self._resources(problem.model, self._run.fleet.load_drop, levels)
-        rank_one, timetables = problem.reduced_costs.rank_one, self._network.timetables
-        timing = timetables[problem.vehicle_type].forward if timetables else NO_TIMING
+        rank_one = problem.reduced_costs.rank_one
+        timing = self._network.timing(problem.vehicle_type)
         return Graph.of(problem.vehicle_type, costs, resources, self.ng, rank_one, timing)
 
     def _sparse_graph(self, problem: PricingProblem, neighbours: int) -> Graph:
@@ -216,8 +215,7 @@ class Pricer:
         graph.bound_arrivals()
         if self._network.symmetric:
             return graph
-        timetables = self._network.timetables
-        timing = timetables[problem.vehicle_type].backward if timetables else NO_TIMING
+        timing = self._network.timing(problem.vehicle_type, backward=True)
         backward = graph.link_backward_graph(timing)
         if graph.is_timed and all_levels:
             # The q-paths ignore time, so half a forward labelling has to prune the backward one.
