@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from benchmarks import history_reading, kernels, local_search, pruning, scale, versions
+from benchmarks import history_reading, kernels, local_search, outsourcing, pruning, scale, versions
 
 
 def test_the_kernel_benchmark_covers_every_set(capsys):
@@ -22,6 +22,12 @@ def test_the_scale_benchmark_prints_a_row_per_size(capsys):
 def test_the_pruning_benchmark_counts_the_runs_of_the_defaults_the_trials_and_the_winner(capsys):
     pruning.main(["9", "--instances", "2", "--trials", "2"])
     assert capsys.readouterr().out.splitlines()[1].split()[:3] == ["9", "5", "5"]
+
+
+@pytest.mark.slow
+def test_the_outsourcing_benchmark_counts_its_proofs(capsys):
+    outsourcing.main(["demo-tiny", "--iterations", "200"])
+    assert capsys.readouterr().out.endswith("1 of 1 proved optimal\n")
 
 
 def test_the_history_benchmark_reads_what_it_wrote(capsys):
