@@ -20,8 +20,8 @@ def dated(demand):
     return History(tuple(str(date(2024, 1, 1) + timedelta(k)) for k in range(len(demand))), demand)
 
 
-def with_fleet(*fleet):
-    return Instance(INSTANCE.demand, fleet, coordinates=INSTANCE.coordinates)
+def with_fleet(*fleet, **data):
+    return Instance(INSTANCE.demand, fleet, coordinates=INSTANCE.coordinates, **data)
 
 
 def weakest(option, days):
@@ -205,3 +205,52 @@ def test_ctrl_c_keeps_the_plans_so_far():
 def test_wrong_arguments_are_refused_by_name(wrong):
     with pytest.raises(InputError, match=f"{next(iter(wrong))} is {next(iter(wrong.values()))}"):
         plan(INSTANCE, DAYS, **wrong)
+
+
+@pytest.mark.parametrize("whole_plan", [False, True])
+def test_a_small_fleet_keeps_the_promise_by_outsourcing_more(whole_plan):
+    vans = VehicleType(INSTANCE.demand.sum() / 4, 3, 20, cost_per_time=0.5)
+    instance = with_fleet(vans, outsourcing_cost=[np.inf] * 3 + [500] * 17)
+    days = generate_history(INSTANCE, 5250, "independent", 3)
+    found = plan(instance, days[:250], whole_plan=whole_plan, **QUICK)
+    assert (found.kept, found.warnings) == (True, ())
+    assert len(found.chosen.plan.outsourced) > len(found.options[0].plan.outsourced) > 0
+    assert found.promise.overflows_in(replay(instance, found.chosen.plan, days)).reliability > 0.93
+    for option in found.options:
+        assert check(instance, option.plan, option.uncertainty).feasible
+        assert option.cost_parts.outsourcing == 500 * len(option.plan.outsourced)
+        assert option.cost_parts.time == pytest.approx(option.cost_parts.distance / 2)
+        assert sum(option.cost_parts) == pytest.approx(option.cost)
+
+
+def one_van(**data):
+    van = VehicleType(10, 1, fixed_cost=5, cost_per_time=2)
+    return Instance([4, 4], [van], coordinates=[(0, 0), (1, 0), (2, 0)], **data)
+
+
+@pytest.mark.parametrize("whole_plan", [False, True])
+@pytest.mark.parametrize(("price", "routes"), [(1, [0]), (9, [1, 0])])
+def test_outsourcing_everyone_is_a_plan_that_always_holds(price, routes, whole_plan):
+    days = np.random.default_rng(0).uniform(2, 7, (200, 2))
+    found = plan(one_van(outsourcing_cost=price), days, whole_plan=whole_plan, iterations=50)
+    assert [len(option.routes) for option in found.options] == routes
+    assert (found.kept, found.warnings) == (True, ())
+    assert found.chosen.plan == Plan([], [1, 2])
+    assert (found.chosen.cost, found.chosen.reliability) == (2 * price, 1)
+
+
+@pytest.mark.parametrize(
+    ("routes", "outsourced", "parts"),
+    [([Route(1, [1])], (2,), (5, 2, 4, 30)), ([], (1, 2), (0, 0, 0, 50))],
+)
+def test_the_present_plan_pays_for_its_time_and_for_whom_it_leaves_out(routes, outsourced, parts):
+    instance, days = one_van(outsourcing_cost=[20, 30]), np.full((100, 2), 4)
+    found = plan(instance, days, present=Plan(routes), iterations=50)
+    assert (found.present.plan.outsourced, found.present.violations) == (outsourced, ())
+    assert (found.present.cost_parts, found.chosen.cost_parts) == (parts, (5, 4, 8, 0))
+
+
+def test_a_customer_who_can_be_outsourced_is_not_blamed_for_a_missed_promise():
+    days = np.random.default_rng(0).uniform([2, 8], [12, 30], (200, 2))
+    found = plan(one_van(outsourcing_cost=[np.inf, 9]), days, **QUICK)
+    assert any("may bring them: 1. Split" in warning for warning in found.warnings)

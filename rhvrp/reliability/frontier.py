@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import lsqr
 
-from rhvrp.model import Instance, Plan, Result, check
+from rhvrp.model import Instance, Plan, Result, Route, check, fits
 from rhvrp.model.arrays import FloatArray, IntArray
 from rhvrp.reliability.days import Days
 from rhvrp.reliability.estimator import ReliabilityTarget, safe_loads
@@ -170,7 +170,7 @@ class Frontier:
             served = [each.size for each in self.candidates if each.size < self._least_failed_size]
             size = (max(served, default=0.0) + self._least_failed_size) / 2
         uncertainty = self._ellipsoid.sized(size * weights)
-        result = self._run(uncertainty, start.plan if start else None)
+        result = self._run(uncertainty, self._lightened(start.plan, uncertainty) if start else None)
         # A short search may fail to mend an overloaded start, where a fresh one adds vehicles.
         may_add_vehicles = start is not None and self._has_spare_vehicles(start.plan)
         if result.status == "no_plan" and may_add_vehicles and not self._is_over():
@@ -180,6 +180,26 @@ class Frontier:
             self._least_failed_size, self.failure = size or math.inf, result
             return None
         return self._add(result.plan, result.cost, uncertainty, size)
+
+    def _lightened(self, plan: Plan, uncertainty: Ellipsoid) -> Plan:
+        """Return the plan with customers outsourced from each route until it fits, if they may be.
+
+        Those with the lowest price per load go first. A short search might not find such a plan.
+        """
+        instance, routes = self._instance, []
+        if instance.outsourcing_cost is None:
+            return plan
+        price_per_load = instance.outsourcing_cost / np.maximum(uncertainty.most_gain, 1e-100)
+        for route in plan.routes:
+            kept, capacity = list(route.customers), instance.fleet[route.vehicle_type - 1].capacity
+            for customer in sorted(kept, key=lambda each: price_per_load[each - 1]):
+                if instance.required[customer - 1] or fits(
+                    uncertainty.worst_case_load(kept), capacity
+                ):
+                    break
+                kept.remove(customer)
+            routes.append(Route(route.vehicle_type, kept))
+        return Plan(routes)
 
     def _run(self, uncertainty: Ellipsoid, start: Plan | None) -> Result:
         self._done += 1

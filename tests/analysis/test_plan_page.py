@@ -5,9 +5,10 @@ import re
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from rhvrp import Instance, Route
+from rhvrp import Instance, Plan, Route, VehicleType
 from rhvrp.analysis import write_proposal
 from rhvrp.formats import generate, read_plan
 from rhvrp.formats.plans import PlanFile
@@ -53,6 +54,26 @@ def test_the_page_escapes_users_text_and_holds_the_csv_file_of_every_plan(propos
     files = {path.name: path.read_bytes() for path in tmp_path.glob("curve/*.csv")}
     assert {name: base64.b64decode(content) for name, content in offered} == files
     assert len(files) == len(proposal.options) > 1
+
+
+def test_the_page_names_the_outsourced_and_splits_the_cost_even_without_routes(tmp_path):
+    instance = Instance(
+        [4, 4],
+        [VehicleType(10, fixed_cost=5, cost_per_time=2)],
+        coordinates=[(0, 0), (1, 0), (2, 0)],
+        ids=["depot", "a", MARKUP],
+        outsourcing_cost=[1, 2],
+    )
+    found = plan(instance, np.full((100, 2), 4), present=Plan([Route(1, [1])]), iterations=50)
+    html = write_proposal(tmp_path, found).read_text(encoding="utf-8")
+
+    rows = re.search(r'(?s)id="costs".*?<tbody>(.*?)</tbody>', html)[1].strip().splitlines()
+    assert [re.findall("<td>(.*?)</td>", row) for row in rows] == [
+        ["1", "0.00", "0.00", "0.00", "3.00", "2"],
+        ["Present", "5.00", "2.00", "4.00", "2.00", "1"],
+    ]
+    assert "The plan outsources 2 customers: a and &lt;img" in html
+    assert (html.count('<path class="outsourced"'), "<img" in html) == (3, False)
 
 
 @pytest.mark.slow

@@ -112,3 +112,19 @@ def test_any_yaml_reader_sees_the_ids_as_text_and_the_warnings(cli):
     assert "warning: the history is short" in err
     assert "is short" in yaml.safe_load(text)["fitted"]["warnings"][0]
     assert '"008":' in text
+
+
+def test_a_fleet_that_is_too_small_gives_a_plan_that_says_whom_to_outsource(cli):
+    Path("few.csv").write_text(
+        "id,x,y,demand,outsourcing cost\ndepot,0,0,,\na,10,0,6,30\nb,0,10,6,90\nc,0,12,3,90\n"
+    )
+    Path("van.csv").write_text("name,capacity,count\nvan,10,1\n")
+    Path("past.csv").write_text("day,a,b,c\n" + "".join(f"{k},6,6,3\n" for k in range(100)))
+    code, out, err = cli("plan few.csv past.csv --fleet van.csv --iterations 50")
+    assert code == 0, err
+    assert re.search(r"fixed +distance +time +outsourcing\n +1 +0.00 +24.00 +0.00 +30.00\n", out)
+    assert "The plan outsources 1 customer: a." in out
+    for file in ("plan/plan.csv", "plan/plan.json"):
+        checked = cli(f"check few.csv {file} --fleet van.csv --history past.csv --json")
+        row = json.loads(checked.out)
+        assert (checked.code, row["cost"], row["history"]["plan"]["overflow_days"]) == (0, 54, 0)
