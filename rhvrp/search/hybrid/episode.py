@@ -59,6 +59,8 @@ _POOLED_LEGS = 10
 # shape from this range: the weight of the leg that joins two routes.
 _BIAS, _SHAPES = 0.03, (0.6, 1.6)
 _PROHIBITIVE = 1e30  # At this factor on the penalty, an overload costs more than any vehicle.
+# Where outsourcing is dear but needed, a penalty of a few legs would keep the plan overloaded.
+_PENALTY_PER_PRICE = 0.1
 _SHARE_OF_FIXED_COST = 1e-3  # Stands in for the cost of a leg if driving is free.
 
 _LEGS_SAMPLED = 30  # For each vehicle type, to find the range of costs for a scrambled episode.
@@ -127,9 +129,14 @@ class EpisodeRunner:
 
     def set_up_first(self, start: EpisodeStart) -> None:
         """Set up a run's first plan. If it is infeasible, offer the run a stricter one as well."""
+        run, problem = self._run, self._run.problem
         self.set_up(start, varied=False)
-        if self._run.best.cost == math.inf and self.routes.spare.any():
+        if run.best.cost == math.inf and self.routes.spare.any():
             self.set_up(start, varied=False, strictness=_PROHIBITIVE)
+            if run.best.cost == math.inf and problem.carrier != NO_CARRIER:
+                optional = np.flatnonzero(problem.allowed[1:, problem.carrier]) + 1
+                given_away = [(problem.carrier, [each]) for each in optional.tolist()]
+                self.set_up(start._replace(trips=given_away), varied=False, strictness=_PROHIBITIVE)
             # The strict plan is only a fallback. The annealing begins from the ordinary one.
             self.set_up(start, varied=False)
 
@@ -155,7 +162,7 @@ class EpisodeRunner:
             add_savings_routes(routes, missing, allocation, shape, self._run.monitor.checkpoint)
         between_customers, of_all = _mean_leg_costs(routes)
         size = problem.num_customers if start.customers is None else len(start.customers)
-        penalty = strictness * of_all
+        penalty = strictness * max(of_all, _PENALTY_PER_PRICE * self._usual_outsourcing_cost())
         self._set_scales(size, between_customers, overload=penalty, violation=penalty)
         paid = start.fleet_is_paid
         set_prices(annealer.prices, slack_reward=0.0, overload_weight=1.0, fleet_is_paid=paid)
@@ -236,6 +243,12 @@ class EpisodeRunner:
             surcharge += _SURCHARGE_TEMPERATURES * cooling.slack_reward * schedule.temperature
             reward *= _REWARD_IF_CONSTRAINED
         set_prices(prices, reward, cooling.overload_weight, self._start.fleet_is_paid, surcharge)
+
+    def _usual_outsourcing_cost(self) -> float:
+        """Return the median price that the run's best plan pays for outsourcing, or else 0."""
+        problem, best = self._run.problem, self._run.best
+        outsourced = best.first[(best.first > 0) & (best.vehicle_type == problem.carrier)]
+        return float(np.median(problem.outsourcing_cost[outsourced])) if len(outsourced) else 0.0
 
     def _missing(self) -> Ints:
         customers, route_of = self._start.customers, self.routes.route_of

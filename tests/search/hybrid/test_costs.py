@@ -71,6 +71,21 @@ def test_everyone_may_be_outsourced(count):
     assert (result.status, result.cost, result.plan) == ("feasible", 2, Plan([], [1, 2]))
 
 
+def test_a_plan_that_outsourcing_makes_trivial_is_found_at_once():
+    places, prices = [(0, 0), (3, 4), (1, 0)], [math.inf, 99]
+    instance = Instance([7, 19], [VehicleType(10, 1)], coordinates=places, outsourcing_cost=prices)
+    assert rhvrp.solve(instance, iterations=1).cost == 109
+
+
+@pytest.mark.parametrize("price", [1e3, 1e8])
+def test_a_small_fleet_is_filled_however_dear_outsourcing_is(price):
+    places = np.random.default_rng(0).uniform(0, 10, (61, 2))
+    fleet = [VehicleType(10, 4)]
+    instance = Instance(np.ones(60), fleet, coordinates=places, outsourcing_cost=price)
+    result = rhvrp.solve(instance, iterations=10_000)
+    assert len(result.outsourced) == 20
+
+
 def test_a_start_need_not_list_whom_it_outsources():
     places = [(0, 0), (1, 0), (2, 0)]
     instance = Instance([1, 1], [VehicleType(5)], coordinates=places, outsourcing_cost=50)
