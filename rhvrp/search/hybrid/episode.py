@@ -51,7 +51,8 @@ _REWARD_IF_CONSTRAINED = 0.3
 _SURCHARGE_LEGS, _SURCHARGE_TEMPERATURES = 6, 10
 # With outsourcing the danger is the opposite: a hot plan gives routes away, and seldom wins them
 # back. So it is annealed cooler, with no reward or surcharge, and at first at higher prices.
-_COOLER_IF_OUTSOURCING, _OUTSOURCING_MARKUP = 0.6, 0.7
+_OUTSOURCING_HOT, _OUTSOURCING_COLD = 0.55, 0.3  # Factors on the first and last temperature.
+_OUTSOURCING_MARKUP = 0.6
 # The pool takes routes from plans that cost at most so many mean legs more than the best plan.
 _POOLED_LEGS = 10
 
@@ -237,7 +238,8 @@ class EpisodeRunner:
         if self._run.problem.carrier != NO_CARRIER:
             markup = _OUTSOURCING_MARKUP * max(0.0, 1 - share / faded)
             set_outsourcing_factor(self._run.problem, prices.costs, 1 + markup)
-            reward, schedule.temperature = 0.0, _COOLER_IF_OUTSOURCING * schedule.temperature
+            schedule.temperature *= _OUTSOURCING_HOT ** (1 - share) * _OUTSOURCING_COLD**share
+            reward = 0.0
         elif self._run.problem.constrained:
             surcharge = _SURCHARGE_LEGS * reward * schedule.leg_cost
             surcharge += _SURCHARGE_TEMPERATURES * cooling.slack_reward * schedule.temperature
