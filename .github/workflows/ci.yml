@@ -22,3 +22,5 @@ jobs:
           persist-credentials: false
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
+      - run: make test-cluster ONLY='test_slurm and (outlasts or cancelled)'
+        env: {REQUIRE_HOSTS: 1}

@@ -47,7 +47,7 @@ _INSERTIONS_PER_SLICE = 100  # Ctrl-C is noticed between two slices.
 class LocalSearch:
     """The paper's robust local search, as steps from which to build a metaheuristic.
 
-    It serves every set, variant and rule of time. Build it once for a problem, and give it any
+    It serves every set, variant, rule and cost. Build it once for a problem, and give it any
     number of plans. No method changes the plan that it gets, and all ignore departure times.
 
     A plan may lack customers, and its routes may break rules. But every method except
@@ -168,7 +168,6 @@ class LocalSearch:
         A move relocates a customer, also to a new route; exchanges two customers; reverses a part
         of a route; or trades the ends of two routes, of which one may be turned round first. The
         routes of a move take the best of their own vehicles and the spare ones, at any depot.
-
         They may also be outsourced, and an outsourced customer may move like any other.
 
         All pairs of customers are tried, except on routes that are known, also from an earlier
@@ -191,7 +190,7 @@ class LocalSearch:
             return _totals(self._prices)[0]
 
     def is_feasible(self, plan: Plan) -> bool:
-        """Return whether the plan serves every customer once, and breaks no rule."""
+        """Return whether the plan serves or outsources every customer, and breaks no rule."""
         with self._lock:
             return self._try_to_hold(plan) and _totals(self._prices)[1] == 0
 

@@ -95,11 +95,8 @@ def new_problem(
     instance: Instance, uncertainty: UncertaintySet, checkpoint: Callable[[], None]
 ) -> ProblemData:
     """Build the kernels' arrays, calling `checkpoint` often, as this can take a second."""
-    n, features, most_stops = (
-        instance.num_customers,
-        instance.features,
-        _most_stops(instance, uncertainty),
-    )
+    n, features = instance.num_customers, instance.features
+    most_stops = _most_stops(instance, uncertainty)
     distances = new_distances(instance, checkpoint)
     carrier, outsourcing_cost = NO_CARRIER, np.zeros(instance.num_nodes + 1)
     if instance.outsourcing_cost is not None:

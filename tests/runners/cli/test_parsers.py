@@ -57,7 +57,8 @@ def test_the_options_of_a_problem_become_one_description():
 
 def test_flags_may_stand_between_the_overrides():
     arguments = parse("run", ["out", "a=1", "-m", "~b", "--cfg", "job", "c+=2"]).arguments
-    assert arguments == {"overrides": ["out", "a=1", "~b", "c+=2"], "multirun": True, "cfg": "job"}
+    flags = {"multirun": True, "cfg": "job", "run_stored_code": False}
+    assert arguments == {"overrides": ["out", "a=1", "~b", "c+=2"], **flags}
 
 
 def test_a_flag_is_never_abbreviated(cli):
