@@ -15,7 +15,7 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder \
-		-m 'slow and not (cluster or windows)'
+		-m 'slow and not (cluster or windows)' -k '$(ONLY)'
 
 test-cluster: $(READY)
 	.ci/install cluster

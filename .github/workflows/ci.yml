@@ -22,5 +22,8 @@ jobs:
           persist-credentials: false
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
+      - run: >-
+          unshare --net sh -c
+          "ip link set lo up && make test-slow ONLY='test_installs or test_server'"
       - run: make test-cluster ONLY='test_slurm and (outlasts or cancelled)'
         env: {REQUIRE_HOSTS: 1}
