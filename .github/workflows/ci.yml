@@ -24,6 +24,6 @@ jobs:
       - run: .ci/run
       - run: >-
           unshare --net sh -c
-          "ip link set lo up && make test-slow ONLY='test_installs or test_server'"
+          "ip link set lo up && make test-slow ONLY='test_installs or test_server or test_api or test_tracker'"
       - run: make test-cluster ONLY='test_slurm and (outlasts or cancelled)'
         env: {REQUIRE_HOSTS: 1}
