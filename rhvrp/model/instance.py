@@ -53,7 +53,17 @@ The keys are the names in `Instance.features`. A method lists those that it heed
 _FIRST_INSTANCE_FIELDS = ("demand", "fleet", "coordinates", "matrix", "distance_rule", "allowed")
 _FIRST_VEHICLE_FIELDS = ("capacity", "count", "fixed_cost", "cost_per_distance", "depot")
 # These attributes are labels, or follow from the others.
-_NOT_HASHED = ("name", "ids", "regions", "labels", "clock", "load_unit", "num_depots")
+_NOT_HASHED = (
+    "name",
+    "ids",
+    "regions",
+    "labels",
+    "clock",
+    "load_unit",
+    "units",
+    "_degrees",
+    "num_depots",
+)
 
 
 class LateLegs(NamedTuple):
@@ -79,7 +89,7 @@ class Instance:
     Args:
         demand: the nominal demand of each customer.
         fleet: the vehicle types.
-        coordinates: (x, y) per node, or (longitude, latitude) under the rule `great_circle`.
+        coordinates: (x, y) per node, or (longitude, latitude) with `degrees`.
         matrix: the distances from row to column, used instead of the coordinates. The matrix may
             be asymmetric, may break the triangle inequality, and may be a stack of one matrix per
             vehicle type. Infinity marks a leg that does not exist.
@@ -102,6 +112,11 @@ class Instance:
             Infinity means that it must be visited. The attribute is None if all must.
         clock: whether times are minutes from midnight, to be shown as 08:30.
         load_unit: the unit of demands and capacities, such as kg. A history is converted to it.
+        units: the other units to show beside figures, under the keys "distance", "cost" and the
+            name of each further load, as in {"distance": "km", "cost": "EUR", "volume": "m3"}.
+            They convert nothing.
+        degrees: whether the coordinates are (longitude, latitude), for maps and GeoJSON. It
+            changes no distance, and the rule `great_circle` implies it.
 
     Attributes:
         num_depots: the number of nodes that come before the customers.
@@ -133,6 +148,8 @@ class Instance:
         outsourcing_cost: ArrayLike | None = None,
         clock: bool = False,
         load_unit: str = "",
+        units: Mapping[str, str] | None = None,
+        degrees: bool = False,
     ) -> None:
         # Every attribute that is set here joins the digest, unless `_NOT_HASHED` lists it.
         self.name = name
@@ -166,6 +183,8 @@ class Instance:
         self.outsourcing_cost = _checked_outsourcing_cost(outsourcing_cost, self.num_customers)
         self.late_legs: LateLegs | None = None
         self.clock, self.load_unit = bool(clock), str(load_unit)
+        self.units = _checked_units(units, ["distance", "cost", *(self.loads or {})])
+        self._degrees = bool(degrees) or distance_rule == "great_circle"
         self._check_windows()
         self._check_fleet()
 
@@ -186,6 +205,12 @@ class Instance:
     def num_nodes(self) -> int:
         """The number of depots and customers together."""
         return self.num_depots + self.num_customers
+
+    @property
+    def degrees(self) -> bool:
+        """Whether there are coordinates, and they are (longitude, latitude)."""
+        stated = self._degrees or self.distance_rule == "great_circle"
+        return stated and self.coordinates is not None
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -451,6 +476,15 @@ def _checked_loads(
     if not loads:
         return None
     return {str(k): float_array(f"loads[{k!r}]", v, (customers,)) for k, v in loads.items()}
+
+
+def _checked_units(units: Mapping[str, str] | None, quantities: list[str]) -> dict[str, str]:
+    if units is not None and not isinstance(units, Mapping):
+        raise InputError('units must map quantities to units, as in {"distance": "km"}.')
+    given = {str(quantity): str(unit) for quantity, unit in (units or {}).items() if unit}
+    if unknown := [quantity for quantity in given if quantity not in quantities]:
+        raise unknown_name("key of units", unknown[0], quantities)
+    return given
 
 
 def _checked_outsourcing_cost(values: ArrayLike | None, customers: int) -> FloatArray | None:

@@ -10,7 +10,7 @@ import rhvrp
 from rhvrp import Instance, VehicleType
 
 PLAIN = {"demand": [1, 2], "fleet": [VehicleType(5)], "coordinates": [(0, 0), (1, 0), (2, 0)]}
-LABELS = {"name", "names", "ids", "regions", "labels", "clock", "load_unit"}
+LABELS = {"name", "names", "ids", "regions", "labels", "clock", "load_unit", "units", "degrees"}
 
 # For each class, its arguments and another value for each. A new argument must be added here.
 ARGUMENTS = {
@@ -90,3 +90,9 @@ def test_a_feature_in_use_joins_the_digest_by_itself():
         LaterInstance(fleet=[LaterType(5), LaterType(5, range=2)]),
     ]
     assert len({instance.digest() for instance in instances}) == len(instances)
+
+
+def test_units_and_degrees_change_no_digest():
+    shown = Instance(**PLAIN, units={"distance": "km", "cost": "EUR"}, degrees=True)
+    assert (shown.units, shown.degrees) == ({"distance": "km", "cost": "EUR"}, True)
+    assert shown.digest() == Instance(**PLAIN).digest()
