@@ -1,7 +1,7 @@
 """Reading and writing plans, as VRPLIB's .sol, as JSON, or as a table of stops.
 
-`sol`, `json_plan` and `stops` have one format each, and `plan_file` what they share. `schedules`
-prepares a route's times for these files and for the screen.
+`sol`, `json_plan` and `stops` have one format each, and `plan_file` what they share. `geojson` only
+writes, for maps. `schedules` prepares a route's times for these files and for the screen.
 """
 
 import io
@@ -10,6 +10,7 @@ import zipfile
 from pathlib import Path
 from typing import Unpack
 
+from rhvrp.formats.plans.geojson import geojson_content, is_own_geojson, require_places_on_earth
 from rhvrp.formats.plans.json_plan import is_json_plan, json_text, read_json
 from rhvrp.formats.plans.plan_file import MadeFor, PlanFile
 from rhvrp.formats.plans.sol import is_sol, read_sol, sol_text
@@ -35,11 +36,12 @@ __all__ = [
     "is_plan_file",
     "read_plan",
     "require_plan_ending",
+    "require_plan_format",
     "write_plan",
     "write_plan_file",
 ]
 
-_ENDINGS = (".sol", ".json", ".csv", ".xlsx")
+_ENDINGS = (".sol", ".json", ".csv", ".xlsx", ".geojson")
 
 
 def read_plan(
@@ -105,9 +107,12 @@ def read_plan_in_attempt(
 def is_plan_file(path: Path) -> bool:
     """Return whether the file holds a plan, for any instance, and nothing else.
 
-    A file that cannot be parsed raises `InputError`.
+    A .geojson file counts only as rhvrp wrote it. Any other that cannot be parsed raises
+    `InputError`.
     """
     content = read_bytes(path)
+    if path.suffix.lower() == ".geojson":
+        return is_own_geojson(content)
     if is_workbook(content):
         return _number_of_sheets(content) == 1 and is_table_of_stops(read_sheets(path)[0])
     text = decode(content, path)
@@ -139,10 +144,17 @@ def write_plan(path: PathLike, instance: Instance, plan: Plan) -> None:
       `departure`, `latest_departure`, `elapsed`, `end`, `latest_end` and `stops`, each with
       `arrival`, `wait` and `latest_arrival`.
     - **.csv** and **.xlsx** have a row per stop, with `route`, `vehicle`, `depot`, `stop`, `id`,
-      `demand`, the further loads, the coordinates unless there is a matrix, and the labels. Time
-      adds `arrival`, `wait`, `latest_arrival`, `route_departure`, `route_end`, `route_latest_end`
-      and `route_latest_departure`. Text that a spreadsheet would run as a formula is escaped, and
-      is read back unchanged.
+      `demand`, the further loads, the coordinates, and the labels. Time adds `arrival`, `wait`,
+      `latest_arrival`, `route_departure`, `route_end`, `route_latest_end` and
+      `route_latest_departure`. Text that a spreadsheet would run as a formula is escaped, and is
+      read back unchanged.
+    - **.geojson** is for maps, needs `instance.degrees`, and cannot be read back. Each feature has
+      a `kind`. A `route` is a LineString of straight legs, or a MultiLineString if it crosses the
+      antimeridian, with `route`, `vehicle`, `depot`, `demand`, `distance`, `cost` and the route's
+      times. A `depot`, a `stop`, and an `outsourced` or `unvisited` customer are Points with an
+      `id`. A customer has its `demand`, a stop also `route`, `vehicle`, `depot`, `stop` and a
+      table's times, and an outsourced customer its `cost`. Further loads and labels are named like
+      `load_volume` and `label_address`, and known units like `unit_demand` and `unit_load_volume`.
 
     With a cost per time or outsourcing, a file also splits the cost into its fixed, distance, time
     and outsourcing parts, and lists the outsourced customers:
@@ -169,7 +181,7 @@ def write_plan_file(
     path: Path, instance: Instance, plan: Plan, made_for: MadeFor | None = None
 ) -> None:
     """Write a plan in the format of the file's ending. Only JSON records `made_for`."""
-    require_plan_ending(path)
+    require_plan_format(path, instance)
     if fault := next(undrivable_routes(instance, plan), None):
         raise error_at(path, f"the plan is not one for this instance: {fault}.")
     ending = path.suffix.lower()
@@ -181,6 +193,8 @@ def write_plan_file(
                 write_file(path, sol_text(instance, report))
             case ".json":
                 write_file(path, json_text(instance, report, made_for))
+            case ".geojson":
+                write_file(path, geojson_content(instance, report))
             case _:
                 write_table(path, stop_rows(instance, report))
 
@@ -189,3 +203,11 @@ def require_plan_ending(path: Path) -> None:
     """Raise an error unless the file's ending is that of a format for plans."""
     if path.suffix.lower() not in _ENDINGS:
         raise error_at(path, f"a plan's file must end in one of {', '.join(_ENDINGS)}.")
+
+
+def require_plan_format(path: Path, instance: Instance) -> None:
+    """Raise an error unless this instance's plans can be written in the format of the ending."""
+    require_plan_ending(path)
+    if path.suffix.lower() == ".geojson":
+        with add_error_location(path):
+            require_places_on_earth(instance)

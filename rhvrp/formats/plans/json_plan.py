@@ -37,6 +37,9 @@ def read_json(text: str, path: Path, instance: Instance, *, departures: bool) ->
     if isinstance(document, list):
         document = {"routes": document}
     if not isinstance(document, dict) or not isinstance(document.get("routes"), list):
+        if isinstance(document, dict) and document.get("type") == "FeatureCollection":
+            cause = "GeoJSON is for maps, and cannot be read as a plan."
+            raise error_at(path, f"{cause} Give the plan as .json, .csv, .xlsx or .sol.")
         raise error_at(path, 'expected an object with a list of "routes".')
     if whole_number("version", document.get("version", VERSION), 1) > VERSION:
         raise error_at(path, f"this rhvrp reads plans up to version {VERSION}. Upgrade it.")
