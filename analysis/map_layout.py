@@ -47,7 +47,7 @@ def x_scale(instance: Instance) -> float:
 
     Longitudes and latitudes get the equirectangular projection around their mean latitude.
     """
-    if instance.coordinates is None or instance.distance_rule != "great_circle":
+    if instance.coordinates is None or not instance.degrees:
         return 1.0
     return max(_LEAST_X_SCALE, math.cos(math.radians(instance.coordinates[:, 1].mean())))
 

@@ -132,7 +132,7 @@ def _draw_map(
             axes.text(x, y, str(index + 1), ha="center", va="center", size=7, bbox=circle)
     axes.plot(*instance.coordinates[: instance.num_depots].T, "s", color=BLACK, markersize=8)
     axes.grid(visible=False)
-    if instance.distance_rule == "great_circle":
+    if instance.degrees:
         axes.set(xlabel="Longitude (degrees)", ylabel="Latitude (degrees)")
     else:
         axes.set(xlabel="x (the instance's units)", ylabel="y (the instance's units)")

@@ -195,6 +195,10 @@ def _read_instance(attempt: ReadAttempt, files: InputFiles, distance_rule: str |
             raise unknown_name("distance rule", distance_rule, RULES)
         if instance.matrix is not None:
             raise error_at(source, "its distances come from a matrix, so no distance rule applies.")
+        if distance_rule == "great_circle":
+            instance.units["distance"] = "km"
+        elif instance.degrees:  # On a plane, the distances between degrees have no unit.
+            instance.units.pop("distance", None)
         instance.distance_rule = distance_rule
     return instance
 

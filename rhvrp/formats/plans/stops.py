@@ -94,13 +94,11 @@ def stop_rows(instance: Instance, report: CheckReport) -> list[list[CellValue]]:
 
     A route's costs stand in its first row only, so that each column of costs can be summed.
     """
-    # Beside a matrix, nothing tells whether the coordinates are degrees, so they are left out.
-    points = instance.coordinates if instance.matrix is None else None
-    loads, labels = instance.loads or {}, instance.labels
+    points, loads, labels = instance.coordinates, instance.loads or {}, instance.labels
     load_headings, label_headings = _instance_headings(instance)
     header: list[CellValue] = [*_FIRST_HEADINGS, *load_headings]
     if points is not None:
-        header += ["lon", "lat"] if instance.distance_rule == "great_circle" else ["x", "y"]
+        header += ["lon", "lat"] if instance.degrees else ["x", "y"]
     time_headings = SCHEDULE_COLUMNS if instance.timed else []
     cost_headings = _COST_COLUMNS if splits_cost(instance) else []
 

@@ -1,9 +1,11 @@
 """The columns of money: what each vehicle costs, and what it costs to outsource each customer."""
 
 import math
+import re
 from logging import WARNING
 
 import numpy as np
+from babel.numbers import is_currency
 
 from rhvrp.formats.tables.layout import Layout
 from rhvrp.formats.tables.places import Places
@@ -19,6 +21,8 @@ _PER_CUSTOMER, _PER_ORDER = "outsourcing_cost", "outsourcing_cost_per_order"
 _COST_COLUMNS = ("fixed_cost", "cost_per_distance", "cost_per_time", _PER_CUSTOMER, _PER_ORDER)
 _CURRENCIES = {"eur": "EUR", "euro": "EUR", "usd": "USD", "gbp": "GBP", "chf": "CHF"}
 _CURRENCIES |= dict.fromkeys(("ct", "cent", "cents", "pence"), "cents")
+# A sign that several currencies share is shown as it is. The code of every dollar ends in D.
+_SHARED_SIGNS = {"$": "..D|ARS|BRL|CLP|COP|DOP|MXN|UYU", "¥": "CNY|JPY|RMB"}
 
 
 def stated_cost_options(layout: Layout) -> list[str]:
@@ -29,18 +33,43 @@ def stated_cost_options(layout: Layout) -> list[str]:
     ]
 
 
-def require_one_currency(*tables: Table) -> None:
-    """Raise an error, at the table where it shows, if the costs are in different units of money."""
+def read_currency(*tables: Table) -> str:
+    """Return the currency that the user gives, or else the one that the costs state, or else "".
+
+    Raise an error, at the table where it shows, if there are different units of money.
+    """
+    given = tables[0].attempt.layout.value("units", "cost")
     money: set[str] = set()
     num_costs = 0
     for table in tables:
         for name in filter(table.has, _COST_COLUMNS):
-            texts = {table.heading_of(name), *table.texts(name)}
-            money.update(_CURRENCIES[w] for text in texts for w in words(text) if w in _CURRENCIES)
+            money.update(*map(_currencies_in, {table.heading_of(name), *table.texts(name)}))
             num_costs += 1
+        money = _without_signs_of_others(money)
         if len(money) > 1 or ("cents" in money and num_costs > 1):
             cause = f"the costs are in different units of money: {' and '.join(sorted(money))}."
             raise error_at(table.row_location(), f"{cause} Convert them to one.")
+        with_given = money | (_currencies_in(given) or {given.upper()})
+        if given and money and len(_without_signs_of_others(with_given)) > 1:
+            cause = f"the costs are in {min(money)}, but --unit cost={given} says otherwise."
+            raise error_at(table.row_location(), f"{cause} Nothing is converted, so correct one.")
+    return given or min(money, default="")
+
+
+def _currencies_in(text: str) -> set[str]:
+    """Return the currencies that a text names. A rarer one counts only as in `(SEK)` or `SEK/h`."""
+    named = (_CURRENCIES[word] for word in words(text.replace("$", " ")) if word in _CURRENCIES)
+    codes = filter(is_currency, re.findall(r"\b([A-Z]{3})[)\]/]", text))
+    return {*named, *codes, *(sign for sign in _SHARED_SIGNS if sign in text)}
+
+
+def _without_signs_of_others(money: set[str]) -> set[str]:
+    """Leave out a sign such as $ if one of the other currencies is written with it."""
+    return money - {
+        sign
+        for sign, codes in _SHARED_SIGNS.items()
+        if any(re.fullmatch(codes, currency) for currency in money)
+    }
 
 
 def vehicle_costs(

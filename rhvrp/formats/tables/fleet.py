@@ -19,7 +19,7 @@ from rhvrp.formats.tables import guesses, values
 from rhvrp.formats.tables.columns import FURTHER_LOADS, matches_heading
 from rhvrp.formats.tables.costs import vehicle_costs
 from rhvrp.formats.tables.layout import Entry
-from rhvrp.formats.tables.places import Places
+from rhvrp.formats.tables.places import Load, Places
 from rhvrp.formats.tables.quantities import DistanceUnit, NumericColumn, TimeReader
 from rhvrp.formats.tables.questions import Question, ask
 from rhvrp.formats.tables.rows import apply_filters, skip_totals
@@ -108,8 +108,8 @@ def read_capacities(
     return capacities.tolist(), unit
 
 
-def read_load_limits(table: Table, name: str, amounts: FloatArray, unit: Unit | None) -> FloatArray:
-    """Return the limits on a further load in the unit of its amounts, with NaN for no limit.
+def read_load_limits(table: Table, name: str, amounts: FloatArray, unit: Unit | None) -> Load:
+    """Return the limits on a further load in its amounts' unit, and that unit. NaN is no limit.
 
     If only one table states a unit, the other shares it, unless no limit could then matter.
     """
@@ -118,7 +118,7 @@ def read_load_limits(table: Table, name: str, amounts: FloatArray, unit: Unit | 
     if is_oversized and bool(unit) != bool(limit_unit):
         cause = f"the limits are far above the customers' {name}. Write its unit in both headings."
         raise error_at(table.column_location(name), cause)
-    return limits
+    return limits, unit or limit_unit
 
 
 def read_speeds(table: Table, times: TimeReader, distances: DistanceUnit) -> list[float]:

@@ -21,7 +21,7 @@ from rhvrp.formats.tables.places import (
 from rhvrp.formats.tables.quantities import DistanceUnit, NumericColumn, TimeReader
 from rhvrp.formats.tables.questions import ReadAttempt, ask
 from rhvrp.formats.tables.table import Table
-from rhvrp.formats.tables.units import UNITS, Unit
+from rhvrp.formats.tables.units import UNITS
 from rhvrp.formats.tables.unknown_columns import require_columns, require_stated_headings
 from rhvrp.formats.user_files import PathLike, add_error_location, error_at
 from rhvrp.model import Instance, VehicleType
@@ -73,6 +73,8 @@ def read_tables(attempt: ReadAttempt, files: InputFiles) -> Instance:
         arguments = _fleet_arguments(vehicles, places, files, distances, further_loads, load)
     else:
         arguments = {"fleet": _typical_fleet(demand), "load_unit": unit.name if unit else ""}
+    if distances.unit:  # Distances that state no unit have by now taken the fleet's.
+        arguments.setdefault("units", {})["distance"] = distances.unit.name
     regions = unify_spellings(next(iter(each), "") for each in places.texts_by_customer("region"))
     with add_error_location(files.instance):
         instance = Instance(
@@ -80,6 +82,7 @@ def read_tables(attempt: ReadAttempt, files: InputFiles) -> Instance:
             coordinates=coordinates,
             matrix=matrix,
             distance_rule="great_circle" if places.in_degrees else "euclidean",
+            degrees=places.in_degrees,
             name=Path(files.instance).stem,
             ids=places.ids,
             regions=regions if any(regions) else None,
@@ -88,7 +91,7 @@ def read_tables(attempt: ReadAttempt, files: InputFiles) -> Instance:
         )
     if not distances.is_stated and distances.unit is not UNITS["m"]:
         _check_distance_unit(instance, places, distances)
-    _summarize(attempt, instance, distances.unit)
+    _summarize(attempt, instance)
     return instance
 
 
@@ -139,13 +142,14 @@ def _fleet_arguments(
     # Legs on the globe are in kilometres and take minutes, so plain times then need their unit.
     times = TimeReader(has_units=places.in_degrees and not files.times)
     fields = fleet.read_vehicle_fields(vehicles, places, times, distances)
-    costs.require_one_currency(vehicles, places.table)
+    units = {"cost": costs.read_currency(vehicles, places.table)}
     fields["capacity"], unit = fleet.read_capacities(vehicles, places.table, *demand)
     arguments: dict[str, Any] = {"load_unit": unit.name if unit else "", "loads": {}}
     fields["max_loads"] = [{} for _ in range(vehicles.num_rows)]
     for name in further_loads:
         arguments["loads"][name], unit = places.load(name)
-        limits = fleet.read_load_limits(vehicles, name, arguments["loads"][name], unit)
+        limits, unit = fleet.read_load_limits(vehicles, name, arguments["loads"][name], unit)
+        units[name] = unit.name if unit else ""
         for k in np.flatnonzero(~np.isnan(limits)):
             fields["max_loads"][k][name] = limits[k]
     windows = places.windows(times)
@@ -171,7 +175,12 @@ def _fleet_arguments(
     types, type_names = list(types_by_row.values()), vehicles.texts("type")[list(types_by_row)]
     allowed = fleet.allowed_types(places, types, list(type_names))
     prices = costs.outsourcing_costs(places)
-    return arguments | {"fleet": types, "allowed": allowed, "outsourcing_cost": prices}
+    return arguments | {
+        "fleet": types,
+        "allowed": allowed,
+        "outsourcing_cost": prices,
+        "units": units,
+    }
 
 
 def _check_distance_unit(instance: Instance, places: Places, distances: DistanceUnit) -> None:
@@ -197,7 +206,7 @@ def _check_distance_unit(instance: Instance, places: Places, distances: Distance
         raise ask(table.location, cause, Entry("units", distances.layout_key, "m"))
 
 
-def _summarize(attempt: ReadAttempt, instance: Instance, distance_unit: Unit | None) -> None:
+def _summarize(attempt: ReadAttempt, instance: Instance) -> None:
     """Tell the user what the tables were taken to say: places, vehicles, units and rules."""
     suffix = f" {instance.load_unit}".rstrip()
     customers = counted(instance.num_customers, "customer")
@@ -210,9 +219,11 @@ def _summarize(attempt: ReadAttempt, instance: Instance, distance_unit: Unit | N
     attempt.note(f"vehicles: {'; '.join(types)}.")
     if optional := int((~instance.required).sum()):
         attempt.note(f"{counted(optional, 'customer')} may be outsourced.")
-    units = {"loads": instance.load_unit, "distances": distance_unit.name if distance_unit else ""}
+    units = {"loads": instance.load_unit, "distances": instance.units.get("distance", "")}
     if instance.timed:
         units["times"] = "minutes" if instance.clock else ""
+    if "cost" in instance.units:
+        units["costs"] = instance.units["cost"]
     phrases = (f"{key} in {name}" if name else f"{key} as written" for key, name in units.items())
     rules = ", ".join(instance.features).replace("_", " ")
     attempt.note(f"units: {', '.join(phrases)}." + (f" Rules: {rules}." if rules else ""))

@@ -25,7 +25,7 @@ class LayoutKeys(TypedDict, total=False):
 
     Attributes:
         columns: the tables' own headings, as in `{"demand": "TOTAL_KG", "history.id": "CUST"}`.
-        units: those that the headings leave out, as in `{"capacity": "t"}`.
+        units: those that the headings leave out, as in `{"capacity": "t", "cost": "SEK"}`.
         sheets: where a workbook has each table, as in `{"customers": "Stops"}`.
         depot: the ids of the depots, or the file of a table of depots.
         where: the rows to keep, as in `{"status": "open"}`.
@@ -55,6 +55,7 @@ UNUSED, LABEL = "unused", "label"
 NUMBERED = "(number)"
 """The heading that a user gives for an id or a name in order to number the rows from 1."""
 
+_LONGEST_CURRENCY = 20
 _KEYED_SETTINGS = ("columns", "units", "sheets", "where", "skip")
 
 
@@ -199,6 +200,10 @@ def _validated(entry: Entry) -> Entry:
     setting, key, value = entry
     if setting in ("where", "skip"):  # The keys of these are the user's own headings.
         return entry
+    if (setting, key.lower()) == ("units", "cost"):  # This is no column, and takes any currency.
+        if not 0 < len(currency := value.strip()) <= _LONGEST_CURRENCY:
+            raise InputError(f"{quoted(value)} is no currency. Give a short name, such as EUR.")
+        return Entry(setting, "cost", currency)
     is_about_a_column = setting in ("columns", "units")
     table, _, column = key.lower().rpartition(".")
     if not is_about_a_column and not table:
@@ -219,6 +224,8 @@ def _validated(entry: Entry) -> Entry:
         if not (unit := unit_named(value)) or unit.dimension != dimension:
             usual = dict.fromkeys(u.name for u in UNITS.values() if u.dimension == dimension)
             advice = f"Use {', '.join(usual)}." if usual else "It has none."
+            if "cost" in column:
+                advice += " For the currency of all costs, pass --unit cost=EUR."
             raise InputError(f"{quoted(value)} is no unit of {column}. {advice}")
     elif setting == "decimal" and value not in (".", ","):
         raise InputError(f'the decimal mark is {quoted(value)}, but must be "." or ",".')

@@ -112,7 +112,7 @@ def test_one_value_holds_for_all_customers_or_orders(tables, name, prices):
         ("a,4 a,", "row 3: this customer's rows differ"),
         ("a,-4", 'row 3: outsourcing_cost "-4" is negative'),
         ("a,yes", 'row 3: outsourcing_cost "yes" is not a number'),
-        ("a,$4", "different units of money: EUR and USD"),
+        ("a,$4", r"different units of money: \$ and EUR"),
     ],
 )
 def test_a_faulty_outsourcing_cost_is_refused(tables, rows, message):
