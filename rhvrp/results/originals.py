@@ -5,7 +5,6 @@ version of a method, a rule or a program has a folder of plain files in `code/`.
 any of them.
 """
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
@@ -24,8 +23,8 @@ _Digest = Annotated[str, Field(pattern=r"^[0-9a-f]+$")]
 _FolderName = Annotated[str, Field(pattern=r"^\w[\w.-]*$")]
 
 
-CodeFiles = dict[Path, tuple[bytes, bool]]
-"""The content of files and whether they are executable, by their paths from `code/`."""
+CodeFiles = dict[Path, tuple[bytes, int]]
+"""The content and the permissions of files, by their paths from `code/`."""
 
 
 class CodeEntry(BaseModel):
@@ -61,7 +60,8 @@ class Originals(BaseModel):
         instances: the digest of each instance, by a hash of its files' checksums and its options.
         sets: each set, by a hash of its instance, and of its file or its rule and arguments.
         code: each method and rule, by its reference, such as "mine.py:savings".
-        program_files: the path from `code/` of each file that a program's command names.
+        program_files: the path from `code/` of each file that a program's command names, or None
+            for a file that is not stored.
     """
 
     checksums: dict[str, str] = {}
@@ -69,7 +69,7 @@ class Originals(BaseModel):
     instances: dict[str, _Digest] = {}
     sets: dict[str, SetEntry] = {}
     code: dict[str, CodeEntry] = {}
-    program_files: dict[str, str] = {}
+    program_files: dict[str, str | None] = {}
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -99,15 +99,20 @@ def read_code(sweep: Path, folder: str = "") -> CodeFiles:
 
 
 def write_code(sweep: Path, files: CodeFiles) -> None:
-    """Store the files in `code/`, unless they are there already."""
+    """Store the files in `code/`, unless they are there already. Nobody else gains access."""
     root = sweep / CODE_FOLDER
-    for relative, (content, is_executable) in files.items():
+    for relative, (content, mode) in files.items():
         refuse_links(root / parent for parent in relative.parents)
         path = root / relative
-        if path.is_symlink() or not path.is_file() or _read(path) != (content, is_executable):
+        if path.is_symlink() or not path.is_file() or _read(path) != (content, mode):
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_safely(path, content, 0o777 if is_executable else 0o666)
+            write_safely(path, content, mode)
 
 
-def _read(path: Path) -> tuple[bytes, bool]:
-    return path.read_bytes(), os.access(path, os.X_OK)
+def permissions(path: Path) -> int:
+    """Return the permissions for a file's copy: its own, and the owner may read and write."""
+    return path.stat().st_mode & 0o777 | 0o600 if path.is_file() else 0o666
+
+
+def _read(path: Path) -> tuple[bytes, int]:
+    return path.read_bytes(), permissions(path)

@@ -92,12 +92,24 @@ def method_part(stored_hash: str) -> str:
 
 def checksums_of(sources: "Sources") -> Checksums:
     """Return the checksum of each of a user's modules, as it was when it was loaded."""
-    return {Path(module.path): checksum(module.text) for module in sources.modules}
+    return {Path(each.path): checksum(each.path, each.text) for each in sources.modules}
 
 
-def checksum(content: bytes) -> str:
-    """Return the checksum of one file of a user's code, whatever its line ends are."""
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
+def checksum(path: Path | str, content: bytes) -> str:
+    """Return the checksum of a file's content. Line ends count, except in Python source."""
+    if Path(path).suffix == ".py":
+        content = content.replace(b"\r\n", b"\n")
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def file_checksum(name: Path | str) -> str | None:
+    """Return the checksum of a file as it is now, or None if there is none to read."""
+    path = Path(os.path.expanduser(name))  # noqa: PTH111  (Path raises for an unknown user)
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:  # A file in /proc has size 0, and may never end.
+                return checksum(path, file.read(path.stat().st_size))
+    return None
 
 
 def record_versions(folder: Path, versions: Mapping[str, Checksums]) -> None:
@@ -118,13 +130,16 @@ def record_versions(folder: Path, versions: Mapping[str, Checksums]) -> None:
 
 
 def recorded_versions(folder: Path) -> dict[str, Checksums]:
-    """Return the sweep's versions of users' code, or none if their record is missing or damaged."""
+    """Return the sweep's versions of users' code, or none if their record is missing or damaged.
+
+    Absolute paths are left out, since in someone else's record one can name a host to contact.
+    """
     home = folder.resolve()
     with suppress(OSError, ValueError, AttributeError):
         stored = json.loads((folder / _CHECKSUMS_FILE).read_bytes())
         return {
             name: files
-            and {home / path: sha for path, sha in files.items() if _is_code(home, path)}
+            and {home / path: sha for path, sha in files.items() if not Path(path).anchor}
             for name, files in stored.items()
         }
     return {}
@@ -135,7 +150,7 @@ def edit_notices(folder: Path, rows: "pa.Table") -> list[str]:
 
     A file that is not at hand, as beside a colleague's folder, is taken to be unchanged.
     """
-    checksum_now = cache(_file_checksum)
+    checksum_now = cache(file_checksum)
     edited = {
         name
         for name, files in recorded_versions(folder).items()
@@ -167,22 +182,3 @@ def other_code_notice(counts: Mapping[tuple[str, str], int]) -> str:
         f"{finding} They are kept, and compared apart from newer rows; rerun_other_code=true "
         "archives them and runs their cells again."
     )
-
-
-def _is_code(home: Path, path: str) -> bool:
-    """Return whether a recorded path is relative, and leads to Python, Java or an executable.
-
-    The record may be someone else's, and on Windows an absolute path can name a host to contact.
-    """
-    if Path(path).anchor:
-        return False
-    return path.endswith((".py", ".jar")) or (
-        os.name == "posix" and os.access(home / path, os.X_OK)
-    )
-
-
-def _file_checksum(path: Path) -> str | None:
-    with suppress(OSError):
-        if path.is_file():
-            return checksum(path.read_bytes())
-    return None

@@ -11,6 +11,7 @@ import os
 import re
 import shlex
 import shutil
+import stat
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.files import cache_root, write_safely
 from rhvrp.formats.user_files import read_bytes
 from rhvrp.methods.user_code import Sources
+from rhvrp.results.originals import permissions
+from rhvrp.results.provenance import checksum
 
 PLACEHOLDERS = ("{instance}", "{plan}", "{set}", "{seed}", "{seconds}", "{iterations}")
 
@@ -45,12 +48,12 @@ class CodeFile(NamedTuple):
     """One of a program's files, as it was when the command was read."""
 
     content: bytes
-    is_executable: bool
+    mode: int
 
     def is_at(self, path: Path) -> bool:
         """Return whether this machine has the same file at the path."""
         with suppress(OSError):
-            can_run = os.access(path, os.X_OK) or not self.is_executable
+            can_run = os.access(path, os.X_OK) or not self.mode & stat.S_IXUSR
             return can_run and path.read_bytes() == self.content
         return False
 
@@ -61,10 +64,12 @@ class Command:
 
     Attributes:
         files: the files that the words name, and the user's modules that a Python file imports.
+        program: those of the files that a sweep may store. Any other may be a licence or a key.
     """
 
     words: tuple[Word, ...]
     files: Mapping[Path, CodeFile] = field(repr=False)
+    program: tuple[Path, ...]
 
     @classmethod
     def read(cls, line: str) -> Self:
@@ -74,21 +79,29 @@ class Command:
         words = tuple(map(_word, texts))
         _check_executable(words[0])
         _check_absolute_paths(line)
-        own = (file for _, file in words if file and not _is_interpreter(file))
-        paths = [path for file in own for path in _with_imports(file)]
-        files = {path: CodeFile(read_bytes(path), os.access(path, os.X_OK)) for path in paths}
-        return cls(words, files)
+        own = [(option, file) for option, file in words if file and not _is_interpreter(file)]
+        paths = [path for _, file in own for path in _with_imports(file)]
+        files = {path: CodeFile(read_bytes(path), permissions(path)) for path in paths}
+        # Only the first file that is not given as NAME=FILE can be what the command runs.
+        first = next((file for option, file in own if not option), None)
+        if first and _is_code(first, files[first].content):
+            return cls(words, files, tuple(_with_imports(first)))
+        return cls(words, files, ())
 
     def has(self, placeholder: str) -> bool:
         """Return whether the command has a placeholder, such as "{set}"."""
         return any(placeholder in word.text for word in self.words)
+
+    def checksums(self) -> dict[Path, str]:
+        """Return the checksum of each file, by which both `run` and `status` notice an edit."""
+        return {path: checksum(path, file.content) for path, file in self.files.items()}
 
     def digest(self) -> str:
         """Return a hash of the words and of the files' content, wherever those files lie.
 
         An interpreter counts by its name, as it does on the PATH.
         """
-        hashes = {path: _hash(file.content) for path, file in self.files.items()}
+        hashes = self.checksums()
         words = [
             (text + file.name, None)
             if file and file not in hashes
@@ -138,7 +151,7 @@ class Command:
         for each, file in self.files.items():
             if not file.is_at(copies[each]):
                 copies[each].parent.mkdir(parents=True, exist_ok=True)
-                write_safely(copies[each], file.content, 0o700 if file.is_executable else 0o600)
+                write_safely(copies[each], file.content, file.mode & 0o700)
         return copies[path]
 
 
@@ -249,6 +262,13 @@ def _check_absolute_paths(line: str) -> None:
 
 def _is_interpreter(path: Path) -> bool:
     return bool(_INTERPRETER.fullmatch(path.name)) and os.access(path, os.X_OK)
+
+
+def _is_code(path: Path, content: bytes) -> bool:
+    """Return whether a file is a script or a binary. On some disks, every file may be executed."""
+    starts = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")  # A script, Linux and macOS.
+    suffixes = (".py", ".jar", ".jl", ".R", ".js", ".dll", ".pl", ".sh")
+    return content.startswith(starts) or path.suffix in suffixes
 
 
 def _with_imports(path: Path) -> Iterator[Path]:

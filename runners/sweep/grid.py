@@ -25,7 +25,7 @@ from rhvrp.results import Cell, Problem
 from rhvrp.results.copies import StoredSet, UserFamily
 from rhvrp.results.known_costs import KnownCost
 from rhvrp.results.originals import CodeFiles, Originals
-from rhvrp.results.provenance import Checksums, checksum, checksums_of, code_hash
+from rhvrp.results.provenance import Checksums, checksums_of, code_hash
 from rhvrp.results.tuning import TuningRecord
 from rhvrp.runners.problems import (
     adjustment_columns,
@@ -356,9 +356,9 @@ class _DesignBuilder:
             else:
                 design.imports.add(str(method.plugin.function.__module__).partition(".")[0])
         for (name, line), program in self._code.programs.items():
-            code, files = design.packed[name].code, program.command.files
+            code = design.packed[name].code
             design.code |= stored.note_program(line, program.command, f"{name}-{code}")
-            design.versions[code] = {path: checksum(file.content) for path, file in files.items()}
+            design.versions[code] = program.command.checksums()
         for copy in stored.copies.values():
             design.code |= copy.files()
             design.imports |= copy.imports()

@@ -21,7 +21,14 @@ from rhvrp.methods.user_code import (
     is_installed,
     wrap_user_errors,
 )
-from rhvrp.results.originals import CODE_FOLDER, CodeEntry, CodeFiles, Originals, read_code
+from rhvrp.results.originals import (
+    CODE_FOLDER,
+    CodeEntry,
+    CodeFiles,
+    Originals,
+    permissions,
+    read_code,
+)
 from rhvrp.runners.sweep.commands import Command, file_named, paths_in, with_paths
 from rhvrp.runners.sweep.environment import Secrets
 from rhvrp.runners.sweep.notebooks import has_home, module_text
@@ -94,7 +101,8 @@ class CodeCopy(NamedTuple):
         files: CodeFiles = {}
         for module in self.sources.modules:
             *packages, last = module.name.split(".") + (["__init__"] if module.is_package else [])
-            files[Path(self.entry.folder, *packages, f"{last}.py")] = module.text, False
+            place = Path(self.entry.folder, *packages, f"{last}.py")
+            files[place] = module.text, permissions(Path(module.path))
         return files
 
     def load(self) -> Plugin:
@@ -169,22 +177,28 @@ class StoredCode:
 
     def command(self, line: str) -> str:
         """Return a command with copies for its files that are gone, if the user has asked."""
-        copies = {path: copy for path in paths_in(line) if (copy := self._gone_files.get(path))}
+        gone = _gone_paths(self._record, line)
+        copies = {path: self._gone_files[path] for path in gone if path in self._gone_files}
+        if missing := [printable(path) for path in gone if path not in copies]:
+            raise InputError(
+                f"{listed(missing)}: no such file, and {self._folder} keeps no copy. Put it there, "
+                "or give the command again with the path that it has here."
+            )
         if copies:
             self._require_consent()
         self.replaced |= dict.fromkeys(copies)
         return with_paths(line, copies)
 
     def note_program(self, line: str, command: Command, folder: str) -> CodeFiles:
-        """Note a program's files, and return them as they are to lie in its folder of `code/`."""
-        if not command.files:
-            return {}
-        top = os.path.commonpath([path.parent for path in command.files])
-        places = {path: Path(folder, path.relative_to(top)) for path in command.files}
+        """Note a command's files, and return those to store in its folder of `code/`."""
+        top = os.path.commonpath([path.parent for path in command.program] or [Path()])
+        places = {path: Path(folder, path.relative_to(top)) for path in command.program}
         for written in paths_in(line):
             if (file := self._gone_files.get(written) or file_named(written)) in places:
                 self._notes.program_files[written] = places[file].as_posix()
-        return {places[path]: file for path, file in command.files.items()}
+            elif file in command.files:
+                self._notes.program_files.setdefault(written, None)
+        return {place: command.files[path] for path, place in places.items()}
 
     def _require_consent(self) -> None:
         folder, copies = self._folder, self._gone_files
@@ -227,17 +241,22 @@ def _is_gone(reference: str) -> bool:
     return not (find_spec(top) or Sources.from_imports([top], Path.cwd()).modules)
 
 
+def _gone_paths(record: Originals, line: str) -> list[str]:
+    """Return the paths in a program's command that once named a file, and now name none."""
+    return [
+        path for path in paths_in(line) if path in record.program_files and not file_named(path)
+    ]
+
+
 def _program_copies(sweep: Path, record: Originals, line: str) -> dict[str, Path]:
     """Return the sweep's copy of each file that a program's command names, and that is gone."""
     root = sweep.resolve() / CODE_FOLDER
-    gone = (
-        path for path in paths_in(line) if path in record.program_files and not file_named(path)
-    )
-    copies = {path: root / record.program_files[path] for path in gone}
+    places = {path: record.program_files[path] for path in _gone_paths(record, line)}
+    copies = {path: root / place for path, place in places.items() if place}
     return {
         path: copy
         for path, copy in copies.items()
-        if copy.is_relative_to(root) and copy.resolve() == copy
+        if copy.is_relative_to(root) and copy.resolve() == copy and file_named(str(copy))
     }
 
 

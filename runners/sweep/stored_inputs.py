@@ -10,10 +10,8 @@ the checksum that it had. So no copy is found once an option or a remaining file
 import glob
 import hashlib
 import logging
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from functools import cache, cached_property
 from itertools import filterfalse, product
@@ -29,6 +27,7 @@ from rhvrp.results import Sweep
 from rhvrp.results.copies import StoredSet, list_instances
 from rhvrp.results.known_costs import KnownCost, read_known_costs
 from rhvrp.results.originals import Originals, SetEntry
+from rhvrp.results.provenance import file_checksum
 from rhvrp.runners.problem_spec import READ_KEYS, ReadOptions
 from rhvrp.runners.problems import is_set_file_name
 from rhvrp.runners.sweep.config import anchored
@@ -85,7 +84,7 @@ class StoredInputs:
             each["digest"]: each["source"]
             for each in (list_instances(given.folder) if given else ())
         }
-        self._checksum_now, self._benchmark = cache(_file_checksum), cache(find_name)
+        self._checksum_now, self._benchmark = cache(file_checksum), cache(find_name)
         self._replaced: dict[str, None] = {}  # An ordered set of the names that are gone.
         if given and self._sweep and given.unrecorded_grids:
             self._infer_record(self._sweep, given.unrecorded_grids)
@@ -256,13 +255,3 @@ def _files_of(options: ReadOptions) -> list[str]:
     """Return the values of the options that may name a file."""
     values = [getattr(options, key) for key in _FILE_KEYS]
     return [name for value in values for name in axis_values("", value) if name]
-
-
-def _file_checksum(name: str) -> str | None:
-    """Return the checksum of a file, or None if there is none to read."""
-    path = Path(os.path.expanduser(name))  # noqa: PTH111  (Path raises for an unknown user)
-    with suppress(OSError, ValueError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    return None

@@ -72,6 +72,39 @@ def test_a_rebuilt_program_runs_again_and_its_crash_is_an_error_row(cli, monkeyp
     assert second["reason"] == "mine ended with exit status 3"
 
 
+@pytest.mark.parametrize(
+    ("name", "content", "is_edit"),
+    [("a.ini", b"2\n", True), ("a.ini", b"1\r\n", True), ("a.py", b"1\r\n", False)],
+)
+def test_status_and_run_agree_on_whether_a_file_was_edited(cli, name, content, is_edit):
+    Path(name).write_bytes(b"1\n")
+    Path("study.yaml").write_text(
+        STUDY.replace("./solver", "sh 'my lab/solver'").replace("a.ini", name)
+    )
+    first = run_here("experiment=study.yaml")
+    Path(name).write_bytes(content)
+    assert ("has changed" in cli("status out").out) == is_edit
+    assert (run_here("experiment=study.yaml") != first) == is_edit
+
+
+@pytest.mark.parametrize(
+    ("start", "stored"),
+    [
+        ("./solver ./key settings.py", {"solver"}),
+        ("env LICENCE=./key ./solver", {"solver"}),
+        ("python3 -u solve.py --with=settings.py ./key", {"solve.py", "helper.py"}),
+        ("python3 -m solver ./key", set()),
+        ("cat --with=settings.py ./key", set()),
+    ],
+)
+def test_only_the_file_that_a_command_runs_is_stored(monkeypatch, start, stored):
+    monkeypatch.chdir("my lab")
+    for name in ("key", "settings.py", "helper.py", "solve.py"):
+        Path(name).write_text("import helper")
+        Path(name).chmod(0o777)
+    assert {path.name for path in design_with(f"{start} {FILES}").code} == stored
+
+
 @pytest.mark.parametrize("change", [Path.unlink, Path.touch, lambda path: path.write_text("")])
 def test_a_script_runs_with_its_modules_as_they_were_when_the_sweep_was_planned(save, change):
     save("my lab/solve.py", "import sys, helper\nsys.exit(helper.STATUS)")

@@ -190,23 +190,35 @@ def test_no_copy_stands_in_for_an_instance_that_would_be_read_otherwise(change):
         plan_sweep(f"out {change}".removesuffix("an edit"))
 
 
-def test_a_program_is_kept_with_its_files_and_runs_only_with_the_flag(cli, move_away):
-    Path("my solver").write_text('#!/bin/sh\ntouch "$MARK"; cat "${3#*=}" > "$2"')
-    Path("my solver").chmod(0o755)
-    command = "'./my solver' {instance} {plan} --answer=data/a.sol"
+def test_a_program_is_kept_without_its_other_files_and_runs_only_with_the_flag(cli, move_away):
+    Path("my solver").write_text('#!/bin/sh\ntouch "$MARK"; sed 1d "${3#*=}" > "$2"')
+    Path("my solver").chmod(0o700)
+    licence = "top-secret\n" + Path("data/a.sol").read_text()
+    Path("a.lic").write_text(licence)
+    command = "'./my solver' {instance} {plan} --licence=a.lic"
     study = {"instances": "data/a.vrp", "programs": {"mine": command}, "algorithms": "mine"}
     Path("study.yaml").write_text(yaml.safe_dump(study))
     first = plans(run_here("experiment=study.yaml"))
     assert cli("merge out --out both").code == 0
     assert read_code(Path("both")) == read_code(Path("out"))
-    Path("data/a.sol").unlink()
-    assert FLAG in cli("run out").err
+    assert [mode for _, mode in read_code(Path("both")).values()] == [0o700]
+    assert not [p for p in Path("out").rglob("*") if p.is_file() and b"top-se" in p.read_bytes()]
     move_away()
 
     (folder,) = Path("copy/code").iterdir()
     assert (f"{folder}/my solver" in cli("run copy").err, has_run()) == (True, False)
+    assert "a.lic: no such file, and copy keeps no copy" in cli(f"run copy {FLAG}").err
+    Path("a.lic").write_text(licence)
     assert (plans(run_here(f"copy {FLAG}", out="again")), has_run()) == (first, True)
     assert read_code(Path("again")) == read_code(Path("copy"))
+    shutil.rmtree("copy/code")
+    assert "my solver: no such file, and copy keeps no copy" in cli(f"run copy {FLAG}").err
+
+
+def test_the_copy_of_a_private_module_is_private():
+    Path("rules.py").chmod(0o600)
+    run_here("instances=data/a.vrp algorithms=rules.py:singles")
+    assert [path.stat().st_mode & 0o777 for path in Path("out").rglob("rules.py")] == [0o600]
 
 
 def test_a_merged_folder_has_the_code_and_the_inputs_of_its_parts(cli, move_away):
