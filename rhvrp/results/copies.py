@@ -3,15 +3,20 @@
 Each copy is a Parquet file of one row, named by the digest of its content. The paper's sets need no
 copy, since a row's columns and its instance give them. Of a set whose family is a user's class only
 that class's name is kept, since reading a sweep runs no code.
+
+No digest covers an instance's name, ids, labels and units. Every run writes its instances again, so
+a copy has those that were planned last.
 """
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from rhvrp.model import Instance, VehicleType
 from rhvrp.model.arrays import FloatArray
@@ -42,8 +47,13 @@ def instance_path(sweep: Path, digest: str) -> Path:
     return sweep / "instances" / f"{digest}.parquet"
 
 
-def write_instance(path: Path, instance: Instance, source: str) -> None:
-    """Store the instance at its `instance_path`, with a note of the files that it came from."""
+def write_instance(
+    path: Path, instance: Instance, source: str, planned_at: datetime | None = None
+) -> None:
+    """Store the instance at its `instance_path`, with a note of the files that it came from.
+
+    `planned_at` is when a run took it up, which by default is now.
+    """
     coordinates, fleet = instance.coordinates, instance.fleet
     has_rules = any(non_default_fields(vehicle_type, tuple(FLEET_FIELDS)) for vehicle_type in fleet)
     travel_alpha, travel_gamma = instance.late_legs or (None, None)
@@ -51,6 +61,7 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
         "name": instance.name,
         "digest": path.stem,
         "source": source,
+        "planned_at": planned_at or datetime.now(UTC),
         "demand": instance.demand,
         "fleet": [{name: getattr(each, name) for name in FLEET_FIELDS} for each in fleet],
         "coordinates": None if coordinates is None else coordinates.ravel(),
@@ -69,6 +80,9 @@ def write_instance(path: Path, instance: Instance, source: str) -> None:
         **_flatten_matrix("times", instance.times),
         "loads": instance.loads and list(instance.loads.items()),
         "clock": instance.clock or None,
+        "load_unit": instance.load_unit or None,
+        "units": list(instance.units.items()) or None,
+        "degrees": instance.degrees or None,
         "travel_alpha": travel_alpha,
         "travel_gamma": travel_gamma,
     }
@@ -104,16 +118,26 @@ def read_instance(path: Path) -> Instance:
         loads=dict(stored["loads"] or ()),
         outsourcing_cost=stored["outsourcing_cost"],
         clock=bool(stored["clock"]),
+        load_unit=stored["load_unit"] or "",
+        units=dict(stored["units"] or ()),
+        degrees=bool(stored["degrees"]),
     )
     return instance.with_late_legs(stored["travel_alpha"] or 0, stored["travel_gamma"] or 0)
 
 
-def list_instances(sweep: Path) -> list[dict[str, str]]:
-    """Return the `name`, `digest` and `source` of each readable instance, oldest first."""
-    found = []
+def stored_name(path: Path) -> str:
+    """Return a stored instance's name without reading its matrices, or "" if it is unreadable."""
+    with suppress(OSError, LookupError, pa.ArrowException), pq.ParquetFile(path) as file:
+        return str(file.read(["name"], use_threads=False)["name"][0].as_py() or "")
+    return ""
+
+
+def list_instances(sweep: Path) -> list[dict[str, Any]]:
+    """Return each readable copy's `name`, `digest`, `source` and `planned_at`, oldest first."""
+    found, columns = [], ["name", "digest", "source", "planned_at"]
     for path in sorted(parquet_files(sweep / "instances"), key=lambda path: path.stat().st_mtime):
         with suppress(DamagedFileError):
-            found += read_table(path, INSTANCE_SCHEMA, ["name", "digest", "source"]).to_pylist()
+            found += read_table(path, INSTANCE_SCHEMA, columns).to_pylist()
     return found
 
 

@@ -2,7 +2,8 @@
 
 Within one folder, a name whose content changes is taken for an edited file, and its earlier rows no
 longer count. So an instance or a set is renamed if it arrives under a name that other content has.
-Names are no part of a key, so its rows keep their keys.
+Names are no part of a key, so its rows keep their keys. Of two copies of an instance under one
+name, the one that was planned later is kept, since its labels may have been corrected.
 
 Rows of inputs that were edited since stay behind. Planned cells without a row stay planned, so the
 joint folder shows them as missing.
@@ -11,6 +12,7 @@ joint folder shows them as missing.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 
 from rhvrp.files import write_safely
@@ -26,6 +28,7 @@ from rhvrp.results.tuning import TuningRecord
 
 _ROWS_PER_BATCH = 2000  # Only so many rows are Python objects at a time.
 _RUN_COLUMNS = ("key", "started_at", "status", "solver_hash")
+_LONG_AGO = datetime.fromtimestamp(0, UTC)  # For a copy of an earlier release, which has no time.
 
 
 @dataclass
@@ -83,12 +86,7 @@ class _Merger:
 
     def _copy_inputs(self, sweep: Sweep) -> None:
         """Copy everything but the rows and the plan, unless the target has it already."""
-        for stored in list_instances(sweep.folder):
-            digest = stored["digest"]
-            wanted = digest in self._names.instances and self._target.instance(digest) is None
-            if wanted and (instance := sweep.instance(digest)):
-                instance.name = self._names.instances[digest]
-                self._store.write_instance(instance, digest, stored["source"])
+        self._copy_instances(sweep)
         source, target = sweep.folder, self._store.folder
         record_versions(target, recorded_versions(source) | recorded_versions(target))
         write_known_costs(target, [*read_known_costs(target), *read_known_costs(source)])
@@ -101,6 +99,21 @@ class _Merger:
         records = ("configs/*.yaml", "configs/requirements*.txt", REQUIREMENTS_FILE)
         for pattern in records:
             _copy_new(source.glob(pattern), target / "configs" / source.resolve().name)
+
+    def _copy_instances(self, sweep: Sweep) -> None:
+        """Copy the instances that the target lacks, or has from an earlier run of the same name."""
+        present = {each["digest"]: each for each in list_instances(self._store.folder)}
+        for stored in list_instances(sweep.folder):
+            digest, planned_at = stored["digest"], stored["planned_at"] or _LONG_AGO
+            if (name := self._names.instances.get(digest)) is None:
+                continue
+            if self._target.instance(digest) is not None:
+                has_same_name = name in (stored["name"], f"{stored['name']}-{digest[:6]}")
+                if not has_same_name or planned_at <= (present[digest]["planned_at"] or _LONG_AGO):
+                    continue
+            if instance := sweep.instance(digest):
+                instance.name = name
+                self._store.write_instance(instance, digest, stored["source"], planned_at)
 
     def _extend_plan(self, sweep: Sweep) -> None:
         planned = [self._names.apply(row) for row in sweep.planned.to_pylist()]

@@ -8,6 +8,7 @@ each new column. An earlier release then refuses the file, and cannot drop the c
 |---|---|
 | 2 | time, route limits, ends, further loads and late legs |
 | 3 | labels, service by type, time costs, outsourcing, CPU time, series, logs, limit per customer |
+| 3 | units, degrees, and when an instance was planned |
 """
 
 from collections.abc import Sequence
@@ -137,6 +138,10 @@ INSTANCE_SCHEMA = pa.schema(
         **{f"fleet_{name}": pa.list_(_REAL) for name in FLEET_NUMBERS},
         "outsourcing_cost": pa.list_(_REAL),
         "labels": pa.map_(_TEXT, pa.list_(_TEXT)),
+        "load_unit": _TEXT,
+        "units": pa.map_(_TEXT, _TEXT),
+        "degrees": pa.bool_(),
+        "planned_at": pa.timestamp("us", tz="UTC"),
     }
 )
 """The columns of the one row of a file in `instances/`. Arrays are flattened row by row."""

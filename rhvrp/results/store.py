@@ -9,6 +9,7 @@ import json
 import time
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -143,9 +144,12 @@ class Store:
         table = pa.Table.from_batches(batches, CELL_SCHEMA).replace_schema_metadata(metadata)
         write_table(self.folder / PLANNED_FILE, table)
 
-    def write_instance(self, instance: Instance, digest: str, source: str) -> None:
+    def write_instance(
+        self, instance: Instance, digest: str, source: str, planned_at: datetime | None = None
+    ) -> None:
         """Keep a copy of an instance as it was read, before its capacities are scaled."""
-        copies.write_instance(copies.instance_path(self.folder, digest), instance, source)
+        path = copies.instance_path(self.folder, digest)
+        copies.write_instance(path, instance, source, planned_at)
 
     def write_set(
         self, instance_digest: str, set_digest: str, stored: copies.StoredSet | copies.UserFamily

@@ -28,6 +28,7 @@ from rhvrp.results.copies import (
     read_instance,
     read_set,
     set_path,
+    stored_name,
 )
 from rhvrp.results.schema import (
     CELL_SCHEMA,
@@ -244,7 +245,8 @@ class Sweep:
         """Return which rows are current, and the name of each current instance by its digest.
 
         The name of an instance or a set stands for the content that was planned last under it. If
-        the latest plan does not have that name, it stands for the content that ran last.
+        the latest plan does not have that name, it stands for the content that ran last. An
+        instance has the name that was planned last for it, since its copy has that one's labels.
         """
         ran = table.group_by(list(INPUT_COLUMNS)).aggregate([("started_at", "max")])
         planned = self.planned.group_by(list(INPUT_COLUMNS)).aggregate([])
@@ -252,6 +254,11 @@ class Sweep:
         history = [*ran.sort_by("started_at_max").to_pylist(), *planned.to_pylist()]
         digest_of_name = {row["instance"]: row["instance_digest"] for row in history}
         name_of_digest = {digest_of_name[row["instance"]]: row["instance"] for row in history}
+        for digest in sorted(name_of_digest.keys() - {*planned["instance_digest"].to_pylist()}):
+            name = stored_name(instance_path(self.folder, digest))
+            if name not in ("", name_of_digest[digest]):
+                is_taken = name in name_of_digest.values()
+                name_of_digest[digest] = f"{name}-{digest[:6]}" if is_taken else name
         latest_sets = {tuple(row[name] for name in SET_NAME_COLUMNS): row for row in history}
         current = {
             tuple(row[name] for name in _CONTENT_COLUMNS)

@@ -256,7 +256,8 @@ class InputReader:
         digest = instance.digest()
         if digest in self.sources:
             equal = self.sources[digest].instance.name
-            logger.info("%s is the same instance as %s, and runs under that name.", name, equal)
+            message = "%s is the same instance as %s, and runs under that one's name and labels."
+            logger.info(message, name, equal)
         else:
             with_options = "+".join([instance.name, *(Path(word).stem for word in words)])
             with_folder = f"{Path(name).resolve().parent.name}/{with_options}"
