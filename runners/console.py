@@ -68,6 +68,19 @@ def fail(message: str, code: int = BAD_INPUT) -> int:
     return code
 
 
+@contextmanager
+def recorded_log() -> Iterator[list[logging.LogRecord]]:
+    """Yield a list that collects what rhvrp logs during the block, for a page to repeat it."""
+    from logging.handlers import BufferingHandler  # It would add to the time of `rhvrp --help`.
+
+    logger, handler = logging.getLogger("rhvrp"), BufferingHandler(capacity=sys.maxsize)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+
+
 def on_windows() -> bool:
     """Return whether this process runs on Windows itself, and not in WSL."""
     return sys.platform == "win32"

@@ -8,6 +8,7 @@ import pytest
 from rhvrp import InputError, Instance, Plan, Route, VehicleType, check
 from rhvrp.formats import History, generate
 from rhvrp.planner import plan
+from rhvrp.reliability.fleet_size import LONG_SEARCH
 from rhvrp.reliability.replay import replay
 from rhvrp.synthetic import PATTERNS, generate_history
 
@@ -155,7 +156,57 @@ def test_a_tight_fleet_gets_its_most_reliable_plan():
     assert not found.kept
     assert found.chosen is found.options[-1]
     assert 0.6 < found.chosen.reliability < 0.95
-    assert "The fleet seems too small" in found.warnings[0]
+
+
+def mixed_fleet(instance, share, added=(0, 0)):
+    """Three vans and a truck, which together carry this share of the demand, and any added ones."""
+    van = share * instance.demand.sum() / 5
+    fleet = [
+        VehicleType(van, 3 + added[0], 30, name="van"),
+        VehicleType(2 * van, 1 + added[1], 55, 1.4, name="truck"),
+    ]
+    return Instance(instance.demand, fleet, coordinates=instance.coordinates)
+
+
+@pytest.mark.parametrize(("seed", "share"), [(1, 1.1), (2, 0.95), (6, 0.8)])
+def test_the_named_vehicles_keep_the_promise_and_one_fewer_does_not(seed, share):
+    instance = generate(12, seed, route_size=4)
+    days = generate_history(instance, 250, PATTERNS[seed % 3], seed)
+    long = {"iterations": LONG_SEARCH * 12}
+    found = plan(mixed_fleet(instance, share), days, **long)
+    larger = found.larger_fleet
+    assert (found.kept, bool(found.options)) == (False, share > 1)
+    assert f"too small. Add {larger}, and a plan keeps the promise." in found.warnings[0]
+    assert check(larger.instance, larger.option.plan, larger.option.uncertainty).feasible
+    assert larger.instance.fleet == mixed_fleet(instance, share, larger.added).fleet
+    assert plan(larger.instance, days, **long).kept
+    for fewer in larger.added - np.eye(2, dtype=int):
+        assert min(fewer) < 0 or not plan(mixed_fleet(instance, share, fewer), days, **long).kept
+
+
+def test_a_short_search_names_vehicles_but_does_not_blame_the_fleet():
+    found = plan(mixed_fleet(INSTANCE, 1.1), DAYS, **QUICK)
+    assert not found.larger_fleet.is_needed
+    assert f"if you add {found.larger_fleet}. But the search was short" in found.warnings[0]
+    assert "too small" not in found.warnings[0]
+
+
+def test_vehicles_are_added_where_they_may_serve_and_on_their_own_roads():
+    near = [[0, 9, 1, 1], [9, 0, 9, 9], [1, 9, 0, 1], [1, 9, 1, 0]]
+    fleet = [VehicleType(10, 5, name="van"), VehicleType(10, 0, depot=1, name="cooler")]
+    matrices, allowed = [near, 2 * np.array(near)], [[1, 1], [0, 1]]
+    instance = Instance([6, 6], fleet, matrix=matrices, allowed=allowed, ids=["A", "B", "a", "b"])
+    found = plan(instance, np.full((100, 2), 6), iterations=50)
+    assert str(found.larger_fleet) == "1 x cooler at depot B"
+    assert (found.larger_fleet.option.vehicles, found.larger_fleet.option.cost) == ((1, 1), 38)
+
+
+def test_a_fleet_for_an_average_day_is_named_if_none_keeps_the_promise():
+    days = DAYS.copy()
+    days[::6, 6] = 200
+    found = plan(with_fleet(VehicleType(150, 1)), days, **QUICK)
+    assert not found.keeps(found.larger_fleet.option)
+    assert "a plan serves an average day. Some customers' orders alone" in found.warnings[0]
 
 
 def test_a_fleet_below_average_demand_has_no_plan():
@@ -181,6 +232,8 @@ def test_a_present_plan_may_break_rules_but_must_have_a_cost(proposal):
     partial = Plan(proposal.chosen.plan.routes[1:])
     found = plan(INSTANCE, DAYS, present=partial, iterations=1)
     assert "is not visited" in found.present.violations[0]
+    left_out = len(proposal.chosen.routes[0].customers)
+    assert f"compared with the others. It leaves out {left_out} customers" in found.warnings[0]
     assert all(option.plan != partial for option in found.options)
     with pytest.raises(InputError, match="cannot be driven: route 2 visits customer 99"):
         plan(INSTANCE, DAYS, present=Plan([Route(1, [1]), Route(1, [99])]))

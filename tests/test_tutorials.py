@@ -92,7 +92,7 @@ def test_the_first_plan_leads_from_the_tables_to_pages_that_work(tmp_path):
         assert "keeps the promise" in page.inner_text(".tiles:visible")
         assert page.locator(".map:visible circle").count() == 2 * 40
         page.goto((tmp_path / "export/index.html").as_uri())
-        assert page.inner_text("#present .routes tbody td") == "A van"
+        assert page.inner_text("#present .routes tbody td").startswith("A van")
         page.goto((tmp_path / "day/index.html").as_uri())
-        assert "08:00 to 12:00" in page.inner_text(".cards:visible")
+        assert "08:00 to 12:00" in page.inner_text(".sheets:visible")
     assert (page.errors, page.outside) == ([], [])

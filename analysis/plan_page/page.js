@@ -1,29 +1,49 @@
-// The address names the picked plan, as in #plan-3, so that a link or a reload keeps it.
+// The page works without this script, which only adds comfort.
 const all = (selector) => [...document.querySelectorAll(selector)];
 
-function show() {
-  const numbers = all("[data-pick]").map((element) => element.dataset.pick);
-  const named = location.hash.replace("#plan-", "");
-  const number = numbers.includes(named) ? named : document.body.dataset.chosen;
-  for (const part of all("[data-plan]")) part.classList.toggle("off", part.dataset.plan !== number);
-  for (const part of all("[data-pick]")) part.classList.toggle("on", part.dataset.pick === number);
-  for (const button of all("input[name=plan]")) button.checked = button.value === number;
+// The address names the picked plan, as in #plan-3, so that a link or a reload keeps it.
+function pickFromAddress() {
+  const button = document.getElementById(`pick-${location.hash.split("-")[1]}`);
+  if (button) button.checked = true;
 }
 
-function highlight(event) {
-  const route = event.target.closest("[data-route]");
-  for (const part of all(".dim")) part.classList.remove("dim");
-  for (const part of route?.closest(".plan")?.querySelectorAll("g[data-route]") ?? []) {
-    part.classList.toggle("dim", part.dataset.route !== route.dataset.route);
-  }
+for (const button of all("input[name=plan]")) {
+  button.addEventListener("change", () => location.replace(`#${button.id.replace("pick", "plan")}`));
+  button.closest("tr").addEventListener("click", () => button.click());
 }
 
-for (const part of all("[data-pick]")) {
-  part.addEventListener("click", () => {
-    location.replace(`#plan-${part.dataset.pick}`);
-    show();
+// A map keeps its centre while it zooms. A click zooms in on that place, and a route's link on the route.
+function zoom(map, button, [x, y]) {
+  const view = map.querySelector(".view");
+  button.checked = true;
+  view.scrollTo(x * view.scrollWidth - view.clientWidth / 2, y * view.scrollHeight - view.clientHeight / 2);
+}
+
+for (const map of all(".map")) {
+  const view = map.querySelector(".view");
+  const buttons = [...map.querySelectorAll("input")];
+  let centre = [0.5, 0.5];
+  view.addEventListener("scroll", () => {
+    centre = [(view.scrollLeft + view.clientWidth / 2) / view.scrollWidth, (view.scrollTop + view.clientHeight / 2) / view.scrollHeight];
+  });
+  for (const button of buttons) button.addEventListener("change", () => zoom(map, button, centre));
+  view.firstChild.addEventListener("click", (event) => {
+    const box = view.firstChild.getBoundingClientRect();
+    const closer = buttons[buttons.findIndex((button) => button.checked) + 1] ?? buttons.at(-1);
+    zoom(map, closer, [(event.x - box.x) / box.width, (event.y - box.y) / box.height]);
   });
 }
-addEventListener("hashchange", show);
-addEventListener("mouseover", highlight);
-show();
+
+function zoomToRoute() {
+  const route = document.querySelector(".map g:target");
+  if (!route) return;
+  const map = route.closest(".map");
+  const { x, y, width, height } = route.querySelector("path:not(.legs)").getBBox(); // In percent.
+  const fitting = [...map.querySelectorAll("input")].filter((button) => button.value * Math.max(width, height) <= 90);
+  zoom(map, fitting.at(-1), [(x + width / 2) / 100, (y + height / 2) / 100]);
+  map.scrollIntoView({ block: "center" });
+}
+
+for (const event of ["load", "hashchange"]) {
+  addEventListener(event, () => (pickFromAddress(), zoomToRoute()));
+}

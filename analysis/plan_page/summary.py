@@ -1,8 +1,10 @@
-"""The phrases and figures about a proposal that both its page and `rhvrp plan` show."""
+"""The phrases and tables about a proposal that both its page and `rhvrp plan` show."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
+from rhvrp.analysis.plan_page.sheets import place_of, vehicle_name
 from rhvrp.formats.plans.plan_file import splits_cost
 from rhvrp.model import CostParts
 from rhvrp.model.history import dates_of
@@ -12,6 +14,9 @@ from rhvrp.text import counted, listed, share
 
 _HIGHEST_SHOWN = 0.999  # No history is long enough to support a higher reliability.
 _MOST_NAMED = 20  # Outsourced customers in one sentence. The others are counted.
+
+Columns = dict[str, list[str]]
+"""The texts of a table, by heading."""
 
 
 class HeldDays(NamedTuple):
@@ -58,14 +63,28 @@ def promised_part(proposal: Proposal) -> str:
     return "whole plan" if proposal.promise.whole_plan else "weakest route"
 
 
+def named_plans(proposal: Proposal) -> dict[str, Option]:
+    """Return the options by their numbers, then any plan for a larger fleet, then "present"."""
+    larger = [proposal.larger_fleet.option] if proposal.larger_fleet else []
+    plans = {str(number): option for number, option in enumerate([*proposal.options, *larger], 1)}
+    return plans | ({"present": proposal.present} if proposal.present else {})
+
+
 def against_present(proposal: Proposal, option: Option) -> str:
-    """Return a phrase such as "4.2% less than the present plan", or "" if there is no such plan."""
-    if proposal.present is None or not proposal.present.cost:
+    """Return a phrase such as "4.2% less than the present plan".
+
+    It is empty if there is no present plan, or one that breaks a rule and so may be too cheap.
+    """
+    present = proposal.present
+    if present is None or present.violations or not present.cost:
         return ""
-    change = option.cost / proposal.present.cost - 1
+    change = option.cost / present.cost - 1
+    phrase = f"{abs(change):.1%} {'more' if change > 0 else 'less'} than the present plan"
     if round(change, 3) == 0:
-        return "the same as the present plan"
-    return f"{abs(change):.1%} {'more' if change > 0 else 'less'} than the present plan"
+        phrase = "the same as the present plan"
+    if outsourced := present.plan.outsourced:  # They may just be missing from its file.
+        phrase += f", which outsources {counted(len(outsourced), 'customer')}"
+    return phrase
 
 
 def about_outsourced(proposal: Proposal, option: Option) -> str:
@@ -76,18 +95,51 @@ def about_outsourced(proposal: Proposal, option: Option) -> str:
     return f"The plan outsources {counted(len(labels), 'customer')}: {listed(labels, _MOST_NAMED)}."
 
 
-def cost_columns(proposal: Proposal) -> dict[str, list[float]]:
-    """Return each part of the cost, for every option and then the present plan.
+def plan_columns(proposal: Proposal, money: Callable[[float], str]) -> Columns:
+    """Return the table of the `named_plans`, with their costs and their reliabilities."""
+    plans = named_plans(proposal)
+    options = plans.values()
+    held = [HeldDays.of(proposal.promise.overflows_in(option.held_out)) for option in options]
+    columns = {
+        "plan": list(plans),
+        "routes": [str(len(option.routes)) for option in options],
+        "outsourced": [str(len(option.plan.outsourced)) for option in options],
+        "cost": [money(option.cost) for option in options],
+        "extra": [extra_cost(proposal, option) for option in options],
+        "expected": [reliability_text(option.reliability) for option in options],
+        "held out": [record.days for record in held],
+        "95% interval": [record.interval for record in held],
+    }
+    if "outsourcing" not in proposal.instance.features:
+        del columns["outsourced"]
+    return columns
 
-    The result is empty for a problem that has neither costs of time nor outsourcing.
-    """
+
+def cost_columns(proposal: Proposal, money: Callable[[float], str]) -> Columns:
+    """Return the table that splits each plan's cost, if there are costs of time or outsourcing."""
     if not splits_cost(proposal.instance):
         return {}
-    options = [*proposal.options, *filter(None, [proposal.present])]
-    return {part: [getattr(o.cost_parts, part) for o in options] for part in CostParts._fields}
+    plans = named_plans(proposal)
+    parts = zip(*(option.cost_parts for option in plans.values()), strict=True)
+    texts = (list(map(money, costs)) for costs in parts)
+    return {"plan": list(plans), **dict(zip(CostParts._fields, texts, strict=True))}
+
+
+def fleet_columns(proposal: Proposal) -> Columns:
+    """Return the table of how many vehicles of each type there are, and each plan uses."""
+    instance, fleet = proposal.instance, proposal.instance.fleet
+    columns = {
+        "vehicle": [vehicle_name(instance, k) for k in range(1, len(fleet) + 1)],
+        "depot": [place_of(instance, vehicle.depot).name for vehicle in fleet],
+        "available": ["any" if vehicle.count is None else str(vehicle.count) for vehicle in fleet],
+    }
+    if instance.num_depots == 1:
+        del columns["depot"]
+    plans = named_plans(proposal)
+    return columns | {name: list(map(str, option.vehicles)) for name, option in plans.items()}
 
 
 def extra_cost(proposal: Proposal, option: Option) -> str:
-    """Return how much more the option costs than the cheapest one, such as "+3.1%"."""
-    cheapest = proposal.options[0].cost
-    return f"{option.cost / cheapest - 1:+.1%}" if cheapest else ""
+    """Return how much more the option costs than plan 1, such as "+3.1%", if that compares."""
+    first = named_plans(proposal)["1"].cost
+    return f"{option.cost / first - 1:+.1%}" if first and not option.violations else ""

@@ -111,6 +111,9 @@ def _customer_tables(instance: Instance, points: list[list[float]]) -> dict[str,
         windows.append((label, x, y, demand, allowed, _REGIONS[quadrant], *window, 15))
         accounts.append((label, x, y, _KILOGRAMS_PER_UNIT * demand))
     without_times: _Rows = [row[:-3] for row in windows]
+    labels = [("name", "address"), ("Warehouse", "1 Depot Road")]
+    labels += [(f"Shop {k}", f"{k} Market Street") for k in range(1, _NUM_CUSTOMERS + 1)]
+    windows = [(*row, *texts) for row, texts in zip(windows, labels, strict=True)]
     return {"customers.csv": without_times, "windows.csv": windows, "accounts.csv": accounts}
 
 

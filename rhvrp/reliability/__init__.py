@@ -11,5 +11,6 @@ points, `rhvrp.planner.plan` and `rhvrp.uncertainty.fitting.fit`, are built on t
 | `shapes` | gives each family of sets its shape from the fitted days |
 | `trial_routes` | draws the routes on which `fit` sizes a set |
 | `frontier` | runs the searches of `plan`, and keeps the cheapest plan at each reliability |
+| `fleet_size` | finds the vehicles to add, if the fleet is too small for the promise |
 | `warnings` | says what a user should know before relying on the outcome |
 """

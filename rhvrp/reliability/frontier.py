@@ -68,6 +68,8 @@ class Frontier:
     Attributes:
         candidates: all plans so far, including those that another beats in both respects.
         failure: the result of the search under the smallest set that had no plan, if any.
+        fewest_iterations: the iterations of the shortest search, apart from any that had a proof
+            that there is no plan.
     """
 
     def __init__(
@@ -78,22 +80,23 @@ class Frontier:
         search: Callable[[int, Ellipsoid, Plan | None], Result],
         should_stop: Callable[[], bool],
     ) -> None:
-        self._instance, self._days, self._target = instance, days, target
+        self._instance, self._days, self.target = instance, days, target
         self._run_search, self._should_stop, self._done = search, should_stop, 0
         self._ellipsoid = LearningEllipsoid(days)
         self._least_failed_size = math.inf
         self.candidates: list[Candidate] = []
         self.failure: Result | None = None
+        self.fewest_iterations = math.inf
 
-    def offer(self, plan: Plan) -> None:
-        """Let a plan from elsewhere compete, if it breaks no rule on an average day."""
-        average = self._ellipsoid.sized(np.zeros(self._instance.num_customers))
-        if (report := check(self._instance, plan, average)).feasible:
-            self._add(plan, report.cost, average, 0.0)
+    def offer(self, plan: Plan, uncertainty: Ellipsoid | None = None) -> None:
+        """Let a plan from elsewhere compete, if it holds under the set or on an average day."""
+        uncertainty = uncertainty or self._ellipsoid.sized(np.zeros(self._instance.num_customers))
+        if (report := check(self._instance, plan, uncertainty)).feasible:
+            self._add(plan, report.cost, uncertainty, 0.0)
 
     def trace(self) -> None:
         """Search for average demand, then on both sides of the target, and then close to it."""
-        self._search_for_average()
+        self.search_for_average()
         for risk_factor in _RISK_FACTORS:
             if self.candidates and not self._is_over():
                 self._search_beside_target(risk_factor)
@@ -103,11 +106,17 @@ class Frontier:
     @property
     def best(self) -> Candidate | None:
         """The cheapest plan that meets the target, or else the one that comes closest."""
-        frontier = self._undominated()
-        for candidate in frontier:
-            if candidate.score >= self._target.score:
-                return candidate
-        return frontier[-1] if frontier else None
+        most_reliable = max((candidate.score for candidate in self.candidates), default=math.inf)
+        return self.cheapest_with(min(self.target.score, most_reliable))
+
+    @property
+    def meets_target(self) -> bool:
+        """Whether any plan so far meets the target."""
+        return self.cheapest_with(self.target.score) is not None
+
+    def cheapest_with(self, score: float) -> Candidate | None:
+        """Return the cheapest plan that has at least this score, if there is one."""
+        return next((each for each in self._undominated() if each.score >= score), None)
 
     def distinct_candidates(self) -> list[Candidate]:
         """Return the frontier, without plans that are hardly more reliable than a cheaper one."""
@@ -127,7 +136,7 @@ class Frontier:
                 kept.append(candidate)
         return kept
 
-    def _search_for_average(self) -> None:
+    def search_for_average(self) -> None:
         """Find a plan for the mean demands. Tight windows or fleets may take several searches."""
         equal_weights = np.ones(self._instance.num_customers)
         while not self._search(0.0, equal_weights, self.best):
@@ -137,8 +146,8 @@ class Frontier:
 
     def _search_beside_target(self, risk_factor: float) -> None:
         """Run one search for a target whose odds of an overflow are so many times as high."""
-        odds_of_holding = self._target.reliability / (1 - self._target.reliability) / risk_factor
-        aim = replace(self._target, reliability=odds_of_holding / (1 + odds_of_holding))
+        odds_of_holding = self.target.reliability / (1 - self.target.reliability) / risk_factor
+        aim = replace(self.target, reliability=odds_of_holding / (1 + odds_of_holding))
         nearest = min(self.candidates, key=lambda each: abs(each.score - aim.score))
         weights = self._weights(aim, nearest.plan)
         size = self._size_for(aim, nearest.plan, weights, keep_vehicles=False)
@@ -146,7 +155,7 @@ class Frontier:
 
     def _close_in(self, last: Candidate) -> None:
         """Shrink the set after a plan that meets the target, and grow it after one that fails."""
-        target, step_up = self._target, _FIRST_STEP_UP
+        target, step_up = self.target, _FIRST_STEP_UP
         weights = self._weights(target, last.plan)
         size = self._size_for(target, last.plan, weights, keep_vehicles=False)
         while not self._is_over():
@@ -203,7 +212,10 @@ class Frontier:
 
     def _run(self, uncertainty: Ellipsoid, start: Plan | None) -> Result:
         self._done += 1
-        return self._run_search(self._done - 1, uncertainty, start)
+        result = self._run_search(self._done - 1, uncertainty, start)
+        if result.status != "infeasible":
+            self.fewest_iterations = min(self.fewest_iterations, result.iterations)
+        return result
 
     def _is_over(self) -> bool:
         return self._done >= SEARCHES or self._should_stop()
@@ -217,7 +229,7 @@ class Frontier:
     def _add(self, plan: Plan, cost: float, uncertainty: Ellipsoid, size: float) -> Candidate:
         self._ellipsoid.learn(route.customers for route in plan.routes)
         loads, capacities = loads_and_capacities(self._instance, plan, self._days.fitted)
-        score = self._target.score_of(loads, capacities, self._days.growth)
+        score = self.target.score_of(loads, capacities, self._days.growth)
         self.candidates.append(Candidate(plan, cost, score, uncertainty, size))
         return self.candidates[-1]
 

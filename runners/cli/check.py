@@ -7,6 +7,7 @@ that options overrule. A plan is never trusted to name code that would then be r
 import logging
 import math
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
 from copy import copy
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ from rhvrp.reliability.warnings import filled_gap_warnings
 from rhvrp.results import Cell, result_row, to_json
 from rhvrp.results.rows import cost_columns
 from rhvrp.runners.cli import outputs, printing
-from rhvrp.runners.console import print_table
+from rhvrp.runners.console import print_table, recorded_log
 from rhvrp.runners.problem_spec import Adjustments, ProblemSpec, SetOptions, options_of
 from rhvrp.runners.problems import (
     RULE_ARGUMENTS,
@@ -51,13 +52,14 @@ def check(
     plan: str,
     *,
     history: str | None = None,
+    out: Sequence[str] = (),
     plot: str | None = None,
     as_json: bool = False,
 ) -> int:
     """Check the plan in a file, and print what was found. Return 1 if the plan is infeasible."""
-    outputs.check_outputs(None, plot, [*input_files(spec), plan, history])
+    outputs.check_outputs(out, plot, [*input_files(spec), plan, history], [outputs.PAGE_ENDING])
     with ExitStack() as stack:
-        with printing.stdout_to_stderr(as_json):
+        with printing.stdout_to_stderr(as_json), recorded_log() as log:
             inputs = read_inputs(spec.instance, spec, history, plan=plan)
             assert inputs.plan is not None
             problem, tested = _problem_to_test(spec, inputs.instance, plan, inputs.plan.made_for)
@@ -71,6 +73,12 @@ def check(
             else:
                 _print_findings(findings)
         finally:  # A reader such as `head` may close the pipe.
+            for path in out:
+                if findings.cost is None:
+                    logger.warning("%s is not written, since a route cannot be driven.", path)
+                else:
+                    names = findings.route_names
+                    outputs.save_page(path, problem.instance, findings.report, tested, log, names)
             if plot:
                 drawn = replace(findings.report, routes=tuple(findings.all_routes))
                 outputs.save_picture(plot, problem.instance, drawn, problem.identity)

@@ -112,8 +112,10 @@ class Parser(argparse.ArgumentParser):
     def add_outputs(self, *, writes_plan: bool = True) -> None:
         """Add `--out`, `--plot` and `--json`."""
         add = self.add_argument_group("output").add_argument
+        files = "write the drivers' sheets and a map as .html"
         if writes_plan:
-            add("--out", metavar="PLAN", help="write the plan as .json, .sol, .csv or .xlsx")
+            files += ", or the plan as .json, .sol, .csv, .xlsx or .geojson; may be repeated"
+        add("--out", action="append", metavar="FILE", help=files)
         add("--plot", metavar="PICTURE", help="draw the plan as .png, .svg or .pdf")
         add("--json", dest="as_json", action="store_true", help="print one JSON object instead")
 
@@ -154,7 +156,8 @@ def _plan() -> Parser:
         "plan:plan",
         "Find the cheapest plan whose routes each hold on a share of days, test it on days that\n"
         "were held out, and write it with one HTML page. Ctrl-C keeps the plans found so far.\n"
-        "If no plan keeps the promise, the closest one is written, and the exit code is 1.",
+        "If no plan keeps the promise, further rounds of searches find the vehicles to add.\n"
+        "The closest plan is then written, and the exit code is 1.",
         "rhvrp plan customers.csv history.csv --fleet fleet.csv --present present.csv",
     )
     parser.add_instance()
@@ -170,7 +173,7 @@ def _plan() -> Parser:
         "--time-limit",
         type=float,
         metavar="S",
-        help="seconds for all the searches (30, or no limit with --iterations)",
+        help="seconds for a round of searches (30, or no limit with --iterations)",
     )
     add(
         "--iterations",

@@ -4,20 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from rhvrp import planner
-from rhvrp.analysis.plan_page import (
-    first_unused_folder,
-    require_empty_folder,
-    summary,
-    write_proposal,
-)
+from rhvrp.analysis.plan_page import summary, write_proposal
+from rhvrp.analysis.plan_page.proposal import first_unused_folder, require_empty_folder
 from rhvrp.formats import write_set
 from rhvrp.formats.plans import MadeFor
 from rhvrp.formats.user_files import add_error_location
 from rhvrp.model.monitor import Monitor
-from rhvrp.planner import Option, Proposal
+from rhvrp.planner import Proposal
 from rhvrp.runners.cli.outputs import require_replaceable, require_writable
 from rhvrp.runners.cli.printing import status_line
-from rhvrp.runners.console import print_table
+from rhvrp.runners.console import print_table, recorded_log
 from rhvrp.runners.problem_spec import ProblemSpec
 from rhvrp.runners.problems import input_files, load_problem, read_inputs
 from rhvrp.text import counted, printable
@@ -43,9 +39,10 @@ def plan(
     require_writable(
         first_unused_folder(folder) / "index.html", [*input_files(spec), history, present]
     )
-    inputs = read_inputs(spec.instance, spec, history, plan=present)
+    with recorded_log() as log:
+        inputs = read_inputs(spec.instance, spec, history, plan=present)
+        problem = load_problem(spec, inputs.instance)
     assert inputs.history is not None
-    problem = load_problem(spec, inputs.instance)
     with status_line("fitting") as show:
         proposal = planner.plan(
             problem.instance,
@@ -54,51 +51,52 @@ def plan(
             on_search=lambda number, total: show(f"search {number} of {total}"),
             **options,
         )
-    if proposal.chosen is None:
+    if not (proposal.options or proposal.larger_fleet):
         print("no plan: nothing is written.")
         return 1
     record = MadeFor.of(problem.identity.columns())
     with Monitor(None).catching_ctrl_c():  # The search is over, so let the files be finished.
-        page = write_proposal(first_unused_folder(folder), proposal, record=record)
-    _print_proposal(proposal, proposal.chosen, page)
+        page = write_proposal(first_unused_folder(folder), proposal, record=record, log=log)
+    _print_tables(proposal)
+    _print_conclusion(proposal, page)
     return 0 if proposal.kept else 1
 
 
-def _print_proposal(proposal: Proposal, chosen: Option, page: Path) -> None:
-    size = counted(proposal.instance.num_customers, "customer")
+def _print_tables(proposal: Proposal) -> None:
+    size, money = counted(proposal.instance.num_customers, "customer"), "{:.2f}".format
     print(printable(f"{proposal.instance.name}: {size}. {summary.about_days(proposal)}."))
     print(f"\nHow often the {summary.promised_part(proposal)} holds:")
-    plans = {str(number): option for number, option in enumerate(proposal.options, 1)}
-    if proposal.present:
-        plans["present"] = proposal.present
-    held = [summary.HeldDays.of(proposal.promise.overflows_in(o.held_out)) for o in plans.values()]
-    columns = {
-        "plan": list(plans),
-        "routes": [str(len(option.routes)) for option in plans.values()],
-        "outsourced": [str(len(option.plan.outsourced)) for option in plans.values()],
-        "cost": [f"{option.cost:.2f}" for option in plans.values()],
-        "extra": [summary.extra_cost(proposal, option) for option in plans.values()],
-        "expected": [summary.reliability_text(option.reliability) for option in plans.values()],
-        "held out": [record.days for record in held],
-        "95% interval": [record.interval for record in held],
-    }
-    if "outsourcing" not in proposal.instance.features:
-        del columns["outsourced"]
-    print_table(columns, left=())
-    if parts := summary.cost_columns(proposal):
+    print_table(summary.plan_columns(proposal, money), left=())
+    if parts := summary.cost_columns(proposal, money):
         print("\nWhat the cost is made of:")
-        texts = {part: [f"{cost:.2f}" for cost in costs] for part, costs in parts.items()}
-        print_table({"plan": list(plans), **texts}, left=())
-    number = proposal.number_of(chosen)
-    if proposal.kept:
-        print(f"\nPlan {number} is the cheapest found in which {proposal.promise}.")
+        print_table(parts, left=())
+    print("\nVehicles that each plan uses:")
+    print_table(summary.fleet_columns(proposal), left=("vehicle", "depot"))
+    print()
+
+
+def _print_conclusion(proposal: Proposal, page: Path) -> None:
+    chosen, larger, present = proposal.chosen, proposal.larger_fleet, proposal.present
+    if chosen is None:
+        print("No plan was found for this fleet, even for an average day.")
     else:
-        print(f"\nThe promise is not kept. Plan {number} comes closest.")
-    if comparison := summary.against_present(proposal, chosen):
-        print(f"It costs {comparison}.")
-    if outsourced := summary.about_outsourced(proposal, chosen):
-        print(printable(outsourced))
-    print(printable(f"Plan: {page.with_name('plan.csv')}"))
+        number = proposal.number_of(chosen)
+        if proposal.kept:
+            print(f"Plan {number} is the cheapest found in which {proposal.promise}.")
+        else:
+            print(f"The promise is not kept. Plan {number} comes closest.")
+        if comparison := summary.against_present(proposal, chosen):
+            print(f"It costs {comparison}.")
+        if outsourced := summary.about_outsourced(proposal, chosen):
+            print(printable(outsourced))
+    if larger:
+        print(printable(f"Plan {len(proposal.options) + 1} needs a larger fleet: add {larger}."))
+    if present and present.violations:
+        print("The present plan omits customers or breaks rules, so its cost is not compared.")
+    if chosen:
+        print(printable(f"Plan: {page.with_name('plan.csv')}"))
+    if chosen and chosen.routes:
+        print(printable(f"Sheets: {page.with_name('sheets')}"))
     print(printable(f"Page: {page}"))
 
 

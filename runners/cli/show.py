@@ -14,7 +14,7 @@ from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import CheckReport, Instance
 from rhvrp.results import Cell, Row, Sweep, to_json
 from rhvrp.results.cell import LATE_LEG_COLUMNS
-from rhvrp.results.rows import plan_of, report_of
+from rhvrp.results.rows import report_of
 from rhvrp.results.schema import CELL_SCHEMA
 from rhvrp.results.sweep import has_key
 from rhvrp.results.verification import verify
@@ -33,7 +33,7 @@ _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # A colour, or a move of
 def show(
     folder: Path,
     *,
-    out: str | None = None,
+    out: Sequence[str] = (),
     plot: str | None = None,
     as_json: bool = False,
     log: bool = False,
@@ -75,6 +75,7 @@ def show(
             "again restores it."
         )
     instance = problem.adjusted(stored)
+    outputs.check_formats(out, instance)
     report = report_of(instance, row)
     try:
         if as_json:
@@ -82,9 +83,8 @@ def show(
         else:
             _print_row(row, instance, report, len(runs))
     finally:  # A reader such as `head` may close the pipe.
-        if out:
-            set_source = sweep.folder if row["set_digest"] else None
-            outputs.save_plan(out, instance, plan_of(row), problem, set_source)
+        set_source = sweep.folder if row["set_digest"] else None
+        outputs.save_plan(out, instance, report, problem, set_source)
         if plot:
             outputs.save_picture(plot, instance, report, problem)
     return 0

@@ -15,6 +15,7 @@ from rhvrp.model.checker import assignment_violations
 from rhvrp.results import Cell, result_row, to_json
 from rhvrp.results.provenance import code_hash
 from rhvrp.runners.cli import outputs, printing
+from rhvrp.runners.console import recorded_log
 from rhvrp.runners.problem_spec import ProblemSpec
 from rhvrp.runners.problems import (
     LoadedProblem,
@@ -51,7 +52,7 @@ def solve(
     start: str | None = None,
     bound: str | None = None,
     bound_time_limit: float | None = None,
-    out: str | None = None,
+    out: Sequence[str] = (),
     plot: str | None = None,
     as_json: bool = False,
 ) -> int:
@@ -60,8 +61,9 @@ def solve(
     outputs.check_outputs(out, plot, [*input_files(spec), history, start, *named_in_params])
     if time_limit is None and iterations is None:
         time_limit = _SEARCH_SECONDS
-    with printing.stdout_to_stderr(as_json):
+    with printing.stdout_to_stderr(as_json), recorded_log() as log:
         inputs = read_inputs(spec.instance, spec, history, plan=start, departures=False)
+        outputs.check_formats(out, inputs.instance)
         problem = load_problem(spec, inputs.instance)
         limits = {"seed": seed, "time_limit": time_limit, "iteration_limit": iterations}
         runs = [(find_method(algorithm, "search"), limits), *_bound_runs(bound, bound_time_limit)]
@@ -79,7 +81,7 @@ def solve(
                 else:
                     _print_results(problem, results)
             finally:
-                _save(problem, results[-1], out, plot, spec.set_file)
+                _save(problem, results[-1], out, plot, spec.set_file, log)
     _suggest_outsourcing(problem.instance, results[-1])
     return 0 if results[-1].plan else 1
 
@@ -216,13 +218,17 @@ def _suggest_outsourcing(instance: Instance, result: Result) -> None:
 
 
 def _save(
-    problem: LoadedProblem, result: Result, out: str | None, plot: str | None, set_file: str | None
+    problem: LoadedProblem,
+    result: Result,
+    out: Sequence[str],
+    plot: str | None,
+    set_file: str | None,
+    log: Sequence[logging.LogRecord],
 ) -> None:
     if result.plan is None:
-        for path in filter(None, (out, plot)):
+        for path in filter(None, (*out, plot)):
             logger.warning("%s is not written, since there is no plan.", path)
         return
-    if out:
-        outputs.save_plan(out, problem.instance, result.plan, problem.identity, set_file)
+    outputs.save_plan(out, problem.instance, result, problem.identity, set_file, log)
     if plot:
         outputs.save_picture(plot, problem.instance, result, problem.identity)

@@ -24,7 +24,7 @@ def find_chromium():
 
 
 @contextmanager
-def open_page(chromium):
+def open_page(chromium, **options):
     """Yield a page whose `errors` lists its console's, and `outside` its foreign requests."""
     from playwright.sync_api import sync_playwright
 
@@ -34,7 +34,7 @@ def open_page(chromium):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=[_NO_OUTSIDE])
-        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page = browser.new_page(viewport={"width": 1400, "height": 900}, **options)
         page.set_default_timeout(180_000)
         page.errors, page.outside = [], []
         page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))

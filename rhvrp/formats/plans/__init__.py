@@ -31,17 +31,17 @@ from rhvrp.model import Instance, Plan, check
 from rhvrp.model.checker import undrivable_routes, with_outsourced
 
 __all__ = [
+    "ENDINGS",
     "MadeFor",
     "PlanFile",
     "is_plan_file",
     "read_plan",
-    "require_plan_ending",
     "require_plan_format",
     "write_plan",
     "write_plan_file",
 ]
 
-_ENDINGS = (".sol", ".json", ".csv", ".xlsx", ".geojson")
+ENDINGS = (".sol", ".json", ".csv", ".xlsx", ".geojson")
 
 
 def read_plan(
@@ -199,15 +199,10 @@ def write_plan_file(
                 write_table(path, stop_rows(instance, report))
 
 
-def require_plan_ending(path: Path) -> None:
-    """Raise an error unless the file's ending is that of a format for plans."""
-    if path.suffix.lower() not in _ENDINGS:
-        raise error_at(path, f"a plan's file must end in one of {', '.join(_ENDINGS)}.")
-
-
 def require_plan_format(path: Path, instance: Instance) -> None:
     """Raise an error unless this instance's plans can be written in the format of the ending."""
-    require_plan_ending(path)
+    if path.suffix.lower() not in ENDINGS:
+        raise error_at(path, f"a plan's file must end in one of {', '.join(ENDINGS)}.")
     if path.suffix.lower() == ".geojson":
         with add_error_location(path):
             require_places_on_earth(instance)

@@ -107,3 +107,24 @@ def test_an_input_is_not_replaced_even_if_it_is_a_plan(cli, save, words):
     assert (
         "plan.csv: this file is also an input" in cli(f"solve demo-tiny {words} --out plan.csv").err
     )
+
+
+def test_one_command_writes_the_plan_its_page_and_its_map(cli, save):
+    save("shops.csv", "id,name,lat,lon,demand\ndepot,Yard,53.5,10,\n007,Bakery,53.6,10.1,4\n")
+    save("fleet.csv", "name,capacity,count\nvan,9,1\n")
+    solve = "solve shops.csv --fleet fleet.csv --iterations 10"
+    for _ in range(2):  # Each file may be replaced by its own kind.
+        assert cli(f"{solve} --out plan.csv --out plan.html --out plan.geojson").code == 0
+    assert all("Bakery" in path.read_text(encoding="utf-8") for path in Path().glob("plan.*"))
+    assert "shops has 1 customer" in Path("plan.html").read_text(encoding="utf-8")
+
+    save("mine.html", "<p>mine")
+    assert "other than a plan's page" in cli(f"{solve} --out mine.html").err
+    code, out, err = cli("solve demo-tiny --out tiny.geojson")
+    assert (code, out, "needs the longitude and latitude" in err) == (2, "", True)
+
+    save("edited.csv", "route,id\nMonday,007\n")
+    check = "check shops.csv edited.csv --fleet fleet.csv --capacity-scale 0.1"
+    assert cli(f"{check} --out plan.html").code == 1
+    assert "Route Monday may carry 4, above" in Path("plan.html").read_text(encoding="utf-8")
+    assert "must end in .html" in cli(f"{check} --out other.json").err

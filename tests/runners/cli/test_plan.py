@@ -50,7 +50,7 @@ def test_windows_and_late_legs_are_kept_recorded_and_shown(cli):
     assert code == 0
     assert "set.yaml, any 2 legs 20% late, as the plan records" in out
     page = Path("plan/index.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("Latest arrival", "08:00 to 12:00", "take 20% longer"))
+    assert all(text in page for text in ("With delays", "08:00 to 12:00", "take 20% longer"))
 
 
 @pytest.mark.slow
@@ -78,15 +78,44 @@ def test_a_promise_that_is_not_kept_fails_but_leaves_its_page(cli, save):
     code, out, err = cli(PLAN)
     assert code == 1
     assert "The promise is not kept" in out
-    assert "The fleet seems too small" in err
-    assert "The fleet seems too small" in Path("plan/index.html").read_text(encoding="utf-8")
+    assert "if you add 1 x truck" in err
+    assert "if you add 1 x truck" in Path("plan/index.html").read_text(encoding="utf-8")
+
+
+def test_a_fleet_below_an_average_day_gets_a_page_with_the_vehicles_to_add(cli, save):
+    save("fleet.csv", "name,capacity,count\nvan,90,6\ntruck,180,0\n")
+    code, out, err = cli(PLAN)
+    assert (code, Path("plan/plan.csv").exists(), Path("plan/sheets").exists()) == (1, False, False)
+    assert "there is no plan even for an average day" in err
+    trucks = re.search(r"Plan 1 needs a larger fleet: add (\d) x truck\.", out)[1]
+    assert re.search(rf"truck +0 +{trucks}\n", out)
+    page = Path("plan/index.html").read_text(encoding="utf-8")
+    assert f"The fleet is too small. Add {trucks} x truck" in page
+    check = f"check customers.csv plan/curve/plan-1.json {TABLES}"
+    assert cli(check).code == 1
+    save("fleet.csv", f"name,capacity,count\nvan,90,6\ntruck,180,{trucks}\n")
+    assert (cli(check).code, "warning" in cli(check).err) == (0, False)
 
 
 def test_without_any_plan_there_is_no_folder(cli, save):
-    save("fleet.csv", "name,capacity,count\nvan,90,1\ntruck,180,1\n")
+    save("fleet.csv", "name,capacity,count\nvan,9,1\ntruck,18,1\n")
     code, _, err = cli(PLAN)
     assert (code, Path("plan").exists()) == (1, False)
     assert "there is no plan even for an average day" in err
+
+
+def test_no_saving_is_claimed_against_a_present_plan_that_omits_customers(cli, save):
+    save("present.csv", "".join(Path("present.csv").read_text().splitlines(keepends=True)[:-10]))
+    code, out, err = cli(f"{PLAN} --present present.csv --travel-alpha 0.2 --travel-gamma 1")
+    page = Path("plan/index.html").read_text(encoding="utf-8")
+    top = page[: page.index('class="tiles"')]
+    assert code == 0
+    assert "It leaves out 10 customers" in err
+    assert "It leaves out 10 customers" in top
+    assert "than the present plan" not in out + page
+    assert not re.search(r"present .*[+-]\d", out)
+    assert "Late legs change nothing" in top
+    assert "customers has 40 customers and 1 depot" in page
 
 
 def test_python_writes_the_same_folder_for_a_matrix_alone():

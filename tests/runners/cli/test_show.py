@@ -30,8 +30,10 @@ def test_the_cheapest_plan_is_printed_exported_and_drawn(cli, rows):
         key=lambda r: r["cost"],
     )
     chosen = "show out --instance demo-tiny --set margin"
-    code, out, _ = cli(f"{chosen} --out plan.json --plot pictures/plan.png")
+    code, out, _ = cli(f"{chosen} --out plan.json --out plan.html --plot pictures/plan.png")
     assert code == 0
+    page = Path("plan.html").read_text(encoding="utf-8")
+    assert f"{best['routes'][0]['worst_case_load']:g}" in page
     assert out.endswith(f"feasible: cost {best['cost']:.2f} on {len(best['routes'])} routes\n")
     assert Path("pictures/plan.png").read_bytes().startswith(b"\x89PNG")
     assert len(read_plan("plan.json", read("demo-tiny")).routes) == len(best["routes"])
