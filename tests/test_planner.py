@@ -1,3 +1,4 @@
+import re
 import signal
 from datetime import date, timedelta
 from itertools import pairwise
@@ -184,11 +185,22 @@ def test_the_named_vehicles_keep_the_promise_and_one_fewer_does_not(seed, share)
         assert min(fewer) < 0 or not plan(mixed_fleet(instance, share, fewer), days, **long).kept
 
 
-def test_a_short_search_names_vehicles_but_does_not_blame_the_fleet():
-    found = plan(mixed_fleet(INSTANCE, 1.1), DAYS, **QUICK)
+@pytest.mark.parametrize("share", [1.1, 0.9])
+def test_a_short_search_names_vehicles_but_does_not_insist_on_them(share):
+    found = plan(mixed_fleet(INSTANCE, share), DAYS, **QUICK)
     assert not found.larger_fleet.is_needed
     assert f"if you add {found.larger_fleet}. But the search was short" in found.warnings[0]
     assert "too small" not in found.warnings[0]
+
+
+def test_an_interrupted_search_does_not_insist_on_its_vehicles():
+    def interrupt(number, total):
+        if number == 3:
+            signal.raise_signal(signal.SIGINT)
+
+    instance = Instance([6, 6], [VehicleType(10, 1)], coordinates=[[0, 0], [1, 1], [2, 2]])
+    found = plan(instance, np.full((100, 2), 6), iterations=2 * LONG_SEARCH, on_search=interrupt)
+    assert (found.larger_fleet.added, found.larger_fleet.is_needed) == ((1,), False)
 
 
 def test_vehicles_are_added_where_they_may_serve_and_on_their_own_roads():
@@ -206,7 +218,15 @@ def test_a_fleet_for_an_average_day_is_named_if_none_keeps_the_promise():
     days[::6, 6] = 200
     found = plan(with_fleet(VehicleType(150, 1)), days, **QUICK)
     assert not found.keeps(found.larger_fleet.option)
-    assert "a plan serves an average day. Some customers' orders alone" in found.warnings[0]
+    assert re.search("A plan serves an average day if .* orders alone", found.warnings[0])
+
+
+def test_a_customer_whom_an_added_vehicle_serves_is_not_called_too_large():
+    days = np.full((100, 2), 6)
+    days[::6, 0] = 30
+    fleet, places = [VehicleType(12, 5), VehicleType(12, 0)], [[0, 0], [1, 1], [2, 2]]
+    instance = Instance([6, 6], fleet, coordinates=places, allowed=[[1, 1], [0, 1]])
+    assert "that may bring them: 1. Split" in plan(instance, days, iterations=50).warnings[0]
 
 
 def test_a_fleet_below_average_demand_has_no_plan():

@@ -98,13 +98,14 @@ def plan(
         time_limit = _DEFAULT_SECONDS
     seconds = None if time_limit is None else positive_number("time_limit", time_limit) / SEARCHES
     first_seed, monitor = SEARCHES * whole_number("seed", seed), Monitor(None)
+    lengths: list[int] = []  # The iterations of each search that a proof did not cut short.
 
     def search(
         problem: Instance, number: int, demands: UncertaintySet, start: Plan | None
     ) -> Result:
         if on_search:
             on_search(number + 1, SEARCHES)
-        return solve(
+        result = solve(
             problem,
             demands,
             seed=first_seed + number,
@@ -114,6 +115,9 @@ def plan(
             start=start,
             should_stop=monitor.expired,
         )
+        if result.status != "infeasible":
+            lengths.append(result.iterations)
+        return result
 
     def new_frontier(problem: Instance) -> Frontier:
         return Frontier(problem, days, target, partial(search, problem), monitor.expired)
@@ -128,6 +132,8 @@ def plan(
         larger = None
         if not (frontier.meets_target or monitor.interrupted):
             larger = _larger_fleet(instance, days, frontier, new_frontier)
+        if larger and not monitor.interrupted:
+            larger = replace(larger, is_needed=min(lengths) >= LONG_SEARCH * instance.num_customers)
         options = [
             _evaluate(instance, each.plan, each.uncertainty, days, target)
             for each in frontier.distinct_candidates()
@@ -154,9 +160,7 @@ def _larger_fleet(
         return None
     enlarged = with_added(instance, added)
     option = _evaluate(enlarged, found.plan, found.uncertainty, days, frontier.target)
-    # If there was a proof from the start, no search has run, and the fewest is infinite.
-    is_needed = frontier.fewest_iterations >= LONG_SEARCH * instance.num_customers
-    return LargerFleet(added, enlarged, option, is_needed)
+    return LargerFleet(added, enlarged, option)
 
 
 def _evaluate(

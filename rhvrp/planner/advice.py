@@ -100,7 +100,7 @@ def _unfair_comparison_warning(instance: Instance, present: Option) -> str:
 
 def _oversized_customers(proposal: Proposal) -> IntArray:
     """Return the indices of the required customers who break the promise even when alone."""
-    instance = proposal.instance
+    instance = (proposal.larger_fleet or proposal).instance
     capacities = [0.0 if vehicle.count == 0 else vehicle.capacity for vehicle in instance.fleet]
     largest = np.where(instance.allowed, capacities, 0.0).max(axis=1)
     scores = route_scores(proposal.days.fitted, largest, proposal.days.growth)

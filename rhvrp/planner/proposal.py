@@ -53,14 +53,14 @@ class LargerFleet:
         instance: the problem with those vehicles.
         option: a plan for that problem. It keeps the promise, unless no fleet was found that does.
             It is then for an average day, for which the given fleet had no plan either.
-        is_needed: whether the given fleet is too small, by a proof or after long searches. If not,
-            a longer search may do without these vehicles.
+        is_needed: whether all searches were long, and none was interrupted. If not, a longer
+            search may do with fewer vehicles.
     """
 
     added: tuple[int, ...]
     instance: Instance = field(repr=False)
     option: Option
-    is_needed: bool
+    is_needed: bool = False
 
     def __str__(self) -> str:
         instance, phrases = self.instance, []

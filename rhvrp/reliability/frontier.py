@@ -68,8 +68,6 @@ class Frontier:
     Attributes:
         candidates: all plans so far, including those that another beats in both respects.
         failure: the result of the search under the smallest set that had no plan, if any.
-        fewest_iterations: the iterations of the shortest search, apart from any that had a proof
-            that there is no plan.
     """
 
     def __init__(
@@ -86,7 +84,6 @@ class Frontier:
         self._least_failed_size = math.inf
         self.candidates: list[Candidate] = []
         self.failure: Result | None = None
-        self.fewest_iterations = math.inf
 
     def offer(self, plan: Plan, uncertainty: Ellipsoid | None = None) -> None:
         """Let a plan from elsewhere compete, if it holds under the set or on an average day."""
@@ -212,10 +209,7 @@ class Frontier:
 
     def _run(self, uncertainty: Ellipsoid, start: Plan | None) -> Result:
         self._done += 1
-        result = self._run_search(self._done - 1, uncertainty, start)
-        if result.status != "infeasible":
-            self.fewest_iterations = min(self.fewest_iterations, result.iterations)
-        return result
+        return self._run_search(self._done - 1, uncertainty, start)
 
     def _is_over(self) -> bool:
         return self._done >= SEARCHES or self._should_stop()

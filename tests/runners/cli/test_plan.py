@@ -90,7 +90,7 @@ def test_a_fleet_below_an_average_day_gets_a_page_with_the_vehicles_to_add(cli, 
     trucks = re.search(r"Plan 1 needs a larger fleet: add (\d) x truck\.", out)[1]
     assert re.search(rf"truck +0 +{trucks}\n", out)
     page = Path("plan/index.html").read_text(encoding="utf-8")
-    assert f"The fleet is too small. Add {trucks} x truck" in page
+    assert f"A plan keeps the promise if you add {trucks} x truck" in page
     check = f"check customers.csv plan/curve/plan-1.json {TABLES}"
     assert cli(check).code == 1
     save("fleet.csv", f"name,capacity,count\nvan,90,6\ntruck,180,{trucks}\n")
