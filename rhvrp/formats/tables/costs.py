@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import filterfalse
 from logging import WARNING
 
 import numpy as np
@@ -12,7 +13,7 @@ from rhvrp.formats.tables.places import Places
 from rhvrp.formats.tables.quantities import DistanceUnit, NumericColumn, TimeReader
 from rhvrp.formats.tables.questions import ask
 from rhvrp.formats.tables.table import Table
-from rhvrp.formats.tables.units import scaled, words
+from rhvrp.formats.tables.units import scaled, unit_named, words
 from rhvrp.formats.user_files import error_at
 from rhvrp.model.arrays import FloatArray
 from rhvrp.text import listed, quoted
@@ -59,7 +60,8 @@ def read_currency(*tables: Table) -> str:
 def _currencies_in(text: str) -> set[str]:
     """Return the currencies that a text names. A rarer one counts only as in `(SEK)` or `SEK/h`."""
     named = (_CURRENCIES[word] for word in words(text.replace("$", " ")) if word in _CURRENCIES)
-    codes = filter(is_currency, re.findall(r"\b([A-Z]{3})[)\]/]", text))
+    # STD and KGS are codes of currencies too, but in a table they mean hours and kilograms.
+    codes = filterfalse(unit_named, filter(is_currency, re.findall(r"\b([A-Z]{3})[)\]/]", text)))
     return {*named, *codes, *(sign for sign in _SHARED_SIGNS if sign in text)}
 
 

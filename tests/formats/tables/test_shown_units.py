@@ -53,6 +53,7 @@ def test_a_further_load_has_the_unit_that_its_amounts_are_in(tables, amount, lim
         ("fixed cost", "$50", None, "$"),
         ("fixed cost (CAD)", "$50", None, "CAD"),
         ("fixed cost (SEK)", "50", None, "SEK"),
+        ("FIXED COST (EUR/STD)", "50", None, "EUR"),
         ("FIXED COST (ALL IN)", "50", None, None),
         ("fixed cost", "50", "kr", "kr"),
         ("fixed cost (EUR)", "50", "€", "€"),
