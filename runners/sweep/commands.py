@@ -15,6 +15,7 @@ import stat
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -79,13 +80,12 @@ class Command:
         words = tuple(map(_word, texts))
         _check_executable(words[0])
         _check_absolute_paths(line)
-        own = [(option, file) for option, file in words if file and not _is_interpreter(file)]
-        paths = [path for _, file in own for path in _with_imports(file)]
+        own = (file for _, file in words if file and not _is_interpreter(file))
+        paths = [path for file in own for path in _with_imports(file)]
         files = {path: CodeFile(read_bytes(path), permissions(path)) for path in paths}
-        # Only the first file that is not given as NAME=FILE can be what the command runs.
-        first = next((file for option, file in own if not option), None)
-        if first and _is_code(first, files[first].content):
-            return cls(words, files, tuple(_with_imports(first)))
+        started = next(filterfalse(_may_precede_program, words), Word("")).file
+        if started and _is_code(started, files[started].content):
+            return cls(words, files, tuple(_with_imports(started)))
         return cls(words, files, ())
 
     def has(self, placeholder: str) -> bool:
@@ -262,6 +262,14 @@ def _check_absolute_paths(line: str) -> None:
 
 def _is_interpreter(path: Path) -> bool:
     return bool(_INTERPRETER.fullmatch(path.name)) and os.access(path, os.X_OK)
+
+
+def _may_precede_program(word: Word) -> bool:
+    """Return whether the word is an interpreter, an option or a variable, as in `env A=1 sh -e`."""
+    text, file = word
+    if file and not text:
+        return _is_interpreter(file)
+    return text.startswith("-") or "=" in text or bool(_INTERPRETER.fullmatch(text))
 
 
 def _is_code(path: Path, content: bytes) -> bool:

@@ -93,7 +93,8 @@ def test_status_and_run_agree_on_whether_a_file_was_edited(cli, name, content, i
         ("./solver ./key settings.py", {"solver"}),
         ("env LICENCE=./key ./solver", {"solver"}),
         ("python3 -u solve.py --with=settings.py ./key", {"solve.py", "helper.py"}),
-        ("python3 -m solver ./key", set()),
+        ("python3 -m solver settings.py", set()),
+        ("cat --with settings.py", set()),
         ("cat --with=settings.py ./key", set()),
     ],
 )
