@@ -62,6 +62,7 @@ _NOT_HASHED = (
     "load_unit",
     "units",
     "_degrees",
+    "_fits_globe",
     "num_depots",
 )
 
@@ -185,6 +186,8 @@ class Instance:
         self.clock, self.load_unit = bool(clock), str(load_unit)
         self.units = _checked_units(units, ["distance", "cost", *(self.loads or {})])
         self._degrees = bool(degrees) or distance_rule == "great_circle"
+        points = self.coordinates
+        self._fits_globe = points is not None and bool((np.abs(points) <= (180, 90)).all())
         self._check_windows()
         self._check_fleet()
 
@@ -208,9 +211,8 @@ class Instance:
 
     @property
     def degrees(self) -> bool:
-        """Whether there are coordinates, and they are (longitude, latitude)."""
-        stated = self._degrees or self.distance_rule == "great_circle"
-        return stated and self.coordinates is not None
+        """Whether there are coordinates, and they are (longitude, latitude) within 180 and 90."""
+        return self._fits_globe and (self._degrees or self.distance_rule == "great_circle")
 
     @property
     def features(self) -> tuple[str, ...]:

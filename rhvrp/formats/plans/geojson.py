@@ -10,8 +10,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-import numpy as np
-
 from rhvrp.errors import InputError
 from rhvrp.formats.ids import depot_labels
 from rhvrp.formats.plans.schedules import SCHEDULE_COLUMNS, schedule_cells
@@ -23,15 +21,11 @@ _Line = list[list[float]]
 
 def require_places_on_earth(instance: Instance) -> None:
     """Raise `InputError` unless every place has a longitude and a latitude."""
-    if instance.coordinates is None or not instance.degrees:
+    if not instance.degrees:
         raise InputError(
-            "GeoJSON needs the longitude and latitude of every place. Give them in the columns "
-            "lon and lat (in Python, with degrees=True), or choose another format, such as .csv."
-        )
-    if (is_outside := (np.abs(instance.coordinates) > (180, 90)).any(axis=1)).any():
-        raise InputError(
-            "GeoJSON needs longitudes within 180 degrees and latitudes within 90, but "
-            f"{instance.node_label(int(is_outside.argmax()))} lies outside these."
+            "GeoJSON needs the longitude and latitude of every place, within 180 and 90 degrees. "
+            "Give them in the columns lon and lat (in Python, with degrees=True), or choose "
+            "another format, such as .csv."
         )
 
 

@@ -94,7 +94,7 @@ def test_users_text_stays_text_under_a_heading_that_means_nothing_to_a_viewer(wr
     [
         ({"degrees": False}, "needs the longitude and latitude"),
         ({"coordinates": None}, "needs the longitude and latitude"),
-        ({"coordinates": [*POINTS[:4], [61, 120]]}, "customer Ås lies outside"),
+        ({"coordinates": [*POINTS[:4], [61, 120]]}, "within 180 and 90 degrees"),
     ],
 )
 def test_places_that_are_not_on_earth_are_refused(path, change, message):
