@@ -27,6 +27,7 @@ for (const map of all(".map")) {
     centre = [(view.scrollLeft + view.clientWidth / 2) / view.scrollWidth, (view.scrollTop + view.clientHeight / 2) / view.scrollHeight];
   });
   for (const button of buttons) button.addEventListener("change", () => zoom(map, button, centre));
+  map.querySelector("a").addEventListener("click", () => (buttons[0].checked = true));
   view.firstChild.addEventListener("click", (event) => {
     const box = view.firstChild.getBoundingClientRect();
     const closer = buttons[buttons.findIndex((button) => button.checked) + 1] ?? buttons.at(-1);
@@ -47,3 +48,7 @@ function zoomToRoute() {
 for (const event of ["load", "hashchange"]) {
   addEventListener(event, () => (pickFromAddress(), zoomToRoute()));
 }
+
+// Firefox prints a copy of the page that has no :target, so a class stands in for it.
+addEventListener("beforeprint", () => document.querySelector(":target")?.classList.add("target"));
+addEventListener("afterprint", () => document.querySelector(".target")?.classList.remove("target"));

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from rhvrp.analysis.plan_page.sheets import place_of, vehicle_name
 from rhvrp.formats.plans.plan_file import splits_cost
-from rhvrp.model import CostParts
+from rhvrp.model import CostParts, Instance
 from rhvrp.model.history import dates_of
 from rhvrp.planner import Option, Proposal
 from rhvrp.reliability.replay import Overflows
@@ -130,13 +130,21 @@ def fleet_columns(proposal: Proposal) -> Columns:
     instance, fleet = proposal.instance, proposal.instance.fleet
     columns = {
         "vehicle": [vehicle_name(instance, k) for k in range(1, len(fleet) + 1)],
-        "depot": [place_of(instance, vehicle.depot).name for vehicle in fleet],
+        "depot": [_depot_text(instance, vehicle.depot) for vehicle in fleet],
         "available": ["any" if vehicle.count is None else str(vehicle.count) for vehicle in fleet],
     }
     if instance.num_depots == 1:
         del columns["depot"]
     plans = named_plans(proposal)
     return columns | {name: list(map(str, option.vehicles)) for name, option in plans.items()}
+
+
+def _depot_text(instance: Instance, depot: int) -> str:
+    """Return a depot's name with its id, which tells its shifts apart and which warnings use."""
+    name = place_of(instance, depot).name
+    return (
+        f"{name} ({instance.ids[depot]})" if instance.ids and name != instance.ids[depot] else name
+    )
 
 
 def extra_cost(proposal: Proposal, option: Option) -> str:

@@ -114,3 +114,24 @@ def test_a_plan_that_breaks_a_rule_says_so_on_its_page_and_on_each_sheet(tmp_pat
     assert "breaks" not in path.read_text(encoding="utf-8")
     with pytest.raises(InputError, match="route 1 visits customer 3"):
         write_plan_page(path, instance, Plan([Route(1, [3])]))
+
+
+def test_the_page_of_a_plan_that_may_be_late_does_not_say_that_its_windows_hold(tmp_path):
+    instance = Instance([1, 1], [VehicleType(9)], coordinates=LINE, latest=[np.inf, 99, 61])
+    write_plan_page(tmp_path / "plan.html", instance.with_late_legs(0.5, 1), BOTH)
+    html = (tmp_path / "plan.html").read_text(encoding="utf-8")
+    assert "This plan breaks 1 rule" in html
+    assert "Windows and shifts must hold even if any 1 leg" in html
+
+
+def test_the_table_of_vehicles_tells_the_shifts_of_a_depot_apart(tmp_path):
+    instance = Instance(
+        [1],
+        [VehicleType(9, depot=0), VehicleType(9, depot=1)],
+        coordinates=[(0, 0), *LINE[:2]],
+        ids=["early", "late", "shop"],
+        labels={"name": ["North", "North", ""]},
+    )
+    found = plan(instance, np.ones((100, 1)), iterations=50)
+    rows = rows_of(write_proposal(tmp_path, found).read_text(encoding="utf-8"), "fleet")
+    assert [row[1] for row in rows] == ["North (early)", "North (late)"]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pypdfium2
 import pytest
 
-from rhvrp import Instance, Route, read
+from rhvrp import Instance, Plan, Route, VehicleType, read
 from rhvrp.analysis import write_plan_page, write_proposal
 from rhvrp.formats import generate, read_history, read_plan
 from rhvrp.formats.plans import PlanFile
@@ -108,6 +108,14 @@ def test_each_printed_page_holds_one_route_under_its_heading(page, proposal):
     assert len(pages) > len(routes)  # A long route goes on under the same heading.
 
 
+def test_a_sheet_stays_alone_in_a_copy_for_print_that_has_no_address(page):
+    page.click(".routes a[href$='-route-2'] >> visible=true")
+    page.evaluate("dispatchEvent(new Event('beforeprint')); location.hash = ''")
+    assert re.findall(r"(?i)route \d+|cost", page.inner_text("body")) == ["route 2"]
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator("main").is_visible()
+
+
 @with_and_without_scripts
 def test_a_sheet_opens_alone_and_leads_back_to_its_plan(page):
     page.check("#pick-1")
@@ -153,6 +161,24 @@ def test_the_map_names_its_depots_and_zooms_to_a_route(page):
     assert after["height"] > 4 * before["height"]
     for start, size in (("x", "width"), ("y", "height")):
         assert 0 < after[start] + after[size] / 2 - view[start] < view[size]
+    if page.has_scripts:
+        shown.get_by_text("Show all routes").click()
+        assert shown.locator("[value='1']").is_checked()
+
+
+def test_long_names_hide_no_figure_and_labels_keep_their_lines_and_direction(browser, tmp_path):
+    instance = Instance(
+        [1],
+        [VehicleType(9, name="Sattelzug" * 12)],
+        coordinates=[(0, 0), (1, 1)],
+        labels={"note": ["", "gate 12\n34 boxes"], "street": ["", "שדרות הרצל 15 (B)"]},
+    )
+    write_plan_page(tmp_path / "plan.html", instance, Plan([Route(1, [1])]))
+    browser.set_viewport_size({"width": 1280, "height": 900})
+    browser.goto((tmp_path / "plan.html").as_uri())
+    assert browser.locator(".table").evaluate("table => table.scrollWidth <= table.clientWidth")
+    assert "gate 12\n34 boxes" in browser.inner_text(".sheet")
+    assert browser.locator(".place :dir(rtl)").all_inner_texts() == ["שדרות הרצל 15 (B)"]
 
 
 def test_users_text_stays_text_on_the_pages_on_the_sheets_and_in_geojson(browser, tmp_path):
