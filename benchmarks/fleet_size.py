@@ -23,7 +23,7 @@ from rhvrp.synthetic import PATTERNS, generate, generate_history
 def main(argv: Sequence[str] | None = None) -> None:
     """Print a line for each problem whose fleet is blamed, and then the counts."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=60, metavar="N")
+    parser.add_argument("--problems", type=int, default=30, metavar="N")
     logging.disable(logging.WARNING)
     counts: Counter[str] = Counter()
     for seed in range(parser.parse_args(argv).problems):

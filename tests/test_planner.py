@@ -255,6 +255,8 @@ def test_a_present_plan_may_break_rules_but_must_have_a_cost(proposal):
     left_out = len(proposal.chosen.routes[0].customers)
     assert f"compared with the others. It leaves out {left_out} customers" in found.warnings[0]
     assert all(option.plan != partial for option in found.options)
+    overloaded = plan(INSTANCE, DAYS, present=Plan([Route(1, range(1, 21))]), iterations=1)
+    assert "On an average day it breaks 1 rule: route 1 may carry" in overloaded.warnings[0]
     with pytest.raises(InputError, match="cannot be driven: route 2 visits customer 99"):
         plan(INSTANCE, DAYS, present=Plan([Route(1, [1]), Route(1, [99])]))
 

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
@@ -198,8 +197,8 @@ def _evaluate_present(
         raise InputError("the present plan has no routes.")
     if fault := next(undrivable_routes(instance, plan), None):
         raise InputError(f"the present plan cannot be driven: {with_route_names(fault, names)}.")
-    no_demand = Nominal(np.zeros(instance.num_customers))
-    option = _evaluate(instance, plan, no_demand, days, target)
+    average_day = Nominal(days.current.mean(axis=0))
+    option = _evaluate(instance, plan, average_day, days, target)
     violations = tuple(with_route_names(violation, names) for violation in option.violations)
     return replace(option, route_names=names, violations=violations)
 

@@ -92,9 +92,9 @@ def _unfair_comparison_warning(instance: Instance, present: Option) -> str:
         names = customer_names(instance, missed)
         faults.append(f"It leaves out {counted(len(missed), 'customer')}: {names}.")
     if others := [violation for violation in present.violations if violation not in omissions]:
-        examples = "; ".join(others[:_MOST_RULES_NAMED])
+        rules, examples = counted(len(others), "rule"), "; ".join(others[:_MOST_RULES_NAMED])
         such_as = ", such as these" if others[_MOST_RULES_NAMED:] else ""
-        faults.append(f"It breaks {counted(len(others), 'rule')}{such_as}: {examples}.")
+        faults.append(f"On an average day it breaks {rules}{such_as}: {examples}.")
     return f"the present plan's cost cannot be compared with the others. {' '.join(faults)}"
 
 

@@ -26,8 +26,8 @@ class Option:
         held_out: the result of `replay` on the days that were held out.
         routes: a `RouteReport` for each route, with its cost, loads and schedule.
         vehicles: how many vehicles of each type the plan uses.
-        uncertainty: the set that the plan was searched under. For the plan in use, all demands in
-            it are zero, so that an overload shows in its reliability and not as a violation.
+        uncertainty: the set that the plan was searched under. For the plan in use, it holds
+            only the demands of an average day.
         violations: the rules that the plan breaks under that set. Only the present plan has any.
     """
 

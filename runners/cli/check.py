@@ -78,7 +78,9 @@ def check(
                     logger.warning("%s is not written, since a route cannot be driven.", path)
                 else:
                     names = findings.route_names
-                    outputs.save_page(path, problem.instance, findings.report, tested, log, names)
+                    outputs.save_page(
+                        path, problem.instance, findings.report, problem.identity, log, names
+                    )
             if plot:
                 drawn = replace(findings.report, routes=tuple(findings.all_routes))
                 outputs.save_picture(plot, problem.instance, drawn, problem.identity)

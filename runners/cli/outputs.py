@@ -149,20 +149,22 @@ def save_plan(
             record = record._replace(set_file=Path(relative).as_posix())
         write_plan_file(Path(path), instance, plan, record)
     for path in filter(_is_for_page, out):
-        save_page(path, instance, found, f"Made for the {describe_set(problem)}.", log)
+        save_page(path, instance, found, problem, log)
 
 
 def save_page(
     path: str,
     instance: Instance,
     found: Result | CheckReport,
-    about: str,
+    problem: Problem,
     log: Sequence[LogRecord],
     route_names: Sequence[str] = (),
 ) -> None:
     """Write the page with a plan's map and its sheets for the drivers."""
     from rhvrp.analysis.plan_page.single_plan import plan_page  # Pages are slow to import.
 
+    tested = describe_set(problem)
+    about = "" if tested == "set nominal" else f"Checked under the {tested}."
     write_file(Path(path), plan_page(instance, found, about, log, route_names))
 
 

@@ -237,4 +237,4 @@ def test_the_present_plan_keeps_its_departures_and_competes_without_them(cli, sa
     cli("plan street history.csv --present present.csv --iterations 10")
     (route,) = read_plan("plan/plan.csv", street()).routes
     assert route.departure == 500
-    assert "08:21</td>" in Path("plan/index.html").read_text()
+    assert "Leave at 08:21" in Path("plan/index.html").read_text()
