@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from rhvrp.uncertainty import UncertaintySet
 from rhvrp.uncertainty.scenarios import Scenarios
 
 _SAMPLED_ROUTES = 64  # A mean of any number of worst cases gives a valid knapsack.
+_CHORDS = 8  # So many follow a square root to within 1% over most of its range.
 _MOST_SCENARIOS = 48  # Each is a sum in every label. Beyond them, cuts remove overloaded routes.
 
 # Integer capacities divide the smallest vehicle into at most 8 steps, and any into at most 1,000.
@@ -41,6 +43,7 @@ class LoadModel:
             standard deviation must be within the limit.
         side_knapsacks: the limits on stops and on further loads, which must all hold.
         is_relaxed: whether the model is a `knapsack_relaxation` of a fuller one.
+        is_left_out: whether the model is the relaxation that lets any route pass.
     """
 
     limit: float
@@ -51,6 +54,7 @@ class LoadModel:
     cone: FloatArray
     side_knapsacks: tuple[Knapsack, ...] = ()
     is_relaxed: bool = False
+    is_left_out: bool = False
 
     @property
     def knapsacks(self) -> tuple[Knapsack, ...]:
@@ -72,6 +76,11 @@ class LoadModel:
         """Return the model that is easiest to price: the knapsacks alone, with integer demands."""
         model = _knapsack_model(self.knapsack.rounded(), self.limit)
         return replace(model, side_knapsacks=self.side_knapsacks, is_relaxed=True)
+
+    def left_out(self) -> "LoadModel":
+        """Return the model without any condition, for routes that time cuts short before load."""
+        weightless = Knapsack(np.zeros(len(self.knapsack.weights)), 1.0)
+        return replace(_knapsack_model(weightless, self.limit), is_relaxed=True, is_left_out=True)
 
     def with_scenario(self, demand: FloatArray) -> "LoadModel":
         """Return the model with one more demand vector of the set, unless it has too many."""
@@ -131,16 +140,25 @@ def _piecewise_model(pieces: FloatArray, offsets: FloatArray, limit: float) -> L
 def _cone_model(cone: FloatArray, limit: float) -> LoadModel:
     """Model an ellipsoid's load, with a knapsack that stays below it and is close on full routes.
 
-    The deviation is the length of a vector: the root of the own variance, then the loadings. The
-    knapsack replaces that root by its chord, and the length by a projection. Neither is larger.
+    The deviation is the length of a vector: the root of the own variance, then the loadings. Its
+    projection on a typical full route is no longer, and that root is at least the least of its
+    chords. This gives linear pieces, and the best of them serves as the weights.
     """
     nominal, variance, loadings = cone[0], cone[1], cone[2:]
-    largest = fractional_knapsack(variance, nominal, limit)
-    chord = variance / np.sqrt(largest) if largest > 0 else np.zeros(len(variance))
-    linear = np.vstack([chord, loadings])
-    direction = linear.sum(axis=1)
-    demand = nominal + direction @ linear / (np.linalg.norm(direction) or 1.0)
-    return replace(_knapsack_model(Knapsack.relaxing(demand, limit), limit), cone=cone)
+    full = cone.sum(axis=1) * min(limit / (nominal.sum() or 1.0), 1.0)
+    direction = np.append(np.sqrt(full[1]), full[2:])
+    direction /= np.linalg.norm(direction) or 1.0
+    demand = Knapsack.relaxing(nominal + direction[1:] @ loadings, limit)
+    roots = np.linspace(0, math.sqrt(fractional_knapsack(variance, nominal, limit)), _CHORDS + 1)
+    slopes = direction[0] / np.maximum(roots[:-1] + roots[1:], 1e-300)
+    pieces = demand.weights + np.outer(slopes, np.append(0.0, variance))
+    rooms = np.maximum(demand.limit - slopes * roots[:-1] * roots[1:], 0.0)
+    knapsacks = [
+        Knapsack(weights, max(map(partial(fractional_knapsack, weights), pieces, rooms)) or limit)
+        for weights in pieces[_CHORDS // 2 :]
+    ]
+    best = max(knapsacks, key=lambda knapsack: knapsack.shares.sum())
+    return replace(_knapsack_model(best, limit), cone=cone)
 
 
 def _mean_scenario_model(uncertainty: UncertaintySet, limit: float) -> LoadModel:

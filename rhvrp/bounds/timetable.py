@@ -34,6 +34,7 @@ _ROUNDING = 1e-15  # A few units in the last place, for each leg of a route.
 # Progress is measured in time unless the day has room for this many times more stops than the
 # vehicle has. Windows cut a route much shorter than the length of the day suggests.
 _PREFERENCE_FOR_TIME = 3.0
+_MOST_VISITS = 8  # To each customer, by a path of the shortest legs. More would slow a labelling.
 
 
 def order_matters(instance: Instance) -> bool:
@@ -77,6 +78,31 @@ class Timing:
         flags = np.zeros(len(routes), bool)
         _flag_accepted(self, routes.stops, np.empty((2, len(self.initial))), flags)
         return flags
+
+    def ranges(self) -> list[float]:
+        """Return about how far each of a path's times can get from its `initial` value."""
+        day = [float(self.latest_start[0] - first) for first in self.initial[:1]]
+        return day * self.first_amount + self.max_amounts[:1].ravel().tolist()
+
+    def least_progress(self) -> FloatArray:
+        """Return tails x heads: the least `progress` along each arc that joins two customers."""
+        legs = self.legs[..., -1 if self.progress_from else _ON_TIME]
+        rate, margin = self._rate_and_margin()
+        least: FloatArray = np.where(legs < math.inf, legs, 0.0) * rate - margin
+        return least
+
+    def progress_windows(self) -> tuple[FloatArray, FloatArray]:
+        """Return the least and the most `progress` of a path at each customer."""
+        (rate, margin), origin = self._rate_and_margin(), self.progress_origin
+        if self.progress_from or not rate:
+            return np.zeros(len(self.opens)), np.ones(len(self.opens))
+        return rate * (self.opens - origin) - margin, rate * (self.latest_start - origin) + margin
+
+    def _rate_and_margin(self) -> tuple[float, float]:
+        """Return the progress per unit of its resource, and the most that rounding can change."""
+        count = self.progress_to - self.progress_from
+        rate = count * self.progress_rate
+        return rate, 1e-9 + _ROUNDING * count * abs(self.progress_origin) * rate
 
 
 NO_TIMING = Timing(
@@ -235,6 +261,12 @@ class Timetable:
             max_duration=self.forward.max_duration - slack,
             max_amounts=self.forward.max_amounts * factor,
         )
+
+    @property
+    def time_ends_paths(self) -> bool:
+        """Whether progress is measured in time, and leaves no room for endless cycles."""
+        least = self.forward.least_progress()[1:, 1:].min(where=self.arcs[1:, 1:], initial=1.0)
+        return self.forward.progress_from == 0 and least * _MOST_VISITS * len(self.arcs) > 1
 
     def _leg_times(self, distances: FloatArray) -> tuple[list[FloatArray], int]:
         """Return the legs' times when on time and when late, and how many starts a path keeps."""

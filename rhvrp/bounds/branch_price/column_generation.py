@@ -5,6 +5,7 @@ routes are enumerated. A bound is never read from the LP's objective. It is the 
 of duals for which no route was overlooked, so any duals give a valid one.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -18,10 +19,16 @@ from rhvrp.bounds.branch_price.pricing.pricer import NEGATIVE, Pricer, PricingPr
 from rhvrp.bounds.formulation import Columns
 from rhvrp.model.arrays import FloatArray
 
-_CHEAP_PRICING = 3_000_000  # Below this work, a heuristic before the exact pricing saves nothing.
+WIDEST_GAP = 0.05
+"""A gap to the cutoff counts as at most this share of the LP's value."""
+
+_CHEAP_PRICING = 2_000_000  # Below this work, a heuristic before the exact pricing saves nothing.
 _ROUTES_FROM_POOL = 200  # Keeps the LP small: looking through the pool again is cheap.
 _LIKELY_ROUTES = 4000  # Pricing so many routes of the pool takes far less time than an LP.
 _OVERSHOOT = 0.5  # To prune a node, duals aim this share of its gap above the cutoff.
+_CLOSE_ENOUGH = 0.08  # A bound within this share of the gap is not worth more exact pricings.
+# In these rounds, an exact pricing of so much work checks whether the heuristic misses far more.
+_CHECKED_ROUNDS, _SHORT_PRICING, _FAR_MORE = (20, 60, 180), 10_000_000, 2.5
 
 # The trust region's width, in typical legs. A narrower one needs many rounds to move the duals.
 _FIRST_WIDTH, _LEAST_WIDTH = 0.3, 0.1
@@ -55,7 +62,7 @@ class ColumnGeneration:
     def __init__(self, run: BoundRun, pricer: Pricer, on_round: Callable[[], None]) -> None:
         self._run, self.pricer, self._on_round = run, pricer, on_round
         self._last_work = 2 * _CHEAP_PRICING
-        self._backoff = Backoff()
+        self._backoff, self._heuristic_is_blind = Backoff(), False
         self.column_limit = max(400, 6 * run.network.num_nodes)
 
     def solve(
@@ -69,11 +76,12 @@ class ColumnGeneration:
         if node.pool is not None:
             return self._solve_by_inspection(node, node.pool, master, on_bound)
         region, may_smooth = _TrustRegion(master, node.centre.customers), True
+        self._heuristic_is_blind = False
         master.solve()
         while True:
             if not self._run.counters["exact_pricings"]:
                 self._exhaust(self.pricer.quick_heuristic, node, master, region)
-            if self._last_work > _CHEAP_PRICING:
+            if self._last_work > _CHEAP_PRICING and not self._heuristic_is_blind:
                 self._exhaust(self.pricer.thorough_heuristic, node, master, region)
             smoothed = self._smoothed_duals(node, master) if may_smooth else None
             duals = master.duals if smoothed is None else smoothed
@@ -81,6 +89,11 @@ class ColumnGeneration:
             on_bound(bound.value)
             if node.bound >= self._run.cutoff or not bound.converged:
                 break
+            if self._is_close_enough(master, bound):
+                node.centre = master.duals_by_row(duals)
+                break
+            if self._heuristic_is_blind and smoothed is None and len(routes):
+                region.update(self._estimated_bound(master, bound.reduced_costs, routes))
             if self._add_and_solve(master, routes):
                 continue
             if smoothed is not None:  # A mispricing: the LP's own duals may still find routes.
@@ -138,16 +151,38 @@ class ColumnGeneration:
         """Add routes until the heuristic finds none, and the trust region no longer matters."""
         region.best_estimate = -math.inf  # The estimates of different heuristics do not compare.
         aim = self._run.cutoff + _OVERSHOOT * (self._run.cutoff - node.bound)
-        while True:
+        for rounds in itertools.count(1):
             reduced_costs = master.reduced_costs(node.arcs, master.duals)
             problems = node.pricing_problems(reduced_costs)
             if len(routes := self._price_heuristically(heuristic, master, problems)):
-                region.update(self._estimated_bound(reduced_costs, routes))
+                is_due = heuristic == self.pricer.thorough_heuristic and rounds in _CHECKED_ROUNDS
+                if is_due and self._finds_far_more(node, reduced_costs, routes):
+                    self._heuristic_is_blind, region.best_estimate = True, -math.inf
+                    return
+                region.update(self._estimated_bound(master, reduced_costs, routes))
                 self._add_and_solve(master, routes)
             elif master.is_feasible or master.solution.objective > aim:
                 return
             else:
                 region.widen_and_solve()
+
+    def _finds_far_more(self, node: RouteNode, reduced_costs: ReducedCosts, found: Columns) -> bool:
+        """Return whether a short exact pricing finds routes far cheaper than the heuristic's.
+
+        That happens on long routes with wide windows, where the heuristic would go on for ever.
+        """
+        if not self._run.network.timetables:
+            return False
+        routes, bound = self._price_exactly(node, reduced_costs, _SHORT_PRICING)
+        exact, heuristic = (reduced_costs.of(each).min(initial=0.0) for each in (routes, found))
+        return bound.converged and bool(exact < _FAR_MORE * heuristic)
+
+    def _is_close_enough(self, master: RouteMaster, bound: LagrangianBound) -> bool:
+        """Return whether pricing is slow, and further rounds could close only little of the gap."""
+        objective = master.solution.objective
+        gap = min(self._run.cutoff - objective, WIDEST_GAP * objective)
+        is_close = bound.work > _CHEAP_PRICING and objective - bound.value < _CLOSE_ENOUGH * gap
+        return is_close and master.is_feasible and not master.flow().is_integer
 
     def _price_heuristically(
         self, heuristic: _Heuristic, master: RouteMaster, problems: list[PricingProblem]
@@ -219,10 +254,14 @@ class ColumnGeneration:
         most_routes = np.minimum(self._run.fleet.counts, affordable)
         return reduced_costs.dual_objective + float(most_routes @ least)
 
-    def _estimated_bound(self, reduced_costs: ReducedCosts, routes: Columns) -> float:
-        """Guess the Lagrangian bound, as if copies of the best route carried all the load."""
+    def _estimated_bound(
+        self, master: RouteMaster, reduced_costs: ReducedCosts, routes: Columns
+    ) -> float:
+        """Guess the Lagrangian bound, as if all the LP's routes were copies of the best one."""
         copies = np.array([model.tightest.shares.sum() for model in self._run.fleet.models])
-        totals = reduced_costs.of(routes) * np.maximum(copies, 1.0)[routes.vehicle_types]
+        totals = (
+            reduced_costs.of(routes) * np.maximum(copies, master.values.sum())[routes.vehicle_types]
+        )
         return reduced_costs.dual_objective + float(totals.min())
 
 

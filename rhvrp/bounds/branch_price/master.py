@@ -27,6 +27,7 @@ from rhvrp.model.arrays import BoolArray, FloatArray
 
 # Without a limit on the surplus, a box that holds no feasible duals would leave the LP unbounded.
 _MOST_SURPLUS = 2.0
+_ROOMY_FLEET = 1.1  # If a plan's vehicles hold this many times the load, it seldom limits a route.
 _GUESS_DISCOUNT = 0.95  # The duals add up to the bound, which lies a little below the plan's cost.
 
 
@@ -170,7 +171,7 @@ class RouteNode(Node):
             arcs=arcs,
             columns=Columns.concatenate([_routes_to_one_customer(run, arcs), planned]),
             rows=tuple(fleet_limits),
-            models=tuple(model.knapsack_relaxation() for model in run.fleet.models),
+            models=_first_models(run, planned),
             centre=Duals(_GUESS_DISCOUNT * _cost_shares(run, planned), {}),
         )
 
@@ -193,6 +194,17 @@ class RouteNode(Node):
         master.drop_columns(~master.columns.uses_only(arcs))
         if self.pool is not None:
             self.pool = self.pool[self.pool.uses_only(arcs)]
+
+
+def _first_models(run: BoundRun, planned: Columns) -> tuple[LoadModel, ...]:
+    """Return each type's knapsacks, or no model if the plan has room and time ends every path."""
+    models = [model.knapsack_relaxation() for model in run.fleet.models]
+    needed = np.array([model.tightest.shares.sum() for model in models])
+    if (1 / np.maximum(needed[planned.vehicle_types], 1e-9)).sum() > _ROOMY_FLEET:
+        for vehicle_type, timetable in enumerate(run.network.timetables):
+            if timetable.time_ends_paths:
+                models[vehicle_type] = models[vehicle_type].left_out()
+    return tuple(models)
 
 
 def _routes_to_one_customer(run: BoundRun, arcs: BoolArray) -> Columns:

@@ -53,6 +53,7 @@ _EDGE_CUTS_PER_FAMILY = 20  # Each is a dense row over the routes, so a round ad
 _SEPARATION_SHARE = 0.06
 _MIP_SECONDS = 3.0  # A MIP that takes longer is left to our own branching.
 _ASCENT_FROM_CUSTOMERS = 90  # With fewer, column generation is as fast without the ascent.
+_TIMED_ASCENT_FROM_CUSTOMERS = 150  # With time, it serves only as a bound while the root is slow.
 _ASCENT_SHARE = 0.8  # The ascent may last this share of the time. If it does, no LP would converge.
 # A node is queued again once its bound exceeds the lowest open one by this share of that one's gap.
 _POSTPONE_AT = 0.2
@@ -79,7 +80,8 @@ class BranchPrice:
         if run.plan is None:  # Arc fixing and the first duals both need a plan.
             self._heuristics.search(None)
         root = RouteNode.root(run)
-        if run.instance.num_customers >= _ASCENT_FROM_CUSTOMERS and DualAscent.is_affordable(run):
+        fewest = _TIMED_ASCENT_FROM_CUSTOMERS if run.network.timetables else _ASCENT_FROM_CUSTOMERS
+        if run.instance.num_customers >= fewest and DualAscent.is_affordable(run):
             ascent = DualAscent(run, root.arcs, root.centre.customers)
             ascent.climb(partial(self._tree.raise_bound, root), _ASCENT_SHARE * run.planned_seconds)
             # The ascent ignores time and distance, so with limits on them its duals are no guide.

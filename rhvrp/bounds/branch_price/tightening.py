@@ -21,7 +21,11 @@ from functools import partial
 import numpy as np
 
 from rhvrp.bounds.bound_run import BoundRun, TimeBudget
-from rhvrp.bounds.branch_price.column_generation import ColumnGeneration, LagrangianBound
+from rhvrp.bounds.branch_price.column_generation import (
+    WIDEST_GAP,
+    ColumnGeneration,
+    LagrangianBound,
+)
 from rhvrp.bounds.branch_price.master import RouteMaster, RouteNode
 from rhvrp.bounds.branch_price.pricing.graph import Graph
 from rhvrp.bounds.branch_price.pricing.pricer import Pricer
@@ -36,7 +40,7 @@ from rhvrp.bounds.tree import Branching, StrongBranching, customer_candidates, v
 from rhvrp.jit import Rng
 from rhvrp.model.arrays import FloatArray
 
-HARD_PRICING = 40_000_000
+HARD_PRICING = 80_000_000
 """The work, in elementary steps of an exact pricing, beyond which a node is tightened no more."""
 
 # From this many stops per route, or this much work in an exact pricing, cuts get an edge memory.
@@ -44,9 +48,7 @@ _LONG_ROUTE, _SLOW_PRICING = 10, 4_000_000
 _RANK_ONE_PER_ROUND = 100  # Few enough to take back, if they make pricing too hard.
 _SCENARIOS_PER_ROUND = 4  # Each slows pricing, and may already remove the other overloaded routes.
 
-# A round's gain is the rise of the LP's value, as a share of the gap from there to the cutoff. That
-# gap counts as at most this share of the LP's value.
-_WIDEST_GAP = 0.05
+# A round's gain is the rise of the LP's value, as a share of the gap from there to the cutoff.
 _TAILING_OFF = 0.06  # If two rounds together gain less, branching is the faster way up.
 _GOOD_ROUND = 0.15  # If a round gains more, the cuts that leave pricing easy have not run out.
 # To go before further cuts, a branching on vehicles must gain this much in both children, or
@@ -55,7 +57,8 @@ _GAIN_ON_BOTH_SIDES, _GAIN_ON_ONE_SIDE = 0.12, 0.9
 
 _RETRY_AT = 0.8  # Arcs are fixed again once a node's gap is this share of that at the last try.
 # Fixing arcs labels both halves of each route, so it may take the work of several pricings.
-_LEAST_WORK, _WORK_PER_PRICING = 15_000_000, 5
+# That is worth it only if the gap, in typical legs, is narrow enough for an enumeration to follow.
+_LEAST_WORK, _WORK_PER_PRICING, _NARROW_GAP = 15_000_000, 6, 1.5
 # Fixing arcs and failed enumerations raise no bound, so each gets only a share of the run's time.
 # After an enumeration that succeeds, both budgets start afresh.
 _FIXING_SHARE, _FAILED_ENUMERATION_SHARE = 0.15, 0.1
@@ -89,7 +92,7 @@ class Tightening:
         run, is_root = self._run, self._node.depth == 0
         self._pricing_is_hard |= bound.work > HARD_PRICING
         objective = self._master.solution.objective
-        gap = max(min(run.cutoff - objective, _WIDEST_GAP * objective), 1e-9)
+        gap = max(min(run.cutoff - objective, WIDEST_GAP * objective), 1e-9)
         gain_of_two_rounds, gain = (objective - np.array(self._objectives[-2:])) / gap
         self._objectives.append(objective)
 
@@ -278,7 +281,8 @@ class ReducedCostFixing:
         self, node: RouteNode, master: RouteMaster, bound: LagrangianBound, gap: float
     ) -> list[Graph] | None:
         """Remove arcs, and return each type's remaining graph, or None if one was too hard."""
-        work = _LEAST_WORK + _WORK_PER_PRICING * bound.work
+        is_narrow = gap < _NARROW_GAP * self._run.network.typical_leg
+        work = _LEAST_WORK + (_WORK_PER_PRICING * bound.work if is_narrow else 0)
         fix, threads = partial(self._pricer.fix_arcs, gap=gap, work=work), self._run.pricing_threads
         # The smallest vehicles are the easiest to price, and the first failure ends the attempt.
         problems = sorted(node.pricing_problems(bound.reduced_costs), key=lambda p: p.model.limit)

@@ -4,15 +4,20 @@ A label *dominates* another at the same customer if it allows every completion t
 allows, at no greater cost. So its ng-memory is a subset of the other's, it is no heavier and no
 later, and its lead in cost pays the dual of each rank-1 cut in which it has the larger fraction.
 
-Most pairs fail that test. Each label therefore has a *key* of sixteen figures, none of which a
-dominating label exceeds. Keys are compared eight figures at a time, and only a label that passes
-gets the full test. A key that is rounded badly can cost time, but never a route.
+Most pairs fail that test. Each label therefore has a *key* of short integers, none of which a
+dominating label exceeds. A *block* holds the keys of sixteen labels, which are compared at once.
+Only a label that passes gets the full test. The least figures of sixteen blocks form a block too,
+that of their *group*. A key that is rounded badly can cost time, but never a route.
 """
 
 import math
+from typing import Annotated, Any
 
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
 
 from rhvrp.bounds.branch_price.pricing.graph import Graph
 from rhvrp.bounds.branch_price.pricing.labels import NONE, Arena, Labels
@@ -20,67 +25,101 @@ from rhvrp.bounds.branch_price.pricing.resources import load_key, no_heavier
 from rhvrp.bounds.cuts.rank_one import WORD, RankOneDuals, larger_fractions
 from rhvrp.bounds.timetable import no_later
 from rhvrp.jit import Floats, Ints, Singles, Singles2D, inline, kernel, struct
-from rhvrp.jit.simd import LANES, add, broadcast, load, minimum, none_above, store
+from rhvrp.jit.compile import intrinsic
+from rhvrp.jit.simd import LANES, add, broadcast, load, store
+from rhvrp.model.arrays import FloatArray
 
-INDEX_WORDS_PER_LABEL = 11
-"""A label takes eight words for its key, two for its number and ng-memory, and one of its block."""
+Shorts = Annotated[NDArray[np.int16], types.int16[::1]]
 
-_BLOCK = 16  # Labels. One comparison with their least figures rules out most blocks.
+_BLOCK = 16  # So many figures of 16 bits fill one vector.
+_GROUP = _BLOCK * _BLOCK
+_VACANT = 2**15 - 1  # The cost in a lane without a label, which is above that of any key.
+_STEPS = 15_000.3  # In the range of a figure. Round numbers then stay clear of the steps' borders.
+_MOST_TIMES, _MOST_SUMS = 4, 8  # Further figures would seldom rule out a label that these pass.
 
-# For each bit of a word of a state, which of a key's first eight figures count the dual of its cut.
+# For each bit of a word of a state, which of a key's eight costs count the dual of its cut.
 _SUBSETS = np.array([[0, 1, b & 1, ~b & 1, b & 2, ~b & 2, b & 4, ~b & 4] for b in range(WORD)]) > 0
 
 
 @struct
 class DominanceIndex:
-    """The keys of each customer's labels, in a chain of blocks with the newest block first.
+    """The keys of each customer's labels, in a chain of groups with the newest group first.
 
     Attributes:
-        key: the key of the new label. Its first half is the cost plus the duals of the fractions in
-            eight subsets of the cuts. Its second half is the weight, some times and some loads.
-        key_duals: what each bit of a state adds to the first half of a key.
-        keys, label, ng_memory: one for each entry. The entries of a block follow each other.
-        least, older, cheapest: for each block, the least of each figure, the next block in the
-            chain, and the least cost in this block and all older ones.
+        key: the key of the new label. It has the ng-memory folded to 16 bits, the cost plus the
+            duals of the fractions in some subsets of the cuts, the weight, times and loads.
+        num_costs, num_times: how many figures of those kinds a key has.
+        scales: the steps per unit of each figure.
+        key_duals, duals: what each bit of a state adds to the costs of a key, and the sum of that.
+        keys, least: the blocks of labels and of groups, each with a row of lanes per figure.
+        label, ng_memory: one for each entry. The entries of a group follow each other.
+        older, cheapest: for each group, the next in the chain, and the least cost from there on.
         end: one past each customer's newest entry.
     """
 
     graph: Graph
     labels: Labels
-    key: Singles
+    key: Shorts
+    num_costs: int
+    num_times: int
+    scales: Floats
     key_duals: Singles2D
-    keys: Singles
+    duals: Singles
+    keys: Shorts
+    least: Shorts
     label: Ints
     ng_memory: Ints
-    least: Singles
     older: Ints
     cheapest: Floats
     end: Ints
-    blocks: int = 0
+    groups: int = 0
     work: int = 0
 
     @classmethod
     def empty(cls, arena: Arena, graph: Graph, labels: Labels) -> "DominanceIndex":
         """Return an empty index with room for all the labels."""
-        blocks = len(labels.node) // _BLOCK + len(graph.costs)
+        groups = len(labels.node) // _GROUP + len(graph.costs)
+        num_costs, num_times, num_sums = _key_shape(graph)
+        times, resources = graph.timing.ranges()[:num_times], graph.resources
+        ranges = [1.0, *[_cost_range(graph)] * num_costs, resources.weight_limit, *times]
+        ranges += [resources.limit] * num_sums
+        block_words = len(ranges) * _BLOCK // 4
         return cls(
             graph=graph,
             labels=labels,
-            key=np.zeros(2 * LANES, np.float32),
+            key=np.zeros(len(ranges), np.int16),
+            num_costs=num_costs,
+            num_times=num_times,
+            scales=_STEPS / np.clip(ranges, 1e-300, 1e300),
             key_duals=_key_duals(graph.cuts),
-            keys=arena.ints(blocks * _BLOCK * LANES).view(np.float32),
-            label=arena.ints(blocks * _BLOCK),
-            ng_memory=arena.ints(blocks * _BLOCK),
-            least=arena.ints(blocks * LANES).view(np.float32),
-            older=arena.ints(blocks),
-            cheapest=arena.floats(blocks),
+            duals=np.zeros(LANES, np.float32),
+            keys=arena.ints(groups * _BLOCK * block_words).view(np.int16),
+            least=arena.ints(groups * block_words).view(np.int16),
+            label=arena.ints(groups * _GROUP),
+            ng_memory=arena.ints(groups * _GROUP),
+            older=arena.ints(groups),
+            cheapest=arena.floats(groups),
             end=np.zeros(len(graph.costs), np.int64),
         )
 
     @staticmethod
-    def spare_words(graph: Graph) -> int:
-        """Return the memory for each customer's newest block, which may be nearly empty."""
-        return len(graph.costs) * _BLOCK * INDEX_WORDS_PER_LABEL
+    def words(graph: Graph) -> tuple[int, int]:
+        """Return the memory for each label, and for the customers' unfinished groups."""
+        per_label = 3 + math.ceil((2 + sum(_key_shape(graph))) / 4)
+        return per_label, len(graph.costs) * _GROUP * per_label
+
+
+def _key_shape(graph: Graph) -> tuple[int, int, int]:
+    """Return how many costs, times and sums a key has."""
+    num_times, num_sums = len(graph.timing.initial), graph.resources.terms.shape[1]
+    num_costs = LANES if len(graph.cuts.upper) else 1
+    return num_costs, min(num_times, _MOST_TIMES), min(num_sums, _MOST_SUMS)
+
+
+def _cost_range(graph: Graph) -> float:
+    """Guess how far from zero the cost of a label may be."""
+    figures: FloatArray = np.abs(np.append(graph.costs[0], graph.arrivals[:, -1]))
+    return 2 * float(figures.max(where=figures < math.inf, initial=0.0))
 
 
 def _key_duals(cuts: RankOneDuals) -> Singles2D:
@@ -93,70 +132,119 @@ def _key_duals(cuts: RankOneDuals) -> Singles2D:
 @kernel
 def insert_if_undominated(index: DominanceIndex, customer: int, ng_memory: int) -> bool:
     """Add the labels' spare row to the index and return True, unless a label dominates it."""
-    _write_key(index)
+    _write_key(index, ng_memory)
     if _is_dominated(index, customer, ng_memory):
         return False
-    if index.end[customer] % _BLOCK == 0:
-        _open_block(index, customer)
-    entry, new = index.end[customer], index.labels.count
-    block = entry // _BLOCK
-    for half in range(2):
-        figures = load(index.key, half)
-        store(index.keys, 2 * entry + half, figures)
-        store(index.least, 2 * block + half, minimum(figures, load(index.least, 2 * block + half)))
+    if index.end[customer] % _GROUP == 0:
+        _open_group(index, customer)
+    entry, new, size = index.end[customer], index.labels.count, len(index.key) * _BLOCK
+    (block, lane), group = divmod(entry, _BLOCK), entry // _GROUP
+    if lane == 0:
+        _vacate(index.keys, block * size)
+    for figure, value in enumerate(index.key):
+        index.keys[block * size + figure * _BLOCK + lane] = value
+        cell = group * size + figure * _BLOCK + _BLOCK - 1 - block % _BLOCK  # The newest is first.
+        least = index.least[cell] if lane else value
+        index.least[cell] = min(least, value) if figure else least & value
     index.label[entry], index.ng_memory[entry], index.end[customer] = new, ng_memory, entry + 1
-    index.cheapest[block] = min(index.cheapest[block], index.labels.cost[new])
+    index.cheapest[group] = min(index.cheapest[group], index.labels.cost[new])
     return True
 
 
 @inline
-def _write_key(index: DominanceIndex) -> None:
-    labels, new, duals = index.labels, index.labels.count, broadcast(0.0)
+def _write_key(index: DominanceIndex, ng_memory: int) -> None:
+    graph, labels, new, duals = index.graph, index.labels, index.labels.count, broadcast(0.0)
     for word in range(labels.state.shape[1]):
         bits = labels.state[new, word]
         while bits:
             duals = add(duals, load(index.key_duals, word * WORD + trailing_zeros(bits)))
             bits &= bits - 1
-    store(index.key, 0, add(duals, broadcast(labels.cost[new])))
-    index.key[LANES] = labels.weight[new]
-    num_times = min(labels.times.shape[1], LANES // 2)
-    for position in range(num_times):
-        index.key[LANES + 1 + position] = labels.times[new, position]
-    for position in range(min(labels.sums.shape[1], LANES - 1 - num_times)):
-        figure = load_key(index.graph.resources, labels.sums[new], position)
-        index.key[LANES + 1 + num_times + position] = figure
+    store(index.duals, 0, duals)
+    index.key[0] = ng_memory | ng_memory >> 16 | ng_memory >> 32
+    for subset in range(index.num_costs):
+        _write_figure(index, 1 + subset, labels.cost[new] + index.duals[subset])
+    first = 2 + index.num_costs
+    _write_figure(index, first - 1, labels.weight[new])
+    for time in range(index.num_times):
+        _write_figure(index, first + time, labels.times[new, time] - graph.timing.initial[time])
+    first += index.num_times
+    for position in range(len(index.key) - first):
+        figure = load_key(graph.resources, labels.sums[new], position)
+        _write_figure(index, first + position, figure)
 
 
 @inline
-def _open_block(index: DominanceIndex, customer: int) -> None:
-    block, older = index.blocks, (index.end[customer] - 1) // _BLOCK
-    index.older[block] = older
-    index.cheapest[block] = math.inf if older == NONE else index.cheapest[older]
-    store(index.least, 2 * block, broadcast(math.inf))
-    store(index.least, 2 * block + 1, broadcast(math.inf))
-    index.end[customer], index.blocks = block * _BLOCK, block + 1
+def _write_figure(index: DominanceIndex, figure: int, value: float) -> None:
+    index.key[figure] = int(min(max(value * index.scales[figure], -_VACANT), _VACANT - 1))
+
+
+@inline
+def _open_group(index: DominanceIndex, customer: int) -> None:
+    group, older = index.groups, (index.end[customer] - 1) // _GROUP
+    index.older[group] = older
+    index.cheapest[group] = math.inf if older == NONE else index.cheapest[older]
+    _vacate(index.least, group * len(index.key) * _BLOCK)
+    index.end[customer], index.groups = group * _GROUP, group + 1
+
+
+@inline
+def _vacate(blocks: Shorts, start: int) -> None:
+    for lane in range(_BLOCK):
+        blocks[start + _BLOCK + lane] = _VACANT
 
 
 @inline
 def _is_dominated(index: DominanceIndex, customer: int, ng_memory: int) -> bool:
-    costs, uses, end = load(index.key, 0), load(index.key, 1), index.end[customer]
-    block, cost = (end - 1) // _BLOCK, index.labels.cost[index.labels.count]
-    while block != NONE and index.cheapest[block] <= cost:
+    group, cost = (index.end[customer] - 1) // _GROUP, index.labels.cost[index.labels.count]
+    while group != NONE and index.cheapest[group] <= cost:
         index.work += 1
-        least_costs, least_uses = load(index.least, 2 * block), load(index.least, 2 * block + 1)
-        if none_above(least_costs, costs) & none_above(least_uses, uses):
-            index.work += 2
-            for entry in range(block * _BLOCK, end):
-                passes = (
-                    none_above(load(index.keys, 2 * entry), costs)
-                    & none_above(load(index.keys, 2 * entry + 1), uses)
-                    & (index.ng_memory[entry] & ~ng_memory == 0)
-                )
-                if passes and _dominates(index, index.label[entry]):
+        blocks = _passing_lanes(index.least, group, index.key)
+        while blocks:
+            index.work += 1
+            block = (group + 1) * _BLOCK - 1 - trailing_zeros(blocks)
+            lanes = _passing_lanes(index.keys, block, index.key)
+            while lanes:
+                entry = block * _BLOCK + trailing_zeros(lanes)
+                if index.ng_memory[entry] & ~ng_memory == 0 and _dominates(
+                    index, index.label[entry]
+                ):
                     return True
-        block = index.older[block]
-        end = (block + 1) * _BLOCK
+                lanes &= lanes - 1
+            blocks &= blocks - 1
+        group = index.older[group]
     return False
+
+
+def _emit_passing_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    blocks, key = (
+        context.make_array(signature.args[position])(context, builder, arguments[position])
+        for position in (0, 2)
+    )
+    vector, count = ir.VectorType(ir.IntType(16), _BLOCK), key.nitems
+    rows = builder.bitcast(blocks.data, vector.as_pointer())
+    rows = builder.gep(rows, [builder.mul(arguments[1], count)])
+    everywhere = ir.VectorType(ir.IntType(32), _BLOCK)(None)
+
+    def row_and_figure(figure: Any) -> tuple[Any, Any]:
+        value = builder.load(builder.gep(key.data, [figure]))
+        first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+        row = builder.load(builder.gep(rows, [figure]), align=2)
+        return row, builder.shuffle_vector(first, first, everywhere)
+
+    memories, memory = row_and_figure(count.type(0))
+    failed = cgutils.alloca_once_value(builder, builder.and_(memories, builder.not_(memory)))
+    with cgutils.for_range(builder, count, start=count.type(1)) as loop:
+        above = builder.sext(builder.icmp_signed(">", *row_and_figure(loop.index)), vector)
+        builder.store(builder.or_(builder.load(failed), above), failed)
+    passing = builder.icmp_signed("==", builder.load(failed), vector(None))
+    return builder.zext(builder.bitcast(passing, ir.IntType(_BLOCK)), count.type)
+
+
+@intrinsic(
+    lambda _, blocks, block, key: (types.int64(blocks, types.int64, key), _emit_passing_lanes)
+)
+def _passing_lanes(blocks: Shorts, block: int, key: Shorts) -> int:  # type: ignore[empty-body]
+    """Return a bit for each lane of the block that has no further memory and no larger figure."""
 
 
 @inline

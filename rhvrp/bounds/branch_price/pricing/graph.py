@@ -3,7 +3,8 @@
 A *completion bound* is a lower bound on the reduced cost of going on from a customer to the end of
 the route. Followed backwards, such a completion is a path from the depot in the reversed graph.
 So each graph keeps bounds on its paths' *arrivals*, which are the completion bounds of its reverse.
-The bounds start from q-paths, and every labelling tightens them.
+The bounds start from q-paths. A labelling makes them exact on the levels that it has finished, and
+q-paths that go on from there tighten the levels ahead.
 
 Bounds are kept by *level*, a step of weight. With limits on time or distance they are also kept by
 *stage*, a step of the `progress` of `rhvrp.bounds.timetable`.
@@ -15,15 +16,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhvrp.bounds.branch_price.pricing.q_paths import QPaths, fill_least_costs
+from rhvrp.bounds.branch_price.pricing.q_paths import QPaths, raise_least_costs
 from rhvrp.bounds.branch_price.pricing.resources import NgNeighbourhoods, Resources, spare_level
 from rhvrp.bounds.cuts.rank_one import RankOneDuals
 from rhvrp.bounds.timetable import NO_TIMING, Timing, extend_times, progress
-from rhvrp.jit import Floats, Floats2D, Floats3D, Ints, inline, kernel, struct
+from rhvrp.jit import Floats, Floats2D, Floats3D, Ints, Ints2D, inline, kernel, struct
 from rhvrp.model.arrays import BoolArray, FloatArray, IntArray
 
-STAGES = 64
-"""The number of steps of progress. More would give tighter completion bounds, and take longer."""
+TIMED_LEVELS = 64
+"""The number of steps of progress in which a labelling handles its labels."""
 
 LEVELS_PER_BAND = 16
 """The bounds by stage join this many levels into one band, which keeps them in the cache."""
@@ -31,6 +32,7 @@ LEVELS_PER_BAND = 16
 # Refined bounds split each level into this many steps, and each scenario into this many levels.
 # Rounding takes half a step off each customer, which must be small beside the scenarios' spread.
 _STEPS_PER_LEVEL, _SCENARIO_LEVELS = 4, 512
+_FINE_STAGES = 8 * TIMED_LEVELS  # Bounds with a single band have room in the cache for so many.
 _PROGRESS_MARGIN = 1e-9  # The two parts of a route that just fits must still find each other.
 
 
@@ -46,7 +48,7 @@ class Graph:
         completions: the arrivals of the reversed graph.
         by_scenario: `[s, j, level]` is at most the cost from j to the depot, through customers
             whose demands in scenario s of the resources come up to that level. It may be empty.
-        stage_arrivals: `[j, stage, band]` is at most the cost of a path from the depot that comes
+        stage_arrivals: `[stage, j, band]` is at most the cost of a path from the depot that comes
             to j by that stage, and whose customers before j weigh up to that band.
         stage_completions: those of the reversed graph. With `NO_TIMING`, both are empty.
     """
@@ -79,7 +81,8 @@ class Graph:
         starts, heads = _successors(costs)
         arrivals = np.full((len(costs), resources.levels), -np.inf)
         bands = 0 if timing is NO_TIMING else math.ceil(resources.levels / LEVELS_PER_BAND)
-        by_stage = np.full((2, len(costs), STAGES, bands), -np.inf)
+        stages = _FINE_STAGES if bands == 1 else TIMED_LEVELS
+        by_stage = np.full((2, stages, len(costs), bands), -np.inf)
         return cls(
             vehicle_type=vehicle_type,
             costs=np.ascontiguousarray(costs),
@@ -101,6 +104,13 @@ class Graph:
         """Whether the graph has limits on time or distance."""
         return self.timing is not NO_TIMING
 
+    @property
+    def has_only_time(self) -> bool:
+        """Whether the start of service is all that limits a path."""
+        resources = self.resources
+        has_load = resources.weights.any() or resources.terms.size
+        return len(self.timing.initial) == 1 and not has_load
+
     def link_backward_graph(self, timing: Timing = NO_TIMING) -> "Graph":
         """Return the reversed graph, with the arrivals of each as the other's completion bounds.
 
@@ -113,37 +123,70 @@ class Graph:
         other.bound_arrivals()
         return other
 
+    def relaxed(self, ng_size: int, *, keep_cuts: bool) -> "Graph":
+        """Return an easier graph with the same bounds, in which no route is lost or dearer.
+
+        Its load is the weight alone, and each customer remembers only its first neighbours.
+        """
+        nodes = len(self.costs)
+        return replace(
+            self,
+            resources=replace(
+                self.resources, terms=np.zeros((nodes, 0)), first_piece=0, first_cone=0
+            ),
+            ng=replace(self.ng, bits=self.ng.bits & ((1 << ng_size) - 1)),
+            cuts=self.cuts if keep_cuts else RankOneDuals.of([], np.zeros(0), nodes),
+            by_scenario=self.by_scenario[:0],
+        )
+
     def restricted_to(self, arcs: BoolArray) -> "Graph":
         """Return the graph with only these arcs, and with the same bounds."""
         costs = np.where(arcs, self.costs, np.inf)
         starts, heads = _successors(costs)
         return replace(self, costs=costs, starts=starts, heads=heads)
 
+    @property
+    def levels(self) -> int:
+        """The number of levels of a labelling, which are steps of progress in a timed graph."""
+        return TIMED_LEVELS if self.is_timed else self.resources.levels
+
     def bound_arrivals(self) -> None:
         """Set the arrivals to the costs of the cheapest q-paths."""
         weights = self.resources.weights * self.resources.levels_per_weight
-        _fill_from_q_paths(self.arrivals, self.costs, weights)
+        _raise_by_q_paths(self.arrivals, self.costs, weights)
 
-    def refine_completion_bounds(self, checkpoint: Callable[[], None]) -> None:
-        """Tighten the completion bounds by finer q-paths, and add bounds for each scenario."""
+    def extrapolate_arrivals(self, known: int, end: int) -> None:
+        """Tighten the arrivals of the levels from `known` to `end`, by q-paths from those below."""
+        if self.is_timed:
+            split = len(self.stage_arrivals) // TIMED_LEVELS
+            _StagePaths.of(self).raise_arrivals(known * split, end * split)
+        else:
+            weights = self.resources.weights * self.resources.levels_per_weight
+            _raise_by_q_paths(self.arrivals, self.costs, weights, self._split, known, end)
+
+    def extrapolation_steps(self, levels: int) -> int:
+        """Return how many steps along an arc `extrapolate_arrivals` takes for so many levels."""
+        if self.is_timed:
+            return levels * len(self.stage_arrivals) // TIMED_LEVELS * len(self.heads)
+        return levels * self._split * self.costs.size
+
+    @property
+    def _split(self) -> int:
+        return 1 if self.resources.has_whole_levels else _STEPS_PER_LEVEL
+
+    def bound_by_scenario(self, checkpoint: Callable[[], None]) -> None:
+        """Add completion bounds for each scenario, from q-paths."""
         resources, backward = self.resources, np.ascontiguousarray(self.costs.T)
-        if not resources.has_whole_levels:
-            finer = np.full(self.completions.shape, -np.inf)
-            weights = resources.weights * resources.levels_per_weight
-            _fill_from_q_paths(finer, backward, weights, _STEPS_PER_LEVEL)
-            np.maximum(self.completions, finer, out=self.completions)
         scenarios = resources.terms[:, : resources.first_piece].T / resources.limit
         if (scenarios >= 0).all():
-            self.by_scenario = np.zeros((len(scenarios), len(backward), _SCENARIO_LEVELS))
+            self.by_scenario = np.full((len(scenarios), len(backward), _SCENARIO_LEVELS), -np.inf)
             for shares, table in zip(scenarios, self.by_scenario, strict=True):
                 checkpoint()
-                _fill_from_q_paths(table, backward, shares * (_SCENARIO_LEVELS - 1))
+                _raise_by_q_paths(table, backward, shares * (_SCENARIO_LEVELS - 1))
 
-    def refinement_steps(self) -> int:
-        """Return how many steps along an arc `refine_completion_bounds` would take."""
-        resources = self.resources
-        levels = _STEPS_PER_LEVEL * resources.levels + resources.first_piece * _SCENARIO_LEVELS
-        return levels * self.costs.size
+    def scenario_steps(self) -> int:
+        """Return how many steps along an arc `bound_by_scenario` takes."""
+        return self.resources.first_piece * _SCENARIO_LEVELS * self.costs.size
 
 
 def _successors(costs: FloatArray) -> tuple[IntArray, IntArray]:
@@ -151,16 +194,93 @@ def _successors(costs: FloatArray) -> tuple[IntArray, IntArray]:
     return np.searchsorted(tails, np.arange(len(costs) + 1)), heads + 1
 
 
-def _fill_from_q_paths(
-    table: FloatArray, costs: FloatArray, weights: FloatArray, steps_per_level: int = 1
+def _raise_by_q_paths(
+    table: FloatArray,
+    costs: FloatArray,
+    weights: FloatArray,
+    split: int = 1,
+    known: int = 0,
+    end: int | None = None,
 ) -> None:
-    """Fill a table of nodes x levels with the least costs of q-paths, for weights in levels."""
-    steps = (np.minimum(weights, 2 * table.shape[1]) * steps_per_level).astype(np.int64)
+    """Raise a table of nodes x levels from level `known` to `end`, for weights in levels."""
+    steps = (np.minimum(weights, 2 * table.shape[1]) * split).astype(np.int64)
     # A customer that would weigh nothing weighs one step, and every path gets that many steps more.
     extra_steps = int((steps[1:] == 0).sum())
-    paths = QPaths.of(costs, np.maximum(steps, 1), extra_steps + table.shape[1] * steps_per_level)
-    paths.compute()
-    fill_least_costs(paths, table, extra_steps, steps_per_level)
+    rows = extra_steps + (end or table.shape[1]) * split
+    # The known levels count as a dual, so that the units have room for them.
+    gained = -table[1:, known - 1].min(initial=0.0) if known else 0.0
+    paths = QPaths.of(costs, np.maximum(steps, 1), rows, gained / 16)
+    raise_least_costs(paths, table, known, extra_steps, split)
+
+
+@struct
+class _StagePaths:
+    """The cheapest q-paths by stage, which ignore load.
+
+    Attributes:
+        starts, tails, costs, steps: the arcs into each customer, and the stages that each takes.
+        first, last: the stages in which each customer can be served.
+        best, best_tail, second: as in `QPaths`, for the paths up to each stage.
+    """
+
+    arrivals: Floats3D
+    starts: Ints
+    tails: Ints
+    costs: Floats
+    steps: Ints
+    from_depot: Floats
+    first: Ints
+    last: Ints
+    best: Floats2D
+    best_tail: Ints2D
+    second: Floats2D
+
+    @classmethod
+    def of(cls, graph: Graph) -> "_StagePaths":
+        starts, tails = _successors(graph.costs.T)
+        heads, known = np.arange(len(graph.costs)).repeat(np.diff(starts)), graph.stage_arrivals
+        scale, (earliest, latest) = len(known) - 0.5, graph.timing.progress_windows()
+        steps = graph.timing.least_progress()[tails, heads]
+        return cls(
+            arrivals=known,
+            starts=starts,
+            tails=tails,
+            costs=graph.costs[tails, heads],
+            steps=(steps.clip(0, 2) * scale).astype(np.int64),
+            from_depot=graph.costs[0],
+            first=(earliest.clip(0, 1) * scale).astype(np.int64),
+            last=(latest.clip(0, 1) * scale).astype(np.int64),
+            best=known[:, :, -1].copy(),
+            best_tail=np.zeros(known.shape[:2], np.int64),
+            second=known[:, :, -1].copy(),
+        )
+
+    def raise_arrivals(self, known: int, end: int) -> None:
+        _raise_stage_arrivals(self, known, end)
+
+
+@kernel
+def _raise_stage_arrivals(paths: _StagePaths, known: int, end: int) -> None:
+    """Raise the arrivals of these stages. A figure is a valid bound even before its turn."""
+    for stage in range(known, end):
+        for head in range(1, len(paths.first)):
+            best, second, best_tail = math.inf, math.inf, 0
+            if stage >= paths.first[head]:
+                best, by = paths.from_depot[head], min(stage, paths.last[head])
+                for arc in range(paths.starts[head], paths.starts[head + 1]):
+                    tail, earlier = paths.tails[arc], by - paths.steps[arc]
+                    if earlier < 0 or paths.costs[arc] + paths.best[earlier, tail] >= second:
+                        continue
+                    table = paths.second if paths.best_tail[earlier, tail] == head else paths.best
+                    cost = paths.costs[arc] + table[earlier, tail]
+                    second = min(second, max(cost, best))
+                    if cost < best:
+                        best, best_tail = cost, tail
+            floor = paths.best[stage, head]
+            paths.best[stage, head], paths.best_tail[stage, head] = max(best, floor), best_tail
+            paths.second[stage, head] = max(second, floor)
+            for band in range(paths.arrivals.shape[2]):
+                paths.arrivals[stage, head, band] = max(paths.arrivals[stage, head, band], best)
 
 
 @inline
@@ -185,9 +305,9 @@ def may_complete(graph: Graph, customer: int, sums: Floats, allowed: float) -> b
 
 
 @inline
-def stage_of(progress: float) -> int:
+def stage_of(graph: Graph, progress: float) -> int:
     """Return the stage of a path that has made this much progress."""
-    return int(progress * (STAGES - 0.5))
+    return int(progress * (len(graph.stage_arrivals) - 0.5))
 
 
 @inline
@@ -196,9 +316,9 @@ def timed_completion_bound(graph: Graph, customer: int, weight: float, progress:
     by_weight = completion_bound(graph, customer, weight)
     if weight > graph.resources.weight_limit:
         return by_weight
-    stage = stage_of(1 - progress + _PROGRESS_MARGIN)
+    stage = stage_of(graph, 1 - progress + _PROGRESS_MARGIN)
     band = spare_level(graph.resources, weight) // LEVELS_PER_BAND
-    by_stage: float = graph.stage_completions[customer, stage, band]
+    by_stage: float = graph.stage_completions[stage, customer, band]
     return max(by_weight, by_stage)
 
 

@@ -11,7 +11,8 @@ Extensions wait in a bucket for each level and customer. The algorithm is:
 
 The graph's *arrivals* are lower bounds on the cost of reaching each customer, and so the completion
 bounds of the opposite direction. Past the halfway point, only paths that can close below the
-threshold survive, as in a bidirectional labelling but without a join.
+threshold survive, as in a bidirectional labelling but without a join. Before that point, the caller
+extrapolates the arrivals now and then.
 
 Without limits on time or distance, a level is a step of weight. With them, it is a stage of
 progress. The two cases share the main loop, and have their own ways to extend labels.
@@ -22,13 +23,12 @@ import math
 import numpy as np
 
 from rhvrp.bounds.branch_price.pricing.dominance import (
-    INDEX_WORDS_PER_LABEL,
     DominanceIndex,
     insert_if_undominated,
 )
 from rhvrp.bounds.branch_price.pricing.graph import (
     LEVELS_PER_BAND,
-    STAGES,
+    TIMED_LEVELS,
     Graph,
     completion_bound,
     may_complete,
@@ -99,7 +99,9 @@ class Labelling:
 
     Attributes for stages of progress:
         trial_row, minima_row: the two scratch rows of the labels' times.
-        least_by_stage: the cost of the cheapest extension so far, by customer, stage and band.
+        least_by_stage: the cost of the cheapest extension so far, by stage, customer and band.
+        has_rivals: whether an earlier stage is enough to be no later and no heavier. Then
+            `rival_cost[stage, j]` is as above, for the extensions that reach j before that stage.
     """
 
     timed: Switch
@@ -112,7 +114,6 @@ class Labelling:
     found: Ints
     found_cost: Floats
     labels_per_bucket: int
-    last_level: int
     level: int = 0
     customer: int = 0
     work: int = 0
@@ -125,6 +126,7 @@ class Labelling:
 
     trial_row: int
     minima_row: int
+    has_rivals: bool
     least_by_stage: Floats3D
 
     @classmethod
@@ -132,9 +134,10 @@ class Labelling:
         cls, arena: Arena, graph: Graph, threshold: float, wanted: int, labels_per_bucket: int = 0
     ) -> "Labelling":
         """Return a labelling that looks for the `wanted` cheapest routes below the threshold."""
-        levels, nodes = STAGES if graph.is_timed else graph.resources.levels, len(graph.costs)
-        words = 1 + INDEX_WORDS_PER_LABEL + WORDS_PER_EXTENSION * _EXTENSIONS_PER_LABEL
-        labels = arena.new_labels(graph, words, 2**40, DominanceIndex.spare_words(graph))
+        levels, nodes = graph.levels, len(graph.costs)
+        index_words, spare_words = DominanceIndex.words(graph)
+        words = 1 + index_words + WORDS_PER_EXTENSION * _EXTENSIONS_PER_LABEL
+        labels = arena.new_labels(graph, words, 2**40, spare_words)
         size = len(labels.node)
         ng_memory = arena.ints(size)
         ng_memory[0] = 0
@@ -149,14 +152,14 @@ class Labelling:
             found=np.zeros(wanted, np.int64),
             found_cost=np.full(wanted, threshold),
             labels_per_bucket=labels_per_bucket,
-            last_level=levels - 1,
             onward=np.zeros(nodes),
             promising=np.zeros(nodes, np.int64),
             least_arrival=np.full(nodes, np.inf),
             rival=np.zeros((levels + 1, nodes), np.int64),
-            rival_cost=np.full((levels + 1, nodes), np.inf),
+            rival_cost=np.full((max(levels, len(graph.stage_arrivals)) + 1, nodes), np.inf),
             trial_row=size,
             minima_row=size + 1,
+            has_rivals=labels_per_bucket > 0 or graph.has_only_time,
             least_by_stage=np.full(graph.stage_arrivals.shape, np.inf),
         )
 
@@ -180,26 +183,32 @@ def advance_labelling(search: Labelling, work_limit: int) -> int:
     """Go on until `work` reaches the limit, and return RUNNING, FINISHED or OUT_OF_SPACE."""
     buckets, num_customers = search.buckets, len(search.graph.costs) - 1
     if search.work == 0:  # Extending the empty path from Python would compile that code twice.
+        search.work = 1
         if search.timed:
             _extend_by_stage(search, 0)
         else:
             _update_onward(search)
             _extend_by_weight(search, 0)
-    while search.level <= search.last_level:
+    while search.level < len(buckets.counts):
         # A short step keeps a path on its level, so the customers take turns until none has work.
-        while buckets.counts[search.level] > 0:
+        while buckets.counts[search.level] > 0 and not _is_full(search):
             if search.work >= work_limit:
                 return RUNNING
             search.customer = search.customer % num_customers + 1
             if buckets.first[search.level, search.customer] != NONE:
                 _process_bucket(search, search.customer)
-            if buckets.full or search.labels.count == len(search.ng_memory):
-                return OUT_OF_SPACE
+        if _is_full(search):
+            return OUT_OF_SPACE
         if search.timed:
-            _finish_stage(search)
+            _finish_stages(search)
         else:
             _finish_level(search)
     return FINISHED
+
+
+@inline
+def _is_full(search: Labelling) -> bool:
+    return search.buckets.full or search.labels.count == len(search.ng_memory)
 
 
 @kernel
@@ -330,7 +339,9 @@ def _extend_along_arc(search: Labelling, first: int, tail: int, head: int) -> No
         if cost + completion_bound(graph, head, weight) < search.threshold:
             push(search.buckets, level_of(resources, weight), head, label, cost)
             if arrival < search.rival_cost[search.level + 1, head]:
-                _offer_as_rival(search, label, head, arrival)
+                level, cost = search.level + 1, _cost_as_rival(search, label, head, arrival)
+                if cost < search.rival_cost[level, head]:
+                    search.rival[level, head], search.rival_cost[level, head] = label, cost
 
 
 @inline
@@ -348,15 +359,15 @@ def _is_dominated_by_rival(search: Labelling, label: int, head: int, arrival: fl
 
 
 @inline
-def _offer_as_rival(search: Labelling, label: int, head: int, cost: float) -> None:
+def _cost_as_rival(search: Labelling, label: int, head: int, cost: float) -> float:
+    """Return an extension's cost plus the duals of its fractions, if it remembers only `head`."""
     graph, labels, tail = search.graph, search.labels, search.labels.node[label]
-    if ng_memory_after(graph.ng, search.ng_memory[label], tail, head) == ONLY_ITSELF:
-        for word in range(labels.state.shape[1]):
-            kept = remembered(graph.cuts, word, labels.state[label, word], tail, head)
-            cost += sum_of_duals(graph.cuts, word, kept)
-        level = search.level + 1
-        if cost < search.rival_cost[level, head]:
-            search.rival[level, head], search.rival_cost[level, head] = label, cost
+    if ng_memory_after(graph.ng, search.ng_memory[label], tail, head) != ONLY_ITSELF:
+        return math.inf
+    for word in range(labels.state.shape[1]):
+        kept = remembered(graph.cuts, word, labels.state[label, word], tail, head)
+        cost += sum_of_duals(graph.cuts, word, kept)
+    return cost
 
 
 @kernel
@@ -396,8 +407,10 @@ def _extend_by_stage(search: Labelling, first: int) -> None:
         arc_cost, weight = graph.costs[tail, head], lightest + graph.resources.weights[head]
         least_progress = progress(timing, times, trial)
         best_rest = arc_cost + timed_completion_bound(graph, head, weight, least_progress)
+        rival_cost = search.rival_cost[stage_of(graph, least_progress), head]
+        too_dear = min(search.threshold - best_rest, rival_cost - arc_cost)
         for label in range(first, labels.count):
-            if labels.cost[label] + best_rest >= search.threshold:
+            if labels.cost[label] >= too_dear:
                 break
             search.work += 2
             if search.ng_memory[label] & graph.ng.bits[tail, head]:
@@ -427,25 +440,34 @@ def _push_if_promising(search: Labelling, label: int, head: int, arrival: float)
     graph, labels, weight = search.graph, search.labels, search.labels.weight[label]
     reached = progress(graph.timing, labels.times, search.trial_row)
     rest = timed_completion_bound(graph, head, weight + graph.resources.weights[head], reached)
-    if arrival + rest >= search.threshold:
+    stage = stage_of(graph, reached)
+    if arrival + rest >= search.threshold or arrival >= search.rival_cost[stage, head]:
         return
-    cell = head, stage_of(reached), level_of(graph.resources, weight) // LEVELS_PER_BAND
+    cell = stage, head, level_of(graph.resources, weight) // LEVELS_PER_BAND
     search.least_by_stage[cell] = min(search.least_by_stage[cell], arrival)
     cost = arrival + arrival_penalty(graph.cuts, labels.state[label], labels.node[label], head)
     if cost + rest < search.threshold:
-        push(search.buckets, stage_of(reached), head, label, cost)
+        push(search.buckets, stage * TIMED_LEVELS // len(search.least_by_stage), head, label, cost)
+        if search.has_rivals and arrival < search.rival_cost[stage + 1, head]:
+            cost = _cost_as_rival(search, label, head, arrival)
+            for later in range(stage + 1, len(search.rival_cost)):
+                if search.rival_cost[later, head] <= cost:
+                    break
+                search.rival_cost[later, head] = cost
 
 
 @kernel
-def _finish_stage(search: Labelling) -> None:
-    """Tighten the arrivals of this stage, and move to the next stage."""
-    stage, least, arrivals = search.level, search.least_by_stage, search.graph.stage_arrivals
-    for customer in range(1, len(arrivals)):
-        cheapest = math.inf
-        for band in range(arrivals.shape[2]):
-            cheapest = min(cheapest, least[customer, stage, band])
-            if stage:
-                cheapest = min(cheapest, least[customer, stage - 1, band])
-            least[customer, stage, band] = cheapest
-            arrivals[customer, stage, band] = max(arrivals[customer, stage, band], cheapest)
+def _finish_stages(search: Labelling) -> None:
+    """Tighten the arrivals of this level's stages, and move to the next level."""
+    least, arrivals = search.least_by_stage, search.graph.stage_arrivals
+    split = len(least) // TIMED_LEVELS
+    for stage in range(search.level * split, (search.level + 1) * split):
+        for node in range(1, least.shape[1]):
+            cheapest = math.inf
+            for band in range(least.shape[2]):
+                cheapest = min(cheapest, least[stage, node, band])
+                if stage:
+                    cheapest = min(cheapest, least[stage - 1, node, band])
+                least[stage, node, band] = cheapest
+                arrivals[stage, node, band] = max(arrivals[stage, node, band], cheapest)
     search.level += 1

@@ -38,6 +38,12 @@ _ROUTES_PER_TYPE = 100  # More would be near copies of each other, and slow the 
 # A kernel cannot read the clock, so it returns after this much work, or labels of an enumeration.
 _WORK_BETWEEN_CHECKPOINTS, _LABELS_BETWEEN_CHECKPOINTS = 3_000_000, 20_000
 _Q_PATH_STEPS_PER_WORK = 20  # This many steps of a q-path take the time of one step of labelling.
+# Between two extrapolations of its bounds, a labelling works this many times as long as one takes.
+_TURN, _LEAST_TURN = 5, 100_000
+# A labelling that takes more work starts again with relaxations. For each of those passes, this has
+# the size of the ng-neighbourhoods and whether rank-1 cuts count. The last only leaves out sums.
+_QUICK_WORK, _PASSES = 300_000, ((4, False), (6, True), (62, True))
+_LONG_ROUTE = 16  # With room for fewer average customers, the passes cost more than they save.
 _LARGEST_ARENA = 2**31  # Bytes. A pricing that needs more would not end in useful time.
 _TIE = 1e-7  # An enumeration that keeps ties takes costs this close for equal.
 
@@ -85,10 +91,14 @@ class PricingResult(NamedTuple):
 
 
 class _Workspace(threading.local):
-    """Each thread's memory for labels, and the work that the thread has done."""
+    """Each thread's memory for labels, with an arena for each direction of labelling."""
 
-    def __init__(self, size_in_bytes: int) -> None:
-        self.arena, self.work = Arena(min(size_in_bytes, _LARGEST_ARENA)), 0
+    def __init__(self, size_in_bytes: int, directions: int) -> None:
+        self.allocate(size_in_bytes, directions)
+
+    def allocate(self, size_in_bytes: int, directions: int) -> None:
+        size = min(size_in_bytes, _LARGEST_ARENA) // directions
+        self.arenas = [Arena(size) for _ in range(directions)]
 
 
 class Pricer:
@@ -100,8 +110,9 @@ class Pricer:
     def __init__(self, run: BoundRun, ng_size: int) -> None:
         self._run, self._network = run, run.network
         # The pricing threads share a third of the memory. The calling thread has a third to itself.
-        self._workspace = _Workspace(run.memory // (3 * run.pricing_threads.size))
-        self._workspace.arena = Arena(min(run.memory // 3, _LARGEST_ARENA))
+        directions = 1 if run.network.symmetric else 2
+        self._workspace = _Workspace(run.memory // (3 * run.pricing_threads.size), directions)
+        self._workspace.allocate(run.memory // 3, directions)
         self._loads = run.uncertainty.loads(1)
         self.ng = NgNeighbourhoods.nearest(run.network.edge_costs, ng_size, run.checkpoint)
         # Entry i, j is the rank of node j by its distance from node i.
@@ -118,7 +129,7 @@ class Pricer:
         graph = self._sparse_graph(problem, _QUICK_NEIGHBOURS)
         if graph.is_timed:
             return self._heuristic_labelling(graph, labels_per_bucket=1)
-        routes = quick_routes(self._workspace.arena, graph, NEGATIVE, _ROUTES_PER_TYPE)
+        routes = quick_routes(self._workspace.arenas[0], graph, NEGATIVE, _ROUTES_PER_TYPE)
         return self._canonical(routes)
 
     def thorough_heuristic(self, problem: PricingProblem) -> Columns:
@@ -132,27 +143,25 @@ class Pricer:
 
     def exact(self, problem: PricingProblem, work: float) -> PricingResult:
         """Find the ng-routes of least reduced cost. Each labelling gives up after so much work."""
-        self._workspace.work = 0
-        graph = self._bounded_graph(problem, NEGATIVE, work, all_levels=False)
-        if (least := least_route_cost(graph)) >= NEGATIVE:
-            return PricingResult(Columns.empty(), NEGATIVE, self._workspace.work)
-        search = Labelling.start(self._workspace.arena, graph, NEGATIVE, _ROUTES_PER_TYPE)
-        if finished := self._run_labelling(search, work):
-            least = max(least, float(search.found_cost.min()))
-        routes = self._canonical(search.routes())
-        return PricingResult(routes, least, self._workspace.work, finished)
+        graphs = self._bounded_graphs(problem)
+        if least_route_cost(graphs[0]) >= NEGATIVE:
+            return PricingResult(Columns.empty(), NEGATIVE, work=0)
+        search, spent, finished = self._label_in_passes(graphs, NEGATIVE, _ROUTES_PER_TYPE, work)
+        least = min(least_route_cost(graphs[0]), search.threshold)
+        if finished:
+            least = float(search.found_cost.min())
+        return PricingResult(self._canonical(search.routes()), least, spent, finished)
 
     def fix_arcs(self, problem: PricingProblem, gap: float, work: float) -> Graph | None:
         """Return the graph of only those arcs that a route of reduced cost below `gap` may use.
 
         The result is None if finding them takes too much work or memory.
         """
-        graph = self._bounded_graph(problem, gap, work, all_levels=True)
-        search = Labelling.start(self._workspace.arena, graph, gap, wanted=0)
-        if not self._run_labelling(search, work):
+        search, _, finished = self._label_in_passes(self._bounded_graphs(problem), gap, 0, work)
+        if not finished:
             return None
         usable = search.usable_arcs()
-        return graph.restricted_to(usable & usable.T if self._network.symmetric else usable)
+        return search.graph.restricted_to(usable & usable.T if self._network.symmetric else usable)
 
     def enumerate(self, graph: Graph, gap: float, limit: int, keep_ties: bool) -> Columns | None:
         """Return the feasible routes of reduced cost below `gap`, or None if more than `limit`.
@@ -161,7 +170,7 @@ class Pricer:
         or with `keep_ties` all the cheapest.
         """
         run, vehicle_type = self._run, graph.vehicle_type
-        arena, true_costs = self._workspace.arena, self._network.costs[vehicle_type]
+        arena, true_costs = self._workspace.arenas[0], self._network.costs[vehicle_type]
         search = Enumeration.start(arena, graph, self._loads, true_costs, gap, limit)
         search.tie = _TIE if keep_ties else 0.0
         while (status := advance_enumeration(search, _LABELS_BETWEEN_CHECKPOINTS)) == RUNNING:
@@ -202,61 +211,93 @@ class Pricer:
         near = self._ranks < neighbours
         return self._graph(problem, np.where(near, costs, np.inf), _HEURISTIC_LEVELS)
 
-    def _bounded_graph(
-        self, problem: PricingProblem, threshold: float, work: float, *, all_levels: bool
-    ) -> Graph:
-        """Return the whole graph, with completion bounds for routes below the threshold.
-
-        A symmetric graph is its own reverse, so its labelling tightens its own bounds as it goes.
-        Any other graph gets them from a backward labelling, over half the levels or all of them.
-        """
+    def _bounded_graphs(self, problem: PricingProblem) -> list[Graph]:
+        """Return the whole graph with its first bounds, and its reverse unless that is the same."""
         graph = self._graph(problem, problem.reduced_costs.arcs[problem.vehicle_type], _LEVELS)
         self._run.checkpoint()
         graph.bound_arrivals()
         if self._network.symmetric:
-            return graph
+            return [graph]
         timing = self._network.timing(problem.vehicle_type, backward=True)
-        backward = graph.link_backward_graph(timing)
-        if graph.is_timed and all_levels:
-            # The q-paths ignore time, so half a forward labelling has to prune the backward one.
-            self._tighten_arrivals(graph, threshold, work, all_levels=False)
-        self._tighten_arrivals(backward, threshold, work, all_levels=all_levels)
-        return graph
-
-    def _tighten_arrivals(
-        self, graph: Graph, threshold: float, work: float, *, all_levels: bool
-    ) -> None:
-        search = Labelling.start(self._workspace.arena, graph, threshold, wanted=0)
-        if not all_levels:
-            search.last_level //= 2
-        self._run_labelling(search, work)
+        return [graph, graph.link_backward_graph(timing)]
 
     def _heuristic_labelling(self, graph: Graph, labels_per_bucket: int) -> Columns:
-        arena = self._workspace.arena
-        search = Labelling.start(arena, graph, NEGATIVE, _ROUTES_PER_TYPE, labels_per_bucket)
-        self._run_labelling(search, math.inf)
+        search, _, _ = self._label([graph], NEGATIVE, _ROUTES_PER_TYPE, math.inf, labels_per_bucket)
         return self._canonical(search.routes())
 
-    def _run_labelling(self, search: Labelling, work: float) -> bool:
-        """Run the labelling, and return whether it finished within the work and the memory.
+    def _label_in_passes(
+        self, graphs: list[Graph], threshold: float, wanted: int, work: float
+    ) -> tuple[Labelling, int, bool]:
+        """Do what `_label` does, but unless that is quick, first label ever tighter relaxations.
 
-        Once it has used as much work as finer completion bounds would cost, those are computed.
+        On long routes, q-paths gain so much by their cycles that they bound little. Each pass
+        leaves bounds that spare the next one most of its labels. With time, the passes cost more
+        than they save.
         """
-        refinement = search.graph.refinement_steps() / _Q_PATH_STEPS_PER_WORK
-        status = self._advance(search, min(work, refinement))
-        if status == RUNNING and search.work < work:
-            search.graph.refine_completion_bounds(self._run.checkpoint)
-            status = self._advance(search, work)
-        self._workspace.work += search.work
-        return status == FINISHED
+        resources = graphs[0].resources
+        is_long = resources.weight_limit > _LONG_ROUTE * resources.weights[1:].mean()
+        if graphs[0].is_timed or not is_long:
+            return self._label(graphs, threshold, wanted, work)
+        search, spent, finished = self._label(graphs, threshold, wanted, min(work, _QUICK_WORK))
+        if finished:
+            return search, spent, finished
+        passes = _PASSES if resources.terms.size else _PASSES[:-1]
+        for ng_size, keep_cuts in passes:
+            easier = [graph.relaxed(ng_size, keep_cuts=keep_cuts) for graph in graphs]
+            spent += self._label(easier, threshold, 0, work - spent / len(graphs))[1]
+        search, more, finished = self._label(graphs, threshold, wanted, work - spent / len(graphs))
+        return search, spent + more, finished
+
+    def _label(
+        self, graphs: list[Graph], threshold: float, wanted: int, work: float, per_bucket: int = 0
+    ) -> tuple[Labelling, int, bool]:
+        """Label the first graph, and return that labelling, all the work, and whether it finished.
+
+        The two directions take turns until they meet, and each tightens the other's completion
+        bounds. If no routes are `wanted`, the bounds are the aim, so both go on to the end.
+        """
+        searches = [
+            Labelling.start(arena, graph, threshold, 0 if index else wanted, per_bucket)
+            for index, (arena, graph) in enumerate(
+                zip(self._workspace.arenas, graphs, strict=False)
+            )
+        ]
+        forward, backward, levels = searches[0], searches[-1], graphs[0].levels
+        is_linked = self._network.symmetric or len(graphs) > 1
+        work, status = work * len(searches), RUNNING
+        while is_linked and (ahead := levels - forward.level - backward.level) > 0:
+            search = min(searches, key=lambda each: each.work)
+            turn = _TURN * search.graph.extrapolation_steps(ahead) / _Q_PATH_STEPS_PER_WORK
+            before, backward.threshold = search.level, forward.threshold
+            left = work - sum(each.work for each in searches)
+            status = self._advance(search, min(turn + _LEAST_TURN, left))
+            if status != RUNNING or left <= 0:
+                break
+            end = levels - (backward if search is forward else forward).level
+            if before < search.level < end:
+                search.graph.extrapolate_arrivals(search.level, end)
+        for search in [forward] if wanted else reversed(searches):
+            status = self._advance(search, work - sum(each.work for each in searches))
+        return forward, sum(each.work for each in searches), status == FINISHED
 
     def _advance(self, search: Labelling, work: float) -> int:
-        status = RUNNING
-        while status == RUNNING and search.work < work:
+        """Let the labelling do so much more work, and return its state.
+
+        Once it has used as much work as bounds by scenario would cost, those are computed.
+        """
+        graph, end = search.graph, search.work + work
+        scenario_work = graph.scenario_steps() / _Q_PATH_STEPS_PER_WORK
+        while True:
             self._run.checkpoint()
-            pause_at = math.ceil(min(search.work + _WORK_BETWEEN_CHECKPOINTS, work))
-            status = advance_labelling(search, pause_at)
-        return status
+            if (
+                search.work >= scenario_work
+                and len(graph.by_scenario) < graph.resources.first_piece
+            ):
+                graph.bound_by_scenario(self._run.checkpoint)
+            pause_at = math.ceil(min(search.work + _WORK_BETWEEN_CHECKPOINTS, end))
+            status: int = advance_labelling(search, pause_at)
+            if status != RUNNING or search.work >= end:
+                return status
 
     def _canonical(self, routes: Columns) -> Columns:
         """Return the routes without repeats, and in a fixed direction if both cost the same."""

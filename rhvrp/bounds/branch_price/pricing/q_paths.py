@@ -202,15 +202,39 @@ def _relax_block(paths: QPaths, row: int, block: int) -> None:
 
 
 @kernel
-def fill_least_costs(paths: QPaths, table: Floats2D, extra: int, steps_per_level: int) -> None:
-    """Fill nodes x levels with the least cost of a path up to that level plus `extra` steps."""
-    for node in range(1, len(table)):
-        least, row = _UNREACHED, 0
-        for level in range(table.shape[1]):
-            while row < extra + (level + 1) * steps_per_level:
-                least = min(least, paths.best[row, node])
-                row += 1
-            table[node, level] = _cost_of(paths, least)
+def raise_least_costs(paths: QPaths, table: Floats2D, known: int, extra: int, split: int) -> None:
+    """Raise a table of nodes x levels, which bounds the cost of any path up to each level.
+
+    The `known` lowest levels are taken as they are, and q-paths go on from there. A level has
+    `split` steps, and a path gets `extra` steps more. A row here holds all paths *up to* its steps.
+    """
+    paths.tail_best[0], paths.tail_predecessor[0], paths.tail_second[0] = 0, 0, _UNREACHED
+    first, heaviest = known * split, 0
+    for steps in paths.steps:
+        heaviest = max(heaviest, steps)
+    for row in range(max(first - heaviest, 0), len(paths.best)):
+        if row < first:
+            for node in range(1, len(table)):
+                units = _units_of(paths, table[node, row // split])
+                paths.best[row, node] = paths.second[row, node] = units
+                paths.best_tail[row, node] = 0
+            continue
+        _gather_tails(paths, row)
+        for block in range(len(paths.starts) - 1):
+            _relax_block(paths, row, block)
+        level, rest = divmod(row + 1 - extra, split)
+        if rest == 0 and level > known:
+            for node in range(1, len(table)):
+                cost = _cost_of(paths, paths.best[row, node])
+                table[node, level - 1] = max(table[node, level - 1], cost)
+
+
+@inline
+def _units_of(paths: QPaths, cost: float) -> int:
+    """Return a cost in units, rounded down. A finite one leaves room for the arcs of a path."""
+    if cost == math.inf:
+        return _UNREACHED
+    return math.floor(min(cost / paths.unit - _ROUNDING, LARGEST_COST // 2))
 
 
 @struct

@@ -37,7 +37,8 @@ class Resources:
     `first_piece` on, then its cone from `first_cone` on.
 
     Attributes:
-        weights: those of the tightest knapsack. All are positive, so that no path is endless.
+        weights: those of the tightest knapsack. All are positive, so that no path is endless,
+            unless the model is left out and time ends each path.
         levels: the number of steps of rising weight in which labels are handled.
         has_whole_levels: whether each weight is a whole number of levels.
         terms: what each node adds to the sums. Row 0 has the sums of an empty path.
@@ -69,8 +70,10 @@ class Resources:
         nodes = len(tightest.weights)
         padding = np.where(tightest.weights < limit / (64 * nodes), limit / (8 * nodes), 0.0)
         padding[0] = 0.0
+        if model.is_left_out:
+            padding[:], levels = 0.0, 1
         weights, limit = tightest.weights + padding, limit + padding.sum()
-        whole_rate = _rate_for_whole_levels(weights, limit, 2 * levels)
+        whole_rate = _rate_for_whole_levels(weights, limit, 2 * levels) if levels > 1 else None
         levels_per_weight = whole_rate or (levels - 0.5) / limit
 
         others = [each.shares[1:] * model.limit for each in model.knapsacks if each is not tightest]

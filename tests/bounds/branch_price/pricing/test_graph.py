@@ -22,9 +22,10 @@ def test_refined_completions_are_tighter_and_below_each_end_of_a_route(kind):
     problem = PricingProblem(2, reduced_costs, with_scenarios(run.fleet.models[2], uncertainty))
     pricer = Pricer(run, 2)
     graph = pricer._graph(problem, reduced_costs.arcs[2], levels=8)
-    graph.link_backward_graph()
+    backward = graph.link_backward_graph()
     before = graph.completions.copy()
-    graph.refine_completion_bounds(lambda: None)
+    backward.extrapolate_arrivals(0, graph.levels)
+    graph.bound_by_scenario(lambda: None)
     assert (graph.completions > before).any()
     excluded = 0
     for route in (r for r in feasible_routes(instance, uncertainty) if r.vehicle_type == 3):

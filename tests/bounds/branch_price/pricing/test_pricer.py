@@ -66,13 +66,28 @@ def test_labelling_overlooks_no_route(kind):
             assert priced.least == pytest.approx(least)
 
 
-@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "discrete"))
-def test_refining_the_bounds_at_once_overlooks_no_route(kind, monkeypatch):
+@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "discrete", "axis"))
+def test_refining_the_bounds_at_every_step_overlooks_no_route(kind, monkeypatch):
     monkeypatch.setattr(pricer, "_Q_PATH_STEPS_PER_WORK", math.inf)
+    monkeypatch.setattr(pricer, "_LEAST_TURN", 1)
     for run, plain, routes, costs in priced_problems(kind):
         problem = plain._replace(model=with_scenarios(plain.model, run.uncertainty))
         assert Pricer(run, 8).exact(problem, math.inf).least <= min(costs.min(), NEGATIVE) + 1e-7
         assert_enumeration_keeps_the_cheapest(run, Pricer(run, 3), problem, routes, costs)
+
+
+@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "budget", "hedged_low_rank"))
+def test_passes_over_relaxations_overlook_no_route(kind, monkeypatch):
+    for name, value in (("_LONG_ROUTE", 0), ("_QUICK_WORK", 1), ("_LEAST_TURN", 1)):
+        monkeypatch.setattr(pricer, name, value)
+    monkeypatch.setattr(pricer, "_PASSES", ((1, False), (3, True), (8, True)))
+    for run, problem, routes, costs in priced_problems(kind):
+        least, priced = min(costs.min(), NEGATIVE), Pricer(run, 8).exact(problem, math.inf)
+        assert priced.least <= least + 1e-7
+        assert kind not in EXACT_KINDS or priced.least == pytest.approx(least)
+        for work in (30, 300, 1000):  # An unfinished pricing still bounds every route.
+            assert Pricer(run, 8).exact(problem, work).least <= least + 1e-7
+        assert_enumeration_keeps_the_cheapest(run, Pricer(run, 4), problem, routes, costs)
 
 
 @pytest.mark.parametrize("heuristic", ["quick_heuristic", "thorough_heuristic"])

@@ -4,15 +4,20 @@ RHVRP_PROBLEMS sets how many problems each test tries.
 """
 
 import math
+import os
 
 import numpy as np
 import pytest
 
+from rhvrp import Instance, Nominal, VehicleType
 from rhvrp.bounds.branch_price.pricing import pricer
 from rhvrp.bounds.branch_price.pricing.pricer import NEGATIVE, Pricer, PricingProblem
+from rhvrp.bounds.formulation import Columns
 from support.bound_problems import (
     TIMED_SIZE,
     assert_enumeration_keeps_the_cheapest,
+    feasible_routes,
+    prepared_run,
     random_reduced_costs,
     timed_types,
     with_scenarios,
@@ -40,14 +45,42 @@ def test_labelling_overlooks_no_route():
             assert priced.least == pytest.approx(least)
 
 
-@pytest.mark.slow
-def test_refining_the_bounds_at_once_overlooks_no_route(monkeypatch):
+def test_refining_the_bounds_at_every_step_overlooks_no_route(monkeypatch):
     monkeypatch.setattr(pricer, "_Q_PATH_STEPS_PER_WORK", math.inf)
+    monkeypatch.setattr(pricer, "_LEAST_TURN", 1)
     for run, plain, routes, costs in priced_types():
         problem = plain._replace(model=with_scenarios(plain.model, run.uncertainty))
         least = Pricer(run, TIMED_SIZE).exact(problem, math.inf).least
         assert least <= min(costs.min(), NEGATIVE) + 1e-7
         assert_enumeration_keeps_the_cheapest(run, Pricer(run, 3), problem, routes, costs)
+
+
+@pytest.mark.parametrize("turn", [1, 10**6])
+def test_labelling_by_time_alone_overlooks_no_route(turn, monkeypatch):
+    """The neighbourhoods are small, so that many extensions remember nothing and become rivals."""
+    monkeypatch.setattr(pricer, "_Q_PATH_STEPS_PER_WORK", math.inf)
+    monkeypatch.setattr(pricer, "_LEAST_TURN", turn)
+    for seed in range(int(os.environ.get("RHVRP_PROBLEMS", 36)) // 12):
+        rng, size = np.random.default_rng(seed), 6
+        opens = rng.uniform(0, 60, size) * (rng.random(size) < 0.5)
+        instance = Instance(
+            np.ones(size),
+            [VehicleType(size)],
+            coordinates=rng.uniform(0, 20, (size + 1, 2)),
+            earliest=np.append(0, opens),
+            latest=np.append(120, opens + rng.uniform(30, 90, size)),
+            service=np.append(0, rng.uniform(2, 15, size)),
+        )
+        run = prepared_run(instance, Nominal(instance.demand))
+        assert run.network.timetables[0].time_ends_paths
+        routes = Columns.from_routes(list(feasible_routes(instance, run.uncertainty)))
+        reduced_costs, _ = random_reduced_costs(run, rng)
+        problem = PricingProblem(0, reduced_costs, run.fleet.models[0].left_out())
+        costs = reduced_costs.of(routes)
+        least = min(costs.min(), NEGATIVE)
+        assert Pricer(run, size).exact(problem, math.inf).least == pytest.approx(least)
+        assert Pricer(run, 2).exact(problem, math.inf).least <= least + 1e-7
+        assert_enumeration_keeps_the_cheapest(run, Pricer(run, 2), problem, routes, costs)
 
 
 @pytest.mark.parametrize("heuristic", ["quick_heuristic", "thorough_heuristic"])
