@@ -144,14 +144,16 @@ class StrongBranching:
         self._master, self._finalists = master, finalists
 
     def best(self, candidates: list[Candidate], rival: Branching | None = None) -> Branching | None:
-        """Return the best of the candidates and the rival, or None if there are none.
+        """Return the best of the candidates and the rival, or None if there are none."""
+        return max([*filter(None, [rival]), *self.finalists(candidates)], key=_SCORE, default=None)
+
+    def finalists(self, candidates: list[Candidate]) -> list[Branching]:
+        """Return the best few candidates, the best first.
 
         Every candidate gets a short trial, and the best few get a long one.
         """
-        if not candidates:
-            return rival
-        if (tableau := self._tableau) is None:
-            return rival or Branching(candidates[0], np.full(2, ZERO))
+        if not candidates or (tableau := self._tableau) is None:
+            return [Branching(each, np.full(2, ZERO)) for each in candidates[:1]]
         trials = dict(zip(candidates, self._trials(tableau, candidates), strict=True))
 
         def ranked(among: list[Candidate], pivots: int) -> list[Branching]:
@@ -161,8 +163,7 @@ class StrongBranching:
         if len(candidates) > self._finalists:
             finalists = ranked(candidates, _SHORT_TRIAL_PIVOTS)[: self._finalists]
             candidates = [each.sides for each in finalists]
-        best = ranked(candidates, _LONG_TRIAL_PIVOTS)[0]
-        return best if rival is None else max(rival, best, key=_SCORE)
+        return ranked(candidates, _LONG_TRIAL_PIVOTS)
 
     @cached_property
     def _tableau(self) -> Tableau | None:

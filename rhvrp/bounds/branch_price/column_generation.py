@@ -106,14 +106,21 @@ class ColumnGeneration:
         master.release_duals()
         return bound
 
-    def solve_heuristically(self, node: RouteNode, master: RouteMaster, rounds: int) -> None:
-        """Solve the LP with a few rounds of the quick pricing heuristic, which proves nothing."""
+    def solve_heuristically(
+        self, node: RouteNode, master: RouteMaster, rounds: int, *, thorough: bool = False
+    ) -> bool:
+        """Solve the LP with a few rounds of a pricing heuristic, which proves nothing.
+
+        Return whether the last round still found routes.
+        """
+        heuristic = self.pricer.thorough_heuristic if thorough else self.pricer.quick_heuristic
         master.solve()
         for _ in range(rounds):
             problems = node.pricing_problems(master.reduced_costs(node.arcs, master.duals))
-            routes = self._price_heuristically(self.pricer.quick_heuristic, master, problems)
+            routes = self._price_heuristically(heuristic, master, problems)
             if not self._add_and_solve(master, routes):
-                return
+                return False
+        return True
 
     def forbid_cycles(self, routes: Columns, master: RouteMaster) -> None:
         """Grow the ng-neighbourhoods against these routes' cycles, and drop what they forbid."""

@@ -16,7 +16,12 @@ from rhvrp.bounds.branch_price.edge_fallback import EdgeFallback, ProvedByEdges
 from rhvrp.bounds.branch_price.master import Duals, RouteMaster, RouteNode
 from rhvrp.bounds.branch_price.pricing.pricer import Pricer, PricingProblem, ReducedCosts
 from rhvrp.bounds.branch_price.primal_heuristics import PrimalHeuristics
-from rhvrp.bounds.branch_price.tightening import HARD_PRICING, ReducedCostFixing, Tightening
+from rhvrp.bounds.branch_price.tightening import (
+    HARD_PRICING,
+    SLOW_PRICING,
+    ReducedCostFixing,
+    Tightening,
+)
 from rhvrp.bounds.cuts.pool import CutPool
 from rhvrp.bounds.cuts.rank_one import RankOneDuals
 from rhvrp.bounds.cuts.rank_one_separation import separate_rank_one
@@ -57,6 +62,7 @@ _TIMED_ASCENT_FROM_CUSTOMERS = 150  # With time, it serves only as a bound while
 _ASCENT_SHARE = 0.8  # The ascent may last this share of the time. If it does, no LP would converge.
 # A node is queued again once its bound exceeds the lowest open one by this share of that one's gap.
 _POSTPONE_AT = 0.2
+_KEPT_SHARE = 0.05  # Of the memory, for the reduced costs of such nodes.
 
 
 class BranchPrice:
@@ -71,6 +77,7 @@ class BranchPrice:
         self._generation = ColumnGeneration(run, pricer, self._edges.try_if_root_is_slow)
         self._fixing = ReducedCostFixing(run, pricer, params.enumeration_limit)
         self._heuristics = PrimalHeuristics(run, self._generation, params.search_share)
+        self._postponed: dict[int, tuple[RouteNode, LagrangianBound]] = {}  # By the node's id.
         self._mip_columns = params.mip_columns
         run.counters["subset_row_cuts"] += 0  # The counter is listed even if it stays at zero.
 
@@ -98,13 +105,14 @@ class BranchPrice:
         node.restrict_to(open_arcs(node), master)
         tightening = Tightening(node, master, self._cuts, self._generation, self._params)
         while True:
-            bound = self._generate_columns(node, master, tightening)
+            bound = self._resume(node, master) or self._generate_columns(node, master, tightening)
             if self._run.plan is None:
                 self._heuristics.dive(node, master)
             if node.bound >= self._run.cutoff:
                 return []
             if self._is_far_ahead(node):
                 master.save(node)
+                self._keep_bound(node, bound)
                 return [node]
 
             flow = master.flow()
@@ -128,6 +136,20 @@ class BranchPrice:
                 self._heuristics.dive_if_gap_is_wide(node, master)
                 master.save(node)
                 return branching.children(node)
+
+    def _keep_bound(self, node: RouteNode, bound: LagrangianBound) -> None:
+        """Spare a postponed node a second slow pricing, while that takes little memory."""
+        size = (len(self._postponed) + 1) * bound.reduced_costs.arcs.nbytes
+        if bound.converged and bound.work > SLOW_PRICING and size < _KEPT_SHARE * self._run.memory:
+            self._postponed[id(node)] = node, bound
+
+    def _resume(self, node: RouteNode, master: RouteMaster) -> LagrangianBound | None:
+        """Solve the LP of a node that was postponed after a slow pricing, and return its bound."""
+        if id(node) not in self._postponed:
+            return None
+        _, bound = self._postponed.pop(id(node))
+        master.solve()
+        return bound if master.is_feasible and not master.flow().is_integer else None
 
     def _generate_columns(
         self, node: RouteNode, master: RouteMaster, tightening: Tightening

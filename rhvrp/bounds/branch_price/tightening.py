@@ -26,6 +26,7 @@ from rhvrp.bounds.branch_price.column_generation import (
     ColumnGeneration,
     LagrangianBound,
 )
+from rhvrp.bounds.branch_price.look_ahead import look_ahead
 from rhvrp.bounds.branch_price.master import RouteMaster, RouteNode
 from rhvrp.bounds.branch_price.pricing.graph import Graph
 from rhvrp.bounds.branch_price.pricing.pricer import Pricer
@@ -38,13 +39,16 @@ from rhvrp.bounds.formulation import BRANCH, Columns, EdgeRow
 from rhvrp.bounds.params import BranchPriceParams
 from rhvrp.bounds.tree import Branching, StrongBranching, customer_candidates, vehicle_candidates
 from rhvrp.jit import Rng
+from rhvrp.lp import NumericalError
 from rhvrp.model.arrays import FloatArray
 
 HARD_PRICING = 80_000_000
 """The work, in elementary steps of an exact pricing, beyond which a node is tightened no more."""
 
-# From this many stops per route, or this much work in an exact pricing, cuts get an edge memory.
-_LONG_ROUTE, _SLOW_PRICING = 10, 4_000_000
+SLOW_PRICING = 4_000_000
+"""The work from which an exact pricing takes much longer than an LP."""
+
+_LONG_ROUTE = 10  # From this many stops per route, or with slow pricing, cuts get an edge memory.
 _RANK_ONE_PER_ROUND = 100  # Few enough to take back, if they make pricing too hard.
 _SCENARIOS_PER_ROUND = 4  # Each slows pricing, and may already remove the other overloaded routes.
 
@@ -54,6 +58,9 @@ _GOOD_ROUND = 0.15  # If a round gains more, the cuts that leave pricing easy ha
 # To go before further cuts, a branching on vehicles must gain this much in both children, or
 # nearly prune one of them.
 _GAIN_ON_BOTH_SIDES, _GAIN_ON_ONE_SIDE = 0.12, 0.9
+# With slow pricing, so many candidates get their children's LPs solved. Between rounds of cuts,
+# only a branching on vehicles does, if a few pivots show this gain.
+_CANDIDATES_TO_LOOK_AHEAD, _GAIN_TO_LOOK_AHEAD = 6, 0.015
 
 _RETRY_AT = 0.8  # Arcs are fixed again once a node's gap is this share of that at the last try.
 # Fixing arcs labels both halves of each route, so it may take the work of several pricings.
@@ -103,10 +110,15 @@ class Tightening:
             return None
 
         strong = StrongBranching(self._master, self._params.strong_branching)
-        # Branching on the fleet's total capacity gives load a high dual. Pricing copes with that
-        # only while the load models are relaxed.
-        candidates = vehicle_candidates(flow, run.fleet, total_capacity=self._is_relaxed())
-        on_vehicles = strong.best(candidates)
+        # An LP over long routes is so degenerate that it overstates every gain for many rounds.
+        is_slow = bound.converged and bound.work > SLOW_PRICING
+        looks_ahead = is_slow and not self._has_long_routes(self._master.values)
+        # Branching on the fleet's total capacity gives load a high dual, which slows pricing unless
+        # the load models are relaxed. Its gain is then not taken on trust.
+        by_capacity = self._is_relaxed() or looks_ahead
+        on_vehicles = strong.best(vehicle_candidates(flow, run.fleet, total_capacity=by_capacity))
+        if on_vehicles and looks_ahead and on_vehicles.gains.min() > _GAIN_TO_LOOK_AHEAD * gap:
+            on_vehicles = self._look_ahead([on_vehicles], _GAIN_ON_BOTH_SIDES * gap)
         if on_vehicles:
             weaker, stronger = np.sort(on_vehicles.gains / gap)
             # Pricing has not converged if it is too hard, and this branching may make it easier.
@@ -117,7 +129,10 @@ class Tightening:
         if is_worthwhile and self._tighten(edge_cuts, gain, bound.work):
             return None
         candidates = customer_candidates(flow, run.network, self._params.strong_branching)
-        return strong.best(candidates, rival=on_vehicles)
+        if not looks_ahead or not candidates:
+            return strong.best(candidates, rival=on_vehicles)
+        finalists = strong.finalists(candidates)[:_CANDIDATES_TO_LOOK_AHEAD]
+        return self._look_ahead([*finalists, *filter(None, [on_vehicles])])
 
     def cut_off_integer_flow(self, cuts: list[EdgeRow], flow: Flow) -> None:
         """Add the cuts against an integer flow that is no plan, and refine the load models."""
@@ -146,6 +161,13 @@ class Tightening:
         self._master.drop_rows(rank_one)
         self._pricing_is_hard, self._last_round = True, None
         return True
+
+    def _look_ahead(self, branchings: list[Branching], least_gain: float = 0.0) -> Branching:
+        candidates = [each.sides for each in branchings]
+        try:
+            return look_ahead(self._node, self._master, self._generation, candidates, least_gain)
+        except NumericalError:
+            return branchings[0]
 
     def _is_relaxed(self) -> bool:
         return all(model.is_relaxed for model in self._node.models)
@@ -192,8 +214,10 @@ class Tightening:
         """Choose the cuts' memory. Edges need more rounds than nodes, but keep pricing faster."""
         if self._node.is_enumerated:
             return "all"
-        has_long_routes = self._run.instance.num_customers >= _LONG_ROUTE * values.sum()
-        return "edges" if has_long_routes or work > _SLOW_PRICING else "nodes"
+        return "edges" if self._has_long_routes(values) or work > SLOW_PRICING else "nodes"
+
+    def _has_long_routes(self, values: FloatArray) -> bool:
+        return bool(self._run.instance.num_customers >= _LONG_ROUTE * values.sum())
 
     def _use(self, models: tuple[LoadModel, ...]) -> None:
         if models != self._node.models:

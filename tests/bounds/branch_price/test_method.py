@@ -8,6 +8,8 @@ import pytest
 
 import rhvrp
 from rhvrp import InputError, Instance, VehicleType
+from rhvrp.bounds.branch_price import column_generation, method, tightening
+from rhvrp.formats import generate
 from support.bound_problems import ALL_KINDS, assert_proves, assert_valid, awkward_problem
 from support.random_problems import VARIANTS, enumerated_optimum
 
@@ -25,6 +27,21 @@ def test_the_root_alone_gives_a_plan_for_a_fleet_without_slack(search_share):
     result = rhvrp.bound(full_fleet(0), params=params, time_limit=None)
     assert result.gap < 0.05
     assert ("searches" in result.counters) == (search_share > 0)
+
+
+def test_the_shortcuts_for_slow_pricing_prove_the_same_optimum(monkeypatch):
+    """Pricing stops early, branching looks ahead, and postponed nodes keep their bounds."""
+    params = {"enumeration_limit": 0, "subset_row_cuts": False, "search_share": 0}
+    problems = [generate(18, seed, route_size=5) for seed in range(3)]
+    optima = [rhvrp.bound(instance, time_limit=None).cost for instance in problems]
+    for module in (method, tightening):
+        monkeypatch.setattr(module, "SLOW_PRICING", -1)
+    monkeypatch.setattr(column_generation, "_CHEAP_PRICING", -1)
+    monkeypatch.setattr(column_generation, "_CLOSE_ENOUGH", 0.5)
+    results = [rhvrp.bound(instance, params=params, time_limit=None) for instance in problems]
+    for result, optimum in zip(results, optima, strict=True):
+        assert_proves(result, optimum)
+    assert max(result.iterations for result in results) > 3
 
 
 def test_two_threads_prove_the_optimum_and_end_with_the_run():

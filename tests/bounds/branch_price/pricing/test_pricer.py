@@ -66,7 +66,7 @@ def test_labelling_overlooks_no_route(kind):
             assert priced.least == pytest.approx(least)
 
 
-@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "discrete", "axis"))
+@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "discrete"))
 def test_refining_the_bounds_at_every_step_overlooks_no_route(kind, monkeypatch):
     monkeypatch.setattr(pricer, "_Q_PATH_STEPS_PER_WORK", math.inf)
     monkeypatch.setattr(pricer, "_LEAST_TURN", 1)
@@ -76,7 +76,7 @@ def test_refining_the_bounds_at_every_step_overlooks_no_route(kind, monkeypatch)
         assert_enumeration_keeps_the_cheapest(run, Pricer(run, 3), problem, routes, costs)
 
 
-@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "budget", "hedged_low_rank"))
+@pytest.mark.parametrize("kind", slow_except(ALL_KINDS, "budget"))
 def test_passes_over_relaxations_overlook_no_route(kind, monkeypatch):
     for name, value in (("_LONG_ROUTE", 0), ("_QUICK_WORK", 1), ("_LEAST_TURN", 1)):
         monkeypatch.setattr(pricer, name, value)

@@ -45,6 +45,7 @@ def test_labelling_overlooks_no_route():
             assert priced.least == pytest.approx(least)
 
 
+@pytest.mark.slow
 def test_refining_the_bounds_at_every_step_overlooks_no_route(monkeypatch):
     monkeypatch.setattr(pricer, "_Q_PATH_STEPS_PER_WORK", math.inf)
     monkeypatch.setattr(pricer, "_LEAST_TURN", 1)
