@@ -45,14 +45,23 @@ _LONGEST_SLICE, _LEGS_PER_SLICE = 1500, 3_000_000
 _REWARD_FADES = (0.4, 0.8)
 # Under side constraints time is as scarce as capacity, so slack gets only this share of its reward.
 _REWARD_IF_CONSTRAINED = 0.3
-# Under side constraints a hot plan spreads over too many routes, which seldom merge again. So each
-# route pays a surcharge in two parts: a multiple of a leg's mean cost, which fades with the reward,
-# and a multiple of the temperature.
-_SURCHARGE_LEGS, _SURCHARGE_TEMPERATURES = 6, 10
+# Under side constraints a hot plan spreads over too many short routes, which seldom merge again. So
+# each route pays a surcharge in two parts: a multiple of a leg's mean cost, which fades with the
+# reward, and a multiple of the temperature.
+_SURCHARGE_LEGS, _SURCHARGE_TEMPERATURES = 6, 3
+# Long routes seldom split again either, so the surcharge falls to 0 between these mean sizes.
+_SURCHARGE_FADES = (12, 24)
 # With outsourcing the danger is the opposite: a hot plan gives routes away, and seldom wins them
 # back. So it is annealed cooler, with no reward or surcharge, and at first at higher prices.
 _OUTSOURCING_HOT, _OUTSOURCING_COLD = 0.55, 0.3  # Factors on the first and last temperature.
 _OUTSOURCING_MARKUP = 0.6
+
+# A large ruin removes so many times the customers, in strings as many times as long. A long route
+# changes its shape only if a long stretch moves, so ruins grow between these mean sizes of a route.
+# With outsourcing they are always large: whether a detour pays shows only when all of it is gone.
+_LARGE_RUIN, _RUIN_GROWS = 2, (16, 36)
+
+_QUENCH = 0.3  # A quench takes this share of the episode's time so far.
 # The pool takes routes from plans that cost at most so many mean legs more than the best plan.
 _POOLED_LEGS = 10
 
@@ -94,6 +103,8 @@ class Cooling(NamedTuple):
         slack_reward: the first value of `Prices.slack_reward`, which fades to 0 on the way.
         overload_weight: the value of `Prices.overload_weight`.
         deadline: the share of the run by which the episode ends, even with iterations left.
+        has_quenches: whether to cool quickly now and then, so that a long episode has good plans
+            before its end.
     """
 
     iterations: float
@@ -102,6 +113,7 @@ class Cooling(NamedTuple):
     slack_reward: float
     overload_weight: float = 1.0
     deadline: float = 1.0
+    has_quenches: bool = False
 
     def share(self, done: int, began: float, progress: float) -> float:
         """Return the share of the episode that is over, by its iterations or by its deadline.
@@ -109,6 +121,18 @@ class Cooling(NamedTuple):
         `began` and `progress` are the shares of the run at the episode's beginning and now.
         """
         return max(done / self.iterations, (progress - began) / max(self.deadline - began, 1e-9))
+
+    def coldness(self, share: float) -> float:
+        """Return how far the schedule is from hot, at 0, to cold, at 1, at this share of it.
+
+        That is the share itself, except in a *quench*: a quick cooling that ends when a half, a
+        quarter, an eighth and so on of the episode is over. The episode then goes on as hot as it
+        would have been. A quench costs little, since the plan keeps its shape on the large scale.
+        """
+        if not self.has_quenches or not 0 < share < 0.5:
+            return share
+        of_next_end, _ = math.frexp(share)
+        return share + (1 - share) * max(0.0, 1 - (1 - of_next_end) / _QUENCH)
 
 
 class EpisodeRunner:
@@ -122,7 +146,8 @@ class EpisodeRunner:
         approximation: Approximation,
         pool: RoutePool,
     ) -> None:
-        self._run, self._approximation, self.routes = run, approximation, routes
+        self._run, self._params, self._approximation = run, params, approximation
+        self.routes = routes
         self.random = np.random.default_rng(run.random.integers(2**63))
         rng = Rng(state=int(self.random.integers(2**63)))
         self.annealer = new_annealer(routes, rng, params, approximation, pool)
@@ -197,12 +222,13 @@ class EpisodeRunner:
     def advance(self, cooling: Cooling, share: float) -> int:
         """Make one slice of iterations at this share of the episode, and return how many."""
         annealer, schedule = self.annealer, self.annealer.schedule
-        cooled = min(1.0, cooling.cold / cooling.hot) ** share
+        coldness, route_size = cooling.coldness(share), mean_route_size(self.routes)
+        cooled = min(1.0, cooling.cold / cooling.hot) ** coldness
         schedule.temperature = schedule.leg_cost * cooling.hot * cooled
         schedule.pool_below = self._run.best.cost + _POOLED_LEGS * schedule.leg_cost
-        schedule.route_size = mean_route_size(self.routes)
-        self._set_prices(cooling, share)
-        legs = annealer.settings.mean_removed * self.routes.size[open_slots(self.routes)].max()
+        self._set_ruin(route_size)
+        self._set_prices(cooling, coldness, route_size)
+        legs = schedule.mean_removed * self.routes.size[open_slots(self.routes)].max()
         wanted = min(_LONGEST_SLICE, 1 + cooling.iterations / STAGES, 1 + _LEGS_PER_SLICE / legs)
         iterations = self._run.claim_iterations(int(wanted))
         annealer.iteration.evaluations = 0
@@ -230,19 +256,27 @@ class EpisodeRunner:
         restart_penalty(prices.overload_penalty, overload / annealer.settings.mean_demand, size)
         restart_penalty(prices.violation_penalty, violation, size)
 
-    def _set_prices(self, cooling: Cooling, share: float) -> None:
+    def _set_ruin(self, route_size: float) -> None:
+        schedule, factor = self.annealer.schedule, float(_LARGE_RUIN)
+        if self._run.problem.carrier == NO_CARRIER:
+            factor = float(np.interp(route_size, _RUIN_GROWS, (1, _LARGE_RUIN)))
+        schedule.mean_removed = factor * self._params.removed
+        schedule.longest_string = min(factor * self._params.string_length, route_size)
+
+    def _set_prices(self, cooling: Cooling, coldness: float, route_size: float) -> None:
         prices, schedule = self.annealer.prices, self.annealer.schedule
         fading, faded = _REWARD_FADES
-        reward = cooling.slack_reward * min(1.0, max(0.0, (faded - share) / (faded - fading)))
+        reward = cooling.slack_reward * min(1.0, max(0.0, (faded - coldness) / (faded - fading)))
         surcharge = 0.0
         if self._run.problem.carrier != NO_CARRIER:
-            markup = _OUTSOURCING_MARKUP * max(0.0, 1 - share / faded)
+            markup = _OUTSOURCING_MARKUP * max(0.0, 1 - coldness / faded)
             set_outsourcing_factor(self._run.problem, prices.costs, 1 + markup)
-            schedule.temperature *= _OUTSOURCING_HOT ** (1 - share) * _OUTSOURCING_COLD**share
+            schedule.temperature *= _OUTSOURCING_HOT ** (1 - coldness) * _OUTSOURCING_COLD**coldness
             reward = 0.0
         elif self._run.problem.constrained:
             surcharge = _SURCHARGE_LEGS * reward * schedule.leg_cost
             surcharge += _SURCHARGE_TEMPERATURES * cooling.slack_reward * schedule.temperature
+            surcharge *= float(np.interp(route_size, _SURCHARGE_FADES, (1, 0)))
             reward *= _REWARD_IF_CONSTRAINED
         set_prices(prices, reward, cooling.overload_weight, self._start.fleet_is_paid, surcharge)
 

@@ -15,7 +15,8 @@ An *episode* is one annealing. The *elite* is a few good plans that differ from 
         admit the result to the elite, if it is good or different enough
 
 The shares and the first cooling depend on the run's limit, so a longer run does not pass through
-the plans of a shorter one.
+the plans of a shorter one. But a long first episode is quenched at intervals, so that a run that is
+stopped early still has a good plan.
 
 Each thread runs this loop by itself. The threads share the elite and the pool of routes.
 """
@@ -92,6 +93,7 @@ _FRESH_HEAT, _REGION_HEAT, _FLEET_HEAT, _CHILD_HEAT, _POLISH_HEAT = 2.0, 1.8, 1.
 
 _WHOLE_UP_TO = 300  # Customers. Beyond them, steps on the whole plan get less and less of the work.
 _ALL_IN_ONE = 2000  # Customers. From here on, the first episode takes the whole run.
+_FIRST_SHARE_IF_WINDOWS = 0.6  # Windows lengthen it up to this share. Regions then gain more.
 _REGION_SIZE = 60  # Customers in a region that is annealed, give or take a factor of two.
 _PARTITIONED = 150  # Customers in a region that is partitioned.
 _SHORT_EPISODES = 30  # After so many episodes' work, their length grows with the work's root.
@@ -171,7 +173,7 @@ class _Searcher:
         self._run, self._params, self._problem = run, params, run.problem
         self._runner, self._elite, self._mixes = runner, elite, mixes
         self._random, self._columns = runner.random, new_columns(runner.annealer.pool)
-        self._region_size = int(_REGION_SIZE * math.sqrt(_time_window_factor(run.problem)))
+        self._region_size = int(_REGION_SIZE * _time_window_factor(run.problem))
         self._work = 0.0  # In iterations, so that a seed gives one plan.
 
     def main_loop(self) -> None:
@@ -245,7 +247,10 @@ class _Searcher:
         parent = elite.members[0] if random.random() < 0.5 else elite.draw(random)
         larger, hotter = 2 ** random.uniform(-1, 1, 2)
         region = draw_region(self._problem, parent, larger * self._region_size, random)
-        self._anneal(region.start, hotter * _REGION_HEAT, region=region)
+        length = (
+            _time_window_factor(self._problem) ** -2
+        )  # Many short tries gain more than few long.
+        self._anneal(region.start, hotter * _REGION_HEAT, length, region)
 
     def _partition(self) -> None:
         """Partition a region of the best plan: in its mix, in another, and in the whole fleet."""
@@ -306,8 +311,11 @@ def _first_cooling(run: SearchRun, params: HybridParams) -> Cooling:
     cooling = _base_cooling(params, problem, n, heat, length=1.0)
     if n <= _WHOLE_UP_TO:
         return cooling
-    share = min(1.0, _time_window_factor(problem) * n / _ALL_IN_ONE)
-    return cooling._replace(iterations=share * run.iteration_limit, deadline=share)
+    plain = min(1.0, n / _ALL_IN_ONE)
+    share = max(plain, min(_time_window_factor(problem) * plain, _FIRST_SHARE_IF_WINDOWS))
+    return cooling._replace(
+        iterations=share * run.iteration_limit, deadline=share, has_quenches=True
+    )
 
 
 def _base_cooling(

@@ -14,7 +14,7 @@ class HybridParams:
     Attributes:
         removed: the mean number of customers that an iteration takes out, from up to 16 routes.
         string_length: the most customers that an iteration takes from one route. With
-            outsourcing, this and `removed` count double.
+            outsourcing or long routes, this and `removed` count double.
         start_temperature: the first temperature of an episode, times a factor for its kind.
         end_temperature: the last temperature of an episode.
         episode_length: an episode's iterations, in units of n^2, or of 10 n^1.5 above n = 100.

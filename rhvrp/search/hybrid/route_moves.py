@@ -50,7 +50,7 @@ from rhvrp.search.routes.problem import leg_length
 from rhvrp.search.routes.storage import UNROUTED, Routes, leg_at, stop_at
 from rhvrp.search.routes.violation import time_excess_across
 
-_TRIES, _TRIES_IF_CONSTRAINED = 3, 6  # 2-opt moves drawn. Side constraints rule most of them out.
+_TRIES, _TRIES_IF_CONSTRAINED = 3, 10  # 2-opt moves drawn. Side constraints rule most out.
 # The neighbours with whom a move is tried: a link to a further one is hardly ever accepted. Under
 # side constraints, fewer of the near ones can be linked.
 _LINK_NEIGHBOURS, _LINK_NEIGHBOURS_IF_CONSTRAINED = 12, 20
@@ -58,7 +58,7 @@ _LINK_NEIGHBOURS, _LINK_NEIGHBOURS_IF_CONSTRAINED = 12, 20
 # What a 2-opt move may count on the ruin to mend.
 _MENDABLE_LEGS = 1.5  # A cost, in mean costs of a leg.
 _MENDABLE_DEMANDS = 1.5  # An overload, in mean demands.
-_MENDABLE_VIOLATION = 3.0  # A violation, in stops.
+_MENDABLE_VIOLATION = 8.0  # A violation, in stops.
 
 _MOST_REMOVED = 30  # Greedy insertion cannot put more customers back well enough to be accepted.
 # Under side constraints, so many customers may leave a route because they bar its new vehicle.

@@ -56,7 +56,7 @@ from rhvrp.search.routes.insertion import (
     second_best_detour,
     second_best_penalised,
 )
-from rhvrp.search.routes.problem import has_carrier, is_carrier, may_outsource
+from rhvrp.search.routes.problem import is_carrier, may_outsource
 from rhvrp.search.routes.storage import UNROUTED, stop_at
 from rhvrp.search.routes.violation import slot_alone
 from rhvrp.uncertainty.kernel import load_after
@@ -90,7 +90,7 @@ def remove_strings(annealer: Annealer, seed: int) -> None:
     """Take a string from each of the first few routes met when walking away from the seed."""
     routes, drafts = annealer.routes, annealer.drafts
     # The number of strings is drawn so that `mean_removed` customers leave on average.
-    most = 4 * annealer.settings.mean_removed / (1 + _longest_string(annealer)) - 1
+    most = 4 * annealer.schedule.mean_removed / (1 + annealer.schedule.longest_string) - 1
     strings = 1 + int(uniform(annealer.rng) * min(most, _MOST_STRINGS))
     neighbours, customer, rank = routes.problem.neighbours, seed, 0
     recalled = 0  # Outsourced customers are taken back besides the strings.
@@ -118,7 +118,7 @@ def ruin_at_leg(annealer: Annealer, draft: int, position: int) -> None:
 def _remove_string(annealer: Annealer, draft: int, position: int) -> None:
     """Remove a string through the position. Sometimes a part in its middle stays."""
     rng, size = annealer.rng, annealer.routes.size[draft]
-    length = min(1 + int(uniform(rng) * min(size, _longest_string(annealer))), size)
+    length = min(1 + int(uniform(rng) * min(size, annealer.schedule.longest_string)), size)
     kept = 0
     if 1 < length < size and uniform(rng) < _SPLIT_SHARE:
         kept = 1 + random_below(rng, size - length)
@@ -129,15 +129,6 @@ def _remove_string(annealer: Annealer, draft: int, position: int) -> None:
         remove_from_draft(annealer, draft, start + front + kept, start + length + kept)
         length = front
     remove_from_draft(annealer, draft, start, start + length)
-
-
-@inline
-def _longest_string(annealer: Annealer) -> float:
-    routes = annealer.routes
-    size = annealer.seeds.count / routes.count
-    if has_carrier(routes.problem):
-        size = annealer.schedule.route_size
-    return min(annealer.settings.string_length, size)
 
 
 @kernel

@@ -30,7 +30,7 @@ from rhvrp.search.routes.changes import (
     update_positions,
 )
 from rhvrp.search.routes.distances import distances_between
-from rhvrp.search.routes.problem import NO_CARRIER, ProblemData, mean_demand
+from rhvrp.search.routes.problem import ProblemData, mean_demand
 from rhvrp.search.routes.snapshot import Snapshot, new_snapshot
 from rhvrp.search.routes.storage import TRIAL_SLOTS, Routes, stop_at
 
@@ -38,7 +38,6 @@ NEW = -1
 """The origin of a draft that is a new route, and not a copy."""
 
 _NEIGHBOURS_MEASURED = 8  # The distances to so many say how sparse the place around a customer is.
-_RUIN_IF_OUTSOURCING = 2  # Whether a detour pays shows only when all of it is removed.
 _MOST_SPARSE = 10  # Times the mean. One remote customer must not overheat its whole region.
 
 
@@ -49,13 +48,10 @@ class Settings:
     Attributes:
         local_heat: each customer's factor on the temperature, higher where legs are longer.
         sort_keys: a row for each order in which to put customers back, the highest key first.
-        mean_removed: the mean number of customers that a ruin takes from driven routes.
     """
 
     local_heat: Floats
     sort_keys: Floats2D
-    mean_removed: float
-    string_length: float
     mean_demand: float
 
 
@@ -64,14 +60,16 @@ class Schedule:
     """The values that an episode sets between two slices of iterations. Kernels only read them.
 
     Attributes:
+        mean_removed: the mean number of customers that a ruin takes from driven routes.
+        longest_string: the most customers that it takes from one route.
         leg_cost: the mean cost of a leg between customers.
-        route_size: the mean number of customers on a route that is driven.
         cost_elsewhere: the cost of the rest of the plan, if the working plan is a region.
         pool_below: the routes of plans that are cheaper than this go to the pool.
     """
 
+    mean_removed: float
+    longest_string: float
     leg_cost: float = 1.0
-    route_size: float = 1.0
     temperature: float = 0.0
     cost_elsewhere: float = 0.0
     pool_below: float = 0.0
@@ -207,7 +205,6 @@ def new_annealer(
     """Return an annealer for this working plan. Call `begin_episode` before it anneals."""
     problem, depot_distance = routes.problem, approximation.nearest_depot
     nodes, slots = len(routes.route_of), len(routes.size)
-    ruin = 1 if problem.carrier == NO_CARRIER else _RUIN_IF_OUTSOURCING
     return Annealer(
         routes=routes,
         rng=rng,
@@ -215,11 +212,9 @@ def new_annealer(
         settings=Settings(
             local_heat=_local_heat(problem),
             sort_keys=np.array([problem.most_gain, depot_distance, -depot_distance]),
-            mean_removed=ruin * params.removed,
-            string_length=ruin * params.string_length,
             mean_demand=mean_demand(problem),
         ),
-        schedule=Schedule(),
+        schedule=Schedule(mean_removed=params.removed, longest_string=params.string_length),
         prices=new_prices(routes, approximation, params.feasible_share),
         seeds=Seeds(customers=np.zeros(nodes, np.int64)),
         totals=Totals(),

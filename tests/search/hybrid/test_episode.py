@@ -1,4 +1,4 @@
-"""Scrambled runner, on small problems whose scales mislead the estimates."""
+"""Episodes: scrambled ones on problems whose scales mislead, and the quenches of long ones."""
 
 import math
 import os
@@ -6,8 +6,10 @@ import os
 import numpy as np
 import pytest
 
-from rhvrp import VehicleType
+from rhvrp import VehicleType, solve
+from rhvrp.formats import generate
 from rhvrp.model import Instance
+from rhvrp.search.hybrid.episode import Cooling, EpisodeRunner
 from support import search_states
 from support.extreme_problems import extreme_problem
 from support.mixed_problems import mixed_problem
@@ -33,3 +35,30 @@ def test_takes_a_dear_vehicle_if_no_other_can_drive_the_only_round(fixed_cost):
     ring = np.where(np.roll(np.eye(6), 1, axis=1), 2.0, math.inf)
     fleet = [VehicleType(3), VehicleType(5, fixed_cost=fixed_cost)]
     assert_reaches(fixed_cost + 12, Instance(np.ones(5), fleet, matrix=ring))
+
+
+def test_a_quench_ends_cold_at_each_halving_and_leaves_the_rest_of_the_schedule_alone():
+    plain = Cooling(1000, hot=1.0, cold=0.1, slack_reward=0.5)
+    quenched = plain._replace(has_quenches=True)
+    for end in (1 / 16, 1 / 8, 1 / 4, 1 / 2):
+        assert quenched.coldness(0.9999 * end) == pytest.approx(1, abs=1e-3)
+        assert 0.85 * end < quenched.coldness(0.85 * end) < 1
+        assert [quenched.coldness(k * end) for k in (1, 1.3)] == [end, 1.3 * end]
+        assert plain.coldness(0.9999 * end) == 0.9999 * end
+
+
+def test_a_long_run_that_is_stopped_early_has_a_better_plan_for_its_quenches(monkeypatch):
+    instance, advance, done = generate(2000, 1, num_types=1), EpisodeRunner.advance, [0]
+
+    def counting_advance(*arguments):
+        done.append(done[-1] + (iterations := advance(*arguments)))
+        return iterations
+
+    def cost_when_stopped():
+        done[:] = [0]
+        return solve(instance, iterations=4_000_000, should_stop=lambda: done[-1] >= 260_000).cost
+
+    monkeypatch.setattr(EpisodeRunner, "advance", counting_advance)
+    quenched = cost_when_stopped()
+    monkeypatch.setattr(Cooling, "coldness", lambda _, share: share)
+    assert quenched < 0.995 * cost_when_stopped()
