@@ -142,7 +142,8 @@ def _cone_model(cone: FloatArray, limit: float) -> LoadModel:
 
     The deviation is the length of a vector: the root of the own variance, then the loadings. Its
     projection on a typical full route is no longer, and that root is at least the least of its
-    chords. This gives linear pieces, and the best of them serves as the weights.
+    chords. So each route that fits satisfies one linear *piece*, that of its chord. One piece gives
+    the weights, and the limit is the largest sum of those weights that any piece allows.
     """
     nominal, variance, loadings = cone[0], cone[1], cone[2:]
     full = cone.sum(axis=1) * min(limit / (nominal.sum() or 1.0), 1.0)

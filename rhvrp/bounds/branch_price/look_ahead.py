@@ -26,9 +26,10 @@ def look_ahead(
     candidates: list[Candidate],
     least_gain: float = 0.0,
 ) -> Branching:
-    """Return the best candidate, or any once none can gain `least_gain` on its weaker side.
+    """Return the candidate whose children's LPs gain the most.
 
     New routes can only lower a gain, so only the candidate that leads gets another round of them.
+    The leader is returned at once if its weaker side gains less than `least_gain`.
     """
     master.save(node)
     trials = [_Trial(node, master, sides) for sides in candidates]

@@ -197,7 +197,10 @@ class RouteNode(Node):
 
 
 def _first_models(run: BoundRun, planned: Columns) -> tuple[LoadModel, ...]:
-    """Return each type's knapsacks, or no model if the plan has room and time ends every path."""
+    """Return the load model with which each type is priced at first: usually its knapsacks.
+
+    Load is left out if the plan's vehicles have room to spare, and time ends every path.
+    """
     models = [model.knapsack_relaxation() for model in run.fleet.models]
     needed = np.array([model.tightest.shares.sum() for model in models])
     if (1 / np.maximum(needed[planned.vehicle_types], 1e-9)).sum() > _ROOMY_FLEET:

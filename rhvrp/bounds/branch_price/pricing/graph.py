@@ -4,7 +4,8 @@ A *completion bound* is a lower bound on the reduced cost of going on from a cus
 the route. Followed backwards, such a completion is a path from the depot in the reversed graph.
 So each graph keeps bounds on its paths' *arrivals*, which are the completion bounds of its reverse.
 The bounds start from q-paths. A labelling makes them exact on the levels that it has finished, and
-q-paths that go on from there tighten the levels ahead.
+q-paths that go on from there tighten the levels ahead. Since a labelling drops the paths that
+cannot close below its threshold, its bounds hold only for the routes below its last threshold.
 
 Bounds are kept by *level*, a step of weight. With limits on time or distance they are also kept by
 *stage*, a step of the `progress` of `rhvrp.bounds.timetable`.
@@ -151,7 +152,8 @@ class Graph:
         return TIMED_LEVELS if self.is_timed else self.resources.levels
 
     def bound_arrivals(self) -> None:
-        """Set the arrivals to the costs of the cheapest q-paths."""
+        """Set the arrivals to the costs of the cheapest q-paths, whatever they were before."""
+        self.arrivals[:] = -np.inf
         weights = self.resources.weights * self.resources.levels_per_weight
         _raise_by_q_paths(self.arrivals, self.costs, weights)
 
@@ -202,12 +204,15 @@ def _raise_by_q_paths(
     known: int = 0,
     end: int | None = None,
 ) -> None:
-    """Raise a table of nodes x levels from level `known` to `end`, for weights in levels."""
+    """Raise the levels from `known` to `end` of a table of nodes x levels to the q-paths' costs.
+
+    The weights are given in levels, and rounded down to steps, of which a level has `split`.
+    """
     steps = (np.minimum(weights, 2 * table.shape[1]) * split).astype(np.int64)
     # A customer that would weigh nothing weighs one step, and every path gets that many steps more.
     extra_steps = int((steps[1:] == 0).sum())
     rows = extra_steps + (end or table.shape[1]) * split
-    # The known levels count as a dual, so that the units have room for them.
+    # The whole units in which q-paths count must also have room for the known levels' costs.
     gained = -table[1:, known - 1].min(initial=0.0) if known else 0.0
     paths = QPaths.of(costs, np.maximum(steps, 1), rows, gained / 16)
     raise_least_costs(paths, table, known, extra_steps, split)
@@ -261,7 +266,10 @@ class _StagePaths:
 
 @kernel
 def _raise_stage_arrivals(paths: _StagePaths, known: int, end: int) -> None:
-    """Raise the arrivals of these stages. A figure is a valid bound even before its turn."""
+    """Raise the arrivals of the stages from `known` to `end`.
+
+    A short arc may read a figure of the same stage before it is raised, which is still a bound.
+    """
     for stage in range(known, end):
         for head in range(1, len(paths.first)):
             best, second, best_tail = math.inf, math.inf, 0

@@ -100,8 +100,9 @@ class Labelling:
     Attributes for stages of progress:
         trial_row, minima_row: the two scratch rows of the labels' times.
         least_by_stage: the cost of the cheapest extension so far, by stage, customer and band.
-        has_rivals: whether an earlier stage is enough to be no later and no heavier. Then
-            `rival_cost[stage, j]` is as above, for the extensions that reach j before that stage.
+        has_rivals: whether a path at an earlier stage counts as no later and no heavier. That is
+            exact if time is the only resource, and a guess in a heuristic. `rival_cost[stage, j]`
+            is then as above, for the extensions that reach j before that stage.
     """
 
     timed: Switch

@@ -228,11 +228,11 @@ class Pricer:
     def _label_in_passes(
         self, graphs: list[Graph], threshold: float, wanted: int, work: float
     ) -> tuple[Labelling, int, bool]:
-        """Do what `_label` does, but unless that is quick, first label ever tighter relaxations.
+        """Do what `_label` does, with the help of easier labellings if routes are long.
 
-        On long routes, q-paths gain so much by their cycles that they bound little. Each pass
-        leaves bounds that spare the next one most of its labels. With time, the passes cost more
-        than they save.
+        On long routes, q-paths gain so much by their cycles that they bound little. So if a short
+        try does not finish, *passes* over ever tighter relaxations come first. Each leaves bounds
+        that spare the next one most of its labels. In a timed graph, they cost more than they save.
         """
         resources = graphs[0].resources
         is_long = resources.weight_limit > _LONG_ROUTE * resources.weights[1:].mean()
@@ -241,6 +241,9 @@ class Pricer:
         search, spent, finished = self._label(graphs, threshold, wanted, min(work, _QUICK_WORK))
         if finished:
             return search, spent, finished
+        if search.threshold < threshold:  # Its bounds then fail for the routes between the two.
+            for graph in graphs:
+                graph.bound_arrivals()
         passes = _PASSES if resources.terms.size else _PASSES[:-1]
         for ng_size, keep_cuts in passes:
             easier = [graph.relaxed(ng_size, keep_cuts=keep_cuts) for graph in graphs]

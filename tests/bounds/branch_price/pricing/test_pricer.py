@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pytest
 
+from rhvrp import Instance, Nominal, VehicleType
 from rhvrp.bounds.branch_price.pricing import pricer
-from rhvrp.bounds.branch_price.pricing.pricer import NEGATIVE, Pricer, PricingProblem
+from rhvrp.bounds.branch_price.pricing.pricer import NEGATIVE, Pricer, PricingProblem, ReducedCosts
+from rhvrp.bounds.cuts.rank_one import RankOneDuals
 from rhvrp.bounds.formulation import Columns
 from support.bound_problems import (
     ALL_KINDS,
@@ -88,6 +90,25 @@ def test_passes_over_relaxations_overlook_no_route(kind, monkeypatch):
         for work in (30, 300, 1000):  # An unfinished pricing still bounds every route.
             assert Pricer(run, 8).exact(problem, work).least <= least + 1e-7
         assert_enumeration_keeps_the_cheapest(run, Pricer(run, 4), problem, routes, costs)
+
+
+def test_bounds_of_a_first_try_that_found_routes_do_not_cut_off_dearer_ones(monkeypatch):
+    """The first try lowers its threshold and uses up all the work, so its bounds would remain."""
+    for name, value in (("_LONG_ROUTE", 0), ("_LEAST_TURN", 1)):
+        monkeypatch.setattr(pricer, name, value)
+    rng, size = np.random.default_rng(0), 6
+    instance = Instance(np.ones(size - 1), [VehicleType(5)], matrix=rng.uniform(1, 9, (size, size)))
+    run = prepared_run(instance, Nominal(instance.demand))
+    search, no_cuts = Pricer(run, ng_size=8), RankOneDuals.of([], np.zeros(0), size)
+    paths = [[0, *route.customers, 0] for route in feasible_routes(instance, run.uncertainty)]
+    for work in range(50, 350, 10):
+        arcs = rng.integers(-3, 5, (size, size)) + np.diag(np.full(size, math.inf))
+        problem = PricingProblem(0, ReducedCosts(0.0, arcs[None], no_cuts), run.fleet.models[0])
+        last, _, _ = search._label_in_passes(search._bounded_graphs(problem), NEGATIVE, 1, work)
+        for path in paths:
+            rests = np.cumsum(arcs[path[:-1], path[1:]][::-1])  # By the customers still to come.
+            bounds = last.graph.completions[path[-2:0:-1], np.arange(len(path) - 2)]
+            assert rests[-1] >= last.threshold or (bounds <= rests[:-1]).all()
 
 
 @pytest.mark.parametrize("heuristic", ["quick_heuristic", "thorough_heuristic"])
