@@ -15,8 +15,8 @@ An *episode* is one annealing. The *elite* is a few good plans that differ from 
         admit the result to the elite, if it is good or different enough
 
 The shares and the first cooling depend on the run's limit, so a longer run does not pass through
-the plans of a shorter one. But a long first episode is quenched at intervals, so that a run that is
-stopped early still has a good plan.
+the plans of a shorter one. But a first episode that takes most of the run is quenched at intervals,
+so that a run that is stopped early still has a good plan.
 
 Each thread runs this loop by itself. The threads share the elite and the pool of routes.
 """
@@ -313,9 +313,10 @@ def _first_cooling(run: SearchRun, params: HybridParams) -> Cooling:
         return cooling
     plain = min(1.0, n / _ALL_IN_ONE)
     share = max(plain, min(_time_window_factor(problem) * plain, _FIRST_SHARE_IF_WINDOWS))
-    return cooling._replace(
-        iterations=share * run.iteration_limit, deadline=share, has_quenches=True
-    )
+    # A shorter first episode has its plan soon enough, and quenches make it a little dearer.
+    is_long = share > 0.5
+    iterations = share * run.iteration_limit
+    return cooling._replace(iterations=iterations, deadline=share, has_quenches=is_long)
 
 
 def _base_cooling(
