@@ -2,7 +2,7 @@ import pytest
 
 from rhvrp import Instance, Plan, Route, VehicleType, check
 from rhvrp.analysis.plan_figure import DrawnPlan, draw_plans
-from rhvrp.analysis.plan_page import MapLayout
+from rhvrp.analysis.plan_page.layout import MapLayout
 
 
 @pytest.mark.parametrize(("rule", "east_over_north"), [("euclidean", 1), ("great_circle", 0.5)])
@@ -11,8 +11,10 @@ def test_both_maps_halve_a_degree_of_longitude_at_a_latitude_of_60(rule, east_ov
     instance = Instance([1, 1], [VehicleType(5)], coordinates=places, distance_rule=rule)
     routes = check(instance, Plan([Route(1, [1, 2])])).routes
 
-    (east, south), (west, north) = MapLayout(instance).shape_of(routes[0]).stops
+    layout = MapLayout(instance)  # Its positions are shares of its width and of its height.
+    (east, south), (west, north) = layout.shape_of(routes[0]).stops
     aspect = draw_plans(instance, {"plan": DrawnPlan(routes)}).axes[0].get_aspect()
 
-    assert (east - west) / (south - north) == pytest.approx(east_over_north, abs=0.001)
+    on_page = (east - west) / (south - north) / layout.height
+    assert on_page == pytest.approx(east_over_north, abs=0.001)
     assert 1 / aspect == pytest.approx(east_over_north)
