@@ -30,10 +30,9 @@ from rhvrp.reliability.fleet_size import (
     LONG_SEARCH,
     added_vehicles,
     plan_with_fewest_added,
-    vehicles_used,
     with_added,
 )
-from rhvrp.reliability.frontier import SEARCHES, Frontier
+from rhvrp.reliability.frontier import SEARCHES, Frontier, vehicles_used
 from rhvrp.reliability.replay import loads_and_capacities, replay
 from rhvrp.uncertainty import Nominal, UncertaintySet
 

@@ -64,9 +64,8 @@ class LargerFleet:
 
     def __str__(self) -> str:
         instance, phrases = self.instance, []
-        for vehicle_type, (vehicle, count) in enumerate(
-            zip(instance.fleet, self.added, strict=True), 1
-        ):
+        for vehicle_type, count in enumerate(self.added, 1):
+            vehicle = instance.fleet[vehicle_type - 1]
             home = f" at {instance.node_label(vehicle.depot)}" if instance.num_depots > 1 else ""
             if count:
                 phrases.append(f"{count} x {vehicle.name or f'type {vehicle_type}'}{home}")

@@ -6,13 +6,12 @@ as it can. They are then taken away one at a time, for as long as the usual sear
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 
 from rhvrp.model import Instance, Plan, Route
-from rhvrp.reliability.frontier import Candidate, Frontier
+from rhvrp.reliability.frontier import Candidate, Frontier, vehicles_used
 
 # A search is long if it has so many iterations per customer. docs/benchmarks.md says how seldom a
 # much longer one then keeps a promise that this one has missed.
@@ -51,12 +50,6 @@ def plan_with_fewest_added(
                 break
             best = leaner
     return best
-
-
-def vehicles_used(instance: Instance, plan: Plan) -> tuple[int, ...]:
-    """Return how many vehicles of each type the plan uses."""
-    used = Counter(route.vehicle_type for route in plan.routes)
-    return tuple(used[vehicle_type] for vehicle_type in range(1, instance.num_types + 1))
 
 
 def added_vehicles(instance: Instance, plan: Plan) -> tuple[int, ...]:

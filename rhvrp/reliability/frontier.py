@@ -43,6 +43,12 @@ _RIDGE = 0.2
 _LEAST_ROOM = 0.1  # In standard deviations. A route that needs none would have no logarithm.
 
 
+def vehicles_used(instance: Instance, plan: Plan) -> tuple[int, ...]:
+    """Return how many vehicles of each type the plan uses."""
+    used = Counter(route.vehicle_type for route in plan.routes)
+    return tuple(used[vehicle_type] for vehicle_type in range(1, instance.num_types + 1))
+
+
 class Candidate(NamedTuple):
     """A plan that was found or offered, with its cost and its score on the fitted days.
 
@@ -215,10 +221,9 @@ class Frontier:
         return self._done >= SEARCHES or self._should_stop()
 
     def _has_spare_vehicles(self, plan: Plan) -> bool:
-        used = Counter(route.vehicle_type for route in plan.routes)
-        fleet = enumerate(self._instance.fleet, 1)
+        pairs = zip(self._instance.fleet, vehicles_used(self._instance, plan), strict=True)
         # An unlimited type has the count None, which differs from any number.
-        return any(vehicle.count != used[vehicle_type] for vehicle_type, vehicle in fleet)
+        return any(vehicle.count != used for vehicle, used in pairs)
 
     def _add(self, plan: Plan, cost: float, uncertainty: Ellipsoid, size: float) -> Candidate:
         self._ellipsoid.learn(route.customers for route in plan.routes)

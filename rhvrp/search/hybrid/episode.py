@@ -131,7 +131,7 @@ class Cooling(NamedTuple):
         """
         if not self.has_quenches or not 0 < share < 0.5:
             return share
-        of_next_end, _ = math.frexp(share)
+        of_next_end, _ = math.frexp(share)  # The share over the next power of 2, from 0.5 to 1.
         return share + (1 - share) * max(0.0, 1 - (1 - of_next_end) / _QUENCH)
 
 

@@ -247,9 +247,8 @@ class _Searcher:
         parent = elite.members[0] if random.random() < 0.5 else elite.draw(random)
         larger, hotter = 2 ** random.uniform(-1, 1, 2)
         region = draw_region(self._problem, parent, larger * self._region_size, random)
-        length = (
-            _time_window_factor(self._problem) ** -2
-        )  # Many short tries gain more than few long.
+        # With windows, many short episodes on regions gain more than a few long ones.
+        length = _time_window_factor(self._problem) ** -2
         self._anneal(region.start, hotter * _REGION_HEAT, length, region)
 
     def _partition(self) -> None:
