@@ -168,9 +168,8 @@ def random_reduced_costs(run, rng):
 def assert_enumeration_keeps_the_cheapest(run, pricer, problem, routes, costs):
     """`routes` are all that the type can drive, and `costs` their reduced costs."""
     gap = np.quantile(costs, 0.3) + 1e-6
-    graph = pricer.fix_arcs(problem, gap, math.inf)
-    assert routes[costs < gap].uses_only(np.stack([graph.costs < np.inf] * len(run.fleet))).all()
-    pool = pricer.enumerate(graph, gap, limit=10_000, keep_ties=False)
+    arcs, pool = pricer.reduce(problem, gap, math.inf, limit=10_000, keep_ties=False)
+    assert routes[costs < gap].uses_only(np.stack([arcs] * len(run.fleet))).all()
     assert pool.is_in(routes).all()
     listed = {frozenset(pool.customers(i)): c for i, c in enumerate(pool.costs(run.network.costs))}
     true_costs, seen = routes.costs(run.network.costs), set()

@@ -264,9 +264,8 @@ def _call_every_kernel(run: BoundRun) -> None:
     pricer.quick_heuristic(problem)
     pricer.exact(problem, math.inf)
     pricer.ng.forbids(routes)
-    if graph := pricer.fix_arcs(problem, 1.0, math.inf):
-        pricer.enumerate(graph, 1.0, limit=10, keep_ties=False)
-        graph.extrapolate_arrivals(known=1, end=2)
+    pricer.reduce(problem, 1.0, math.inf, limit=10, keep_ties=False)
+    pricer.bounded_graphs(problem)[0].extrapolate_arrivals(known=1, end=2)
     DualAscent(run, np.isfinite(run.network.costs), np.zeros(size - 1)).climb(lambda _: None, 0.0)
     BranchPrice(run, BranchPriceParams()).solve()
     if not run.network.timetables:

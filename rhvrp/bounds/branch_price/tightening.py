@@ -28,7 +28,6 @@ from rhvrp.bounds.branch_price.column_generation import (
 )
 from rhvrp.bounds.branch_price.look_ahead import look_ahead
 from rhvrp.bounds.branch_price.master import RouteMaster, RouteNode
-from rhvrp.bounds.branch_price.pricing.graph import Graph
 from rhvrp.bounds.branch_price.pricing.pricer import Pricer
 from rhvrp.bounds.cuts.pool import CutPool
 from rhvrp.bounds.cuts.rank_one import RankOneCut
@@ -66,9 +65,7 @@ _RETRY_AT = 0.8  # Arcs are fixed again once a node's gap is this share of that 
 # Fixing arcs labels both halves of each route, so it may take the work of several pricings.
 # That is worth it only if the gap, in typical legs, is narrow enough for an enumeration to follow.
 _LEAST_WORK, _WORK_PER_PRICING, _NARROW_GAP = 15_000_000, 6, 1.5
-# Fixing arcs and failed enumerations raise no bound, so each gets only a share of the run's time.
-# After an enumeration that succeeds, both budgets start afresh.
-_FIXING_SHARE, _FAILED_ENUMERATION_SHARE = 0.15, 0.1
+_FIXING_SHARE = 0.25  # Of the run's time. The budget starts afresh after each enumeration.
 _GAP_MARGIN = 1e-7  # HiGHS's dual tolerance: a route that close to the gap stays.
 
 
@@ -272,12 +269,11 @@ def drop_overloaded_routes(master: RouteMaster, models: tuple[LoadModel, ...]) -
 
 
 class ReducedCostFixing:
-    """The arc fixing and route enumeration of one tree, each within its share of the time."""
+    """The arc fixing and route enumeration of one tree, within their share of the time."""
 
     def __init__(self, run: BoundRun, pricer: Pricer, enumeration_limit: int) -> None:
         self._run, self._pricer, self._enumeration_limit = run, pricer, enumeration_limit
         self._fixing_time = TimeBudget(run.monitor, _FIXING_SHARE)
-        self._enumeration_time = TimeBudget(run.monitor, _FAILED_ENUMERATION_SHARE)
 
     def apply(self, node: RouteNode, master: RouteMaster, bound: LagrangianBound) -> None:
         """Shrink the node's pool if it has one. Otherwise fix its arcs, and try to enumerate."""
@@ -291,51 +287,43 @@ class ReducedCostFixing:
             return
         node.gap_at_last_fixing = gap
         with self._fixing_time.spending():
-            graphs = self._fix_arcs(node, master, bound, gap)
-        if graphs is not None and self._enumeration_time.has_time:
-            with self._enumeration_time.spending():
-                node.pool = self._enumerate(master, graphs, gap)
+            node.pool = self._reduce(node, master, bound, gap)
         if node.pool is not None:
             master.drop_columns(~master.columns.is_in(node.pool))
             self._run.counters["enumerations"] += 1
-            self._enumeration_time.reset()
             self._fixing_time.reset()
 
-    def _fix_arcs(
+    def _reduce(
         self, node: RouteNode, master: RouteMaster, bound: LagrangianBound, gap: float
-    ) -> list[Graph] | None:
-        """Remove arcs, and return each type's remaining graph, or None if one was too hard."""
+    ) -> Columns | None:
+        """Remove arcs, and return the pool of all types' routes, or None if there are too many."""
         is_narrow = gap < _NARROW_GAP * self._run.network.typical_leg
         work = _LEAST_WORK + (_WORK_PER_PRICING * bound.work if is_narrow else 0)
-        fix, threads = partial(self._pricer.fix_arcs, gap=gap, work=work), self._run.pricing_threads
-        # The smallest vehicles are the easiest to price, and the first failure ends the attempt.
-        problems = sorted(node.pricing_problems(bound.reduced_costs), key=lambda p: p.model.limit)
-        graphs: list[Graph] = []
-        for first in range(0, len(problems), threads.size):
-            found = threads.run(fix, problems[first : first + threads.size])
-            graphs += filter(None, found)
-            if not all(found):
-                break
-        arcs = node.arcs.copy()
-        for graph in graphs:
-            arcs[graph.vehicle_type] = np.isfinite(graph.costs)
-        node.restrict_to(arcs, master)
-        if node.depth == 0:
-            leaves_depot = arcs[~self._run.fleet.is_carrier, 0].any(axis=1)
-            self._run.counters["removed_types"] = int((~leaves_depot).sum())
-        return graphs if len(graphs) == len(problems) else None
-
-    def _enumerate(self, master: RouteMaster, graphs: list[Graph], gap: float) -> Columns | None:
-        """Return the pool of all types' routes, or None if an enumeration fails."""
         # After a branching on edges, two orders of the same customers may lie in different nodes.
         # An optimal plan has only cheapest orders, so it stays in its node if all ties are kept.
         keep_ties = any(
             row.family == BRANCH and isinstance(row, EdgeRow) and row.edges for row in master.rows
         )
-        parts, left = [], self._enumeration_limit
-        for graph in reversed(graphs):  # The largest vehicles are the likeliest to have too many.
-            if left <= 0 or (routes := self._pricer.enumerate(graph, gap, left, keep_ties)) is None:
-                return None
-            parts.append(routes)
-            left -= len(routes)
-        return Columns.concatenate(parts)
+        reduce = partial(self._pricer.reduce, gap=gap, work=work, keep_ties=keep_ties)
+        # The largest vehicles are the likeliest to fail, and the first failure ends the attempt.
+        problems = sorted(node.pricing_problems(bound.reduced_costs), key=lambda p: -p.model.limit)
+        arcs, threads = node.arcs.copy(), self._run.pricing_threads
+        parts, left = list[Columns](), self._enumeration_limit
+        for first in range(0, len(problems), threads.size):
+            batch = problems[first : first + threads.size]
+            found = threads.run(partial(reduce, limit=left), batch)
+            for problem, each in zip(batch, found, strict=True):
+                if each is not None:
+                    arcs[problem.vehicle_type] = each.arcs
+                if each is None or each.routes is None or len(each.routes) > left:
+                    left = 0
+                else:
+                    parts.append(each.routes)
+                    left -= len(each.routes)
+            if None in found:
+                break
+        node.restrict_to(arcs, master)
+        if node.depth == 0:
+            leaves_depot = arcs[~self._run.fleet.is_carrier, 0].any(axis=1)
+            self._run.counters["removed_types"] = int((~leaves_depot).sum())
+        return Columns.concatenate(parts) if len(parts) == len(problems) else None

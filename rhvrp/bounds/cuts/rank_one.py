@@ -174,6 +174,18 @@ def arrival_penalty(cuts: RankOneDuals, state: Ints, tail: int, head: int) -> fl
 
 
 @inline
+def joint_penalty(cuts: RankOneDuals, state: Ints, other: Ints, tail: int, head: int) -> float:
+    """Return the duals that a route pays where the arc joins a forward and a backward path."""
+    total = 0.0
+    for word in range(len(state)):
+        carried, upper = remembered(cuts, word, state[word], tail, head), cuts.upper[word]
+        one_third, two_thirds = other[word] & (upper >> 1), other[word] & upper
+        completed = (other[word] ^ one_third) | (one_third << 1) | (two_thirds >> 1)
+        total += sum_of_duals(cuts, word, carried & completed)
+    return total
+
+
+@inline
 def state_after(cuts: RankOneDuals, word: int, bits: int, tail: int, head: int) -> int:
     """Return a word of a state after the arc: with the visit added, and each whole taken off."""
     kept, upper = remembered(cuts, word, bits, tail, head), cuts.upper[word]

@@ -3,7 +3,7 @@
 Read `pricer` first, as it is all that column generation calls. It builds a `graph`, and runs one of
 three algorithms on it:
 
-- `labelling` is the exact algorithm over ng-routes, with its `dominance` test.
+- `labelling` is the exact algorithm over ng-routes, whose `label_index` tests dominance and joins.
 - `quick_labelling` is a fast heuristic.
 - `enumeration` lists every elementary route below a reduced cost.
 

@@ -2,7 +2,8 @@
 
 Two paths are *twins* if they have the same customers and the same last node. A plan can swap one
 for the other, so only the twin of least true cost is kept. With limits on time or distance, a path
-is dropped only for a twin that is also no later.
+is dropped only for a twin that is also no later. Without such limits, a path must join a label of
+the labelling that fixed the arcs, which leaves few paths that end in no route.
 """
 
 import math
@@ -12,9 +13,9 @@ import numpy as np
 from rhvrp.bounds.branch_price.pricing.graph import (
     Graph,
     completion_bound,
-    may_complete,
     timed_bound_after_arc,
 )
+from rhvrp.bounds.branch_price.pricing.label_index import LabelIndex, may_join
 from rhvrp.bounds.branch_price.pricing.labels import (
     FINISHED,
     OUT_OF_SPACE,
@@ -44,6 +45,7 @@ class Enumeration:
     A label at the depot is a whole route.
 
     Attributes:
+        opposite: the labels of the opposite direction, made for the same threshold.
         true_arc_costs, true_cost: the costs of the arcs and of each label, without the duals.
         visited: each label's customers, as bits.
         table: a hash table of the labels by customers and last node, with linear probing.
@@ -54,6 +56,7 @@ class Enumeration:
     timed: Switch
     graph: Graph
     labels: Labels
+    opposite: LabelIndex
     loads: Loads
     true_arc_costs: Floats2D
     true_cost: Floats
@@ -69,6 +72,7 @@ class Enumeration:
         cls,
         arena: Arena,
         graph: Graph,
+        opposite: LabelIndex,
         loads: Loads,
         true_arc_costs: FloatArray,
         threshold: float,
@@ -87,6 +91,7 @@ class Enumeration:
             timed=graph.is_timed,
             graph=graph,
             labels=labels,
+            opposite=opposite,
             loads=loads,
             true_arc_costs=true_arc_costs,
             true_cost=true_cost,
@@ -141,8 +146,19 @@ def _extend(search: Enumeration, label: int) -> None:
         if cost + rest < search.threshold and try_extension(graph, labels, label, head, cost):
             if search.timed:
                 _keep_undominated_twins(search, label, head)
-            elif may_complete(graph, head, labels.sums[new], search.threshold - cost):
+            elif _may_join(search, label, head):
                 _keep_cheaper_twin(search, label, head)
+
+
+@inline
+def _may_join(search: Enumeration, label: int, head: int) -> bool:
+    """Return whether the path may go on to `head`, and close without repeating a neighbour."""
+    graph, labels, visited = search.graph, search.labels, 0
+    for bit in range(graph.ng.limit):
+        member = graph.ng.members[head, bit]
+        visited |= ((search.visited[label, member // WORD] >> (member % WORD)) & 1) << bit
+    allowed = search.threshold - labels.cost[label] - graph.costs[labels.node[label], head]
+    return may_join(search.opposite, labels, label, head, visited, allowed)
 
 
 @inline

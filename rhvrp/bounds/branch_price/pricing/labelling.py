@@ -10,22 +10,21 @@ Extensions wait in a bucket for each level and customer. The algorithm is:
         raise the graph's arrivals at this level to the cheapest extensions so far
 
 The graph's *arrivals* are lower bounds on the cost of reaching each customer, and so the completion
-bounds of the opposite direction. Past the halfway point, only paths that can close below the
-threshold survive, as in a bidirectional labelling but without a join. Before that point, the caller
-extrapolates the arrivals now and then.
+bounds of the opposite direction. Before the halfway point, the caller also extrapolates them.
 
-Without limits on time or distance, a level is a step of weight. With them, it is a stage of
-progress. The two cases share the main loop, and have their own ways to extend labels.
+Without limits on time or distance, an extension past that point must also join a label of the
+opposite direction, as in the bidirectional labelling of Righini and Salani (2006). Unlike a
+completion bound, that label knows its ng-memory, its cuts and all its sums. So the second half
+holds only the paths of routes below the threshold.
+
+A level is a step of weight, or with such limits a stage of progress. The two cases share the main
+loop, and have their own ways to extend labels.
 """
 
 import math
 
 import numpy as np
 
-from rhvrp.bounds.branch_price.pricing.dominance import (
-    DominanceIndex,
-    insert_if_undominated,
-)
 from rhvrp.bounds.branch_price.pricing.graph import (
     LEVELS_PER_BAND,
     TIMED_LEVELS,
@@ -35,6 +34,11 @@ from rhvrp.bounds.branch_price.pricing.graph import (
     stage_of,
     timed_bound_after_arc,
     timed_completion_bound,
+)
+from rhvrp.bounds.branch_price.pricing.label_index import (
+    LabelIndex,
+    insert_if_undominated,
+    may_join,
 )
 from rhvrp.bounds.branch_price.pricing.labels import (
     FINISHED,
@@ -61,6 +65,7 @@ from rhvrp.bounds.cuts.rank_one import arrival_penalty, remembered, sum_of_duals
 from rhvrp.bounds.formulation import Columns
 from rhvrp.bounds.timetable import extend_times, progress
 from rhvrp.jit import (
+    Flags,
     Flags2D,
     Floats,
     Floats2D,
@@ -83,6 +88,7 @@ class Labelling:
     """A labelling in progress, which `advance_labelling` carries on.
 
     Attributes:
+        index, opposite: the labels of this direction, and those of the other.
         ng_memory: each label's ng-memory.
         threshold: only routes below this cost are wanted. It falls once `found` is full.
         found, found_cost: the last labels of the cheapest routes so far, and those routes' costs.
@@ -109,7 +115,8 @@ class Labelling:
     graph: Graph
     labels: Labels
     buckets: Buckets
-    dominance: DominanceIndex
+    index: LabelIndex
+    opposite: LabelIndex
     ng_memory: Ints
     threshold: float
     found: Ints
@@ -136,18 +143,20 @@ class Labelling:
     ) -> "Labelling":
         """Return a labelling that looks for the `wanted` cheapest routes below the threshold."""
         levels, nodes = graph.levels, len(graph.costs)
-        index_words, spare_words = DominanceIndex.words(graph)
+        index_words, spare_words = LabelIndex.words(graph)
         words = 1 + index_words + WORDS_PER_EXTENSION * _EXTENSIONS_PER_LABEL
         labels = arena.new_labels(graph, words, 2**40, spare_words)
         size = len(labels.node)
         ng_memory = arena.ints(size)
         ng_memory[0] = 0
+        index = LabelIndex.empty(arena, graph, labels)
         return cls(
             timed=graph.is_timed,
             graph=graph,
             labels=labels,
             buckets=Buckets.empty(arena, _EXTENSIONS_PER_LABEL * size, levels, nodes),
-            dominance=DominanceIndex.empty(arena, graph, labels),
+            index=index,
+            opposite=index,
             ng_memory=ng_memory,
             threshold=threshold,
             found=np.zeros(wanted, np.int64),
@@ -172,7 +181,7 @@ class Labelling:
     def usable_arcs(self) -> BoolArray:
         """Return the arcs that a route below the threshold may use, once the labelling is done."""
         usable = np.zeros(self.graph.costs.shape, bool)
-        _mark_usable_arcs(self, usable)
+        _mark_usable_arcs(self, usable, np.zeros(self.labels.count, bool))
         return usable
 
 
@@ -232,7 +241,7 @@ def _process_bucket(search: Labelling, customer: int) -> None:
         if (
             try_extension(graph, labels, parent, customer, cost)
             and may_complete(graph, customer, labels.sums[new], search.threshold - cost)
-            and _keep_if_undominated(search, parent, customer)
+            and _keep_if_useful(search, parent, customer)
         ):
             _close_route(search, new)
     if labels.count > first:
@@ -243,16 +252,28 @@ def _process_bucket(search: Labelling, customer: int) -> None:
 
 
 @inline
-def _keep_if_undominated(search: Labelling, parent: int, customer: int) -> bool:
-    """Make the spare row a label unless it is dominated, and return whether it became one."""
+def _keep_if_useful(search: Labelling, parent: int, customer: int) -> bool:
+    """Make the spare row a label unless it is hopeless or dominated. Return whether it is one."""
     labels, ng = search.labels, search.graph.ng
     memory = ng_memory_after(ng, search.ng_memory[parent], labels.node[parent], customer)
-    kept = insert_if_undominated(search.dominance, customer, memory)
+    kept = _may_join(search, parent, customer, memory)
+    kept = kept and insert_if_undominated(search.index, customer, memory)
     search.ng_memory[labels.count] = memory
     labels.count += kept
-    search.work += search.dominance.work
-    search.dominance.work = 0
+    search.work += search.index.work
+    search.index.work = 0
     return kept
+
+
+@inline
+def _may_join(search: Labelling, label: int, head: int, memory: int) -> bool:
+    """Return whether the label's extension, with this ng-memory, may close below the threshold."""
+    labels, opposite = search.labels, search.opposite
+    allowed = search.threshold - labels.cost[label] - search.graph.costs[labels.node[label], head]
+    joins = may_join(opposite, labels, label, head, memory, allowed)
+    search.work += opposite.work
+    opposite.work = 0
+    return joins
 
 
 @kernel
@@ -281,24 +302,36 @@ def _argmax(costs: Floats) -> int:
 
 
 @kernel
-def _mark_usable_arcs(search: Labelling, usable: Flags2D) -> None:
+def _mark_usable_arcs(search: Labelling, usable: Flags2D, is_usable: Flags) -> None:
+    """Mark the labels that are on a route below the threshold, and the arcs by which they go on."""
     graph, labels = search.graph, search.labels
     for label in range(labels.count):
-        tail, cost = labels.node[label], labels.cost[label]
-        usable[tail, 0] |= cost + graph.costs[tail, 0] < search.threshold
-        for head in graph.heads[graph.starts[tail] : graph.starts[tail + 1]]:
-            if usable[tail, head] or search.ng_memory[label] & graph.ng.bits[tail, head]:
-                continue
-            weight = labels.weight[label] + graph.resources.weights[head]
-            if search.timed:
-                times, trial = labels.times, search.trial_row
-                rest = timed_bound_after_arc(graph, times, label, trial, tail, head, weight)
-            else:
-                rest = completion_bound(graph, head, weight)
-            total = cost + graph.costs[tail, head] + rest
-            if total < search.threshold:
-                total += arrival_penalty(graph.cuts, labels.state[label], tail, head)
-                usable[tail, head] = total < search.threshold
+        tail, parent, memory = labels.node[label], labels.parent[label], search.ng_memory[label]
+        is_usable[label] = label == 0 or (
+            is_usable[parent] and _may_join(search, parent, tail, memory)
+        )
+        if is_usable[label]:
+            usable[tail, 0] |= labels.cost[label] + graph.costs[tail, 0] < search.threshold
+            for head in graph.heads[graph.starts[tail] : graph.starts[tail + 1]]:
+                if not usable[tail, head] and not memory & graph.ng.bits[tail, head]:
+                    usable[tail, head] = _may_close(search, label, head)
+
+
+@inline
+def _may_close(search: Labelling, label: int, head: int) -> bool:
+    """Return whether a route below the threshold may go on from the label to `head`."""
+    graph, labels, tail = search.graph, search.labels, search.labels.node[label]
+    weight = labels.weight[label] + graph.resources.weights[head]
+    if search.timed:
+        times, trial = labels.times, search.trial_row
+        rest = timed_bound_after_arc(graph, times, label, trial, tail, head, weight)
+    else:
+        rest = completion_bound(graph, head, weight)
+    spare = search.threshold - labels.cost[label] - graph.costs[tail, head] - rest
+    if spare <= 0 or spare <= arrival_penalty(graph.cuts, labels.state[label], tail, head):
+        return False
+    memory = ng_memory_after(graph.ng, search.ng_memory[label], tail, head)
+    return _may_join(search, label, head, memory)
 
 
 # Extension by levels of weight
@@ -381,6 +414,7 @@ def _finish_level(search: Labelling) -> None:
             search.rival[level + 2, customer] = search.rival[level + 1, customer]
             search.rival_cost[level + 2, customer] = search.rival_cost[level + 1, customer]
     search.level += 1
+    search.index.finished_levels = search.level
     _update_onward(search)
 
 

@@ -24,7 +24,7 @@ from rhvrp.bounds.cuts.rank_one import RankOneDuals, add_penalties
 from rhvrp.bounds.fleet import LoadModel
 from rhvrp.bounds.formulation import Columns
 from rhvrp.model import Route
-from rhvrp.model.arrays import FloatArray, row_blocks
+from rhvrp.model.arrays import BoolArray, FloatArray, row_blocks
 
 NEGATIVE = -1e-6
 """A route must be below this reduced cost to enter the LP."""
@@ -45,6 +45,7 @@ _TURN, _LEAST_TURN = 5, 100_000
 _QUICK_WORK, _PASSES = 300_000, ((4, False), (6, True), (62, True))
 _LONG_ROUTE = 16  # With room for fewer average customers, the passes cost more than they save.
 _LARGEST_ARENA = 2**31  # Bytes. A pricing that needs more would not end in useful time.
+_ENUMERATION_PARTS = 2  # An enumeration needs the labels, and takes half as much memory again.
 _TIE = 1e-7  # An enumeration that keeps ties takes costs this close for equal.
 
 
@@ -90,6 +91,13 @@ class PricingResult(NamedTuple):
     finished: bool = True
 
 
+class Reduction(NamedTuple):
+    """The arcs of one type that a better plan may use, and its routes if they were few enough."""
+
+    arcs: BoolArray
+    routes: Columns | None
+
+
 class _Workspace(threading.local):
     """Each thread's memory for labels, with an arena for each direction of labelling."""
 
@@ -97,8 +105,8 @@ class _Workspace(threading.local):
         self.allocate(size_in_bytes, directions)
 
     def allocate(self, size_in_bytes: int, directions: int) -> None:
-        size = min(size_in_bytes, _LARGEST_ARENA) // directions
-        self.arenas = [Arena(size) for _ in range(directions)]
+        self.size = min(size_in_bytes, _LARGEST_ARENA)
+        self.arenas = [Arena(self.size // directions) for _ in range(directions)]
 
 
 class Pricer:
@@ -128,22 +136,19 @@ class Pricer:
         self._run.checkpoint()
         graph = self._sparse_graph(problem, _QUICK_NEIGHBOURS)
         if graph.is_timed:
-            return self._heuristic_labelling(graph, labels_per_bucket=1)
+            return self._heuristic_labelling([graph], labels_per_bucket=1)
         routes = quick_routes(self._workspace.arenas[0], graph, NEGATIVE, _ROUTES_PER_TYPE)
         return self._canonical(routes)
 
     def thorough_heuristic(self, problem: PricingProblem) -> Columns:
         """Return routes of negative reduced cost, from a few labels per customer and level."""
         graph = self._sparse_graph(problem, _THOROUGH_NEIGHBOURS)
-        if self._network.symmetric:
-            graph.bound_arrivals()
-        elif not graph.is_timed:
-            graph.link_backward_graph()
-        return self._heuristic_labelling(graph, _THOROUGH_LABELS)
+        graphs = [graph] if graph.is_timed else self._bounded(graph)
+        return self._heuristic_labelling(graphs, _THOROUGH_LABELS)
 
     def exact(self, problem: PricingProblem, work: float) -> PricingResult:
         """Find the ng-routes of least reduced cost. Each labelling gives up after so much work."""
-        graphs = self._bounded_graphs(problem)
+        graphs = self.bounded_graphs(problem)
         if least_route_cost(graphs[0]) >= NEGATIVE:
             return PricingResult(Columns.empty(), NEGATIVE, work=0)
         search, spent, finished = self._label_in_passes(graphs, NEGATIVE, _ROUTES_PER_TYPE, work)
@@ -152,26 +157,32 @@ class Pricer:
             least = float(search.found_cost.min())
         return PricingResult(self._canonical(search.routes()), least, spent, finished)
 
-    def fix_arcs(self, problem: PricingProblem, gap: float, work: float) -> Graph | None:
-        """Return the graph of only those arcs that a route of reduced cost below `gap` may use.
+    def reduce(
+        self, problem: PricingProblem, gap: float, work: float, limit: int, keep_ties: bool
+    ) -> Reduction | None:
+        """Return the arcs of the routes with a reduced cost below `gap`, and up to `limit` routes.
 
-        The result is None if finding them takes too much work or memory.
+        The result is None if finding the arcs takes too much work or memory. Of each set of
+        customers only the cheapest order is listed, or with `keep_ties` all the cheapest.
         """
-        search, _, finished = self._label_in_passes(self._bounded_graphs(problem), gap, 0, work)
+        search, _, finished = self._label_in_passes(self.bounded_graphs(problem), gap, 0, work)
         if not finished:
             return None
-        usable = search.usable_arcs()
-        return search.graph.restricted_to(usable & usable.T if self._network.symmetric else usable)
+        arcs = search.usable_arcs()
+        if self._network.symmetric:
+            arcs &= arcs.T
+        return Reduction(arcs, self._enumerate(search, arcs, limit, keep_ties) if limit else None)
 
-    def enumerate(self, graph: Graph, gap: float, limit: int, keep_ties: bool) -> Columns | None:
-        """Return the feasible routes of reduced cost below `gap`, or None if more than `limit`.
-
-        The graph comes from `fix_arcs`. Of each set of customers only the cheapest order is kept,
-        or with `keep_ties` all the cheapest.
-        """
-        run, vehicle_type = self._run, graph.vehicle_type
-        arena, true_costs = self._workspace.arenas[0], self._network.costs[vehicle_type]
-        search = Enumeration.start(arena, graph, self._loads, true_costs, gap, limit)
+    def _enumerate(
+        self, labelling: Labelling, arcs: BoolArray, limit: int, keep_ties: bool
+    ) -> Columns | None:
+        """Return the feasible routes below the labelling's threshold, or None if too many."""
+        run, graph = self._run, labelling.graph.restricted_to(arcs)
+        vehicle_type, arena = graph.vehicle_type, Arena(self._workspace.size // _ENUMERATION_PARTS)
+        true_costs, gap = self._network.costs[vehicle_type], labelling.threshold
+        search = Enumeration.start(
+            arena, graph, labelling.opposite, self._loads, true_costs, gap, limit
+        )
         search.tie = _TIE if keep_ties else 0.0
         while (status := advance_enumeration(search, _LABELS_BETWEEN_CHECKPOINTS)) == RUNNING:
             run.checkpoint()
@@ -211,18 +222,22 @@ class Pricer:
         near = self._ranks < neighbours
         return self._graph(problem, np.where(near, costs, np.inf), _HEURISTIC_LEVELS)
 
-    def _bounded_graphs(self, problem: PricingProblem) -> list[Graph]:
-        """Return the whole graph with its first bounds, and its reverse unless that is the same."""
-        graph = self._graph(problem, problem.reduced_costs.arcs[problem.vehicle_type], _LEVELS)
+    def bounded_graphs(self, problem: PricingProblem) -> list[Graph]:
+        """Return the whole graph of each direction that is labelled, with its first bounds."""
+        costs = problem.reduced_costs.arcs[problem.vehicle_type]
+        return self._bounded(self._graph(problem, costs, _LEVELS))
+
+    def _bounded(self, graph: Graph) -> list[Graph]:
+        """Return the graph with its first bounds, and its reverse unless that is the same."""
         self._run.checkpoint()
         graph.bound_arrivals()
         if self._network.symmetric:
             return [graph]
-        timing = self._network.timing(problem.vehicle_type, backward=True)
+        timing = self._network.timing(graph.vehicle_type, backward=True)
         return [graph, graph.link_backward_graph(timing)]
 
-    def _heuristic_labelling(self, graph: Graph, labels_per_bucket: int) -> Columns:
-        search, _, _ = self._label([graph], NEGATIVE, _ROUTES_PER_TYPE, math.inf, labels_per_bucket)
+    def _heuristic_labelling(self, graphs: list[Graph], labels_per_bucket: int) -> Columns:
+        search, _, _ = self._label(graphs, NEGATIVE, _ROUTES_PER_TYPE, math.inf, labels_per_bucket)
         return self._canonical(search.routes())
 
     def _label_in_passes(
@@ -268,6 +283,7 @@ class Pricer:
         forward, backward, levels = searches[0], searches[-1], graphs[0].levels
         is_linked = self._network.symmetric or len(graphs) > 1
         work, status = work * len(searches), RUNNING
+        forward.opposite, backward.opposite = backward.index, forward.index
         while is_linked and (ahead := levels - forward.level - backward.level) > 0:
             search = min(searches, key=lambda each: each.work)
             turn = _TURN * search.graph.extrapolation_steps(ahead) / _Q_PATH_STEPS_PER_WORK

@@ -104,7 +104,7 @@ def test_bounds_of_a_first_try_that_found_routes_do_not_cut_off_dearer_ones(monk
     for work in range(50, 350, 10):
         arcs = rng.integers(-3, 5, (size, size)) + np.diag(np.full(size, math.inf))
         problem = PricingProblem(0, ReducedCosts(0.0, arcs[None], no_cuts), run.fleet.models[0])
-        last, _, _ = search._label_in_passes(search._bounded_graphs(problem), NEGATIVE, 1, work)
+        last, _, _ = search._label_in_passes(search.bounded_graphs(problem), NEGATIVE, 1, work)
         for path in paths:
             rests = np.cumsum(arcs[path[:-1], path[1:]][::-1])  # By the customers still to come.
             bounds = last.graph.completions[path[-2:0:-1], np.arange(len(path) - 2)]

@@ -1,13 +1,16 @@
-"""The dominance test of labelling, and an index of the labels that makes it fast.
+"""An index of the labels, which quickly finds one that dominates a new label or completes a path.
 
 A label *dominates* another at the same customer if it allows every completion that the other
 allows, at no greater cost. So its ng-memory is a subset of the other's, it is no heavier and no
 later, and its lead in cost pays the dual of each rank-1 cut in which it has the larger fraction.
 
-Most pairs fail that test. Each label therefore has a *key* of short integers, none of which a
-dominating label exceeds. A *block* holds the keys of sixteen labels, which are compared at once.
+A label *joins* a path of the opposite direction if the two form an ng-route that fits. Any
+completion of the path, followed backwards, is such a label or is dominated by one.
+
+Most pairs fail these tests. Each label therefore has a *key* of short integers, and a query has a
+key that no answer exceeds. A *block* holds the keys of sixteen labels, which are compared at once.
 Only a label that passes gets the full test. The least figures of sixteen blocks form a block too,
-that of their *group*. A key that is rounded badly can cost time, but never a route.
+that of their *group*. Rounding keeps the order of figures, so it hides no label from a join.
 """
 
 import math
@@ -21,8 +24,14 @@ from numpy.typing import NDArray
 
 from rhvrp.bounds.branch_price.pricing.graph import Graph
 from rhvrp.bounds.branch_price.pricing.labels import NONE, Arena, Labels
-from rhvrp.bounds.branch_price.pricing.resources import load_key, no_heavier
-from rhvrp.bounds.cuts.rank_one import WORD, RankOneDuals, larger_fractions
+from rhvrp.bounds.branch_price.pricing.resources import (
+    ONLY_ITSELF,
+    load_key,
+    load_within,
+    no_heavier,
+    spare_level,
+)
+from rhvrp.bounds.cuts.rank_one import WORD, RankOneDuals, joint_penalty, larger_fractions
 from rhvrp.bounds.timetable import no_later
 from rhvrp.jit import Floats, Ints, Singles, Singles2D, inline, kernel, struct
 from rhvrp.jit.compile import intrinsic
@@ -42,11 +51,11 @@ _SUBSETS = np.array([[0, 1, b & 1, ~b & 1, b & 2, ~b & 2, b & 4, ~b & 4] for b i
 
 
 @struct
-class DominanceIndex:
+class LabelIndex:
     """The keys of each customer's labels, in a chain of groups with the newest group first.
 
     Attributes:
-        key: the key of the new label. It has the ng-memory folded to 16 bits, the cost plus the
+        key: that of the latest query. It has the ng-memory folded to 16 bits, the cost plus the
             duals of the fractions in some subsets of the cuts, the weight, times and loads.
         num_costs, num_times: how many figures of those kinds a key has.
         scales: the steps per unit of each figure.
@@ -55,6 +64,8 @@ class DominanceIndex:
         label, ng_memory: one for each entry. The entries of a group follow each other.
         older, cheapest: for each group, the next in the chain, and the least cost from there on.
         end: one past each customer's newest entry.
+        sums: scratch space for those of a joined route.
+        finished_levels: how many levels of weight have all their labels.
     """
 
     graph: Graph
@@ -72,11 +83,13 @@ class DominanceIndex:
     older: Ints
     cheapest: Floats
     end: Ints
+    sums: Floats
+    finished_levels: int = 0
     groups: int = 0
     work: int = 0
 
     @classmethod
-    def empty(cls, arena: Arena, graph: Graph, labels: Labels) -> "DominanceIndex":
+    def empty(cls, arena: Arena, graph: Graph, labels: Labels) -> "LabelIndex":
         """Return an empty index with room for all the labels."""
         groups = len(labels.node) // _GROUP + len(graph.costs)
         num_costs, num_times, num_sums = _key_shape(graph)
@@ -100,6 +113,7 @@ class DominanceIndex:
             older=arena.ints(groups),
             cheapest=arena.floats(groups),
             end=np.zeros(len(graph.costs), np.int64),
+            sums=np.zeros(resources.terms.shape[1]),
         )
 
     @staticmethod
@@ -130,14 +144,15 @@ def _key_duals(cuts: RankOneDuals) -> Singles2D:
 
 
 @kernel
-def insert_if_undominated(index: DominanceIndex, customer: int, ng_memory: int) -> bool:
+def insert_if_undominated(index: LabelIndex, customer: int, ng_memory: int) -> bool:
     """Add the labels' spare row to the index and return True, unless a label dominates it."""
     _write_key(index, ng_memory)
-    if _is_dominated(index, customer, ng_memory):
+    labels = index.labels
+    if _has_match(index, customer, ~ng_memory, labels.cost[labels.count], labels, NONE):
         return False
     if index.end[customer] % _GROUP == 0:
         _open_group(index, customer)
-    entry, new, size = index.end[customer], index.labels.count, len(index.key) * _BLOCK
+    entry, new, size = index.end[customer], labels.count, len(index.key) * _BLOCK
     (block, lane), group = divmod(entry, _BLOCK), entry // _GROUP
     if lane == 0:
         _vacate(index.keys, block * size)
@@ -147,12 +162,35 @@ def insert_if_undominated(index: DominanceIndex, customer: int, ng_memory: int) 
         least = index.least[cell] if lane else value
         index.least[cell] = min(least, value) if figure else least & value
     index.label[entry], index.ng_memory[entry], index.end[customer] = new, ng_memory, entry + 1
-    index.cheapest[group] = min(index.cheapest[group], index.labels.cost[new])
+    index.cheapest[group] = min(index.cheapest[group], labels.cost[new])
     return True
 
 
+@kernel
+def may_join(
+    index: LabelIndex, paths: Labels, path: int, head: int, memory: int, allowed: float
+) -> bool:
+    """Return whether a label at `head` that costs at most `allowed` may join one of the `paths`.
+
+    `memory` is the ng-memory that the path has once it is at `head`. The answer is True as long as
+    such a label may still be made.
+    """
+    resources, first_sum = index.graph.resources, 2 + index.num_costs
+    if spare_level(resources, paths.weight[path]) >= index.finished_levels:
+        return True
+    forbidden = memory & ~ONLY_ITSELF
+    for figure in range(len(index.key)):
+        index.key[figure] = _VACANT - 1
+    index.key[0] = _folded(~forbidden & ((1 << index.graph.ng.limit) - 1))
+    _write_figure(index, 1, allowed)
+    _write_figure(index, first_sum - 1, resources.weight_limit - paths.weight[path])
+    for scenario in range(min(resources.first_piece, len(index.key) - first_sum)):
+        _write_figure(index, first_sum + scenario, resources.limit - paths.sums[path, scenario])
+    return _has_match(index, head, forbidden, allowed, paths, path)
+
+
 @inline
-def _write_key(index: DominanceIndex, ng_memory: int) -> None:
+def _write_key(index: LabelIndex, ng_memory: int) -> None:
     graph, labels, new, duals = index.graph, index.labels, index.labels.count, broadcast(0.0)
     for word in range(labels.state.shape[1]):
         bits = labels.state[new, word]
@@ -160,7 +198,7 @@ def _write_key(index: DominanceIndex, ng_memory: int) -> None:
             duals = add(duals, load(index.key_duals, word * WORD + trailing_zeros(bits)))
             bits &= bits - 1
     store(index.duals, 0, duals)
-    index.key[0] = ng_memory | ng_memory >> 16 | ng_memory >> 32
+    index.key[0] = _folded(ng_memory)
     for subset in range(index.num_costs):
         _write_figure(index, 1 + subset, labels.cost[new] + index.duals[subset])
     first = 2 + index.num_costs
@@ -174,12 +212,17 @@ def _write_key(index: DominanceIndex, ng_memory: int) -> None:
 
 
 @inline
-def _write_figure(index: DominanceIndex, figure: int, value: float) -> None:
+def _folded(ng_memory: int) -> int:
+    return ng_memory | ng_memory >> 16 | ng_memory >> 32
+
+
+@inline
+def _write_figure(index: LabelIndex, figure: int, value: float) -> None:
     index.key[figure] = int(min(max(value * index.scales[figure], -_VACANT), _VACANT - 1))
 
 
 @inline
-def _open_group(index: DominanceIndex, customer: int) -> None:
+def _open_group(index: LabelIndex, customer: int) -> None:
     group, older = index.groups, (index.end[customer] - 1) // _GROUP
     index.older[group] = older
     index.cheapest[group] = math.inf if older == NONE else index.cheapest[older]
@@ -194,8 +237,11 @@ def _vacate(blocks: Shorts, start: int) -> None:
 
 
 @inline
-def _is_dominated(index: DominanceIndex, customer: int, ng_memory: int) -> bool:
-    group, cost = (index.end[customer] - 1) // _GROUP, index.labels.cost[index.labels.count]
+def _has_match(
+    index: LabelIndex, customer: int, forbidden: int, cost: float, paths: Labels, path: int
+) -> bool:
+    """Return whether a label within the key joins the path, or with NONE dominates the new one."""
+    group = (index.end[customer] - 1) // _GROUP
     while group != NONE and index.cheapest[group] <= cost:
         index.work += 1
         blocks = _passing_lanes(index.least, group, index.key)
@@ -205,10 +251,13 @@ def _is_dominated(index: DominanceIndex, customer: int, ng_memory: int) -> bool:
             lanes = _passing_lanes(index.keys, block, index.key)
             while lanes:
                 entry = block * _BLOCK + trailing_zeros(lanes)
-                if index.ng_memory[entry] & ~ng_memory == 0 and _dominates(
-                    index, index.label[entry]
-                ):
-                    return True
+                if index.ng_memory[entry] & forbidden == 0:
+                    index.work += 2
+                    if path == NONE:
+                        if _dominates(index, index.label[entry]):
+                            return True
+                    elif _joins(index, index.label[entry], paths, path, cost):
+                        return True
                 lanes &= lanes - 1
             blocks &= blocks - 1
         group = index.older[group]
@@ -248,10 +297,9 @@ def _passing_lanes(blocks: Shorts, block: int, key: Shorts) -> int:  # type: ign
 
 
 @inline
-def _dominates(index: DominanceIndex, label: int) -> bool:
+def _dominates(index: LabelIndex, label: int) -> bool:
     """Return whether the label dominates the spare row, given that its ng-memory allows that."""
     labels, resources, new = index.labels, index.graph.resources, index.labels.count
-    index.work += 2
     return bool(
         _lead_pays_for_cuts(index, label, labels.cost[new] - labels.cost[label])
         and labels.weight[label] <= labels.weight[new] + resources.tie
@@ -261,7 +309,7 @@ def _dominates(index: DominanceIndex, label: int) -> bool:
 
 
 @inline
-def _lead_pays_for_cuts(index: DominanceIndex, label: int, lead: float) -> bool:
+def _lead_pays_for_cuts(index: LabelIndex, label: int, lead: float) -> bool:
     """Return whether the lead in cost pays each cut in which the label has the larger fraction."""
     cuts, state, new = index.graph.cuts, index.labels.state, index.labels.count
     for word in range(state.shape[1]):
@@ -270,3 +318,17 @@ def _lead_pays_for_cuts(index: DominanceIndex, label: int, lead: float) -> bool:
             lead -= cuts.duals[word * WORD + trailing_zeros(bits)]
             bits &= bits - 1
     return lead >= 0
+
+
+@inline
+def _joins(index: LabelIndex, label: int, paths: Labels, path: int, allowed: float) -> bool:
+    """Return whether the label joins the path, given that their ng-memories allow that."""
+    labels, resources, sums = index.labels, index.graph.resources, index.sums
+    tail, head = paths.node[path], labels.node[label]
+    penalty = joint_penalty(index.graph.cuts, paths.state[path], labels.state[label], tail, head)
+    if labels.cost[label] + penalty > allowed:
+        return False
+    for each in range(len(sums)):  # Both parts have the sums of an empty path.
+        sums[each] = paths.sums[path, each] + labels.sums[label, each] - resources.terms[0, each]
+    weight = paths.weight[path] + labels.weight[label]
+    return bool(weight <= resources.weight_limit and load_within(resources, sums, resources.limit))
