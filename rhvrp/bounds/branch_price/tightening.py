@@ -65,6 +65,7 @@ _RETRY_AT = 0.8  # Arcs are fixed again once a node's gap is this share of that 
 # Fixing arcs labels both halves of each route, so it may take the work of several pricings.
 # That is worth it only if the gap, in typical legs, is narrow enough for an enumeration to follow.
 _LEAST_WORK, _WORK_PER_PRICING, _NARROW_GAP = 15_000_000, 6, 1.5
+_ROUTES_OF_WIDE_GAP = 20_000  # With a wider gap, only a small instance has few routes.
 _FIXING_SHARE = 0.25  # Of the run's time. The budget starts afresh after each enumeration.
 _GAP_MARGIN = 1e-7  # HiGHS's dual tolerance: a route that close to the gap stays.
 
@@ -309,6 +310,8 @@ class ReducedCostFixing:
         problems = sorted(node.pricing_problems(bound.reduced_costs), key=lambda p: -p.model.limit)
         arcs, threads = node.arcs.copy(), self._run.pricing_threads
         parts, left = list[Columns](), self._enumeration_limit
+        if not is_narrow:
+            left = min(left, _ROUTES_OF_WIDE_GAP)
         for first in range(0, len(problems), threads.size):
             batch = problems[first : first + threads.size]
             found = threads.run(partial(reduce, limit=left), batch)
