@@ -8,4 +8,4 @@ instances: []
 grids:
   small: {instances: [solomon-*, liushen-*], time_limit: 5}
   medium: {instances: [durations-*, sdvrptw-*, mdvrptw-*], time_limit: 20}
-  large: {instances: [windows-*], time_limit: 60}
+  large: {instances: [windows-*, wide-*], time_limit: 60}

@@ -59,7 +59,7 @@ PAPER: dict[str, str] = {
 }
 """The file of each of the paper's instances, under the data folder."""
 
-_TIMED_FOLDERS = ("solomon", "windows", "durations", "sdvrptw", "mdvrptw", "prizes")
+_TIMED_FOLDERS = ("solomon", "windows", "wide", "durations", "sdvrptw", "mdvrptw", "prizes")
 
 _LIU_SHEN_FLEETS = {
     "R1": {30: 50, 50: 80, 80: 140, 120: 250, 200: 500},
