@@ -19,6 +19,9 @@ PUBLISHED_TOLERANCE = 0.011
 BUILT_IN = "rhvrp's published costs"
 """The source of the costs in `data`, as opposed to the name of one of the user's files."""
 
+OPTIMA = "rhvrp's best plans for the paper's problems"
+"""The source of the costs in `data/paper_optima.csv`, nearly all of which are proved optimal."""
+
 SUMMATION_TOLERANCE = 1e-9
 """Two costs that are this close, relatively, differ only by the order of summation."""
 
@@ -59,9 +62,22 @@ def published_cost(row: Columns) -> float | None:
     is_certain = _built_in_set(row) == "nominal" and row.get("travel_gamma") is None
     if is_certain and row["capacity_scale"] == 1:
         return float(published_table("benchmarks")[name]["best_known"])
-    if is_paper_setting(row) and name in published_table("paper_costs"):
+    if paper_problem_name(row):
         return float(published_table("paper_costs")[name][row["set"]])
     return None
+
+
+def best_plan_cost(row: Columns) -> float | None:
+    """Return the cost of rhvrp's best plan, if the row's problem is one of the paper's."""
+    known = published_table("paper_optima").get(paper_problem_name(row) or "")
+    return float(known["cost"]) if known else None
+
+
+def paper_problem_name(row: Columns) -> str | None:
+    """Return a name such as "fsmd-19.budget" for a problem of the paper's appendix, or None."""
+    name = benchmark_name(row.get("instance_digest"))
+    is_in_appendix = name in published_table("paper_costs") and is_paper_setting(row)
+    return f"{name}.{row['set']}" if is_in_appendix else None
 
 
 def tolerance_of(published: float) -> float:

@@ -6,7 +6,8 @@ each solver's seeds into a `Mean`. `solver_means` then averages those over the p
 kind is "search" if it looks for plans, and "bound" if it proves lower bounds.
 
 A problem's *references* are the costs that are known from outside its runs: rhvrp's published cost,
-and those that the sweeps have stored from the user's files.
+its best plan for one of the paper's problems, and those that the sweeps have stored from the
+user's files.
 """
 
 from collections import defaultdict
@@ -21,7 +22,14 @@ import pyarrow as pa
 
 from rhvrp.analysis import gaps
 from rhvrp.analysis.gaps import CostCurve, GapCurve
-from rhvrp.analysis.published import BUILT_IN, Columns, published_cost, tolerance_of
+from rhvrp.analysis.published import (
+    BUILT_IN,
+    OPTIMA,
+    Columns,
+    best_plan_cost,
+    published_cost,
+    tolerance_of,
+)
 from rhvrp.analysis.solvers import Solver
 from rhvrp.results import Cell, Problem, Sweep
 from rhvrp.results.known_costs import KnownCost, read_known_costs
@@ -329,6 +337,9 @@ class Scoreboard:
         references = [each for own in self._known_costs.values() for each in own.get(key, ())]
         if (cost := published_cost(problem.columns())) is not None:
             references.append(KnownCost(key, cost, BUILT_IN))
+        if (cost := best_plan_cost(problem.columns())) is not None:
+            # The published cost stays the paper's, so that both gaps can be shown.
+            references.append(KnownCost(key, cost, OPTIMA, is_checked=True, is_for_problem=False))
         return list(dict.fromkeys(references))
 
     def _clear_cached_figures(self, problems: Iterable[str]) -> None:

@@ -40,7 +40,8 @@ _PUBLISHED_METHOD = (
     "Reached counts the instances whose best run is at or below the published cost, to its two "
     "decimals, and beaten those below it. Each of the paper's costs is the best of 20 runs of "
     "1,000 s. Its discrete set is left out, because its sample is not published. Its own gaps "
-    "appear where a line covers exactly its instances."
+    "appear where a line covers exactly its instances. On the paper's problems, the best known "
+    "cost is nearly always a proven optimum."
 )
 _PROVEN_METHOD = (
     "A proven gap is (cost - bound) / cost, for the cheapest plan of any run. A bound that ended "
@@ -83,10 +84,10 @@ def runs_with_published_cost(runs: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
 
 
 def gaps_by_setting(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return each search's gaps to the published costs under each setting."""
+    """Return each search's gaps under each setting, to the published and the best known costs."""
     groups = relabelled(runs).groupby(["solver", "setting"], observed=True)
     return pd.DataFrame(
-        {"solver": solver, "setting": setting} | _gap_figures(own)
+        {"solver": solver, "setting": setting} | _gap_figures(own) | _best_known_figures(own)
         for (solver, setting), own in groups
     )
 
@@ -115,6 +116,14 @@ def _gap_figures(runs: pd.DataFrame) -> dict[str, float]:
         _MEAN_GAP: problems["gap_to_published_percent"].mean().mean(),
         "seconds_to_best": problems["seconds_to_best"].mean().mean(),
         "runs_without_plan": int(runs["cost"].isna().sum()),
+    }
+
+
+def _best_known_figures(runs: pd.DataFrame) -> dict[str, float]:
+    gaps = runs.groupby("problem")["gap_percent"]
+    return {
+        "mean_gap_to_best_known_percent": gaps.mean().mean(),
+        "at_best_known": int((gaps.min() == 0).sum()),
     }
 
 

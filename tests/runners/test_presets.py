@@ -19,6 +19,7 @@ SEARCHES_AND_BOUNDS = {
     "paper": (7 * 2 * 10 + 2 * 10 + (5 * 11 + 1 - 5), 7),
     "paper_quick": (7 * 2 * 3 + 2 * 3 + (5 * 6 + 1 - 5), 7),
     "deterministic": (2 * 3, 0),
+    "paper_optima": (6, 6),
     "bounds": (7, 7 * 2),
     "price_of_robustness": (5 * 11 + 3, 0),
     "without_kernel": (8, 0),

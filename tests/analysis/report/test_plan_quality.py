@@ -4,7 +4,7 @@ import re
 import pandas as pd
 import pytest
 
-from rhvrp.analysis.published import paper_instances
+from rhvrp.analysis.published import OPTIMA, paper_instances
 from rhvrp.analysis.report.data import ReportData
 from rhvrp.analysis.report.plan_quality import (
     gaps_by_setting,
@@ -107,6 +107,19 @@ def test_gaps_to_the_appendix_count_a_beaten_cost_and_skip_the_discrete_set(stud
     assert rows(found, "setting", "reached", "beaten", "mean_gap_to_published_percent") == [
         ("budget", 1, 1, -1)
     ]
+
+
+def test_the_papers_problems_are_measured_against_the_optimum_beside_the_appendix(study):
+    appendix, optimum = 8382.79, 8160.69
+    runs = study(benchmark("fsmf-19", appendix, "ellipsoid", capacity_scale=1.1)).runs
+
+    (found,) = gaps_by_setting(runs_with_published_cost(runs)[0]).to_dict("records")
+
+    assert runs["best_known_source"].tolist() == [OPTIMA]
+    assert (found["reached"], found["mean_gap_to_published_percent"]) == (1, 0)
+    assert found["at_best_known"] == 0
+    expected = 100 * (appendix / optimum - 1)
+    assert found["mean_gap_to_best_known_percent"] == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_finding_on_published_costs_names_every_search_and_the_best_first(study):
