@@ -128,3 +128,14 @@ def test_heuristic_finds_most_of_the_gain_with_routes_that_fit(kind, heuristic):
 def test_fixing_arcs_and_enumerating_keep_the_cheapest_routes_within_the_gap(kind):
     for run, problem, routes, costs in priced_problems(kind):
         assert_enumeration_keeps_the_cheapest(run, Pricer(run, ng_size=3), problem, routes, costs)
+
+
+@pytest.mark.parametrize("kind", slow_except(EXACT_KINDS, "axis"))
+def test_joins_leave_exactly_the_arcs_of_the_routes_within_the_gap(kind):
+    """With an ng-memory of all customers, a join misses no load, cut or repeated customer."""
+    for run, problem, routes, costs in priced_problems(kind):
+        gap = np.quantile(costs, 0.1) + 1e-6
+        arcs, _ = Pricer(run, ng_size=8).reduce(problem, gap, math.inf, limit=0, keep_ties=False)
+        stops, used = routes[costs < gap].stops, np.zeros_like(arcs)
+        used[stops[:, :-1], stops[:, 1:]] = True
+        assert (arcs == used)[:, 1:].all()
