@@ -39,6 +39,8 @@ _MOST_GIVEN_UP = 5  # Vehicles. A mix further away would keep little of its pare
 _MOST_TAKEN_ON = 12  # Vehicles. It can take several small ones to replace each large one.
 # The error in a mix's estimate, as a share of the driving cost. Each past try adds about as much.
 _ESTIMATE_ERROR = 0.015
+# Routes whose worst cases add up to the least possible load drive about this share further.
+_COST_OF_SQUEEZE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,6 +218,8 @@ class MixProposer:
         hops = distances_between(problem.distances, 0, customers[:, None], nearest)
         self._tour = float(hops.sum()) / max(hops.shape[1], 1)
         self._needs = _distinct_needs(problem)
+        # The worst case of all customers together. The routes' own worst cases add up to more.
+        self._least_load = float(problem.typical_demand.sum())
 
     def propose(self, parent: Individual) -> Mix:
         """Return the most promising mix near the parent's, which may be the parent's own."""
@@ -225,6 +229,7 @@ class MixProposer:
         fixed, own = fixed_costs(self._problem), np.array([parent.mix])
         driving = parent.cost - float(own[0] @ fixed)
         cost = mixes @ fixed + driving * self._driving(mixes) / (self._driving(own)[0] or 1.0)
+        cost += _COST_OF_SQUEEZE * driving * self._squeeze(parent, mixes)
         tries = np.array([self._tries[tuple(mix)] for mix in mixes.tolist()])
         noise = _ESTIMATE_ERROR * driving * (self._random.standard_normal(len(cost)) + 0.7 * tries)
         # A mix that promises much and has not delivered is probably too tight to pack.
@@ -241,15 +246,20 @@ class MixProposer:
         cost: FloatArray = depot_legs + self._tour * mean_unit_cost
         return cost
 
+    def _squeeze(self, parent: Individual, mixes: IntArray) -> FloatArray:
+        """Return where each mix's capacity lies between the parent's loads, 0, and the least, 1."""
+        load = float(parent.loads.sum())
+        shortfall: FloatArray = np.maximum(load - mixes @ self._problem.capacity, 0.0)
+        return shortfall / (max(load - self._least_load, 0.0) or math.inf)
+
     def _sample(self, parent: Individual) -> IntArray:
         """Return random mixes near the parent's that can carry the load and serve every customer.
 
         Each gives up a few vehicles, takes on others until the load fits, and drops needless ones.
         """
         capacity, random = self._problem.capacity, self._random
-        # Other routes may need less capacity, down to the worst case of all customers together.
-        load = parent.loads.sum()
-        need = load - 0.3 * random.random() ** 2 * (load - self._problem.typical_demand.sum())
+        load = parent.loads.sum()  # Other routes may need less capacity.
+        need = load - random.random() ** 2 * (load - self._least_load)
         mixes = np.tile(parent.mix, (_SAMPLES, 1))
         preference = random.uniform(0.03, 0.99, mixes.shape) ** 2
         given_up = random.integers(1, _MOST_GIVEN_UP + 1, (_SAMPLES, 1))

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 
-from rhvrp import VehicleType
+from rhvrp import Cardinality, VehicleType
 from rhvrp.methods import solve
 from rhvrp.model import Instance
+from rhvrp.model.monitor import Monitor
 from rhvrp.search.hybrid.episode import Cooling
 from rhvrp.search.hybrid.population import Elite, Individual, MixProposer, draw_region
+from rhvrp.search.routes.changes import add_route
+from rhvrp.search.search_run import SearchRun
 from support.search_states import (
     Constructed,
     runner_of,
@@ -23,6 +26,19 @@ def test_a_perfect_packing_into_the_cheapest_fleet_is_found():
     instance = Instance(demand, fleet, coordinates=rng.uniform(0, 30, (41, 2)))
     result = solve(instance, algorithm="hybrid", iterations=100_000)
     assert [(route.vehicle_type, route.nominal_load) for route in result.routes] == [(1, 120)] * 4
+
+
+def test_a_fleet_is_proposed_that_holds_far_less_than_the_parents_worst_cases():
+    """Each of four routes has two customers who may rise by 20. On one route, only two would."""
+    demands = Cardinality([10] * 32, np.tile([20, 0, 0, 0], 8), gamma=2)
+    points = np.random.default_rng(0).uniform(0, 30, (33, 2))
+    instance = Instance([10] * 32, [VehicleType(130, fixed_cost=1000)], coordinates=points)
+    run = SearchRun(instance, demands, 0, Monitor(None), None, None)
+    for customers in np.arange(1, 33).reshape(4, 8):
+        add_route(run.routes, 0, customers)
+    parent, proposer = Individual.from_routes(run.routes), MixProposer(run)
+    run.offer(parent.snapshot())
+    assert (3,) in {proposer.propose(parent) for _ in range(30)}
 
 
 def test_proposed_mixes_vary_and_respect_the_fleet_the_demand_and_access():
