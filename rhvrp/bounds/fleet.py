@@ -28,6 +28,7 @@ _MOST_SCENARIOS = 48  # Each is a sum in every label. Beyond them, cuts remove o
 # Finer steps would give large coefficients, and branches that hardly differ.
 _MOST_STEPS_OF_SMALLEST, _MOST_STEPS = 8, 1000
 _SMALL_LOSS = 0.01  # A step that measures each capacity this well is not refined.
+_COARSE_STEPS_OF_SMALLEST = np.arange(0.1, 2.5, 0.05)  # The same count, for coarse capacities.
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,6 +232,11 @@ class Fleet:
         losses = (1 - sizes * units / self.capacities)[:, vehicle_types].max(axis=1)
         coarsest: FloatArray = sizes[np.argmin(np.maximum(losses, _SMALL_LOSS))]
         return np.minimum(coarsest, _MOST_STEPS)
+
+    def coarse_capacities(self, vehicle_types: list[int]) -> FloatArray:
+        """Return rows of small integers that are roughly proportional to the capacities."""
+        units = self.capacities[vehicle_types].min() / _COARSE_STEPS_OF_SMALLEST[:, None]
+        return np.unique(np.minimum(np.rint(self.capacities / units), _MOST_STEPS), axis=0)
 
     def carries(self, vehicle_type: int, customers: Iterable[int]) -> bool:
         """Return whether one vehicle has room for these customers' true loads and stops."""

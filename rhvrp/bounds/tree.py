@@ -40,6 +40,7 @@ NodeType = TypeVar("NodeType", bound=Node)
 # A trial only ranks the candidates, so it need not reach the optimum.
 _SHORT_TRIAL_PIVOTS, _LONG_TRIAL_PIVOTS = 20, 120
 _CANDIDATES_PER_FINALIST = 10  # The short trials then take about as long as the long ones.
+_COARSE_SIZES = 8  # So many ways to round the capacities are tried at a node.
 
 _SCORE = attrgetter("score")
 
@@ -186,16 +187,21 @@ class StrongBranching:
         return np.asarray(np.maximum(np.nan_to_num(np.concatenate(gains)), ZERO))
 
 
-def vehicle_candidates(flow: Flow, fleet: Fleet, *, total_capacity: bool = True) -> list[Candidate]:
-    """Return candidates on how many vehicles are of each type, or have at least each capacity.
+def vehicle_candidates(flow: Flow, fleet: Fleet) -> list[Candidate]:
+    """Return candidates on the vehicles of each type, of at least each capacity, and on their size.
 
-    With `total_capacity`, the capacity of all the vehicles in use is a candidate too. The carrier
-    counts only as a type of its own.
+    The fleet's size is its capacity in whole steps, fine ones or coarse ones. Once the fine size is
+    whole, the LP can still trade 7 vehicles of size 3 for 3 of size 7 in any fraction. A bound on
+    one type's count hardly stops that, but one on the coarse sizes 1 and 2 does. The carrier counts
+    only as a type of its own.
     """
     capacities, own = fleet.capacities, ~fleet.is_carrier
     at_least_as_large = own & (capacities >= np.unique(capacities)[:, None])
-    used = [vehicle_type for vehicle_type in flow.used_types() if own[vehicle_type]]
-    sizes = [own * fleet.integer_capacities(used)] if total_capacity and used else []
+    sizes = []
+    if used := [vehicle_type for vehicle_type in flow.used_types() if own[vehicle_type]]:
+        coarse = own * fleet.coarse_capacities(used)
+        coarse = coarse[_most_fractional(coarse @ flow.vehicles, _COARSE_SIZES)]
+        sizes = [own * fleet.integer_capacities(used), *coarse]
     weights = np.vstack([*sizes, at_least_as_large, np.eye(len(capacities))])
     candidates = []
     for index in _most_fractional(weights @ flow.vehicles, len(weights)):

@@ -111,10 +111,13 @@ class Tightening:
         # An LP over long routes is so degenerate that it overstates every gain for many rounds.
         is_slow = bound.converged and bound.work > SLOW_PRICING
         looks_ahead = is_slow and not self._has_long_routes(self._master.values)
-        # Branching on the fleet's total capacity gives load a high dual, which slows pricing unless
-        # the load models are relaxed. Its gain is then not taken on trust.
-        by_capacity = self._is_relaxed() or looks_ahead
-        on_vehicles = strong.best(vehicle_candidates(flow, run.fleet, total_capacity=by_capacity))
+        is_worthwhile = gain_of_two_rounds >= _TAILING_OFF and not self._pricing_is_hard
+        tighten = partial(self._tighten, edge_cuts, gain, bound.work)
+        # Over a pool, a round of cuts takes little longer than a trial of the branchings.
+        if is_worthwhile and self._node.is_enumerated and tighten():
+            return None
+
+        on_vehicles = strong.best(vehicle_candidates(flow, run.fleet))
         if on_vehicles and looks_ahead and on_vehicles.gains.min() > _GAIN_TO_LOOK_AHEAD * gap:
             on_vehicles = self._look_ahead([on_vehicles], _GAIN_ON_BOTH_SIDES * gap)
         if on_vehicles:
@@ -123,8 +126,7 @@ class Tightening:
             if not bound.converged or weaker > _GAIN_ON_BOTH_SIDES or stronger > _GAIN_ON_ONE_SIDE:
                 return on_vehicles
 
-        is_worthwhile = gain_of_two_rounds >= _TAILING_OFF and not self._pricing_is_hard
-        if is_worthwhile and self._tighten(edge_cuts, gain, bound.work):
+        if is_worthwhile and not self._node.is_enumerated and tighten():
             return None
         candidates = customer_candidates(flow, run.network, self._params.strong_branching)
         if not looks_ahead or not candidates:
