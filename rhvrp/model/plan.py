@@ -1,5 +1,6 @@
 """Routes and plans. They hold only numbers: `check` gives their costs, loads and schedules."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -89,3 +90,9 @@ def unchecked_route(vehicle_type: int, customers: Iterable[int]) -> Route:
     route = object.__new__(Route)
     vars(route).update(vehicle_type=vehicle_type, customers=tuple(customers))
     return route
+
+
+def vehicles_used(plan: Plan, num_types: int) -> tuple[int, ...]:
+    """Return how many vehicles of each type the plan uses."""
+    used = Counter(route.vehicle_type for route in plan.routes)
+    return tuple(used[vehicle_type] for vehicle_type in range(1, num_types + 1))

@@ -22,6 +22,7 @@ from rhvrp.model.arrays import positive_number, whole_number
 from rhvrp.model.checker import undrivable_routes
 from rhvrp.model.history import History
 from rhvrp.model.monitor import Monitor
+from rhvrp.model.plan import vehicles_used
 from rhvrp.planner.advice import proposal_warnings
 from rhvrp.planner.proposal import LargerFleet, Option, Proposal
 from rhvrp.reliability.days import Days, split_days
@@ -32,7 +33,7 @@ from rhvrp.reliability.fleet_size import (
     plan_with_fewest_added,
     with_added,
 )
-from rhvrp.reliability.frontier import SEARCHES, Frontier, vehicles_used
+from rhvrp.reliability.frontier import SEARCHES, Frontier
 from rhvrp.reliability.replay import loads_and_capacities, replay
 from rhvrp.uncertainty import Nominal, UncertaintySet
 
@@ -180,7 +181,7 @@ def _evaluate(
         route_names=_route_numbers(plan),
         held_out=replay(instance, plan, days.demand[days.held_out]),
         routes=report.routes,
-        vehicles=vehicles_used(instance, plan),
+        vehicles=vehicles_used(plan, instance.num_types),
         uncertainty=uncertainty,
         violations=report.violations,
     )

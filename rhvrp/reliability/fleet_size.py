@@ -11,7 +11,8 @@ from copy import copy
 from dataclasses import replace
 
 from rhvrp.model import Instance, Plan, Route
-from rhvrp.reliability.frontier import Candidate, Frontier, vehicles_used
+from rhvrp.model.plan import vehicles_used
+from rhvrp.reliability.frontier import Candidate, Frontier
 
 # A search is long if it has so many iterations per customer. docs/benchmarks.md says how seldom a
 # much longer one then keeps a promise that this one has missed.
@@ -54,7 +55,7 @@ def plan_with_fewest_added(
 
 def added_vehicles(instance: Instance, plan: Plan) -> tuple[int, ...]:
     """Return how many more vehicles of each type the plan uses than the fleet has."""
-    pairs = zip(instance.fleet, vehicles_used(instance, plan), strict=True)
+    pairs = zip(instance.fleet, vehicles_used(plan, instance.num_types), strict=True)
     return tuple(0 if v.count is None else max(0, used - v.count) for v, used in pairs)
 
 

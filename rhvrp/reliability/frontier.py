@@ -9,7 +9,6 @@ those of the history that are not held out. Its *score* is its reliability as a 
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from scipy.sparse.linalg import lsqr
 
 from rhvrp.model import Instance, Plan, Result, Route, check, fits
 from rhvrp.model.arrays import FloatArray, IntArray
+from rhvrp.model.plan import vehicles_used
 from rhvrp.reliability.days import Days
 from rhvrp.reliability.estimator import ReliabilityTarget, safe_loads
 from rhvrp.reliability.replay import daily_loads, loads_and_capacities
@@ -41,12 +41,6 @@ _LARGEST_SIZE, _HALVINGS = 32.0, 14  # The bisection finds a size to within 0.00
 # reliability costs up to 3 percentage points more.
 _RIDGE = 0.2
 _LEAST_ROOM = 0.1  # In standard deviations. A route that needs none would have no logarithm.
-
-
-def vehicles_used(instance: Instance, plan: Plan) -> tuple[int, ...]:
-    """Return how many vehicles of each type the plan uses."""
-    used = Counter(route.vehicle_type for route in plan.routes)
-    return tuple(used[vehicle_type] for vehicle_type in range(1, instance.num_types + 1))
 
 
 class Candidate(NamedTuple):
@@ -221,7 +215,8 @@ class Frontier:
         return self._done >= SEARCHES or self._should_stop()
 
     def _has_spare_vehicles(self, plan: Plan) -> bool:
-        pairs = zip(self._instance.fleet, vehicles_used(self._instance, plan), strict=True)
+        fleet = self._instance.fleet
+        pairs = zip(fleet, vehicles_used(plan, len(fleet)), strict=True)
         # An unlimited type has the count None, which differs from any number.
         return any(vehicle.count != used for vehicle, used in pairs)
 

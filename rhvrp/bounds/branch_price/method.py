@@ -85,7 +85,7 @@ class BranchPrice:
         """Explore the tree, and report its bounds and plans to the run."""
         run = self._run
         if run.plan is None:  # Arc fixing and the first duals both need a plan.
-            self._heuristics.search(None)
+            self._heuristics.search_from_scratch()
         root = RouteNode.root(run)
         fewest = _TIMED_ASCENT_FROM_CUSTOMERS if run.network.timetables else _ASCENT_FROM_CUSTOMERS
         if run.instance.num_customers >= fewest and DualAscent.is_affordable(run):
@@ -133,7 +133,7 @@ class BranchPrice:
             if node.is_enumerated and not was_enumerated:
                 tightening.restart()
             elif branching is not None:
-                self._heuristics.dive_if_gap_is_wide(node, master)
+                self._heuristics.improve_if_gap_is_wide(node, master, flow)
                 master.save(node)
                 return branching.children(node)
 

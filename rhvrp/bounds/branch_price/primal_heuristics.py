@@ -4,9 +4,13 @@ Without a starting plan, `hybrid` searches first. A *dive* fixes the LP's routes
 On a tight fleet it often ends with customers that fit nowhere, so `hybrid` repairs its plan. On a
 small instance, or with `search_share=0`, plans come from dives and the tree alone, and a tight
 fleet may then stay without one.
+
+A node may also point to a fleet mix that the search has missed, since it is hard to pack. So if the
+LP's mix is whole and not that of the best plan, `hybrid` searches within that mix instead.
 """
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,21 +19,24 @@ from rhvrp.bounds.bound_run import BoundRun, TimeBudget
 from rhvrp.bounds.branch_price.column_generation import ColumnGeneration
 from rhvrp.bounds.branch_price.master import RouteMaster, RouteNode
 from rhvrp.bounds.branch_price.tightening import drop_overloaded_routes, refined_models
+from rhvrp.bounds.flow import Flow
 from rhvrp.bounds.formulation import Columns
 from rhvrp.lp import NumericalError
 from rhvrp.methods import DEFAULT_SEARCH, solve
-from rhvrp.model import Plan, Route
+from rhvrp.model import Instance, Plan, Route
 from rhvrp.model.arrays import BoolArray, FloatArray
+from rhvrp.model.plan import vehicles_used
 
-# A dive lifts no bound. It gets a small share of the time, and is not tried below this gap.
-_DIVING_SHARE, _DIVING_GAP = 0.1, 0.008
+_DIVING_SHARE = 0.1  # A dive lifts no bound, so it gets a small share of the time.
+_PATIENCE = 0.06  # Seconds for each customer. Most runs that end in a proof are over by then.
+_WIDE_GAP = 1.5  # In typical legs. Below it, an enumeration will soon find any better plan.
 # A dive needs no exact LP, and gives up where the LP's routes keep failing the checker.
 _PRICING_ROUNDS_PER_STEP, _MOST_FAILED_STEPS = 5, 10
 _NEARLY_WHOLE = 0.8  # Routes of at least this value are fixed together, which saves steps.
 
 _SEARCH_FROM_CUSTOMERS = 30  # With fewer, the tree has the optimum before a search would end.
-# A search's seconds for each customer. A dive's plan needs only its last few routes repacked.
-_SECONDS_FROM_SCRATCH, _SECONDS_TO_REPAIR = 0.04, 0.008
+# A search's seconds for each customer. It needs fewer from a dive's plan, or within one fleet mix.
+_SECONDS_FROM_SCRATCH, _SECONDS_GUIDED = 0.04, 0.012
 
 
 class PrimalHeuristics:
@@ -40,35 +47,46 @@ class PrimalHeuristics:
         self._diving_time = TimeBudget(run.monitor, _DIVING_SHARE)
         self._search_time = TimeBudget(run.monitor, search_share)
 
-    def dive_if_gap_is_wide(self, node: RouteNode, master: RouteMaster) -> None:
-        """Dive from the node if the run is taking long and its gap is wide."""
+    def improve_if_gap_is_wide(self, node: RouteNode, master: RouteMaster, flow: Flow) -> None:
+        """Look for a better plan if the run is taking long and the node's gap is wide."""
         run = self._run
-        is_taking_long = run.monitor.elapsed > _DIVING_SHARE * run.planned_seconds
-        if is_taking_long and node.bound < (1 - _DIVING_GAP) * run.cutoff:
+        is_wide = run.cutoff - node.bound > _WIDE_GAP * run.network.typical_leg
+        patience = min(_PATIENCE * run.instance.num_customers, _DIVING_SHARE * run.planned_seconds)
+        if not is_wide or run.monitor.elapsed < patience:
+            return
+        vehicles = flow.vehicles[: run.instance.num_types]  # The carrier is not counted.
+        mix = tuple(map(round, vehicles.tolist()))
+        if np.allclose(vehicles, mix) and run.plan and mix != vehicles_used(run.plan, len(mix)):
+            self._search(_with_paid_fleet(run.instance, mix), None, _SECONDS_GUIDED)
+        else:
             self.dive(node, master)
 
     def dive(self, node: RouteNode, master: RouteMaster) -> None:
         """Dive from the node and repair the result by a search, if diving has time left."""
         if not self._diving_time.has_time:
             return
-        self._run.counters["dives"] += 1
+        run = self._run
+        run.counters["dives"] += 1
         master.save(node)
         with self._diving_time.spending(), suppress(NumericalError):
-            if (plan := _dive(self._run, self._generation, node)) is not None:
-                self._run.offer(plan)
-                self.search(self._run.fleet.without_carrier(plan))
+            if (plan := _dive(run, self._generation, node)) is not None:
+                run.offer(plan)
+                self._search(run.instance, run.fleet.without_carrier(plan), _SECONDS_GUIDED)
 
-    def search(self, start: Plan | None) -> None:
+    def search_from_scratch(self) -> None:
+        """Search for a first plan."""
+        self._search(self._run.instance, None, _SECONDS_FROM_SCRATCH)
+
+    def _search(self, instance: Instance, start: Plan | None, seconds_per_customer: float) -> None:
         """Run the default search briefly, if the instance is large and searching has time left."""
-        seconds_per_customer = _SECONDS_FROM_SCRATCH if start is None else _SECONDS_TO_REPAIR
-        run, customers = self._run, self._run.instance.num_customers
+        run, customers = self._run, instance.num_customers
         seconds = min(self._search_share * run.planned_seconds, seconds_per_customer * customers)
         if customers < _SEARCH_FROM_CUSTOMERS or seconds == 0 or not self._search_time.has_time:
             return
         run.counters["searches"] += 1
         with self._search_time.spending():
             found = solve(
-                run.instance,
+                instance,
                 run.uncertainty,
                 algorithm=DEFAULT_SEARCH,
                 seed=run.counters["searches"],
@@ -79,6 +97,16 @@ class PrimalHeuristics:
             )
         if found.plan is not None:
             run.offer(found.plan)
+
+
+def _with_paid_fleet(instance: Instance, mix: tuple[int, ...]) -> Instance:
+    """Return the instance with only these vehicles, and without their fixed costs."""
+    restricted = copy(instance)
+    restricted.fleet = tuple(
+        replace(vehicle, count=count, fixed_cost=0.0)
+        for vehicle, count in zip(instance.fleet, mix, strict=True)
+    )
+    return restricted
 
 
 def _dive(run: BoundRun, generation: ColumnGeneration, origin: RouteNode) -> Plan | None:

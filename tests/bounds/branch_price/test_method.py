@@ -7,10 +7,18 @@ import numpy as np
 import pytest
 
 import rhvrp
-from rhvrp import InputError, Instance, VehicleType
-from rhvrp.bounds.branch_price import column_generation, method, tightening
+from rhvrp import InputError, Instance, Plan, Route, VehicleType
+from rhvrp.bounds.branch_price import column_generation, method, primal_heuristics, tightening
+from rhvrp.bounds.branch_price.master import RouteNode
 from rhvrp.formats import generate
-from support.bound_problems import ALL_KINDS, assert_proves, assert_valid, awkward_problem
+from support.bound_problems import (
+    ALL_KINDS,
+    assert_proves,
+    assert_valid,
+    awkward_problem,
+    flow_of,
+    prepared_run,
+)
 from support.random_problems import VARIANTS, enumerated_optimum
 
 
@@ -27,6 +35,21 @@ def test_the_root_alone_gives_a_plan_for_a_fleet_without_slack(search_share):
     result = rhvrp.bound(full_fleet(0), params=params, time_limit=None)
     assert result.gap < 0.05
     assert ("searches" in result.counters) == (search_share > 0)
+
+
+@pytest.mark.parametrize("outsourcing_cost", [None, 1e4])
+def test_the_search_follows_a_nodes_whole_fleet_mix(monkeypatch, outsourcing_cost):
+    monkeypatch.setattr(primal_heuristics, "_PATIENCE", 0)
+    points = np.random.default_rng(0).uniform(0, 100, (33, 2))
+    fleet = [VehicleType(8, fixed_cost=500), VehicleType(16, fixed_cost=50), VehicleType(32)]
+    instance = Instance([1] * 32, fleet, coordinates=points, outsourcing_cost=outsourcing_cost)
+    run = prepared_run(instance, rhvrp.Nominal(instance.demand))
+    run.offer(Plan(Route(1, [customer]) for customer in range(1, 33)))
+    heuristics = primal_heuristics.PrimalHeuristics(run, generation=None, search_share=0.001)
+    flow = flow_of(instance, [Route(1, [1]), Route(2, [2])], [2, 1])
+    heuristics.improve_if_gap_is_wide(RouteNode.root(run), None, flow)
+    assert sorted(route.vehicle_type for route in run.plan.routes) == [1, 1, 2]
+    assert run.cost == rhvrp.check(instance, run.plan).cost
 
 
 def test_the_shortcuts_for_slow_pricing_prove_the_same_optimum(monkeypatch):
