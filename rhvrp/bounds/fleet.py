@@ -28,7 +28,7 @@ _MOST_SCENARIOS = 48  # Each is a sum in every label. Beyond them, cuts remove o
 # Finer steps would give large coefficients, and branches that hardly differ.
 _MOST_STEPS_OF_SMALLEST, _MOST_STEPS = 8, 1000
 _SMALL_LOSS = 0.01  # A step that measures each capacity this well is not refined.
-_COARSE_STEPS_OF_SMALLEST = np.arange(0.1, 2.5, 0.05)  # The same count, for coarse capacities.
+_COARSE_STEPS_OF_SMALLEST = np.arange(0.1, 2.5, 0.05)  # Steps in the smallest vehicle.
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,6 +44,8 @@ class PrimalHeuristics:
 
     def __init__(self, run: BoundRun, generation: ColumnGeneration, search_share: float) -> None:
         self._run, self._generation, self._search_share = run, generation, search_share
+        is_large = run.instance.num_customers >= _SEARCH_FROM_CUSTOMERS
+        self._uses_search = is_large and search_share > 0
         self._diving_time = TimeBudget(run.monitor, _DIVING_SHARE)
         self._search_time = TimeBudget(run.monitor, search_share)
 
@@ -56,7 +58,8 @@ class PrimalHeuristics:
             return
         vehicles = flow.vehicles[: run.instance.num_types]  # The carrier is not counted.
         mix = tuple(map(round, vehicles.tolist()))
-        if np.allclose(vehicles, mix) and run.plan and mix != vehicles_used(run.plan, len(mix)):
+        is_new = run.plan is not None and mix != vehicles_used(run.plan, len(mix))
+        if is_new and np.allclose(vehicles, mix) and self._uses_search:
             self._search(_with_paid_fleet(run.instance, mix), None, _SECONDS_GUIDED)
         else:
             self.dive(node, master)
@@ -81,7 +84,7 @@ class PrimalHeuristics:
         """Run the default search briefly, if the instance is large and searching has time left."""
         run, customers = self._run, instance.num_customers
         seconds = min(self._search_share * run.planned_seconds, seconds_per_customer * customers)
-        if customers < _SEARCH_FROM_CUSTOMERS or seconds == 0 or not self._search_time.has_time:
+        if not self._uses_search or seconds == 0 or not self._search_time.has_time:
             return
         run.counters["searches"] += 1
         with self._search_time.spending():
@@ -100,7 +103,7 @@ class PrimalHeuristics:
 
 
 def _with_paid_fleet(instance: Instance, mix: tuple[int, ...]) -> Instance:
-    """Return the instance with only these vehicles, and without their fixed costs."""
+    """Return the instance with only these vehicles. They are free, since the mix is settled."""
     restricted = copy(instance)
     restricted.fleet = tuple(
         replace(vehicle, count=count, fixed_cost=0.0)

@@ -6,6 +6,7 @@ So each graph keeps bounds on its paths' *arrivals*, which are the completion bo
 The bounds start from q-paths. A labelling makes them exact on the levels that it has finished, and
 q-paths that go on from there tighten the levels ahead. Since a labelling drops the paths that
 cannot close below its threshold, its bounds hold only for the routes below its last threshold.
+A q-path never turns straight back, so they hold for all elementary routes, but not all ng-routes.
 
 Bounds are kept by *level*, a step of weight. With limits on time or distance they are also kept by
 *stage*, a step of the `progress` of `rhvrp.bounds.timetable`.

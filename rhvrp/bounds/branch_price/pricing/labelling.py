@@ -65,7 +65,6 @@ from rhvrp.bounds.cuts.rank_one import arrival_penalty, remembered, sum_of_duals
 from rhvrp.bounds.formulation import Columns
 from rhvrp.bounds.timetable import extend_times, progress
 from rhvrp.jit import (
-    Flags,
     Flags2D,
     Floats,
     Floats2D,
@@ -181,7 +180,7 @@ class Labelling:
     def usable_arcs(self) -> BoolArray:
         """Return the arcs that a route below the threshold may use, once the labelling is done."""
         usable = np.zeros(self.graph.costs.shape, bool)
-        _mark_usable_arcs(self, usable, np.zeros(self.labels.count, bool))
+        _mark_usable_arcs(self, usable)
         return usable
 
 
@@ -302,15 +301,16 @@ def _argmax(costs: Floats) -> int:
 
 
 @kernel
-def _mark_usable_arcs(search: Labelling, usable: Flags2D, is_usable: Flags) -> None:
-    """Mark the labels that are on a route below the threshold, and the arcs by which they go on."""
+def _mark_usable_arcs(search: Labelling, usable: Flags2D) -> None:
+    """Mark the arcs by which a label may go on to a route below the threshold.
+
+    A label counts even if its parent joins nothing. It may stand for a path that it dominates, and
+    have a cycle itself, while the opposite labels stand only for parts of elementary routes.
+    """
     graph, labels = search.graph, search.labels
     for label in range(labels.count):
         tail, parent, memory = labels.node[label], labels.parent[label], search.ng_memory[label]
-        is_usable[label] = label == 0 or (
-            is_usable[parent] and _may_join(search, parent, tail, memory)
-        )
-        if is_usable[label]:
+        if label == 0 or _may_join(search, parent, tail, memory):
             usable[tail, 0] |= labels.cost[label] + graph.costs[tail, 0] < search.threshold
             for head in graph.heads[graph.starts[tail] : graph.starts[tail + 1]]:
                 if not usable[tail, head] and not memory & graph.ng.bits[tail, head]:

@@ -25,6 +25,7 @@ from rhvrp.bounds.fleet import LoadModel
 from rhvrp.bounds.formulation import Columns
 from rhvrp.model import Route
 from rhvrp.model.arrays import BoolArray, FloatArray, row_blocks
+from rhvrp.uncertainty.loads import with_new_slots
 
 NEGATIVE = -1e-6
 """A route must be below this reduced cost to enter the LP."""
@@ -45,7 +46,6 @@ _TURN, _LEAST_TURN = 5, 100_000
 _QUICK_WORK, _PASSES = 300_000, ((4, False), (6, True), (62, True))
 _LONG_ROUTE = 16  # With room for fewer average customers, the passes cost more than they save.
 _LARGEST_ARENA = 2**31  # Bytes. A pricing that needs more would not end in useful time.
-_ENUMERATION_PARTS = 2  # An enumeration needs the labels, and takes half as much memory again.
 _TIE = 1e-7  # An enumeration that keeps ties takes costs this close for equal.
 
 
@@ -122,6 +122,7 @@ class Pricer:
         self._workspace = _Workspace(run.memory // (3 * run.pricing_threads.size), directions)
         self._workspace.allocate(run.memory // 3, directions)
         self._loads = run.uncertainty.loads(1)
+        self._set_lock = threading.Lock()  # A user's set need not be safe for threads.
         self.ng = NgNeighbourhoods.nearest(run.network.edge_costs, ng_size, run.checkpoint)
         # Entry i, j is the rank of node j by its distance from node i.
         ranks = np.empty(run.network.edge_costs.shape, np.int64)
@@ -178,11 +179,11 @@ class Pricer:
     ) -> Columns | None:
         """Return the feasible routes below the labelling's threshold, or None if too many."""
         run, graph = self._run, labelling.graph.restricted_to(arcs)
-        vehicle_type, arena = graph.vehicle_type, Arena(self._workspace.size // _ENUMERATION_PARTS)
+        # The labels are still needed, so the enumeration gets half as much memory again.
+        vehicle_type, arena = graph.vehicle_type, Arena(self._workspace.size // 2)
         true_costs, gap = self._network.costs[vehicle_type], labelling.threshold
-        search = Enumeration.start(
-            arena, graph, labelling.opposite, self._loads, true_costs, gap, limit
-        )
+        loads = with_new_slots(self._loads, 1)
+        search = Enumeration.start(arena, graph, labelling.opposite, loads, true_costs, gap, limit)
         search.tie = _TIE if keep_ties else 0.0
         while (status := advance_enumeration(search, _LABELS_BETWEEN_CHECKPOINTS)) == RUNNING:
             run.checkpoint()
@@ -193,12 +194,16 @@ class Pricer:
             routes = routes.lowest_end_first()
         for knapsack in run.fleet.models[vehicle_type].side_knapsacks:
             routes = routes[knapsack.shares[routes.stops].sum(axis=1) <= 1]
+        with self._set_lock:
+            return self._checked(routes.distinct() if keep_ties else routes, vehicle_type)
+
+    def _checked(self, routes: Columns, vehicle_type: int) -> Columns | None:
+        """Return the enumerated routes that hold for the true set, or None if some may be lost."""
+        run = self._run
         if not run.uncertainty.has_kernel:  # The enumeration could not compute the true loads.
             carried = (run.fleet.carries(vehicle_type, r.customers) for r in self._each(routes))
             routes = routes[np.fromiter(carried, bool)]
-        if keep_ties:
-            routes = routes.distinct()
-        if graph.is_timed:
+        if vehicle_type < len(self._network.timetables):  # The carrier has none.
             # A route that the checker refuses may have displaced a feasible order of its customers.
             doubtful = routes[~self._network.timetables[vehicle_type].strict.accepts(routes)]
             if not all(map(run.is_feasible, self._each(doubtful))):

@@ -1,11 +1,13 @@
 """Pricing, arc fixing and enumeration against a list of all routes."""
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from rhvrp import Instance, Nominal, VehicleType
+from rhvrp import Cardinality, Instance, Nominal, VehicleType
 from rhvrp.bounds.branch_price.pricing import pricer
 from rhvrp.bounds.branch_price.pricing.pricer import NEGATIVE, Pricer, PricingProblem, ReducedCosts
 from rhvrp.bounds.cuts.rank_one import RankOneDuals
@@ -139,3 +141,57 @@ def test_joins_leave_exactly_the_arcs_of_the_routes_within_the_gap(kind):
         stops, used = routes[costs < gap].stops, np.zeros_like(arcs)
         used[stops[:, :-1], stops[:, 1:]] = True
         assert (arcs == used)[:, 1:].all()
+
+
+def problem_of(arcs, run):
+    no_cuts = RankOneDuals.of([], np.zeros(0), len(arcs))
+    return PricingProblem(0, ReducedCosts(0.0, arcs[None], no_cuts), run.fleet.models[0])
+
+
+def test_a_path_with_a_cycle_keeps_the_arcs_of_the_path_that_it_dominates():
+    """The path 1, 2, 1, 3, 4 dominates 6, 4, but no route within the gap goes from 3 to 4."""
+    arcs = np.full((7, 7), math.inf)
+    arcs[[0, 1, 1, 0, 6, 4, 5], [1, 0, 3, 6, 4, 5, 0]] = 0
+    arcs[1, 2], arcs[2, 1], arcs[3, 4] = -5, -5, 5
+    matrix = np.random.default_rng(0).uniform(1, 9, arcs.shape)
+    instance = Instance([1, 1, 1, 1, 1, 4], [VehicleType(6)], matrix=matrix)
+    run = prepared_run(instance, Nominal(instance.demand))
+    _, routes = Pricer(run, 1).reduce(problem_of(arcs, run), 1.0, math.inf, 10, keep_ties=False)
+    assert sorted(map(routes.customers, range(len(routes)))) == [[1], [6, 4, 5]]
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_reduction_keeps_every_route_of_sparse_graphs_with_cheap_cycles(symmetric):
+    """RHVRP_PROBLEMS sets the number of graphs."""
+    rng, size = np.random.default_rng(0), 8
+    lengths = rng.uniform(1, 9, (size, size))
+    matrix = lengths + lengths.T if symmetric else lengths
+    instance = Instance([1, 1, 1, 1, 2, 3, 4], [VehicleType(7)], matrix=matrix)
+    run = prepared_run(instance, Nominal(instance.demand))
+    routes = Columns.from_routes(list(feasible_routes(instance, run.uncertainty)))
+    pricers = [Pricer(run, ng_size) for ng_size in (1, 2, 3)]
+    for _ in range(int(os.environ.get("RHVRP_PROBLEMS", 150))):
+        arcs = rng.choice([-5, 0, 5, math.inf], (size, size), p=[0.1, 0.25, 0.2, 0.45])
+        arcs = np.where(np.tri(size, dtype=bool), arcs, arcs.T) if symmetric else arcs
+        np.fill_diagonal(arcs, math.inf)
+        arcs[0, 1] = arcs[1, 0] = 0
+        problem = problem_of(arcs, run)
+        costs = problem.reduced_costs.of(routes)
+        gap = max(costs.min(), 0) + 1.0
+        for each in pricers:
+            kept, _ = each.reduce(problem, gap, math.inf, limit=0, keep_ties=False)
+            assert routes[costs < gap].uses_only(kept[None]).all()
+            assert each.exact(problem, math.inf).least <= costs.min()
+
+
+def test_two_threads_enumerate_the_same_routes_as_one():
+    rng = np.random.default_rng(0)
+    instance = Instance(rng.uniform(1, 2, 22), [VehicleType(8)], coordinates=rng.random((23, 2)))
+    run = prepared_run(instance, Cardinality(instance.demand, instance.demand / 9, gamma=2))
+    search, problem = Pricer(run, 8), problem_of(run.network.costs[0], run)
+
+    def count(_):
+        return len(search.reduce(problem, 1e9, math.inf, 100_000, keep_ties=False).routes)
+
+    with ThreadPoolExecutor(2) as threads:
+        assert set(threads.map(count, range(4))) == {count(None)}
