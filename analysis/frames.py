@@ -76,7 +76,7 @@ def load(*folders: Folder, missing: bool = False, metrics: bool = False) -> pd.D
     - `best_cost` and `best_bound` are the best of all verified runs on the problem.
     - `best_known_cost` is `best_cost`, or `published_cost` while no run has reached that. Any plan
       beside the instance counts too, if it is feasible for this problem. So does rhvrp's best plan
-      for a problem of the paper's appendix, which is nearly always a proven optimum.
+      for a problem of the paper's appendix, which is usually a proven optimum.
     - `published_source` and `best_known_source` say where those two costs come from.
     - `gap_percent` is the gap of the run's cost to `best_known_cost`.
     - `gap_to_published_percent` is its gap to `published_cost`, and can be negative.

@@ -12,6 +12,8 @@ from importlib.resources import files
 from typing import Any
 
 from rhvrp.model import Instance
+from rhvrp.results import Problem
+from rhvrp.results.known_costs import KnownCost
 
 PUBLISHED_TOLERANCE = 0.011
 """Published costs have two decimals, so a cost within this of one has reached it."""
@@ -19,8 +21,8 @@ PUBLISHED_TOLERANCE = 0.011
 BUILT_IN = "rhvrp's published costs"
 """The source of the costs in `data`, as opposed to the name of one of the user's files."""
 
-OPTIMA = "rhvrp's best plans for the paper's problems"
-"""The source of the costs in `data/paper_optima.csv`, nearly all of which are proved optimal."""
+OPTIMA = "rhvrp's table of best plans"
+"""The source of the costs in `data/paper_optima.csv`, most of which are proved optimal."""
 
 SUMMATION_TOLERANCE = 1e-9
 """Two costs that are this close, relatively, differ only by the order of summation."""
@@ -67,10 +69,14 @@ def published_cost(row: Columns) -> float | None:
     return None
 
 
-def best_plan_cost(row: Columns) -> float | None:
-    """Return the cost of rhvrp's best plan, if the row's problem is one of the paper's."""
-    known = published_table("paper_optima").get(paper_problem_name(row) or "")
-    return float(known["cost"]) if known else None
+def best_plans(problem: Problem) -> list[KnownCost]:
+    """Return the cost of rhvrp's best plan if the problem is one of the paper's, or else none."""
+    known = published_table("paper_optima").get(paper_problem_name(problem.columns()) or "")
+    if known is None:
+        return []
+    # The problem's published cost stays the paper's, so that both gaps can be shown.
+    cost = float(known["cost"])
+    return [KnownCost(problem.key, cost, OPTIMA, is_checked=True, is_for_problem=False)]
 
 
 def paper_problem_name(row: Columns) -> str | None:

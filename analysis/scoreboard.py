@@ -22,14 +22,7 @@ import pyarrow as pa
 
 from rhvrp.analysis import gaps
 from rhvrp.analysis.gaps import CostCurve, GapCurve
-from rhvrp.analysis.published import (
-    BUILT_IN,
-    OPTIMA,
-    Columns,
-    best_plan_cost,
-    published_cost,
-    tolerance_of,
-)
+from rhvrp.analysis.published import BUILT_IN, Columns, best_plans, published_cost, tolerance_of
 from rhvrp.analysis.solvers import Solver
 from rhvrp.results import Cell, Problem, Sweep
 from rhvrp.results.known_costs import KnownCost, read_known_costs
@@ -337,10 +330,7 @@ class Scoreboard:
         references = [each for own in self._known_costs.values() for each in own.get(key, ())]
         if (cost := published_cost(problem.columns())) is not None:
             references.append(KnownCost(key, cost, BUILT_IN))
-        if (cost := best_plan_cost(problem.columns())) is not None:
-            # The published cost stays the paper's, so that both gaps can be shown.
-            references.append(KnownCost(key, cost, OPTIMA, is_checked=True, is_for_problem=False))
-        return list(dict.fromkeys(references))
+        return list(dict.fromkeys([*references, *best_plans(problem)]))
 
     def _clear_cached_figures(self, problems: Iterable[str]) -> None:
         for key in problems:

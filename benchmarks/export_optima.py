@@ -1,7 +1,8 @@
 """Keep the cheapest plan and the highest bound that sweeps have for each of the paper's problems.
 
 The plans go to `benchmarks/optima`, and their costs and bounds to the table that reports read. Only
-verified rows count, and they replace only what is worse. The problems still open are printed.
+verified rows count, and they replace only what is worse. A sweep with a wrong row is refused, since
+its other bounds may be wrong too. The problems still open are printed.
 """
 
 import argparse
@@ -9,7 +10,7 @@ import csv
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from rhvrp import InputError
+from rhvrp import InputError, Instance
 from rhvrp.analysis import gaps
 from rhvrp.analysis.published import SUMMATION_TOLERANCE, paper_problem_name
 from rhvrp.analysis.scoreboard import Scoreboard
@@ -58,23 +59,28 @@ def _write_optima(table: Path, optima: Optima) -> None:
 
 def _improve(optima: Optima, sweep: Sweep, plans: Path) -> None:
     """Take the sweep's better costs and bounds into `optima`, and write the cheaper plans."""
+    cheaper: dict[str, tuple[Instance, Row]] = {}
     for name, row in _verified_rows(sweep):
         cost, bound = optima.get(name, (float("inf"), 0.0))
         if row["cost"] < cost * (1 - SUMMATION_TOLERANCE):
             instance, cost = sweep.instance(row["instance_digest"]), row["cost"]
             if instance is None:
                 raise InputError(f"{sweep.folder} has lost its copy of {name}. Run it again.")
-            write_plan_file(plans / f"{name}.json", instance, plan_of(row), MadeFor.of(row))
+            cheaper[name] = instance, row
         bound = max(bound, row["lower_bound"] or 0.0)
         if bound > cost * (1 + SUMMATION_TOLERANCE):
             raise InputError(f"{name} has a plan of {cost}, so its bound of {bound} is wrong.")
         optima[name] = cost, min(bound, cost)
+    for name, (instance, row) in cheaper.items():
+        write_plan_file(plans / f"{name}.json", instance, plan_of(row), MadeFor.of(row))
 
 
 def _verified_rows(sweep: Sweep) -> Iterator[tuple[str, Row]]:
     """Yield each verified row that has a plan for one of the paper's problems, with its name."""
     board, rows = Scoreboard(), sweep.rows()
     board.add("", sweep, [rows])
+    if wrong := board.verdict().wrong:
+        raise InputError(f"{sweep.folder} has a wrong row, {wrong[0].cell}: {wrong[0].cause}.")
     verified = {cell.key for score in board.problems.values() for cell in score.verified}
     for row in rows.to_pylist():
         if row["key"] in verified and row["cost"] is not None and (name := paper_problem_name(row)):

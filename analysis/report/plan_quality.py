@@ -40,8 +40,8 @@ _PUBLISHED_METHOD = (
     "Reached counts the instances whose best run is at or below the published cost, to its two "
     "decimals, and beaten those below it. Each of the paper's costs is the best of 20 runs of "
     "1,000 s. Its discrete set is left out, because its sample is not published. Its own gaps "
-    "appear where a line covers exactly its instances. On the paper's problems, the best known "
-    "cost is nearly always a proven optimum."
+    "appear where a line covers exactly its instances. Two columns compare with the best known "
+    "cost instead, which for most of the paper's problems is a proven optimum."
 )
 _PROVEN_METHOD = (
     "A proven gap is (cost - bound) / cost, for the cheapest plan of any run. A bound that ended "

@@ -19,8 +19,8 @@ class KnownCost(NamedTuple):
         problem: the key of the problem.
         source: the name of the table that states the cost, or of the file that holds the plan.
         is_checked: whether the cost is that of a plan which the checker has accepted.
-        is_for_problem: whether the cost is meant for exactly this problem. A plan that was made for
-            smaller vehicles is feasible too, but to beat it is no achievement.
+        is_for_problem: whether the cost may serve as the problem's published cost. A plan that was
+            made for smaller vehicles is feasible too, but to beat it is no achievement.
     """
 
     problem: str

@@ -9,7 +9,7 @@ be wrong only by a plan that beats it.
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from operator import itemgetter
@@ -98,14 +98,20 @@ class _ProblemData(NamedTuple):
     lacking: str = ""
 
 
-def verify(sweeps: Sequence[tuple[Sweep, pa.Table]]) -> Verdict:
-    """Check the given rows of each sweep, and hold their bounds against the plans of all sweeps."""
-    claims = (
-        claim
-        for position, (sweep, table) in enumerate(sweeps)
-        for _, claim in check_rows(position, sweep, [table])
-    )
-    known = [cost for sweep, _ in sweeps for cost in read_known_costs(sweep.folder)]
+def verify(
+    sweeps: Sequence[tuple[Sweep, pa.Table]],
+    other_plans: Callable[[Problem], Iterable[KnownCost]] = lambda problem: (),
+) -> Verdict:
+    """Check the given rows of each sweep, and hold their bounds against the plans of all sweeps.
+
+    `other_plans` gives the costs of further plans for a problem, which count as well.
+    """
+    claims, known = [], {cost for sweep, _ in sweeps for cost in read_known_costs(sweep.folder)}
+    for position, (sweep, table) in enumerate(sweeps):
+        for row, claim in check_rows(position, sweep, [table]):
+            claims.append(claim)
+            if row is not None and claim.sound:
+                known.update(other_plans(Cell.of(row).problem))
     return compare_claims(claims, known)
 
 

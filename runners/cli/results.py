@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from rhvrp import analysis
+from rhvrp.analysis.published import best_plans
 from rhvrp.errors import InputError
 from rhvrp.results import Sweep
 from rhvrp.results.merging import MergeSummary
@@ -38,7 +39,7 @@ def status(folder: Path) -> int:
 def verify(folders: Sequence[Path]) -> int:
     """Re-check every row of the sweeps, and print what is amiss. Return 1 if a row is wrong."""
     sweeps = _distinct_sweeps(folders)
-    verdict = verify_rows([(sweep, sweep.all_rows()) for sweep in sweeps])
+    verdict = verify_rows([(sweep, sweep.all_rows()) for sweep in sweeps], best_plans)
     for line in _verdict_lines(sweeps, verdict):
         print(printable(line))
     return 1 if verdict.wrong else 0

@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rhvrp.analysis.published import best_plans
 from rhvrp.errors import InputError, unknown_name
 from rhvrp.model import CheckReport, Instance
 from rhvrp.results import Cell, Row, Sweep, to_json
@@ -133,7 +134,7 @@ def _best_of_each_problem(sweep: Sweep, runs: Sequence[Row]) -> tuple[list[Row],
     while True:
         best = list({run["problem"]: run for run in runs}.values())
         chosen = pc.field("problem").isin(problems) if len(problems) == 1 else _is_one_of(best)
-        verdict = verify([(sweep, table) for table in _whole_rows(sweep, chosen)])
+        verdict = verify([(sweep, table) for table in _whole_rows(sweep, chosen)], best_plans)
         wrong = {finding.key: finding for finding in verdict.wrong}
         if not any(run["key"] in wrong for run in best):
             return best, {finding.key: finding.cause for finding in verdict.unchecked}
