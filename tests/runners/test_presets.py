@@ -55,7 +55,7 @@ def test_time_gives_each_family_its_own_limit():
     (sweep,) = plan_launches([compose_config(["experiment=time", "algorithms=[hybrid]"])])
     limits = {(c.problem.instance.partition("-")[0], c.time_limit) for c in sweep.design.cells}
     medium = {(family, 20) for family in ("durations", "sdvrptw", "mdvrptw")}
-    assert limits == {("solomon", 5), ("liushen", 5), *medium, ("windows", 60)}
+    assert limits == {("solomon", 5), ("liushen", 5), *medium, ("windows", 60), ("wide", 60)}
 
 
 @needs_data
@@ -74,7 +74,7 @@ def test_the_papers_searches_have_its_neighbourhoods_and_penalties(preset):
 @needs_data
 @pytest.mark.parametrize(
     ("preset", "searches"),
-    [("peers", 122), ("peers_large", 16), ("peers_roads", 12), ("peers_cvrp", 36), ("time", 130)],
+    [("peers", 122), ("peers_large", 16), ("peers_roads", 12), ("peers_cvrp", 36), ("time", 138)],
 )
 def test_the_peers_cover_every_instance_of_their_presets(tmp_path, capsys, preset, searches):
     assert planned(capsys, f"experiment={preset}", f"out={tmp_path}") == ((searches, 0), "")

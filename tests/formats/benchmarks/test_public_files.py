@@ -87,7 +87,7 @@ def test_every_published_plan_with_time_passes_at_its_published_cost(benchmark_d
     plans = [benchmark_data / file for file in catalogue.manifest() if file.endswith(".sol")]
     names = {f"{plan.parent.name}-{plan.stem}": plan for plan in plans}
     timed = {name: plan for name, plan in names.items() if name in catalogue.benchmarks()}
-    assert len(timed) == 21
+    assert len(timed) == 25
     for name, plan in timed.items():
         instance = read(name)
         report = check(instance, read_plan(plan, instance))
