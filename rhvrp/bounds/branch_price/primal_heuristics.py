@@ -18,7 +18,7 @@ import numpy as np
 from rhvrp.bounds.bound_run import BoundRun, TimeBudget
 from rhvrp.bounds.branch_price.column_generation import ColumnGeneration
 from rhvrp.bounds.branch_price.master import RouteMaster, RouteNode
-from rhvrp.bounds.branch_price.tightening import drop_overloaded_routes, refined_models
+from rhvrp.bounds.branch_price.tightening import NARROW_GAP, drop_overloaded_routes, refined_models
 from rhvrp.bounds.flow import Flow
 from rhvrp.bounds.formulation import Columns
 from rhvrp.lp import NumericalError
@@ -29,7 +29,6 @@ from rhvrp.model.plan import vehicles_used
 
 _DIVING_SHARE = 0.1  # A dive lifts no bound, so it gets a small share of the time.
 _PATIENCE = 0.06  # Seconds for each customer. Most runs that end in a proof are over by then.
-_WIDE_GAP = 1.5  # In typical legs. Below it, an enumeration will soon find any better plan.
 # A dive needs no exact LP, and gives up where the LP's routes keep failing the checker.
 _PRICING_ROUNDS_PER_STEP, _MOST_FAILED_STEPS = 5, 10
 _NEARLY_WHOLE = 0.8  # Routes of at least this value are fixed together, which saves steps.
@@ -52,7 +51,8 @@ class PrimalHeuristics:
     def improve_if_gap_is_wide(self, node: RouteNode, master: RouteMaster, flow: Flow) -> None:
         """Look for a better plan if the run is taking long and the node's gap is wide."""
         run = self._run
-        is_wide = run.cutoff - node.bound > _WIDE_GAP * run.network.typical_leg
+        # With a narrow gap, an enumeration will soon find any better plan.
+        is_wide = run.cutoff - node.bound > NARROW_GAP * run.network.typical_leg
         patience = min(_PATIENCE * run.instance.num_customers, _DIVING_SHARE * run.planned_seconds)
         if not is_wide or run.monitor.elapsed < patience:
             return

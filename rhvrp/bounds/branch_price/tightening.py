@@ -47,6 +47,9 @@ HARD_PRICING = 80_000_000
 SLOW_PRICING = 4_000_000
 """The work from which an exact pricing takes much longer than an LP."""
 
+NARROW_GAP = 1.5
+"""The gap, in typical legs, below which a node's routes can usually be enumerated."""
+
 _LONG_ROUTE = 10  # From this many stops per route, or with slow pricing, cuts get an edge memory.
 _RANK_ONE_PER_ROUND = 100  # Few enough to take back, if they make pricing too hard.
 _SCENARIOS_PER_ROUND = 4  # Each slows pricing, and may already remove the other overloaded routes.
@@ -64,7 +67,7 @@ _CANDIDATES_TO_LOOK_AHEAD, _GAIN_TO_LOOK_AHEAD = 6, 0.015
 _RETRY_AT = 0.8  # Arcs are fixed again once a node's gap is this share of that at the last try.
 # Fixing arcs labels both halves of each route, so it may take the work of several pricings.
 # That is worth it only if the gap, in typical legs, is narrow enough for an enumeration to follow.
-_LEAST_WORK, _WORK_PER_PRICING, _NARROW_GAP = 15_000_000, 6, 1.5
+_LEAST_WORK, _WORK_PER_PRICING = 15_000_000, 6
 _ROUTES_OF_WIDE_GAP = 20_000  # With a wider gap, only a small instance has few routes.
 _FIXING_SHARE = 0.25  # Of the run's time. The budget starts afresh after each enumeration.
 _GAP_MARGIN = 1e-7  # HiGHS's dual tolerance: a route that close to the gap stays.
@@ -169,11 +172,8 @@ class Tightening:
         except NumericalError:
             return branchings[0]
 
-    def _is_relaxed(self) -> bool:
-        return all(model.is_relaxed for model in self._node.models)
-
     def _is_untightened(self) -> bool:
-        return self._last_round is None and self._is_relaxed()
+        return self._last_round is None and all(model.is_relaxed for model in self._node.models)
 
     def _tighten(self, edge_cuts: list[EdgeRow], gain: float, work: int) -> bool:
         """Make one round of cuts and refinements, and return whether it found anything."""
@@ -300,7 +300,7 @@ class ReducedCostFixing:
         self, node: RouteNode, master: RouteMaster, bound: LagrangianBound, gap: float
     ) -> Columns | None:
         """Remove arcs, and return the pool of all types' routes, or None if there are too many."""
-        is_narrow = gap < _NARROW_GAP * self._run.network.typical_leg
+        is_narrow = gap < NARROW_GAP * self._run.network.typical_leg
         work = _LEAST_WORK + (_WORK_PER_PRICING * bound.work if is_narrow else 0)
         # After a branching on edges, two orders of the same customers may lie in different nodes.
         # An optimal plan has only cheapest orders, so it stays in its node if all ties are kept.

@@ -39,7 +39,7 @@ _MOST_GIVEN_UP = 5  # Vehicles. A mix further away would keep little of its pare
 _MOST_TAKEN_ON = 12  # Vehicles. It can take several small ones to replace each large one.
 # The error in a mix's estimate, as a share of the driving cost. Each past try adds about as much.
 _ESTIMATE_ERROR = 0.015
-# Routes whose worst cases add up to the least possible load drive about this share further.
+# An estimate of the extra driving, as a share, if a fleet holds only the least possible load.
 _COST_OF_SQUEEZE = 0.5
 
 
@@ -247,7 +247,7 @@ class MixProposer:
         return cost
 
     def _squeeze(self, parent: Individual, mixes: IntArray) -> FloatArray:
-        """Return where each mix's capacity lies between the parent's loads, 0, and the least, 1."""
+        """Return how tight each mix is: 0 if it holds the parent's loads, 1 if only the least."""
         load = float(parent.loads.sum())
         shortfall: FloatArray = np.maximum(load - mixes @ self._problem.capacity, 0.0)
         return shortfall / (max(load - self._least_load, 0.0) or math.inf)

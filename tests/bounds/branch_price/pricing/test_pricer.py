@@ -101,11 +101,11 @@ def test_bounds_of_a_first_try_that_found_routes_do_not_cut_off_dearer_ones(monk
     rng, size = np.random.default_rng(0), 6
     instance = Instance(np.ones(size - 1), [VehicleType(5)], matrix=rng.uniform(1, 9, (size, size)))
     run = prepared_run(instance, Nominal(instance.demand))
-    search, no_cuts = Pricer(run, ng_size=8), RankOneDuals.of([], np.zeros(0), size)
+    search = Pricer(run, ng_size=8)
     paths = [[0, *route.customers, 0] for route in feasible_routes(instance, run.uncertainty)]
     for work in range(50, 350, 10):
         arcs = rng.integers(-3, 5, (size, size)) + np.diag(np.full(size, math.inf))
-        problem = PricingProblem(0, ReducedCosts(0.0, arcs[None], no_cuts), run.fleet.models[0])
+        problem = problem_of(arcs, run)
         last, _, _ = search._label_in_passes(search.bounded_graphs(problem), NEGATIVE, 1, work)
         for path in paths:
             rests = np.cumsum(arcs[path[:-1], path[1:]][::-1])  # By the customers still to come.
