@@ -1,5 +1,5 @@
 # @package _global_
-# Proves the paper's 366 robust problems optimal. Each bound ends with its proof.
+# Searches and bounds the paper's 366 robust problems. Most bounds end early, with a proof.
 instances: [hvrpfd-*, hvrpd-*, fsm*, mdvrp-*]
 capacity_scale: 1.1
 sets: [nominal, budget, factor, ellipsoid_axis, ellipsoid, cardinality]
